@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test bench fixtures
+
+demo: .venv/installed  ## Write the synthetic example project and run it
+	rm -rf build/demo
+	$(BIN)/ers demo build/demo
+
+test: .venv/installed-dev  ## Lint, check types and imports, and run the tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/pytest
+
+bench: .venv/installed-dev  ## Time the stock engine beside exactextract
+	$(BIN)/python -m benchmarks.stock
+
+fixtures: .venv/installed  ## Write data_fixtures/ again from the demo's generator
+	rm -rf data_fixtures
+	$(BIN)/python -c "import ers_pipeline; ers_pipeline.write_demo('data_fixtures')"
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/installed

@@ -1,0 +1,60 @@
+"""The one error that bad input raises, and ways to report several causes at once."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+from typing import Self
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Each problem names the file or key, the cause and the fix."""
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.args))
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class Problems:
+    """Lets independent steps all run, and raises their problems together at the end."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    @contextmanager
+    def collect(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.found += error.problems
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None and self.found:
+            raise InputError(*self.found)
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    """Start every problem raised inside with the key that it came from."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{key}: {problem}" for problem in error.problems)) from None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or all of them when none is near.
+
+    >>> suggest("start_yaer", ["name", "start_year"])
+    'Did you mean start_year?'
+    >>> suggest("colour", ["name", "start_year"])
+    'Choose from name, start_year.'
+    """
+    choices = list(choices)
+    nearest = get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(choices)}."

@@ -1,0 +1,1 @@
+"""The equations of each standard, as pure functions of plain numbers."""

@@ -1,0 +1,112 @@
+"""What a stock depends on besides its boundary and maps: the site's ecology and the parameters."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ers_pipeline.validation import Model, NonNegative, Positive, Share, one_of
+
+Continent = Literal[
+    "africa", "asia", "europe", "oceania", "americas", "north_america", "south_america"
+]
+ClimateZone = Literal[
+    "tropical_wet",
+    "tropical_moist",
+    "tropical_dry",
+    "tropical_montane",
+    "warm_temperate_moist",
+    "warm_temperate_dry",
+    "cold_temperate_moist",
+    "cold_temperate_dry",
+    "boreal",
+]
+EcologicalZone = Literal[
+    "tropical_rainforest",
+    "tropical_moist_forest",
+    "tropical_dry_forest",
+    "tropical_shrubland",
+    "tropical_desert",
+    "tropical_mountain_system",
+    "subtropical_humid_forest",
+    "subtropical_dry_forest",
+    "subtropical_steppe",
+    "subtropical_desert",
+    "subtropical_mountain_system",
+    "temperate_oceanic_forest",
+    "temperate_continental_forest",
+    "temperate_steppe",
+    "temperate_desert",
+    "temperate_mountain_system",
+    "boreal_coniferous_forest",
+    "boreal_tundra_woodland",
+    "boreal_mountain_system",
+    "polar",
+]
+SpeciesGroup = Literal["conifer", "eucalyptus", "quercus", "other_broadleaf"]
+NodataMeaning = Literal["gap", "non_woody"]
+
+# Land that the map calls trees, but that is not woody, counts as shrubland. It keeps a class of
+# its own so that the disagreement can be reported.
+LandClass = Literal["trees", "shrubland", "grassland", "bare_or_crop", "non_forestable"]
+
+WORLDCOVER: dict[int, LandClass] = {
+    10: "trees",
+    20: "shrubland",
+    30: "grassland",
+    40: "bare_or_crop",
+    50: "non_forestable",
+    60: "bare_or_crop",
+    70: "non_forestable",
+    80: "non_forestable",
+    90: "grassland",
+    95: "trees",
+    100: "grassland",
+}
+
+
+def _by_code(legend: Any) -> Any:
+    """Turn `{grassland: [30, 90]}` into `{30: grassland, 90: grassland}`."""
+    if not isinstance(legend, Mapping):
+        return legend
+    by_code = {}
+    for key, value in legend.items():
+        if str(key).isdigit():
+            pairs = [(key, value)]
+        else:
+            pairs = [(code, key) for code in (value if isinstance(value, list) else [value])]
+        for code, name in pairs:
+            if str(code) in by_code:
+                raise ValueError(f"code {code} is listed twice. Give each code one class.")
+            by_code[str(code)] = name
+    return by_code
+
+
+Legend = Annotated[
+    dict[Annotated[int, Field(ge=0, lt=65535)], Annotated[LandClass, one_of(LandClass)]],
+    BeforeValidator(_by_code),
+]
+
+
+class Ecology(Model):
+    """Where the site lies, which chooses its default values. A key is asked for when needed."""
+
+    continent: Annotated[Continent, one_of(Continent)] | None = None
+    ecological_zone: Annotated[EcologicalZone, one_of(EcologicalZone)] | None = None
+    climate_zone: Annotated[ClimateZone, one_of(ClimateZone)] | None = None
+    species_group: Annotated[SpeciesGroup, one_of(SpeciesGroup)] | None = None
+    forest_agb: Annotated[Positive, Field(le=2000)] | None = None
+
+
+class Parameters(Model):
+    """The choices that ERS M001 leaves open. docs/project-file.md describes each."""
+
+    root_shoot: Annotated[NonNegative, Field(le=5)] | None = None
+    pixel_correlation: Share = 0.01
+    carbon_fraction: Annotated[Share, Field(gt=0)] = 0.47
+    propagate_roots: bool = False
+    woody_min_agb: NonNegative = 0.0
+    nodata_means: Annotated[NodataMeaning, one_of(NodataMeaning)] = "gap"
+    max_gap: Annotated[Share, Field(lt=1)] = 0.02
+    land_cover_classes: Legend = WORLDCOVER
+    seed: Annotated[int, Field(ge=0)] = 0

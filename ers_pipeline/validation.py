@@ -1,0 +1,135 @@
+"""The base of every validated setting: values as people type them, and errors in plain words."""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    model_validator,
+)
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from ers_pipeline.errors import InputError, suggest
+
+
+class Model(BaseModel):
+    """A frozen group of keys. An unknown key is an error, and an empty one is absent."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_unknown_keys(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        if not isinstance(value, Mapping):
+            return validate(value)
+        errors = [
+            _error((str(key),), f"unknown key. {suggest(str(key), cls.model_fields)}")
+            for key in value
+            if key not in cls.model_fields
+        ]
+        try:
+            model = validate({key: item for key, item in value.items() if item is not None})
+        except ValidationError as invalid:
+            errors += [_error(error["loc"], _explain(error)) for error in invalid.errors()]
+        if errors:
+            raise ValidationError.from_exception_data(cls.__name__, errors)
+        return model
+
+
+def parse(kind: Any, value: object, **context: object) -> Any:
+    """Validate a value as a type, and raise InputError with one problem for each bad key."""
+    try:
+        return TypeAdapter(kind).validate_python(value, context=context)
+    except ValidationError as invalid:
+        raise InputError(*map(describe, invalid.errors())) from None
+
+
+def describe(error: ErrorDetails) -> str:
+    """One validation error as `key: cause`."""
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
+    key = key.lstrip(".").removesuffix(".[key]")
+    return f"{key}: {_explain(error)}" if key else _explain(error)
+
+
+def _explain(error: ErrorDetails) -> str:
+    match error["type"]:
+        case "explained" | "value_error":
+            return error["msg"].removeprefix("Value error, ")
+        case "missing":
+            return "this key is required. Add it."
+        case "model_type" | "dict_type":
+            rule = "a group of `key: value` lines"
+        case "tuple_type":
+            rule = "a list, such as [a, b]"
+        case "float_parsing":
+            rule = "a number, with a decimal point and no unit or thousands separator"
+        case _:
+            rule = re.sub(r"^\w+ should (be )?|, unable to .*", "", error["msg"])
+    return f"{error['input']!r:.60} is not valid here. Expected {rule}."
+
+
+def _error(key: tuple[int | str, ...], cause: str) -> InitErrorDetails:
+    explained = PydanticCustomError("explained", "{cause}", {"cause": cause})
+    return InitErrorDetails(type=explained, loc=key, input=None)
+
+
+def snake_case(text: str) -> str:
+    """A name as it is spelled in the tables.
+
+    >>> snake_case(" Tropical  Wet ")
+    'tropical_wet'
+    """
+    return re.sub(r"[\s_-]+", "_", text.strip().lower())
+
+
+def one_of(literal: Any) -> BeforeValidator:
+    """Accept the names of a Literal in any case, with spaces or hyphens for underscores."""
+    choices = get_args(literal)
+
+    def choose(value: object) -> str:
+        name = snake_case(str(value))
+        if name not in choices:
+            raise ValueError(f"{value!r:.60} is not known. {suggest(name, choices)}")
+        return name
+
+    return BeforeValidator(choose)
+
+
+def percent(value: object) -> object:
+    """A percentage as a fraction. Anything else is left as it is.
+
+    >>> percent("1.1 %"), percent(0.4)
+    (0.011, 0.4)
+    """
+    if not (isinstance(value, str) and value.strip().endswith("%")):
+        return value
+    try:
+        return float(Decimal(value.strip()[:-1]) / 100)
+    except InvalidOperation:
+        raise ValueError(f"{value!r} is not a percentage. Write it like 12.5%.") from None
+
+
+def as_list(value: object) -> object:
+    """Let a single item stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _share(value: object) -> object:
+    share = percent(value)
+    if re.fullmatch(r"\d+(\.\d*)?", str(share)) and float(str(share)) > 1:
+        raise ValueError(f"{value} is above 1. Write a share as a fraction (0.4) or as 40%.")
+    return share
+
+
+Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Year = Annotated[int, Field(ge=1900, le=2200)]
