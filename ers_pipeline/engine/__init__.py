@@ -1,0 +1,1 @@
+"""Sums of maps over boundaries: exact coverage, ground area, and one pass over each block."""

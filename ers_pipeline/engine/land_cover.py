@@ -1,0 +1,116 @@
+"""Counting land cover under cells, at the land-cover map's own resolution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import get_args
+
+import numpy as np
+
+from ers_pipeline.engine.blocks import Block
+from ers_pipeline.engine.cells import Cells
+from ers_pipeline.engine.coverage import Coverage
+from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, SubCells
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.arrays import Floats, Integers
+from ers_pipeline.io.raster import NO_CODE, Raster
+from ers_pipeline.settings import LandClass
+
+CLASSES: tuple[str, ...] = (*get_args(LandClass), "missing")
+UNKNOWN = len(CLASSES)
+SUBCELLS_AT_ONCE = 2**19
+
+
+@dataclass(frozen=True)
+class LandCover:
+    """A land-cover map and its legend. In another CRS, the samples to take along a pixel's side."""
+
+    raster: Raster
+    legend: dict[int, LandClass]
+    samples_per_side: int | None
+
+
+class BlockCover:
+    """The land cover under one block."""
+
+    def __init__(self, cover: LandCover, block: Block, cells: Cells) -> None:
+        self.cover, self.block, self.cells = cover, block, cells
+        self.subcells: SubCells = (
+            SampledSubCells(block.grid, cover.raster.grid, cover.samples_per_side)
+            if cover.samples_per_side
+            else ExactSubCells(block.grid, cover.raster.grid)
+        )
+        codes, nodata = cover.raster.read_codes(self.subcells.window)
+        self.codes = codes.ravel()
+        self.class_of_code = np.full(NO_CODE + 1, UNKNOWN, np.uint8)
+        self.class_of_code[list(cover.legend)] = [*map(CLASSES.index, cover.legend.values())]
+        self.class_of_code[[int(code) for code in nodata]] = CLASSES.index("missing")
+
+    def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
+        """The hectares of each class under the chosen cells, by the group of each cell."""
+        total = np.zeros((groups, len(CLASSES)))
+        per_pixel = len(self.subcells.row_cuts) * len(self.subcells.column_cuts)
+        at_once = max(1, SUBCELLS_AT_ONCE // per_pixel)
+        for start in range(0, len(chosen), at_once):
+            cell = chosen[start : start + at_once]
+            row, column = self._position(cell)
+            codes = self.codes.take(self.subcells.locate(row, column))
+            area_ha = self.cells.area_ha[cell]
+            # Most pixels lie in one class, and need no shares.
+            mixed = np.flatnonzero((codes != codes[0, 0]).any(axis=(0, 1)))
+            parts_ha = self._shares(cell[mixed], row[mixed], column[mixed]) * area_ha[mixed]
+            self._add(total, group[cell[mixed]], codes.take(mixed, axis=2), parts_ha)
+            area_ha[mixed] = 0
+            self._add(total, group[cell], codes[0, 0], area_ha)
+        return total
+
+    def sample(self, chosen: Integers) -> Floats:
+        """The hectares of each class, if each chosen cell took the class at its pixel's centre."""
+        codes = self.codes.take(self.subcells.locate_centres(*self._position(chosen)))
+        return np.bincount(self.class_of_code.take(codes), self.cells.area_ha[chosen], UNKNOWN + 1)[
+            :UNKNOWN
+        ]
+
+    def _position(self, cell: Integers) -> tuple[Integers, Integers]:
+        pixel = self.cells.pixel[cell]
+        row = pixel // self.block.grid.width
+        return row, pixel - row * self.block.grid.width
+
+    def _shares(self, cell: Integers, row: Integers, column: Integers) -> Floats:
+        """Each sub-cell's share of its cell, by sub-row, sub-column and cell."""
+        heights = np.diff(self.subcells.row_cuts, axis=0, append=1)
+        widths = np.diff(self.subcells.column_cuts, axis=0, append=1)
+        shares: Floats = heights.take(row, axis=1)[:, None] * widths.take(column, axis=1)
+        cut = np.flatnonzero(~self.cells.is_whole[cell])
+        if cut.size:
+            sub_row = row[cut] * len(heights) + np.arange(len(heights))[:, None, None]
+            sub_column = column[cut] * len(widths) + np.arange(len(widths))[:, None]
+            inside = self._coverage.area_at(self.cells.label[cell[cut]], sub_row, sub_column)
+            inside += (inside.sum(axis=(0, 1)) == 0) * shares[..., cut]  # a sliver below rounding
+            shares[..., cut] = inside / inside.sum(axis=(0, 1))
+        return shares
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        lines = (
+            np.append((cuts + np.arange(cuts.shape[1])).T, cuts.shape[1])
+            for cuts in (self.subcells.row_cuts, self.subcells.column_cuts)
+        )
+        return Coverage(self.block.edges, *lines)
+
+    def _add(self, total: Floats, group: Integers, codes: Integers, area_ha: Floats) -> None:
+        classes = self.class_of_code.take(codes)
+        is_unknown = classes == UNKNOWN
+        if is_unknown.any():
+            self._refuse(np.unique(codes[is_unknown & (area_ha > 0)]).tolist())
+            classes[is_unknown] = 0
+        bins = group * len(CLASSES) + classes
+        total += np.bincount(bins.ravel(), area_ha.ravel(), total.size).reshape(total.shape)
+
+    def _refuse(self, codes: list[int]) -> None:
+        if codes:
+            raise InputError(
+                f"{self.cover.raster.name} holds unknown land-cover codes: "
+                f"{', '.join(map(str, codes[:12]))}. The legend has "
+                f"{', '.join(map(str, sorted(self.cover.legend)))}. Map another legend with "
+                "`land_cover_classes`, or declare a code that means no data with `nodata`."
+            )

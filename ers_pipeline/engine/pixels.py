@@ -1,0 +1,114 @@
+"""What the biomass maps say of each pixel of a block: woody, non-woody, or a gap and why."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ers_pipeline.engine.cells import Cells
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.arrays import Flags, Floats
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.maps import Maps
+from ers_pipeline.io.raster import Raster
+from ers_pipeline.methods.ers.uncertainty import Z_95
+from ers_pipeline.settings import Parameters
+
+HIGHEST_POSSIBLE_T_HA = 2000.0
+
+
+class Status(IntEnum):
+    NON_WOODY = 0
+    WOODY = 1
+    # The rest are gaps.
+    OUTSIDE = 2
+    NO_AGB = 3
+    NO_SE = 4
+    NO_MASK = 5
+    IMPOSSIBLE = 6
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """One value for each pixel of the block, and the range of each layer's impossible values."""
+
+    status: NDArray[np.uint8]
+    agb_t_ha: Floats
+    se_t_ha: Floats
+    impossible: dict[str, tuple[float, float]]
+
+
+def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) -> Pixels:
+    def read(raster: Raster, agb_t_ha: Floats | None = None) -> tuple[Floats, Floats]:
+        values = raster.read(window).ravel()
+        return values, _t_ha(values, raster, cells.pixel_ha, parameters, agb_t_ha)
+
+    agb_values, agb = read(maps.agb)
+    checked = {"agb": (agb_values, _is_impossible(agb))}
+    if isinstance(maps.agb_se, Raster):
+        se_values, se = read(maps.agb_se, agb)
+        checked["agb_se"] = se_values, _is_impossible(se) & ~checked["agb"][1]
+    else:
+        se = agb * maps.agb_se
+    mask = _read_mask(maps.woody_mask, window, cells) if maps.woody_mask else None
+
+    status = _status(agb, se, mask, parameters)
+    impossible = {}
+    for layer, (values, is_impossible) in checked.items():
+        if is_impossible.any():
+            status[is_impossible] = Status.IMPOSSIBLE
+            if (inside := values[cells.pixel[is_impossible[cells.pixel]]]).size:
+                impossible[layer] = float(inside.min()), float(inside.max())
+    for raster in filter(None, [maps.agb, maps.woody_mask]):
+        status[~raster.covers(window).ravel()] = Status.OUTSIDE
+    return Pixels(status, agb, se, impossible)
+
+
+def _status(
+    agb: Floats, se: Floats, mask: Floats | None, parameters: Parameters
+) -> NDArray[np.uint8]:
+    is_woody = agb > parameters.woody_min_agb if mask is None else mask == 1
+    status = is_woody.astype(np.uint8)
+    status[is_woody & np.isnan(se)] = Status.NO_SE
+    no_agb = np.isnan(agb)
+    if parameters.nodata_means == "non_woody":
+        status[no_agb] = Status.NON_WOODY
+    elif mask is None:
+        status[no_agb] = Status.NO_AGB
+    else:
+        status[np.isnan(mask)] = Status.NO_MASK
+        status[no_agb & (mask != 0)] = Status.NO_AGB
+    return status
+
+
+def _is_impossible(t_ha: Floats) -> Flags:
+    return (t_ha < 0) | (t_ha > HIGHEST_POSSIBLE_T_HA)
+
+
+def _t_ha(
+    values: Floats, raster: Raster, pixel_ha: Floats, parameters: Parameters, agb: Floats | None
+) -> Floats:
+    """A layer's values as tonnes of dry matter per hectare."""
+    match raster.units:
+        case "tc_ha":
+            return values / parameters.carbon_fraction
+        case "t_pixel":
+            return values / pixel_ha
+        case "ci95":
+            return values / Z_95
+        case "relative" if agb is not None:
+            with np.errstate(invalid="ignore"):  # an infinite share of no biomass
+                return values * agb
+    return values
+
+
+def _read_mask(raster: Raster, window: Grid, cells: Cells) -> Floats:
+    mask = raster.read(window).ravel()
+    is_odd = (mask != 0) & (mask != 1) & (mask == mask)
+    if is_odd.any() and (odd := mask[cells.pixel[is_odd[cells.pixel]]]).size:
+        raise InputError(
+            f"{raster.name} holds {odd[0]:g} inside the site, but a woody mask is 1 (woody) or 0. "
+            f"If that means no data, say `nodata: {odd[0]:g}`; otherwise recode the mask."
+        )
+    return mask

@@ -1,0 +1,136 @@
+"""Laying a site over the maps: which blocks to read, and how. No pixel is read here."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from ers_pipeline.engine.blocks import Block, split
+from ers_pipeline.engine.edges import Edges
+from ers_pipeline.engine.land_cover import LandCover
+from ers_pipeline.engine.subcells import position_in
+from ers_pipeline.errors import InputError, blame
+from ers_pipeline.io.arrays import Geometries
+from ers_pipeline.io.boundary import Boundary
+from ers_pipeline.io.geodesy import WGS84, reproject, same_crs, transformer
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.maps import Maps
+from ers_pipeline.io.raster import Raster
+from ers_pipeline.settings import LandClass, Parameters
+
+BLOCK_SIZE = 512
+MOST_PIXELS = 10**11
+WIDEST_COVER_WINDOW = 4096
+
+# Land cover in another CRS is sampled, and a small site has too few pixels for the errors to
+# cancel. So each site gets about this many samples, and at least one for each land-cover pixel.
+SAMPLES_PER_SITE = 2**21
+MOST_SAMPLES_PER_SIDE = 512
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every block needs besides itself."""
+
+    maps: Maps
+    parameters: Parameters
+    land_cover: LandCover | LandClass
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job
+    block_shape: tuple[int, int]
+    blocks: list[Block]
+
+
+def plan(
+    site: Boundary,
+    maps: Maps,
+    parameters: Parameters,
+    parcels: Geometries | None = None,
+    block_size: int = BLOCK_SIZE,
+) -> Plan:
+    """The blocks that the site touches. The site has label 0, and its parcels follow."""
+    grid = maps.agb.grid
+    with blame(site.name):
+        shapes = reproject(np.array([site.outline]), site.crs, grid.crs)
+        if parcels is not None:
+            shapes = np.append(shapes, _beside(reproject(parcels, site.crs, grid.crs), shapes[0], grid))
+        shapes = _shifted(shapes, grid.turns_from(shapes[0].bounds[0]))
+        _require_overlap(site, shapes[0], maps.agb)
+        land_cover, fineness = _land_cover(maps, parameters, shapes[0])
+        block_shape = _block_shape(maps.agb, block_size, fineness)
+        blocks = split(Edges.of(shapes, grid), grid, block_shape)
+    return Plan(Job(maps, parameters, land_cover), block_shape, blocks)
+
+
+def _beside(parcels: Geometries, outline: Geometry, grid: Grid) -> Geometries:
+    """Parcels on the same side of 180 degrees as the outline."""
+    turns = grid.turns_from(shapely.total_bounds(parcels)[0]) - grid.turns_from(outline.bounds[0])
+    return _shifted(parcels, turns)
+
+
+def _shifted(shapes: Geometries, east: float) -> Geometries:
+    return shapely.transform(shapes, lambda xy: np.add(xy, [east, 0])) if east else shapes
+
+
+def _require_overlap(site: Boundary, outline: Geometry, agb: Raster) -> None:
+    grid = agb.grid
+    south = grid.north - grid.height * grid.pixel_height
+    extent = shapely.box(grid.west, south, grid.west + grid.width * grid.pixel_width, grid.north)
+    if not outline.envelope.intersects(extent):
+        point = site.outline.representative_point()
+        longitude, latitude = transformer(site.crs, WGS84).transform(point.x, point.y)
+        swapped = transformer(site.crs, grid.crs).transform(point.y, point.x)
+        fix = (
+            "With latitude and longitude swapped it would lie on the map: save it with x first."
+            if extent.contains(shapely.Point(swapped))
+            else "Check the CRS of both, or give a map that covers the site."
+        )
+        raise InputError(
+            f"it lies at latitude {latitude:.4f}, longitude {longitude:.4f}, wholly outside "
+            f"{agb.name}. {fix}"
+        )
+    if _pixels_touched(outline, grid) > MOST_PIXELS:
+        raise InputError(
+            f"it covers more than {MOST_PIXELS:,} pixels of {agb.name}. "
+            "Check the CRS of both, or split the site."
+        )
+
+
+def _pixels_touched(outline: Geometry, grid: Grid) -> float:
+    side = math.sqrt(grid.pixel_width * grid.pixel_height)
+    return float(outline.area / side**2 + outline.length / side + 1)
+
+
+def _land_cover(
+    maps: Maps, parameters: Parameters, outline: Geometry
+) -> tuple[LandCover | LandClass, float]:
+    """How to count land cover, and how many of its pixels lie along a biomass pixel's side."""
+    if not isinstance(maps.land_cover, Raster):
+        return maps.land_cover, 1
+    grid, cover = maps.agb.grid, maps.land_cover.grid
+    x, y = outline.envelope.centroid.coords[0]
+    steps = np.array([[0, grid.pixel_width, 0], [0, 0, grid.pixel_height]])
+    position = np.array(position_in(cover, grid, x + steps[0], y + steps[1]))
+    fineness = float(np.linalg.norm(position[:, 1:] - position[:, :1], axis=0).max())
+    samples = None
+    if not same_crs(grid.crs, cover.crs):
+        for_site = _power_of_two(math.sqrt(SAMPLES_PER_SITE / _pixels_touched(outline, grid)))
+        samples = max(math.ceil(fineness - 0.05), min(for_site, MOST_SAMPLES_PER_SIDE))
+    return LandCover(maps.land_cover, parameters.land_cover_classes, samples), fineness
+
+
+def _block_shape(agb: Raster, block_size: int, fineness: float) -> tuple[int, int]:
+    """A power of two, so that blocks follow the file's tiles. Strips are read in wide blocks."""
+    size = min(block_size, _power_of_two(WIDEST_COVER_WINDOW / fineness))
+    tile = agb.tiles[0]
+    is_in_strips = tile.chunk_shape[1] >= tile.grid.width > 4 * size
+    return (max(1, size // 4), size * 4) if is_in_strips else (size, size)
+
+
+def _power_of_two(at_most: float) -> int:
+    return 1 << max(0, math.floor(math.log2(at_most)))

@@ -1,0 +1,132 @@
+"""Dividing biomass pixels into sub-cells that each lie in one land-cover pixel.
+
+Biomass is never resampled, and neither is land cover: each sub-cell looks its class up.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ers_pipeline.engine.lattice import Lattice
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.arrays import Floats, Integers
+from ers_pipeline.io.geodesy import transformer, unwrap
+from ers_pipeline.io.grid import Grid
+
+
+class SubCells(Protocol):
+    """The sub-cells of a block. Every pixel has the same number, though some may have no area.
+
+    `row_cuts[i, row]` is where sub-row i of that row begins, from 0 to 1. Likewise for columns.
+    """
+
+    @property
+    def window(self) -> Grid:
+        """The land-cover pixels under the block."""
+
+    @property
+    def row_cuts(self) -> Floats: ...
+
+    @property
+    def column_cuts(self) -> Floats: ...
+
+    def locate(self, row: Integers, column: Integers) -> Integers:
+        """Positions in the flattened window, by sub-row, sub-column and pixel."""
+
+    def locate_centres(self, row: Integers, column: Integers) -> Integers:
+        """The position in the flattened window of each pixel's centre."""
+
+
+@dataclass(frozen=True)
+class _Axis:
+    start: int
+    length: int
+    cuts: Floats
+    index: Integers
+    centres: Integers
+
+    @classmethod
+    def along(cls, lines: Floats) -> "_Axis":
+        """From where the biomass grid's lines fall, counted in land-cover pixels."""
+        lines = np.where(np.abs(lines - lines.round()) < 1e-6, lines.round(), lines)
+        first, last = np.floor(lines[:-1]), np.ceil(lines[1:]) - 1
+        index = first + np.arange((last - first).max() + 1)[:, None]
+        cuts = np.clip((index - lines[:-1]) / np.diff(lines), 0, 1)
+        centres = np.floor((lines[:-1] + lines[1:]) / 2 + 1e-6)
+        return cls(
+            start=int(first[0]),
+            length=int(last[-1] - first[0]) + 1,
+            cuts=cuts,
+            index=(np.minimum(index, last) - first[0]).astype(np.intp),
+            centres=(centres - first[0]).astype(np.intp),
+        )
+
+
+class ExactSubCells:
+    """For two grids in one CRS: pixels are cut at the land-cover grid's own lines."""
+
+    def __init__(self, block: Grid, cover: Grid) -> None:
+        x = block.x(np.arange(block.width + 1.0)) + cover.turns_from(block.west)
+        self._rows = rows = _Axis.along(cover.rows(block.y(np.arange(block.height + 1.0))))
+        self._columns = columns = _Axis.along(cover.columns(x))
+        self.window = cover.window(rows.start, columns.start, rows.length, columns.length)
+        self.row_cuts, self.column_cuts = rows.cuts, columns.cuts
+        self._row_starts = rows.index * self.window.width
+
+    def locate(self, row: Integers, column: Integers) -> Integers:
+        across = self._columns.index.take(column, axis=1)
+        return np.asarray(self._row_starts.take(row, axis=1)[:, None] + across)
+
+    def locate_centres(self, row: Integers, column: Integers) -> Integers:
+        row_starts = self._rows.centres * self.window.width
+        return np.asarray(row_starts[row] + self._columns.centres[column])
+
+
+class SampledSubCells:
+    """For grids in different CRSs: pixels are cut evenly, and a sub-cell's centre decides."""
+
+    def __init__(self, block: Grid, cover: Grid, per_side: int) -> None:
+        lattice = Lattice(block)
+        corners = block.x(np.arange(block.width + 1.0)), block.y(np.arange(block.height + 1.0))
+        rows, columns = (
+            lattice.spread(at_nodes, *corners)
+            for at_nodes in position_in(cover, block, *lattice.nodes())
+        )
+        (top, bottom), (left, right) = (
+            (int(np.floor(values.min())) - 1, int(np.floor(values.max())) + 2)
+            for values in (rows, columns)
+        )
+        self.window = cover.window(top, left, bottom - top, right - left)
+        # A centre that falls on a line must not be left to rounding.
+        self._corner_rows, self._corner_columns = rows - (top - 1e-6), columns - (left - 1e-6)
+        cuts = np.arange(per_side)[:, None] / per_side
+        self.row_cuts, self.column_cuts = (np.tile(cuts, length) for length in block.shape)
+        self._steps = cuts + 0.5 / per_side
+
+    def locate(self, row: Integers, column: Integers) -> Integers:
+        return self._sample(row, column, self._steps)
+
+    def locate_centres(self, row: Integers, column: Integers) -> Integers:
+        return np.asarray(self._sample(row, column, np.array([[0.5]]))[0, 0])
+
+    def _sample(self, row: Integers, column: Integers, steps: Floats) -> Integers:
+        stride = self._corner_rows.shape[1]
+        corner = row * stride + column
+
+        def index(at_corners: Floats) -> Integers:
+            origin = at_corners.take(corner)
+            down, across = (at_corners.take(corner + step) - origin for step in (stride, 1))
+            return np.asarray((origin + steps * down)[:, None] + steps * across).astype(np.intp)
+
+        return np.asarray(index(self._corner_rows) * self.window.width + index(self._corner_columns))
+
+
+def position_in(cover: Grid, grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The rows and columns of the land-cover grid at which points of the biomass grid lie."""
+    x, y = transformer(grid.crs, cover.crs).transform(x, y)
+    if not np.isfinite([x, y]).all():
+        raise InputError(f"the site lies outside what the land cover's {cover.crs.name} can map.")
+    if cover.crs.is_geographic:
+        x = unwrap(x.ravel(), cover.crs).reshape(x.shape) + cover.turns_from(x.flat[0])
+    return cover.rows(y), cover.columns(x)

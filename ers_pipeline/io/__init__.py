@@ -1,0 +1,1 @@
+"""Boundaries and rasters as people save them, turned into clean values."""

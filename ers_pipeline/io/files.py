@@ -1,0 +1,40 @@
+"""What every reader asks of a file before it opens it."""
+
+from difflib import get_close_matches
+from pathlib import Path
+
+from pyproj import CRS
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.geodesy import same_crs
+from ers_pipeline.io.references import FileReference
+
+
+def require_file(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the path of a file in it.")
+    if not path.exists():
+        names = [file.name for file in path.parent.glob("*")]
+        nearest = get_close_matches(path.name, names, n=1, cutoff=0.85)
+        hint = f": the folder has {nearest[0]}" if nearest else ""
+        raise InputError(f"{path} does not exist. Check the path{hint}.")
+
+
+def choose_crs(file: FileReference, declared: object) -> tuple[CRS, list[str]]:
+    """The CRS that the user gave, or else the file's own, and a warning if they differ."""
+    own = CRS.from_user_input(declared).to_2d() if declared else None
+    if own and not _is_on_earth(own):
+        own = None
+    crs = file.crs.to_2d() if file.crs else own
+    if crs is None or not _is_on_earth(crs):
+        raise InputError(
+            f"{file.path} has no CRS that places it on the Earth. Say which one its coordinates "
+            f"are in, as in {{path: {file.path.name}, crs: EPSG:32719}}."
+        )
+    if own and not same_crs(own, crs):
+        return crs, [f"{file.path.name} declares {own.name}, but is read in {crs.name} as asked."]
+    return crs, []
+
+
+def _is_on_earth(crs: CRS) -> bool:
+    return (crs.is_geographic or crs.is_projected) and not crs.name.startswith("Undefined")

@@ -1,0 +1,140 @@
+"""The maps of a project in all their years, and finding those of one year."""
+
+import glob
+import re
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+from pydantic import PlainValidator, TypeAdapter, ValidationInfo
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.raster import Raster
+from ers_pipeline.io.raster_file import open_raster
+from ers_pipeline.io.references import RasterFile, RasterFiles
+from ers_pipeline.settings import LandClass
+from ers_pipeline.validation import Model, Year, percent, snake_case
+
+Tiles = tuple[RasterFile, ...]
+ByYear = dict[int, Tiles]
+PATTERN = "{year}"
+CLASS_NAMES = {name: name for name in get_args(LandClass)} | dict.fromkeys(
+    ["bare", "crop", "cropland"], "bare_or_crop"
+)
+
+
+def _assumed_error(value: object) -> float | None:
+    """The share of AGB that `15%` stands for."""
+    share = percent(value)
+    if share is not value and isinstance(share, float):
+        if not 0 <= share <= 10:
+            raise ValueError(f"{value} is no possible error. Write it like 15%.")
+        return share
+    if re.fullmatch(r"[\d.,]+", str(value)):
+        raise ValueError(f"{value} could be a share or t/ha. Write a share of AGB like 15%.")
+    return None
+
+
+def _assumed_class(value: object) -> str | None:
+    return CLASS_NAMES.get(snake_case(value)) if isinstance(value, str) else None
+
+
+def _layer(assumed: Callable[[object], object] = lambda _: None) -> PlainValidator:
+    """Validates tiles, or an assumed value in their place, or a mapping of years to either."""
+
+    def one(value: Any, info: ValidationInfo) -> Any:
+        constant = assumed(value)
+        if constant is not None:
+            return constant
+        return TypeAdapter(RasterFiles).validate_python(value, context=info.context)
+
+    def by_year(value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, Mapping) and any(str(key).strip()[:1].isdigit() for key in value):
+            years = TypeAdapter(dict[Year, Annotated[Any, PlainValidator(one)]])
+            return years.validate_python(value, context=info.context)
+        return one(value, info)
+
+    return PlainValidator(by_year)
+
+
+class Layers(Model):
+    agb: Annotated[Tiles | ByYear, _layer()]
+    agb_se: Annotated[Tiles | float | dict[int, Tiles | float], _layer(_assumed_error)]
+    land_cover: Annotated[
+        Tiles | LandClass | dict[int, Tiles | LandClass], _layer(_assumed_class)
+    ]
+    woody_mask: Annotated[Tiles | ByYear | None, _layer()] = None
+
+
+def open_year(layer: Any, year: int | None, undated_year: int | None) -> Any:
+    """The raster, or assumed value, of exactly this year.
+
+    A file that names no year stands for `undated_year` alone. Taking it for every year would
+    show land that never changes.
+    """
+    is_dated = isinstance(layer, dict) or _is_pattern(layer)
+    if is_dated and year is None:
+        raise InputError("the layer is given by year. Say which year to read.")
+
+    def choose_band(path: Path, years: Collection[int]) -> int | None:
+        if year in years:
+            return year
+        if year is not None and (len(years) > 1 or (years and not is_dated)):
+            raise InputError(
+                f"{path} has no band for {year}, only for {_listed(years)}. "
+                "Give that year's map, or choose a `band`."
+            )
+        if not is_dated and year != undated_year:
+            raise InputError(
+                f"{path} names no year, so it stands for {undated_year} alone. Give the map of "
+                f"{year} too, as in {{{undated_year}: {path.name}, {year}: other.tif}}."
+            )
+        return None
+
+    if isinstance(layer, dict):
+        if year not in layer:
+            raise InputError(f"there is no map for {year}, only for {_listed(layer)}. Add it.")
+        layer = layer[year]
+    return open_raster(_fill(layer, year), choose_band) if isinstance(layer, tuple) else layer
+
+
+def open_latest(layer: Any, year: int | None) -> Raster | LandClass:
+    """The land cover of the latest year not after this one, or else of the first."""
+
+    def latest(years: Collection[int]) -> int | None:
+        if year is None and len(years) > 1:
+            raise InputError(f"there are maps for {_listed(years)}. Say which year to read.")
+        earlier = [other for other in years if year is None or other <= year]
+        return max(earlier, default=min(years, default=None))
+
+    chosen = year
+    if isinstance(layer, dict):
+        chosen = latest(layer)
+        layer = layer[chosen]
+    elif _is_pattern(layer):
+        chosen = latest({year for file in layer for year in _years_on_disk(file.path)}) or year
+    if not isinstance(layer, tuple):
+        land_class: LandClass = layer
+        return land_class
+    return open_raster(_fill(layer, chosen), lambda _, years: latest(years))
+
+
+def _is_pattern(layer: object) -> bool:
+    return isinstance(layer, tuple) and any(PATTERN in str(file.path) for file in layer)
+
+
+def _fill(tiles: Tiles, year: int | None) -> Tiles:
+    return tuple(
+        file.model_copy(update={"path": Path(str(file.path).replace(PATTERN, str(year)))})
+        for file in tiles
+    )
+
+
+def _years_on_disk(pattern: Path) -> list[int]:
+    before, is_pattern, _ = str(pattern).partition(PATTERN)
+    found = glob.glob(glob.escape(str(pattern)).replace(PATTERN, "[12][0-9][0-9][0-9]"))  # noqa: PTH207
+    return [int(path[len(before) :][:4]) for path in found if is_pattern]
+
+
+def _listed(years: Collection[int]) -> str:
+    return ", ".join(map(str, sorted(years)))

@@ -1,0 +1,82 @@
+"""Making polygons valid and joining them, without losing or inventing land."""
+
+from contextlib import suppress
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from shapely import Geometry
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.arrays import Geometries
+from ers_pipeline.io.geodesy import ground_area_ha
+from ers_pipeline.io.references import StrayHoles
+
+POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+HARMLESS_STRAY_SHARE = 0.01
+
+
+def only_polygons(shapes: Geometries) -> Geometries:
+    """Each shape without its points and lines, or None where nothing else is left."""
+    kinds = shapely.get_type_id(shapes)
+    kept = np.where(np.isin(kinds, POLYGONAL), shapes, None)  # type: ignore[call-overload]
+    for index in np.flatnonzero(kinds == shapely.GeometryType.GEOMETRYCOLLECTION):
+        members = only_polygons(shapely.get_parts(shapes[index]))
+        kept[index] = shapely.MultiPolygon(shapely.get_parts(members).tolist())
+    kept[shapely.is_empty(kept)] = None
+    return np.asarray(kept)
+
+
+def dissolve(polygons: Geometries) -> Geometry:
+    """Valid polygons as one shape, in which land that several cover counts once."""
+    if len(polygons) == 1:
+        return polygons[0]
+    # Parcels that share whole edges join many times faster by dropping those edges. If what is
+    # left is valid and has the same area, nothing overlapped.
+    with suppress(shapely.errors.GEOSException):
+        joined = shapely.coverage_union_all(polygons)
+        if joined.is_valid and np.isclose(joined.area, shapely.area(polygons).sum(), 1e-12, 0):
+            return joined
+    return shapely.union_all(polygons)
+
+
+def repair(
+    polygons: Geometries, crs: CRS, stray_holes: StrayHoles | None
+) -> tuple[Geometries, list[str]]:
+    """Valid polygons that keep every lobe of the invalid ones, and what was done to them."""
+    invalid = np.flatnonzero(~shapely.is_valid(polygons))
+    if not len(invalid):
+        return polygons, []
+    reason = shapely.is_valid_reason(polygons[invalid[0]])
+    notes = [f"{len(invalid)} of {len(polygons)} polygons were invalid and repaired ({reason})."]
+    land, strays = np.array([_land_and_strays(polygon) for polygon in polygons[invalid]]).T
+    without, including = polygons.copy(), polygons.copy()
+    without[invalid], including[invalid] = land, shapely.union(land, strays)
+    if shapely.is_empty(strays).all():
+        return without, notes
+
+    without_ha, including_ha = (
+        ground_area_ha(np.array([shapely.union_all(choice)]), crs)
+        for choice in (without, including)
+    )
+    choices = (
+        f"a hole lies outside its polygon. The area is {including_ha:,.1f} ha if the hole is "
+        f"land, and {without_ha:,.1f} ha if it is dropped."
+    )
+    if stray_holes is None and including_ha > without_ha * (1 + HARMLESS_STRAY_SHARE):
+        raise InputError(f"{choices} Choose with `stray_holes: land` or `stray_holes: drop`.")
+    if stray_holes == "land":
+        return including, [*notes, f"{choices} It counts as land."]
+    return without, [*notes, f"{choices} It was dropped."]
+
+
+def _land_and_strays(shape: Geometry) -> tuple[Geometry, Geometry]:
+    """The land inside a shape's outer rings, and the parts of its holes that lie outside them."""
+    land, strays = [], []
+    for polygon in shapely.get_parts(shape):
+        rings = shapely.polygons(shapely.get_rings(polygon))
+        filled = shapely.make_valid(rings, method="structure", keep_collapsed=False)
+        shell, holes = shapely.union_all(filled[:1]), shapely.union_all(filled[1:])
+        land.append(shell - holes)
+        strays.append(holes - shell)
+    return shapely.union_all(land), shapely.union_all(strays)

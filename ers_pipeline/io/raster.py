@@ -1,0 +1,145 @@
+"""One band of one or more files, read a window at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from rasterio.errors import RasterioIOError
+from rasterio.windows import Window
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.arrays import Flags, Floats, Integers
+from ers_pipeline.io.geodesy import full_turn
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.references import Units
+
+Slices = tuple[slice, slice]
+NO_CODE = 65_535
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One file's band. It is opened for each read, so any thread or process can read it."""
+
+    path: Path
+    band: int
+    grid: Grid
+    dtype: str
+    chunk_shape: tuple[int, int]
+    is_south_up: bool
+    has_mask: bool
+    nodata: tuple[float, ...]
+    scale: float
+    offset: float
+
+    @property
+    def holds_plain_codes(self) -> bool:
+        untouched = (self.scale, self.offset, self.has_mask) == (1, 0, False)
+        return untouched and self.dtype in ("uint8", "uint16")
+
+    def read_stored(self, part: Slices, mask: bool = False) -> NDArray[Any]:
+        """The band, or its mask, as the file stores it, with north at the top."""
+        rows, columns = part
+        if self.is_south_up:
+            rows = slice(self.grid.height - rows.stop, self.grid.height - rows.start)
+        try:
+            with rasterio.open(self.path) as file:
+                read = file.read_masks if mask else file.read
+                stored: NDArray[Any] = read(self.band, window=Window.from_slices(rows, columns))
+        except RasterioIOError as error:
+            raise InputError(
+                f"{self.path} is cut short or damaged ({error.__cause__ or error}). "
+                "Copy or download it again."
+            ) from None
+        return stored[::-1] if self.is_south_up else stored
+
+    def read(self, part: Slices, nodata_zero: float) -> Floats:
+        stored = self.read_stored(part)
+        values = stored.astype(np.float64)
+        if (self.scale, self.offset) != (1, 0):
+            values = values * self.scale + self.offset
+        for nodata in self.nodata:
+            np.putmask(values, stored == nodata, np.nan if nodata else nodata_zero)
+        if self.has_mask:
+            np.putmask(values, self.read_stored(part, mask=True) == 0, np.nan)
+        return values
+
+
+@dataclass(frozen=True)
+class Raster:
+    """Tiles on one grid. A window may reach past them, where it has no data."""
+
+    name: str
+    grid: Grid
+    units: Units
+    tiles: tuple[Tile, ...] = field(repr=False)
+    files: tuple[Path, ...] = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+
+    def read(self, window: Grid, nodata_zero: float = 0.0) -> Floats:
+        """Values with their scale and offset applied. Nodata is NaN, unless it is stored as 0."""
+        parts = list(self._parts(window))
+        if _fills(parts, window):
+            tile, source, _ = parts[0]
+            return tile.read(source, nodata_zero)
+        values = np.full(window.shape, np.nan)
+        for tile, source, target in parts:
+            self._paste(values[target], tile.read(source, nodata_zero), tile)
+        return values
+
+    def read_codes(self, window: Grid) -> tuple[Integers, tuple[float, ...]]:
+        """Class codes from 0 to 65,535, and those among them that mean no data."""
+        parts = list(self._parts(window))
+        if _fills(parts, window) and parts[0][0].holds_plain_codes:
+            tile, source, _ = parts[0]
+            return tile.read_stored(source), tile.nodata
+        values = np.nan_to_num(self.read(window, nodata_zero=np.nan), copy=False, nan=NO_CODE)
+        codes = np.clip(values, 0, NO_CODE).astype(np.uint16)
+        if (odd := values[codes != values]).size:
+            raise InputError(
+                f"{self.name} holds {odd[0]:g}, which is no class code. If it means no data, say "
+                f"`nodata: {odd[0]:g}`. If the map was resampled, do it again by nearest neighbour."
+            )
+        return codes, (NO_CODE,)
+
+    def covers(self, window: Grid) -> Flags:
+        """Which pixels of the window lie on a tile, with or without data."""
+        covered = np.zeros(window.shape, bool)
+        for _, _, target in self._parts(window):
+            covered[target] = True
+        return covered
+
+    def _parts(self, window: Grid) -> Iterator[tuple[Tile, Slices, Slices]]:
+        """Each tile that meets the window, and where they meet in the tile and in the window."""
+        turn = full_turn(window.crs) if window.crs.is_geographic else 0.0
+        for tile in self.tiles:
+            nearest = tile.grid.turns_from(window.west)
+            for shift in sorted({0.0, nearest - turn, nearest, nearest + turn}):
+                if offset := tile.grid.offset_of(window, shift, tolerance=0.1):
+                    rows = _meet(offset[0], window.height, tile.grid.height)
+                    columns = _meet(offset[1], window.width, tile.grid.width)
+                    if rows and columns:
+                        yield tile, (rows[0], columns[0]), (rows[1], columns[1])
+
+    def _paste(self, mosaic: Floats, values: Floats, tile: Tile) -> None:
+        """Add a tile's values. Where tiles overlap, one may be blank, but they may not differ."""
+        is_blank = np.isnan(mosaic) | (mosaic == 0)
+        if (~is_blank & (np.abs(values) > 0) & (values != mosaic)).any():
+            raise InputError(
+                f"{tile.path} overlaps another tile of {self.name} and has other values there. "
+                "List only tiles of one map and year, or trim them."
+            )
+        np.copyto(mosaic, values, where=is_blank & ~np.isnan(values))
+
+
+def _meet(start: int, length: int, limit: int) -> tuple[slice, slice] | None:
+    first, last = max(start, 0), min(start + length, limit)
+    return (slice(first, last), slice(first - start, last - start)) if first < last else None
+
+
+def _fills(parts: list[tuple[Tile, Slices, Slices]], window: Grid) -> bool:
+    return len(parts) == 1 and parts[0][2] == (slice(0, window.height), slice(0, window.width))

@@ -1,0 +1,124 @@
+"""Opening raster files: their grid, the band of a year, and how values are stored."""
+
+import re
+import warnings
+from collections.abc import Callable, Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio import DatasetReader
+from rasterio.enums import MaskFlags
+from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.files import choose_crs, require_file
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.raster import Raster, Tile
+from ers_pipeline.io.references import RasterFile
+
+DRIVERS = ("GTiff", "VRT")
+YEAR_IN_NAME = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
+
+# Given a file's path and the years that its bands name, if any, says which of those to read.
+YearChoice = Callable[[Path, Collection[int]], int | None]
+
+
+def open_raster(files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None) -> Raster:
+    """Read the headers of one raster's tiles. No pixel is read."""
+    tiles, paths, notes = [], [], []
+    for file in files:
+        with _open(file.path) as dataset:
+            crs, crs_notes = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
+            tiles.append(_tile(file, dataset, crs, _band(file, dataset, choose_year)))
+            paths += [Path(path) for path in dataset.files if Path(path).is_file()]
+            notes += crs_notes
+    name = files[0].path.name + (f" and {len(files) - 1} more tiles" if len(files) > 1 else "")
+    if len({file.units for file in files}) > 1:
+        raise InputError(f"{name} have different `units`. Give all tiles of a map the same.")
+    return Raster(name, _extent(tiles), files[0].units, tuple(tiles), tuple(paths), tuple(notes))
+
+
+def _open(path: Path) -> DatasetReader:
+    require_file(path)
+    try:
+        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+            dataset = rasterio.open(path)
+    except RasterioIOError as error:
+        raise InputError(
+            f"{path} cannot be read as a raster ({str(error).rstrip('.')}). Give a whole GeoTIFF."
+        ) from None
+    if dataset.driver not in DRIVERS:
+        dataset.close()
+        raise InputError(f"{path} is a {dataset.driver} file. Convert it to GeoTIFF.")
+    return dataset
+
+
+def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> int:
+    names = [name or "unnamed" for name in dataset.descriptions]
+    listed = ", ".join(f"{band} ({name})" for band, name in enumerate(names[:30], start=1))
+    if file.band is not None:
+        if file.band > dataset.count:
+            raise InputError(f"{file.path} has no band {file.band}. Choose from {listed}.")
+        choose_year(file.path, ())
+        return file.band
+    found = [YEAR_IN_NAME.findall(name) for name in names]
+    bands = {int(years[0]): band for band, years in enumerate(found, start=1) if len(years) == 1}
+    year = choose_year(file.path, bands if len(bands) == dataset.count else ())
+    if year is not None:
+        return bands[year]
+    if dataset.count > 1:
+        raise InputError(
+            f"{file.path} has several bands: {listed}. Choose one, as in "
+            f"{{path: {file.path.name}, band: 1}}."
+        )
+    return 1
+
+
+def _tile(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile:
+    index, place = band - 1, dataset.transform
+    if place.is_identity:
+        raise InputError(f"{file.path} does not say where its pixels lie. Georeference it.")
+    if place.b or place.d or place.a <= 0:
+        raise InputError(f"{file.path} has a rotated or mirrored grid. Ask for a north-up copy.")
+    dtype = dataset.dtypes[index]
+    if dtype.startswith("complex"):
+        raise InputError(f"{file.path} holds complex numbers. Give a map of real values.")
+    north = max(place.f, place.f + place.e * dataset.height)
+    nodata = {dataset.nodatavals[index], file.nodata} - {None}
+    return Tile(
+        path=file.path.absolute(),
+        band=band,
+        grid=Grid(crs, place.c, north, place.a, abs(place.e), dataset.height, dataset.width),
+        dtype=dtype,
+        chunk_shape=dataset.block_shapes[index],
+        is_south_up=place.e > 0,
+        has_mask=MaskFlags.per_dataset in dataset.mask_flag_enums[index],
+        nodata=tuple(sorted(value for value in nodata if _can_hold(dtype, value))),
+        scale=dataset.scales[index] if file.scale is None else file.scale,
+        offset=dataset.offsets[index] if file.offset is None else file.offset,
+    )
+
+
+def _can_hold(dtype: str, value: float) -> bool:
+    """Whether pixels can equal a nodata value. NaN needs no search, since it reads as NaN."""
+    if dtype.startswith("float"):
+        with np.errstate(over="ignore"):
+            return bool(np.isinf(value) or np.isfinite(np.dtype(dtype).type(value)))
+    return value.is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
+
+
+def _extent(tiles: Sequence[Tile]) -> Grid:
+    """The smallest grid that holds all the tiles."""
+    first, corners = tiles[0].grid, []
+    for tile in tiles:
+        offset = first.locate(tile.grid)
+        if offset is None:
+            raise InputError(
+                f"{tile.path} ({tile.grid}) is not on the grid of {tiles[0].path.name} ({first}). "
+                "Ask the provider for tiles on one grid."
+            )
+        corners += [offset, np.add(offset, tile.grid.shape)]
+    (row, column), (height, width) = np.min(corners, axis=0), np.ptp(corners, axis=0)
+    return first.window(int(row), int(column), int(height), int(width))

@@ -1,0 +1,79 @@
+"""How users point to a boundary or a raster, in a project file, a flag or a Python call."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from ers_pipeline.validation import Model, Positive, one_of
+
+Units = Literal["t_ha", "tc_ha", "t_pixel", "ci95", "relative"]
+StrayHoles = Literal["land", "drop"]
+
+
+def _locate(value: object, info: ValidationInfo) -> Path:
+    """Resolve a path against the project's folder, whichever system it was written on."""
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError(f"{value!r:.60} is not a path. Give the name of a file.")
+    text = os.fspath(value).strip()
+    if "://" in text or text.startswith("/vsi"):
+        raise ValueError("only local files are read. Download the file, and give its path.")
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 (never raises)
+
+
+def _crs(value: object) -> CRS:
+    try:
+        return CRS.from_user_input(value)
+    except CRSError:
+        raise ValueError(f"{value!r:.60} is not a known CRS. Write it like EPSG:32719.") from None
+
+
+class FileReference(Model, arbitrary_types_allowed=True):
+    """A file, and the CRS to use in place of its own. A bare path stands for `{path: ...}`."""
+
+    path: Annotated[Path, BeforeValidator(_locate)]
+    crs: Annotated[CRS, BeforeValidator(_crs)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return value if isinstance(value, Mapping | cls) else {"path": value}
+
+
+class VectorFile(FileReference):
+    layer: str | None = None
+    where: str | None = None
+    stray_holes: Annotated[StrayHoles, one_of(StrayHoles)] | None = None
+
+
+class RasterFile(FileReference):
+    band: Annotated[int, Field(ge=1)] | None = None
+    scale: Positive | None = None
+    offset: float | None = None
+    nodata: Annotated[float, Field(allow_inf_nan=True)] | None = None
+    units: Annotated[Units, one_of(Units)] = "t_ha"
+
+
+def _one_or_more(kind: type[FileReference]) -> PlainValidator:
+    """Validates one file or a list. `{path: [a, b], ...}` is two files with the same settings."""
+
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, Mapping) and isinstance(value.get("path"), list | tuple):
+            value = [{**value, "path": path} for path in value["path"]]
+        if not isinstance(value, list | tuple):
+            return (kind.model_validate(value, context=info.context),)
+        if not value:
+            raise ValueError("the list is empty. Give at least one file.")
+        files = TypeAdapter(tuple[kind, ...])  # type: ignore[valid-type]
+        return files.validate_python(value, context=info.context)
+
+    return PlainValidator(validate)
+
+
+VectorFiles = Annotated[tuple[VectorFile, ...], _one_or_more(VectorFile)]
+RasterFiles = Annotated[tuple[RasterFile, ...], _one_or_more(RasterFile)]
