@@ -1,3 +1,70 @@
-"""Carbon stocks and units under ERS M001, from a boundary and satellite biomass maps."""
+"""Carbon stocks and units under ERS M001, from a boundary and satellite biomass maps.
+
+The names in `__all__` are the whole public API. Each is imported on first use, since the
+geospatial libraries take seconds to load.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ers_pipeline.demo.files import write_demo
+    from ers_pipeline.errors import InputError
+    from ers_pipeline.io.boundary import Boundary, read_boundary
+    from ers_pipeline.io.maps import Maps, open_maps
+    from ers_pipeline.settings import Ecology, Parameters
+    from ers_pipeline.stages.arrays import aggregate, biomass, cover_area, pixel_area, woody_mask
+    from ers_pipeline.stages.measure import stock
+    from ers_pipeline.stages.stock import Stock
+    from ers_pipeline.workflows.check import Check, check
+    from ers_pipeline.workflows.result import Result
+    from ers_pipeline.workflows.run import run
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Boundary",
+    "Check",
+    "Ecology",
+    "InputError",
+    "Maps",
+    "Parameters",
+    "Result",
+    "Stock",
+    "aggregate",
+    "biomass",
+    "check",
+    "cover_area",
+    "open_maps",
+    "pixel_area",
+    "read_boundary",
+    "run",
+    "stock",
+    "woody_mask",
+    "write_demo",
+]
+
+_HOMES = {
+    "demo.files": ["write_demo"],
+    "errors": ["InputError"],
+    "io.boundary": ["Boundary", "read_boundary"],
+    "io.maps": ["Maps", "open_maps"],
+    "settings": ["Ecology", "Parameters"],
+    "stages.arrays": ["aggregate", "biomass", "cover_area", "pixel_area", "woody_mask"],
+    "stages.measure": ["stock"],
+    "stages.stock": ["Stock"],
+    "workflows.check": ["Check", "check"],
+    "workflows.result": ["Result"],
+    "workflows.run": ["run"],
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -39,12 +39,12 @@ class Problems:
 
 
 @contextmanager
-def blame(key: str) -> Iterator[None]:
+def blame(key: str, joint: str = ": ") -> Iterator[None]:
     """Start every problem raised inside with the key that it came from."""
     try:
         yield
     except InputError as error:
-        raise InputError(*(f"{key}: {problem}" for problem in error.problems)) from None
+        raise InputError(*(f"{key}{joint}{problem}" for problem in error.problems)) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

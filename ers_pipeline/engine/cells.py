@@ -28,4 +28,18 @@ class Cells:
         pixel_ha = pixel_area_ha(block.grid).ravel()
         area_ha = np.repeat(share, length)
         area_ha *= pixel_ha[pixel]
-        return cls(np.repeat(label, length), pixel, np.repeat(share == 1, length), area_ha, pixel_ha)
+        return cls(
+            np.repeat(label, length), pixel, np.repeat(share == 1, length), area_ha, pixel_ha
+        )
+
+
+def tally(table: Floats, row: Integers, column: Integers, amount: Floats) -> None:
+    """Add each amount to its place in a table.
+
+    >>> table = np.zeros((2, 2))
+    >>> tally(table, np.array([0, 1, 1]), np.array([1, 0, 0]), np.array([1.0, 2.0, 3.0]))
+    >>> table.tolist()
+    [[0.0, 1.0], [5.0, 0.0]]
+    """
+    place = row * table.shape[1] + column if len(table) > 1 else column
+    table += np.bincount(place.ravel(), amount.ravel(), table.size).reshape(table.shape)

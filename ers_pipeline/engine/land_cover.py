@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 
 from ers_pipeline.engine.blocks import Block
-from ers_pipeline.engine.cells import Cells
+from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.coverage import Coverage
 from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, SubCells
 from ers_pipeline.errors import InputError
@@ -29,8 +29,34 @@ class LandCover:
     samples_per_side: int | None
 
 
-class BlockCover:
-    """The land cover under one block."""
+def cover_under(
+    cover: LandCover | LandClass, block: Block, cells: Cells
+) -> "MappedCover | AssumedCover":
+    if isinstance(cover, LandCover):
+        return MappedCover(cover, block, cells)
+    return AssumedCover(cover, cells)
+
+
+@dataclass(frozen=True)
+class AssumedCover:
+    """One class in place of a map."""
+
+    name: LandClass
+    cells: Cells
+
+    def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
+        total = np.zeros((groups, len(CLASSES)))
+        area_ha = np.bincount(group[chosen], self.cells.area_ha[chosen], groups)
+        total[:, CLASSES.index(self.name)] = area_ha
+        return total
+
+    def sample(self, chosen: Integers) -> Floats:
+        """The class stands for non-woody land alone, so it disagrees with no mask."""
+        return np.zeros(len(CLASSES))
+
+
+class MappedCover:
+    """The land-cover map under one block."""
 
     def __init__(self, cover: LandCover, block: Block, cells: Cells) -> None:
         self.cover, self.block, self.cells = cover, block, cells
@@ -66,9 +92,8 @@ class BlockCover:
     def sample(self, chosen: Integers) -> Floats:
         """The hectares of each class, if each chosen cell took the class at its pixel's centre."""
         codes = self.codes.take(self.subcells.locate_centres(*self._position(chosen)))
-        return np.bincount(self.class_of_code.take(codes), self.cells.area_ha[chosen], UNKNOWN + 1)[
-            :UNKNOWN
-        ]
+        area_ha = np.bincount(self.class_of_code.take(codes), self.cells.area_ha[chosen], UNKNOWN)
+        return area_ha[:UNKNOWN].astype(np.float64)
 
     def _position(self, cell: Integers) -> tuple[Integers, Integers]:
         pixel = self.cells.pixel[cell]
@@ -103,8 +128,7 @@ class BlockCover:
         if is_unknown.any():
             self._refuse(np.unique(codes[is_unknown & (area_ha > 0)]).tolist())
             classes[is_unknown] = 0
-        bins = group * len(CLASSES) + classes
-        total += np.bincount(bins.ravel(), area_ha.ravel(), total.size).reshape(total.shape)
+        tally(total, group, classes, area_ha)
 
     def _refuse(self, codes: list[int]) -> None:
         if codes:

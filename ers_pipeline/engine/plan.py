@@ -20,7 +20,7 @@ from ers_pipeline.io.maps import Maps
 from ers_pipeline.io.raster import Raster
 from ers_pipeline.settings import LandClass, Parameters
 
-BLOCK_SIZE = 512
+BLOCK_SIZE = 1024
 MOST_PIXELS = 10**11
 WIDEST_COVER_WINDOW = 4096
 
@@ -58,7 +58,9 @@ def plan(
     with blame(site.name):
         shapes = reproject(np.array([site.outline]), site.crs, grid.crs)
         if parcels is not None:
-            shapes = np.append(shapes, _beside(reproject(parcels, site.crs, grid.crs), shapes[0], grid))
+            shapes = np.append(
+                shapes, _beside(reproject(parcels, site.crs, grid.crs), shapes[0], grid)
+            )
         shapes = _shifted(shapes, grid.turns_from(shapes[0].bounds[0]))
         _require_overlap(site, shapes[0], maps.agb)
         land_cover, fineness = _land_cover(maps, parameters, shapes[0])
@@ -79,8 +81,7 @@ def _shifted(shapes: Geometries, east: float) -> Geometries:
 
 def _require_overlap(site: Boundary, outline: Geometry, agb: Raster) -> None:
     grid = agb.grid
-    south = grid.north - grid.height * grid.pixel_height
-    extent = shapely.box(grid.west, south, grid.west + grid.width * grid.pixel_width, grid.north)
+    extent = shapely.box(*grid.bounds)
     if not outline.envelope.intersects(extent):
         point = site.outline.representative_point()
         longitude, latitude = transformer(site.crs, WGS84).transform(point.x, point.y)

@@ -119,7 +119,9 @@ class SampledSubCells:
             down, across = (at_corners.take(corner + step) - origin for step in (stride, 1))
             return np.asarray((origin + steps * down)[:, None] + steps * across).astype(np.intp)
 
-        return np.asarray(index(self._corner_rows) * self.window.width + index(self._corner_columns))
+        return np.asarray(
+            index(self._corner_rows) * self.window.width + index(self._corner_columns)
+        )
 
 
 def position_in(cover: Grid, grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats]:

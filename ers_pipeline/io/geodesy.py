@@ -51,7 +51,7 @@ def unwrap(longitudes: Floats, crs: CRS) -> Floats:
     """
     turn = full_turn(crs)
     jumps = np.round(np.diff(longitudes, prepend=longitudes[:1]) / turn)
-    return longitudes - turn * np.cumsum(jumps)
+    return np.asarray(longitudes - turn * np.cumsum(jumps))
 
 
 def reproject(shapes: Geometries, source: CRS, target: CRS) -> Geometries:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import CRS
+from rasterio import Affine
 
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.geodesy import full_turn, nominal_metres_per_unit, same_crs
@@ -33,6 +34,16 @@ class Grid:
     @property
     def shape(self) -> tuple[int, int]:
         return self.height, self.width
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north."""
+        east = self.west + self.width * self.pixel_width
+        return self.west, self.north - self.height * self.pixel_height, east, self.north
+
+    @property
+    def transform(self) -> Affine:
+        return Affine(self.pixel_width, 0, self.west, 0, -self.pixel_height, self.north)
 
     @property
     def nominal_pixel_m(self) -> float:

@@ -60,9 +60,7 @@ def _layer(assumed: Callable[[object], object] = lambda _: None) -> PlainValidat
 class Layers(Model):
     agb: Annotated[Tiles | ByYear, _layer()]
     agb_se: Annotated[Tiles | float | dict[int, Tiles | float], _layer(_assumed_error)]
-    land_cover: Annotated[
-        Tiles | LandClass | dict[int, Tiles | LandClass], _layer(_assumed_class)
-    ]
+    land_cover: Annotated[Tiles | LandClass | dict[int, Tiles | LandClass], _layer(_assumed_class)]
     woody_mask: Annotated[Tiles | ByYear | None, _layer()] = None
 
 

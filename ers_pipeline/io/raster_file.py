@@ -86,7 +86,7 @@ def _tile(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile
     if dtype.startswith("complex"):
         raise InputError(f"{file.path} holds complex numbers. Give a map of real values.")
     north = max(place.f, place.f + place.e * dataset.height)
-    nodata = {dataset.nodatavals[index], file.nodata} - {None}
+    nodata = {value for value in (dataset.nodatavals[index], file.nodata) if value is not None}
     return Tile(
         path=file.path.absolute(),
         band=band,
@@ -119,6 +119,6 @@ def _extent(tiles: Sequence[Tile]) -> Grid:
                 f"{tile.path} ({tile.grid}) is not on the grid of {tiles[0].path.name} ({first}). "
                 "Ask the provider for tiles on one grid."
             )
-        corners += [offset, np.add(offset, tile.grid.shape)]
+        corners += [np.array(offset), np.add(offset, tile.grid.shape)]
     (row, column), (height, width) = np.min(corners, axis=0), np.ptp(corners, axis=0)
     return first.window(int(row), int(column), int(height), int(width))

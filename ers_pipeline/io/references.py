@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
@@ -59,7 +66,7 @@ class RasterFile(FileReference):
     units: Annotated[Units, one_of(Units)] = "t_ha"
 
 
-def _one_or_more(kind: type[FileReference]) -> PlainValidator:
+def one_or_more(kind: type[FileReference]) -> PlainValidator:
     """Validates one file or a list. `{path: [a, b], ...}` is two files with the same settings."""
 
     def validate(value: Any, info: ValidationInfo) -> Any:
@@ -75,5 +82,5 @@ def _one_or_more(kind: type[FileReference]) -> PlainValidator:
     return PlainValidator(validate)
 
 
-VectorFiles = Annotated[tuple[VectorFile, ...], _one_or_more(VectorFile)]
-RasterFiles = Annotated[tuple[RasterFile, ...], _one_or_more(RasterFile)]
+VectorFiles = Annotated[tuple[VectorFile, ...], one_or_more(VectorFile)]
+RasterFiles = Annotated[tuple[RasterFile, ...], one_or_more(RasterFile)]

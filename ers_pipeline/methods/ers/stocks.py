@@ -2,13 +2,14 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 CO2_PER_CARBON = 44 / 12
 SHRUB_TO_FOREST_RATIO = 0.1  # BDR in Appendix 3, from CDM AR-TOOL14
 
 # The lazy stages apply these equations to each pixel, and a stock to a site's sums.
-Amount = TypeVar("Amount", float, NDArray[Any])
+Amount = TypeVar("Amount", float, NDArray[np.floating[Any]])
 
 
 def below_ground_biomass_t(agb_t: Amount, root_shoot: Amount | float) -> Amount:

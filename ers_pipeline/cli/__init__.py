@@ -1,0 +1,47 @@
+"""The `ers` command. Each subcommand imports its libraries when it runs, to keep --help quick."""
+
+from typing import Annotated
+
+import typer
+
+from ers_pipeline import __version__
+from ers_pipeline.cli import check, demo, run, stock
+
+app = typer.Typer(
+    name="ers",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (demo.demo, run.run, check.check, stock.stock):
+    app.command()(command)
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        print(f"ers-pipeline {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _ers(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Carbon stocks and units under ERS M001, from a boundary and biomass maps.
+
+    \b
+    Example:
+      ers demo
+      ers run ers-demo/project.yaml -o results
+
+    Exit status: 0 done, 1 a failure outside the input, 2 bad input.
+    """
+
+
+def main() -> None:
+    app(prog_name="ers")

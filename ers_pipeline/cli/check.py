@@ -1,0 +1,35 @@
+"""`ers check`"""
+
+from dataclasses import asdict
+
+import typer
+
+from ers_pipeline.cli import terminal
+from ers_pipeline.cli.options import AsJson, ProjectFile, Threads
+
+
+def check(project: ProjectFile, as_json: AsJson = False, threads: Threads = None) -> None:
+    """Check every input of a project, and list all problems at once.
+
+    \b
+    Example:
+      ers check project.yaml
+    """
+    from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.workflows.check import check as check_project
+
+    with terminal.exit_status(), terminal.progress() as progress:
+        found = check_project(project, threads=threads, progress=progress)
+    terminal.tell("Error", found.problems)
+    terminal.tell("Warning", found.warnings)
+    if as_json:
+        print(to_json(asdict(found)), end="")
+    else:
+        terminal.tell("Missing evidence", found.missing)
+        print(f"Found {_count(found.problems, 'problem')} and {_count(found.warnings, 'warning')}.")
+    if found.problems:
+        raise typer.Exit(terminal.BAD_INPUT)
+
+
+def _count(items: tuple[str, ...], noun: str) -> str:
+    return f"{len(items) or 'no'} {noun}{'' if len(items) == 1 else 's'}"

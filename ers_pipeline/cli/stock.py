@@ -1,0 +1,119 @@
+"""`ers stock`"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+
+from ers_pipeline.cli import terminal
+from ers_pipeline.cli.options import AsJson, Threads
+from ers_pipeline.errors import InputError, Problems, blame
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def stock(
+    context: typer.Context,
+    site: Annotated[str, typer.Argument(metavar="SITE", help="The boundary file.")],
+    agb: Annotated[str, _option("FILE", "Above-ground biomass, in t/ha.")],
+    agb_se: Annotated[str, _option("FILE", "Its standard error, or a share to assume: 15%.")],
+    land_cover: Annotated[str, _option("FILE", "WorldCover, or a class to assume: grassland.")],
+    woody_mask: Annotated[str | None, _option("FILE", "1 where woody. Default: AGB > 0.")] = None,
+    year: Annotated[int | None, _option("Y", "The year to read, if a map has several.")] = None,
+    by: Annotated[str | None, _option("FIELD", "Also a stock for each value of a field.")] = None,
+    climate_zone: Annotated[str | None, _option("ZONE", "Such as tropical_wet.")] = None,
+    continent: Annotated[str | None, _option("NAME", "Such as south_america.")] = None,
+    ecological_zone: Annotated[str | None, _option("ZONE", "Such as tropical_rainforest.")] = None,
+    species_group: Annotated[str | None, _option("NAME", "For temperate roots: conifer.")] = None,
+    forest_agb: Annotated[str | None, _option("X", "Forest AGB in t/ha, for shrubs.")] = None,
+    root_shoot: Annotated[str | None, _option("X", "One root ratio, in place of IPCC's.")] = None,
+    pixel_correlation: Annotated[str | None, _option("X", "r in Eq. 23. Default: 0.01.")] = None,
+    carbon_fraction: Annotated[str | None, _option("X", "Default: 0.47.")] = None,
+    woody_min_agb: Annotated[str | None, _option("X", "Woody above this, with no mask.")] = None,
+    max_gap: Annotated[str | None, _option("X", "The largest gap to fill. Default: 2%.")] = None,
+    nodata_means: Annotated[str | None, _option("WHAT", "gap (the default) or non_woody.")] = None,
+    land_cover_classes: Annotated[
+        str | None, _option("LEGEND", "Another legend: '{1: grassland, 2: trees}'.")
+    ] = None,
+    propagate_roots: Annotated[
+        bool, typer.Option("--propagate-roots", help="Let roots add uncertainty.")
+    ] = False,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Calculate one carbon stock, with no project file.
+
+    \b
+    Example:
+      ers stock site.shp --agb agb.tif --agb-se se.tif \\
+        --land-cover worldcover.tif --climate-zone tropical_wet \\
+        --continent south_america --ecological-zone tropical_rainforest
+
+    \b
+    A file takes the same settings as in a project file:
+      --agb '{path: map.tif, band: 2, crs: EPSG:2972}'
+    """
+    from ers_pipeline.io.boundary import read_boundary
+    from ers_pipeline.io.layers import Layers
+    from ers_pipeline.io.maps import open_maps
+    from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.report.summary import stock_summary
+    from ers_pipeline.settings import Ecology, Parameters
+    from ers_pipeline.stages.measure import stock as measure
+    from ers_pipeline.validation import parse
+
+    def flags(names: Iterable[str]) -> dict[str, Any]:
+        return {name: _value(name, context.params.get(name)) for name in names}
+
+    with terminal.exit_status(), terminal.progress() as progress:
+        try:
+            with Problems() as problems:
+                with problems.collect():
+                    ecology = parse(Ecology, flags(Ecology.model_fields))
+                with problems.collect():
+                    parameters = parse(Parameters, flags(Parameters.model_fields))
+                with problems.collect():
+                    boundary = read_boundary(_value("SITE", site))
+                with problems.collect():
+                    maps = open_maps(**flags(Layers.model_fields), year=year)
+            result = measure(
+                boundary, maps, ecology, parameters, by=by, threads=threads, progress=progress
+            )
+        except InputError as error:
+            raise InputError(
+                *(_as_flags(text, context.params) for text in error.problems)
+            ) from None
+    if as_json:
+        notes = {"defaults": list(map(asdict, result.defaults)), "warnings": result.warnings}
+        print(to_json(result.to_dict() | notes), end="")
+    else:
+        terminal.show(stock_summary(result))
+    terminal.tell("Warning", result.warnings)
+
+
+def _value(name: str, given: object) -> object:
+    """A flag's text, or the mapping or list that it spells in YAML."""
+    from ers_pipeline.project.text import parse_yaml
+
+    if isinstance(given, str) and given[:1] + given[-1:] in ("{}", "[]"):
+        with blame(name):
+            return parse_yaml(given)
+    return given
+
+
+def _as_flags(message: str, names: Iterable[str]) -> str:
+    """A message about project-file keys, reworded for the flags of the same names.
+
+    >>> _as_flags("agb: agb.tif needs `max_gap: 5%` or max_gap.", ["agb", "max_gap"])
+    '--agb: agb.tif needs `--max-gap 5%` or --max-gap.'
+    """
+    for name in names:
+        flag = "--" + name.replace("_", "-")
+        message = re.sub(rf"^{name}(?=: )", flag, message).replace(f"`{name}: ", f"`{flag} ")
+        if "_" in name or name == "continent":
+            message = re.sub(rf"(?<=[ `]){name}(?=[ ,;`]|\.( |$))", flag, message)
+    return message

@@ -1,0 +1,80 @@
+"""What the commands print: results on standard output, everything else on standard error."""
+
+import io
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import typer
+
+from ers_pipeline.errors import InputError
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+FAILED, BAD_INPUT = 1, 2
+SECONDS_BETWEEN_LOG_LINES = 5.0
+
+
+def show(summary: "RenderableType") -> None:
+    from rich.console import Console
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    Console(highlight=False).print(summary)
+
+
+def tell(kind: str, messages: Iterable[str]) -> None:
+    """One message to a line, unwrapped, so that logs can be searched."""
+    for message in messages:
+        label = typer.style(f"{kind}:", fg="red" if kind == "Error" else "yellow", bold=True)
+        typer.echo(f"{label} {message}", err=True)
+
+
+@contextmanager
+def exit_status() -> Iterator[None]:
+    """Turn the failures that users can mend into a message and an exit status."""
+    try:
+        yield
+    except InputError as error:
+        tell("Error", error.problems)
+        raise typer.Exit(BAD_INPUT) from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        tell("Error", [f"{error}. Check the disk's free space and the folder's permissions."])
+        raise typer.Exit(FAILED) from None
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar in a terminal. Elsewhere, a plain line now and then once the work proves long."""
+    if not sys.stderr.isatty():
+        yield _log_lines()
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn()
+    with bars.Progress(
+        *columns, bars.TaskProgressColumn(), console=Console(stderr=True), transient=True
+    ) as bar:
+        task = bar.add_task("Opening the inputs", total=None)
+        yield lambda name, done, total: bar.update(
+            task, description=f"Measuring {name}", completed=done, total=total
+        )
+
+
+def _log_lines() -> Callable[[str, int, int], None]:
+    last_line = time.monotonic()
+
+    def log(name: str, done: int, total: int) -> None:
+        nonlocal last_line
+        if time.monotonic() - last_line >= SECONDS_BETWEEN_LOG_LINES:
+            last_line = time.monotonic()
+            typer.echo(f"Measuring {name}: {done} of {total} blocks", err=True)
+
+    return log

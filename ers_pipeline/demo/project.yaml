@@ -1,0 +1,26 @@
+# A synthetic project: every map and boundary here is generated, and none is real.
+name: Rio Verde (synthetic)
+start_year: 2020
+
+sites:
+  restoration: restoration.shp   # the land to restore
+  reference: reference.kml       # mature forest that it should come to resemble
+
+ecology:                         # chooses the IPCC default values
+  continent: south_america
+  ecological_zone: tropical_rainforest
+  climate_zone: tropical_wet
+
+layers:
+  agb: agb_{year}.tif            # above-ground biomass, t/ha
+  agb_se: se_{year}.tif          # its standard error, t/ha
+  woody_mask: mask_{year}.tif    # 1 where woody
+  land_cover: cover_{year}.tif   # WorldCover's codes, on another grid and CRS
+
+leakage:
+  belt_km: 2
+  hosting_areas: hosting.gpkg    # where displaced activities are known to go
+  displaced_activities:          # those whose new place is not known
+    - {name: grazing, area: grazing.shp, share: 40%}
+  pre_submission:                # clearing that the project caused before its start
+    - {area: cleared.shp, since: 2018}

@@ -1,0 +1,72 @@
+"""From a project file to a validated Project, with every problem in it listed at once."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.project.schema import Project
+from ers_pipeline.project.text import read_yaml
+from ers_pipeline.validation import describe
+
+Key = tuple[int | str, ...]
+
+
+def load_project(path: str | os.PathLike[str]) -> Project:
+    """Read and validate a project file. The files that it names are not opened."""
+    project, problems = salvage_project(Path(path))
+    if project is None or problems:
+        raise InputError(*problems)
+    return project
+
+
+def salvage_project(path: Path) -> tuple[Project | None, list[str]]:
+    """The file's problems, and what is left of the project without the keys that have them."""
+    content = read_yaml(path)
+    if not isinstance(content, dict):
+        raise InputError(f"{path} holds no keys. A project file needs `start_year` and `sites`.")
+    problems: list[str] = []
+    while True:
+        try:
+            project = Project.model_validate(content, context={"folder": path.parent, "path": path})
+        except ValidationError as invalid:
+            # Later rounds only find the holes that were made here.
+            problems = problems or [f"{path.name}: {describe(error)}" for error in invalid.errors()]
+            remaining = _without(content, invalid.errors()[0]["loc"])
+            if remaining is None:
+                return None, problems
+            content = remaining
+        else:
+            return project, problems + [f"{path.name}: {text}" for text in _conflicts(project)]
+
+
+def _without(content: Any, key: Key) -> Any:
+    """The content less the deepest part of the key that it has, or None if it has no part."""
+    if isinstance(content, list) and key and isinstance(key[0], int):
+        return [item for index, item in enumerate(content) if index != key[0]]
+    if not (isinstance(content, dict) and key and key[0] in content):
+        return None
+    inner = _without(content[key[0]], key[1:])
+    rest = {name: value for name, value in content.items() if name != key[0]}
+    return rest if inner is None else {**rest, key[0]: inner}
+
+
+def _conflicts(project: Project) -> Iterator[str]:
+    """Keys that are each valid, but not together."""
+    start = project.start_year
+    for index, activity in enumerate(project.leakage.pre_submission):
+        if activity.since >= start:
+            yield (
+                f"leakage.pre_submission[{index}].since: {activity.since} is not before "
+                f"start_year ({start}). Give the last year before the activity began."
+            )
+    if project.verification:
+        years = project.verification.years
+        if len(set(years)) < len(years) or any(year <= start for year in years):
+            yield f"verification.years: list each year once, and only those after {start}."
+        for index, event in enumerate(project.verification.loss_events):
+            if event.after <= event.before:
+                yield f"verification.loss_events[{index}]: `after` must be later than `before`."

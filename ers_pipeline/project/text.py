@@ -1,0 +1,82 @@
+"""Reading YAML as people save it, with every value left as the text that was typed.
+
+The schema then gives each value its type. YAML's own guesses would read 010 as 8, and a project
+called No as false.
+"""
+
+import codecs
+from pathlib import Path
+from typing import Any, ClassVar
+
+import yaml
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.files import require_file
+
+MOST_BYTES = 2**20
+MERGE = "tag:yaml.org,2002:merge"
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class _TextLoader(yaml.SafeLoader):
+    yaml_implicit_resolvers: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+        first: [(tag, rule) for tag, rule in resolvers if tag.endswith((":null", ":merge"))]
+        for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        first_lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise yaml.MarkedYAMLError(None, None, "a key must be a word", key.start_mark)
+            if key.value in first_lines:
+                raise InputError(
+                    f"the key {key.value} is given twice, on lines {first_lines[key.value]} and "
+                    f"{key.start_mark.line + 1}. Keep one."
+                )
+            first_lines[key.value] = key.start_mark.line + 1
+        return node
+
+
+def read_yaml(path: Path) -> Any:
+    require_file(path)
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"{path} is over 1 MB, so it is no project file. Check the path.")
+    try:
+        return parse_yaml(_decode(path.read_bytes()))
+    except PermissionError:
+        raise InputError(f"{path} may not be read. Check its permissions.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_yaml(text: str) -> Any:
+    try:
+        return yaml.load(text, _TextLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"line {line} is not valid YAML ({error.problem}). Indent with spaces, and put "
+            "single quotes around a value that holds braces, a colon or a backslash."
+        ) from None
+    except (yaml.YAMLError, RecursionError) as error:
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else "it is no text"
+        raise InputError(f"{cause}. Save the project file as plain YAML, in UTF-8.") from None
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), "utf-8-sig")
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise InputError(
+            f"line {line} is not UTF-8, and a wrong guess at its code page could change a name. "
+            "Save the file as UTF-8."
+        ) from None

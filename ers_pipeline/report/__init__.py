@@ -1,0 +1,1 @@
+"""Results as files and as tables to read. Nothing is calculated here."""

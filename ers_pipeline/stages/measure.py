@@ -1,0 +1,140 @@
+"""A site's stock, and its parcels', from one pass over the maps."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from shapely import Geometry
+
+from ers_pipeline.engine.land_cover import CLASSES
+from ers_pipeline.engine.plan import BLOCK_SIZE, plan
+from ers_pipeline.engine.sums import Sums, sum_blocks
+from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.io.boundary import Boundary, ParcelId, parcels_by, read_boundary
+from ers_pipeline.io.maps import Maps
+from ers_pipeline.settings import Ecology, Parameters
+from ers_pipeline.stages import pools, quality
+from ers_pipeline.stages.stock import Quality, Stock
+from ers_pipeline.stages.totals import COVER, Totals, gaps_ha
+from ers_pipeline.tables.roots import root_bands
+
+# Called with what is being measured, the blocks that are done, and the blocks in all.
+Progress = Callable[[str, int, int], None]
+
+
+def stock(
+    site: object,
+    maps: Maps,
+    ecology: Ecology | None = None,
+    parameters: Parameters | None = None,
+    *,
+    by: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Stock:
+    """The carbon stock of a site: a Boundary, or anything that `read_boundary` takes.
+
+    With `by`, the name of a field, `parcels` holds a stock for each of its values.
+    """
+    boundary = read_boundary(site)
+    surveyor = Surveyor(ecology or Ecology(), parameters or Parameters(), threads, progress)
+    return surveyor.measure(boundary, maps, parcels_by(boundary, by) if by else None)
+
+
+@dataclass(frozen=True)
+class Surveyor:
+    """Measures any number of sites with the same settings."""
+
+    ecology: Ecology
+    parameters: Parameters
+    threads: int | None = None
+    progress: Progress | None = None
+    block_size: int = BLOCK_SIZE
+
+    def measure(
+        self,
+        site: Boundary,
+        maps: Maps,
+        parcels: Mapping[ParcelId, Geometry] | None = None,
+        woody_only: bool = False,
+    ) -> Stock:
+        """Parcels lie within the site, in its CRS. `woody_only` counts no other biomass."""
+        ids = list(parcels or {})
+        bands = root_bands(self.ecology, self.parameters)
+        shapes = np.array(list(parcels.values())) if parcels else None
+        work = plan(site, maps, self.parameters, shapes, self.block_size)
+        report = partial(self.progress or (lambda *_: None), site.name)
+        with blame(site.name):
+            sums = sum_blocks(work, len(ids) + 1, pools.agb_steps(bands), self.threads, report)
+            notes = list(_excuse_missing_cover(sums)) if woody_only else []
+            checks = quality.assess(sums)
+            notes += self._check(sums, checks, maps)
+
+        totals = Totals.of(sums)
+        has_biomass = totals.agb_t[0] > 0
+        counted = [] if woody_only else [COVER[i] for i in np.flatnonzero(totals.cover_ha[0])]
+        with Problems() as problems:
+            with problems.collect():
+                root_shoot = pools.root_ratios(bands, has_biomass)
+            with problems.collect():
+                non_woody = pools.non_woody(
+                    self.ecology, "shrubland" in counted, "grassland" in counted
+                )
+
+        whole, *parts = (
+            totals.stock(label, root_shoot, non_woody, self.parameters)
+            for label in range(len(ids) + 1)
+        )
+        parts = [replace(part, id=id_) for part, id_ in zip(parts, ids, strict=True)]
+        notes += self._check_parcels(parts)
+        used = [band for band, is_used in zip(bands, has_biomass, strict=True) if is_used]
+        fallbacks = [
+            f"IPCC 2019 has no root-to-shoot ratio for {band} here, so {band.ratio:g} is taken "
+            f"from {band.source}."
+            for band in used
+            if band.is_fallback
+        ]
+        return replace(
+            whole,
+            quality=checks,
+            parcels=tuple(parts),
+            defaults=(*filter(None, (band.as_default() for band in used)), *non_woody.defaults),
+            warnings=(
+                *site.warnings,
+                *maps.warnings,
+                *fallbacks,
+                *(f"{site.name}: {note}" for note in notes),
+            ),
+        )
+
+    def _check(self, sums: Sums, checks: Quality, maps: Maps) -> list[str]:
+        area_ha, gap_ha = sums.status_ha[0].sum(), gaps_ha(sums.status_ha, sums.cover_ha)[0]
+        if not area_ha:
+            raise InputError("it is too small to measure. Check its CRS.")
+        causes = quality.gap_causes(checks, sums, maps)
+        quality.require_small_gap(gap_ha, area_ha, self.parameters.max_gap, causes)
+        return list(quality.findings(checks, area_ha, gap_ha, causes))
+
+    def _check_parcels(self, parcels: list[Stock]) -> Iterator[str]:
+        max_gap = self.parameters.max_gap
+        if patchy := [str(part.id) for part in parcels if part.gap_ha > max_gap * part.area_ha]:
+            more = f" and {len(patchy) - 10} more" if len(patchy) > 10 else ""
+            yield (
+                f"over {100 * max_gap:g}% is a gap, filled with the whole area's mean, in these "
+                f"parts: {', '.join(patchy[:10])}{more}."
+            )
+
+
+def _excuse_missing_cover(sums: Sums) -> Iterator[str]:
+    """Non-woody land needs no class where its biomass is not counted. As a gap it would take the
+    mean of the rest, and so gain woody biomass that the maps say it does not have.
+    """
+    missing, bare = CLASSES.index("missing"), CLASSES.index("bare_or_crop")
+    if area_ha := sums.cover_ha[0, missing]:
+        yield (
+            f"{quality.hectares(area_ha)} of non-woody land has no land cover, and is listed as "
+            "bare. Only woody biomass counts here, so the stock is the same."
+        )
+    sums.cover_ha[:, bare] += sums.cover_ha[:, missing]
+    sums.cover_ha[:, missing] = 0

@@ -1,0 +1,114 @@
+"""The quality checks of ERS M001 Appendix 3: what is refused, and what is only reported."""
+
+from collections.abc import Iterator
+
+from ers_pipeline.engine.land_cover import CLASSES
+from ers_pipeline.engine.pixels import HIGHEST_POSSIBLE_T_HA, Status
+from ers_pipeline.engine.sums import Sums
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.maps import Maps
+from ers_pipeline.io.raster import Raster
+from ers_pipeline.stages.stock import Quality
+
+NOTABLE_DISAGREEMENT = 0.1
+OPEN_LAND = [CLASSES.index(name) for name in ("grassland", "bare_or_crop", "non_forestable")]
+
+
+def assess(sums: Sums) -> Quality:
+    """The site's figures, which have label 0."""
+    status_ha, cover_ha = sums.status_ha[0].tolist(), sums.cover_ha[0].tolist()
+    return Quality(
+        outside_map_ha=status_ha[Status.OUTSIDE],
+        no_agb_ha=status_ha[Status.NO_AGB],
+        no_se_ha=status_ha[Status.NO_SE],
+        no_mask_ha=status_ha[Status.NO_MASK],
+        no_land_cover_ha=cover_ha[CLASSES.index("missing")],
+        impossible_ha=status_ha[Status.IMPOSSIBLE],
+        woody_zero_agb_ha=sums.woody_zero_agb_ha,
+        woody_zero_se_ha=sums.woody_zero_se_ha,
+        trees_not_woody_ha=cover_ha[CLASSES.index("trees")],
+        woody_on_open_land_ha=float(sums.cover_under_woody_ha[OPEN_LAND].sum()),
+    )
+
+
+def require_small_gap(gap_ha: float, area_ha: float, max_gap: float, causes: str = "") -> None:
+    if gap_ha > (max_gap + 1e-12) * area_ha:
+        raise InputError(
+            f"{_amount(gap_ha, area_ha)} is a gap in the maps, more than max_gap "
+            f"({100 * max_gap:g}%) allows. {causes}Give maps that cover it, or trim the boundary."
+        )
+
+
+def gap_causes(quality: Quality, sums: Sums, maps: Maps) -> str:
+    """A sentence for each kind of gap, with the setting that would explain it."""
+    mapped = " or ".join(raster.name for raster in (maps.agb, maps.woody_mask) if raster)
+    if_open = "; if that marks non-woody land, set `nodata_means: non_woody`"
+    causes = [
+        (quality.outside_map_ha, f"lies outside {mapped}"),
+        (quality.no_agb_ha, f"has no data in {maps.agb.name}{if_open}"),
+        (quality.no_se_ha, f"is woody, but has no error in {_name(maps.agb_se)}"),
+        (quality.no_mask_ha, f"has no data in {_name(maps.woody_mask)}{if_open}"),
+        (quality.no_land_cover_ha, f"has no land cover in {_name(maps.land_cover)}"),
+        (quality.impossible_ha, f"has impossible values: {'; '.join(_impossible(sums, maps))}"),
+    ]
+    return "".join(f"{hectares(area_ha)} {cause}. " for area_ha, cause in causes if area_ha)
+
+
+def findings(quality: Quality, area_ha: float, gap_ha: float, causes: str) -> Iterator[str]:
+    if gap_ha:
+        yield (
+            f"{_amount(gap_ha, area_ha)} is a gap in the maps, and takes the mean of the rest. "
+            f"{causes}".strip()
+        )
+    if quality.woody_zero_agb_ha:
+        yield (
+            f"{_amount(quality.woody_zero_agb_ha, area_ha)} is woody in the mask but has no "
+            "biomass. Check that the mask and the AGB map are of the same year."
+        )
+    if quality.woody_zero_se_ha:
+        yield (
+            f"{_amount(quality.woody_zero_se_ha, area_ha)} is woody but has a standard error of "
+            "0, so the uncertainty is understated."
+        )
+    disputed_ha = quality.trees_not_woody_ha + quality.woody_on_open_land_ha
+    if disputed_ha > NOTABLE_DISAGREEMENT * area_ha:
+        yield (
+            f"the woody mask and the land cover disagree on {_amount(disputed_ha, area_ha)}: "
+            f"{hectares(quality.trees_not_woody_ha)} of tree cover is not woody, and "
+            f"{hectares(quality.woody_on_open_land_ha)} of open land is. The mask wins."
+        )
+
+
+def hectares(area_ha: float) -> str:
+    """An area in words, which is never rounded to nothing.
+
+    >>> hectares(1234.567), hectares(0.000123)
+    ('1,234.57 ha', '0.00012 ha')
+    """
+    return f"{area_ha:,.2f} ha" if area_ha >= 0.1 else f"{area_ha:.2g} ha"
+
+
+def _amount(part_ha: float, area_ha: float) -> str:
+    return f"{hectares(part_ha)} ({100 * part_ha / area_ha:.3g}%)"
+
+
+def _name(layer: object) -> str:
+    return layer.name if isinstance(layer, Raster) else "its map"
+
+
+def _impossible(sums: Sums, maps: Maps) -> Iterator[str]:
+    for layer, (lowest, highest) in sorted(sums.impossible.items()):
+        raster: Raster = getattr(maps, layer)
+        stored = (lowest - raster.tiles[0].offset) / raster.tiles[0].scale
+        as_nodata = f"declare it with `nodata: {stored:.9g}`"
+        if lowest == highest:
+            yield (
+                f"{raster.name} holds {lowest:.9g}. If that means no data, {as_nodata}; "
+                "otherwise check its `scale` and `units`"
+            )
+        else:
+            yield (
+                f"{raster.name} holds values from {lowest:.9g} to {highest:.9g}, where only 0 to "
+                f"{HIGHEST_POSSIBLE_T_HA:,.0f} t/ha is possible. Check its `scale` (0.1 if it "
+                "stores tenths), `units` and `nodata`"
+            )

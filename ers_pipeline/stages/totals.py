@@ -1,0 +1,100 @@
+"""From the engine's sums to stocks: gaps are filled, then ERS M001 Eq. 1 to 6 and 23 to 28."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ers_pipeline.engine.land_cover import CLASSES
+from ers_pipeline.engine.pixels import Status
+from ers_pipeline.engine.sums import Sums
+from ers_pipeline.io.arrays import Floats
+from ers_pipeline.methods.ers import stocks, uncertainty
+from ers_pipeline.settings import Parameters
+from ers_pipeline.stages.pools import NonWoody
+from ers_pipeline.stages.stock import Cover, Stock
+
+COVER = tuple(Cover.__annotations__)
+
+
+def cover_classes(woody_ha: Floats, land_cover_ha: Floats) -> Floats:
+    """Hectares of the five classes along the last axis. Trees that are not woody are shrubs."""
+    trees, shrubs, grass, bare, non_forestable, _ = np.moveaxis(land_cover_ha, -1, 0)
+    return np.stack([woody_ha, trees + shrubs, grass, bare, non_forestable], axis=-1)
+
+
+def gaps_ha(status_ha: Floats, land_cover_ha: Floats) -> Floats:
+    unread_ha = status_ha[..., Status.OUTSIDE :].sum(axis=-1)
+    return np.asarray(unread_ha + land_cover_ha[..., CLASSES.index("missing")])
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The sums of each label, with its gap filled by the mean of the site's measured land.
+
+    Since parcels take the site's mean and not their own, they add up to the site. A filled gap
+    repeats the errors of the land that it copies, so its standard error adds linearly.
+    """
+
+    area_ha: Floats
+    gap_ha: Floats
+    cover_ha: Floats
+    agb_t: Floats
+    se_t: Floats
+    se_norm_t: Floats  # the root of the sum of squares
+
+    @classmethod
+    def of(cls, sums: Sums) -> "Totals":
+        area_ha, gap_ha = sums.status_ha.sum(axis=1), gaps_ha(sums.status_ha, sums.cover_ha)
+        cover_ha = cover_classes(sums.status_ha[:, Status.WOODY], sums.cover_ha)
+        copies = (gap_ha / (area_ha[0] - gap_ha[0]))[:, None]
+        measured = cover_ha, sums.agb_t, sums.se_t, np.sqrt(sums.se_square_t2)
+        return cls(area_ha, gap_ha, *(table + copies * table[0] for table in measured))
+
+    def stock(
+        self, label: int, root_shoot: Floats, non_woody: NonWoody, parameters: Parameters
+    ) -> Stock:
+        cover = Cover(*self.cover_ha[label].tolist())
+        woody_agb_t = float(self.agb_t[label].sum())
+        woody_bgb_t = float(stocks.below_ground_biomass_t(self.agb_t[label], root_shoot).sum())
+        non_woody_agb_t = non_woody.agb_t(cover.shrubland, cover.grassland)
+        non_woody_bgb_t = stocks.below_ground_biomass_t(non_woody_agb_t, non_woody.root_shoot)
+        biomass_t = stocks.total_biomass_t(
+            stocks.pool_biomass_t(woody_agb_t, woody_bgb_t),
+            stocks.pool_biomass_t(non_woody_agb_t, non_woody_bgb_t),
+        )
+
+        woody_se_t = self._standard_error_t(label, 1.0, parameters)
+        woody_t = uncertainty.agb_uncertainty_t(woody_se_t)
+        non_woody_t = non_woody_agb_t * non_woody.relative_uncertainty
+        if parameters.propagate_roots:
+            with_roots_se_t = self._standard_error_t(label, 1 + root_shoot, parameters)
+            woody_t = uncertainty.agb_uncertainty_t(with_roots_se_t)
+            non_woody_t *= 1 + non_woody.root_shoot
+        uncertainty_t = uncertainty.biomass_uncertainty_t(
+            uncertainty.pool_uncertainty_t(woody_t, uncertainty.bgb_uncertainty_t()),
+            uncertainty.pool_uncertainty_t(non_woody_t, uncertainty.bgb_uncertainty_t()),
+        )
+
+        fraction = parameters.carbon_fraction
+        return Stock(
+            area_ha=float(self.area_ha[label]),
+            forestable_ha=cover.woody + cover.shrubland + cover.grassland + cover.bare_or_crop,
+            gap_ha=float(self.gap_ha[label]),
+            cover_ha=cover,
+            woody_agb_t=woody_agb_t,
+            woody_se_t=woody_se_t,
+            woody_bgb_t=woody_bgb_t,
+            non_woody_agb_t=non_woody_agb_t,
+            non_woody_bgb_t=non_woody_bgb_t,
+            biomass_t=biomass_t,
+            stock_tco2e=stocks.carbon_stock_tco2e(biomass_t, fraction),
+            uncertainty_tco2e=uncertainty.stock_uncertainty_tco2e(uncertainty_t, fraction),
+        )
+
+    def _standard_error_t(self, label: int, scale: Floats | float, parameters: Parameters) -> float:
+        return uncertainty.total_standard_error_t(
+            se_sum_t=math.fsum(self.se_t[label] * scale),
+            se_square_sum_t2=math.fsum((self.se_norm_t[label] * scale) ** 2),
+            correlation=parameters.pixel_correlation,
+        )

@@ -1,0 +1,1 @@
+"""Whole jobs: a project goes in, and a result comes out."""
