@@ -13,33 +13,33 @@ from pyproj import CRS
 from shapely import Geometry
 
 from ers_pipeline.errors import InputError, blame, suggest
-from ers_pipeline.io.arrays import Floats, Geometries
-from ers_pipeline.io.geodesy import ground_area_ha, reproject, unwrap
-from ers_pipeline.io.polygons import dissolve, only_polygons, repair
+from ers_pipeline.io.geodesy import ground_area_ha, unbroken
+from ers_pipeline.io.polygons import dissolve, move, only_polygons, repair
 from ers_pipeline.io.references import StrayHoles, VectorFile, VectorFiles
-from ers_pipeline.io.vector_file import files_behind, read_features, require_fit
+from ers_pipeline.io.shapefile import files_behind
+from ers_pipeline.io.vector_file import Features, read_features, require_fit
 from ers_pipeline.validation import parse
 
 ParcelId = str | int | float
 
+# Boundaries drawn along the same line overlap by slivers, which deserve no word.
+SLIVER_HA = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """Polygons with their fields in `frame`, and in `warnings` the repairs that they needed."""
+    """Polygons and their fields in `frame`, dissolved in `outline`. `warnings` lists repairs."""
 
     name: str
     frame: GeoDataFrame = field(repr=False)
+    outline: Geometry = field(repr=False)
     files: tuple[Path, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
 
     @property
     def crs(self) -> CRS:
-        return CRS(self.frame.crs)
-
-    @cached_property
-    def outline(self) -> Geometry:
-        """The polygons dissolved into one shape."""
-        return dissolve(self.frame.geometry.to_numpy())
+        crs: CRS = self.frame.crs
+        return crs
 
     @cached_property
     def area_ha(self) -> float:
@@ -52,42 +52,27 @@ def read_boundary(source: object) -> Boundary:
     if isinstance(source, Boundary):
         return source
     if isinstance(source, GeoDataFrame | GeoSeries):
-        return _from_frame(source)
+        name = "the boundary"
+        return _assemble(name, _clean(name, [_features_of(name, source)], None), ())
     files: tuple[VectorFile, ...] = parse(VectorFiles, source)
-    return merge([_read_file(file) for file in files])
-
-
-def from_shapes(name: str, shapes: Geometries, crs: CRS) -> Boundary:
-    """A boundary of shapes that are known to be valid polygons."""
-    return Boundary(name, GeoDataFrame(geometry=shapes, crs=crs))
-
-
-def merge(boundaries: Sequence[Boundary]) -> Boundary:
-    """Several boundaries as one, in the CRS of the first."""
-    if len(boundaries) == 1:
-        return boundaries[0]
-    crs = boundaries[0].crs
-    frames = [
-        part.frame.set_geometry(shapes_in(crs, part.frame.geometry.to_numpy(), part), crs=crs)
-        for part in boundaries
-    ]
-    frame = pd.concat(frames, ignore_index=True)
-    return Boundary(
-        name=" + ".join(dict.fromkeys(part.name for part in boundaries)),
-        frame=frame.set_geometry(_unbroken(frame.geometry.to_numpy(), crs), crs=crs),
-        files=tuple(file for part in boundaries for file in part.files),
-        warnings=tuple(warning for part in boundaries for warning in part.warnings),
+    return _assemble(
+        " + ".join(dict.fromkeys(file.path.name for file in files)),
+        [part for file in files for part in _read_file(file)],
+        tuple(path for file in files for path in files_behind(file.path)),
     )
 
 
-def shapes_in(crs: CRS, shapes: Geometries, boundary: Boundary) -> Geometries:
-    """Shapes of a boundary in another CRS, still valid where rings that touched now cross."""
-    with blame(boundary.name):
-        moved = reproject(shapes, boundary.crs, crs)
-    if moved is not shapes:
-        broken = ~shapely.is_valid(moved)
-        moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
-    return moved
+def from_shape(name: str, shape: Geometry, crs: CRS) -> Boundary:
+    """A boundary of one shape that is known to be valid."""
+    return Boundary(name, GeoDataFrame(geometry=[shape], crs=crs), shape)
+
+
+def merge(boundaries: Sequence[Boundary]) -> Boundary:
+    return _assemble(
+        " + ".join(dict.fromkeys(part.name for part in boundaries)),
+        [Features(part.frame, part.warnings) for part in boundaries],
+        tuple(file for part in boundaries for file in part.files),
+    )
 
 
 def parcels_by(boundary: Boundary, name: str) -> dict[ParcelId, Geometry]:
@@ -113,58 +98,62 @@ def parcels_by(boundary: Boundary, name: str) -> dict[ParcelId, Geometry]:
 
 def overlap_ha(one: Boundary, other: Boundary) -> float:
     """The area of the land that lies in both."""
-    moved = shapes_in(one.crs, np.array([other.outline]), other)
-    outlines = _unbroken(np.array([one.outline, moved[0]]), one.crs)
+    with blame(other.name):
+        (moved,) = move(np.array([other.outline]), other.crs, one.crs)
+    outlines = unbroken(np.array([one.outline, moved]), one.crs)
     return ground_area_ha(np.array([shapely.intersection(*outlines)]), one.crs)
 
 
-def _read_file(file: VectorFile) -> Boundary:
-    parts = [
-        _clean(file.path.name, layer.frame, file.stray_holes, layer.warnings)
-        for layer in read_features(file)
-    ]
-    boundary = _whole(file.path, parts, "Check `where:`" if file.where else None)
-    return Boundary(boundary.name, boundary.frame, files_behind(file.path), boundary.warnings)
+def _read_file(file: VectorFile) -> list[Features]:
+    layers = read_features(file)
+    if file.where and not any(len(layer.frame) for layer in layers):
+        raise InputError(f"{file.path} has no polygon. Check `where:`, which matches no row.")
+    return _clean(file.path.name, layers, file.stray_holes)
 
 
-def _from_frame(source: GeoDataFrame | GeoSeries) -> Boundary:
-    name = "the boundary"
+def _features_of(name: str, source: GeoDataFrame | GeoSeries) -> Features:
     if source.crs is None:
         raise InputError(f"{name} has no CRS. Give it one with `set_crs`.")
     frame = GeoDataFrame(geometry=source) if isinstance(source, GeoSeries) else source
     if frame.geometry.name != "geometry":
         frame = frame.rename_geometry("geometry")
     require_fit(frame, frame.crs, name)
-    return _whole(name, [_clean(name, frame, None, ())], None)
+    return Features(frame, ())
 
 
-def _whole(name: object, parts: list[Boundary], fix: str | None) -> Boundary:
-    """The layers of one source as one boundary, which must hold some land."""
-    if not any(len(part.frame) for part in parts):
-        raise InputError(f"{name} has no polygon. {fix or 'Save the area as polygons'}.")
-    whole = merge([part for part in parts if len(part.frame)])
-    notes = dict.fromkeys(warning for part in parts for warning in part.warnings)
-    return Boundary(whole.name, whole.frame, warnings=tuple(notes))
+def _clean(name: str, layers: list[Features], stray_holes: StrayHoles | None) -> list[Features]:
+    """The layers' valid polygons, of which there must be some."""
+    cleaned = []
+    for layer in layers:
+        crs = layer.frame.crs
+        polygons = unbroken(only_polygons(layer.frame.geometry.to_numpy()), crs)
+        present = ~shapely.is_missing(polygons)
+        with blame(name):
+            polygons[present], notes = repair(polygons[present], crs, stray_holes)
+        kept = shapely.area(polygons) > 0
+        if not kept.all():
+            notes.append("rows that hold no polygon were ignored.")
+        frame = layer.frame.set_geometry(polygons, crs=crs)[kept]
+        cleaned.append(Features(frame, (*layer.warnings, *(f"{name}: {n}" for n in notes))))
+    if not any(len(layer.frame) for layer in cleaned):
+        raise InputError(f"{name} has no polygon. Save the area as polygons, not lines or points.")
+    return cleaned
 
 
-def _clean(
-    name: str, frame: GeoDataFrame, stray_holes: StrayHoles | None, warnings: tuple[str, ...]
-) -> Boundary:
-    polygons = _unbroken(only_polygons(frame.geometry.to_numpy()), frame.crs)
-    present = ~shapely.is_missing(polygons)
+def _assemble(name: str, parts: list[Features], files: tuple[Path, ...]) -> Boundary:
+    """Valid polygons from any number of layers as one boundary, in the CRS of the first."""
+    frames = [part.frame for part in parts if len(part.frame)]
+    crs = frames[0].crs
     with blame(name):
-        polygons[present], notes = repair(polygons[present], frame.crs, stray_holes)
-    kept = shapely.area(polygons) > 0
-    if not kept.all():
-        notes.append("rows that hold no polygon were ignored.")
-    cleaned = frame.set_geometry(polygons, crs=frame.crs)[kept]
-    return Boundary(name, cleaned, warnings=(*warnings, *(f"{name}: {note}" for note in notes)))
+        moved = [move(frame.geometry.to_numpy(), frame.crs, crs) for frame in frames]
+    polygons = unbroken(np.concatenate(moved), crs)
+    table = pd.concat([frame.drop(columns="geometry") for frame in frames], ignore_index=True)
+    outline = dissolve(polygons)
 
-
-def _unbroken(shapes: Geometries, crs: CRS) -> Geometries:
-    """Shapes on both sides of 180 degrees, brought together."""
-
-    def join(points: Floats) -> Floats:
-        return np.column_stack([unwrap(points[:, 0], crs), points[:, 1]])
-
-    return np.asarray(shapely.transform(shapes, join)) if crs.is_geographic else shapes
+    notes = [warning for part in parts for warning in part.warnings]
+    if shapely.area(polygons).sum() > outline.area * (1 + 1e-9):
+        twice_ha = ground_area_ha(polygons, crs) - ground_area_ha(np.array([outline]), crs)
+        if twice_ha > SLIVER_HA:
+            notes.append(f"{name}: polygons overlap by {twice_ha:,.2f} ha, which counts once.")
+    frame = GeoDataFrame(table, geometry=polygons, crs=crs)
+    return Boundary(name, frame, outline, files, tuple(dict.fromkeys(notes)))

@@ -102,3 +102,12 @@ def ground_area_ha(shapes: Geometries, crs: CRS) -> float:
     if not len(shapes):
         return 0.0
     return float(shapely.area(reproject(shapes, crs, local_crs(shapes, crs))).sum()) / M2_PER_HA
+
+
+def unbroken(shapes: Geometries, crs: CRS) -> Geometries:
+    """Shapes on both sides of 180 degrees, brought together."""
+
+    def join(points: Floats) -> Floats:
+        return np.column_stack([unwrap(points[:, 0], crs), points[:, 1]])
+
+    return np.asarray(shapely.transform(shapes, join)) if crs.is_geographic else shapes

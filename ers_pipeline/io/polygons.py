@@ -9,7 +9,7 @@ from shapely import Geometry
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Geometries
-from ers_pipeline.io.geodesy import ground_area_ha
+from ers_pipeline.io.geodesy import ground_area_ha, reproject
 from ers_pipeline.io.references import StrayHoles
 
 POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
@@ -38,6 +38,15 @@ def dissolve(polygons: Geometries) -> Geometry:
         if joined.is_valid and np.isclose(joined.area, shapely.area(polygons).sum(), 1e-12, 0):
             return joined
     return shapely.union_all(polygons)
+
+
+def move(polygons: Geometries, source: CRS, target: CRS) -> Geometries:
+    """Polygons in another CRS, still valid where rings that touched would now cross."""
+    moved = reproject(polygons, source, target)
+    if moved is not polygons:
+        broken = ~shapely.is_valid(moved)
+        moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
+    return moved
 
 
 def repair(

@@ -1,9 +1,14 @@
 """Reading the features of one vector file: its archive, its layers and its CRS."""
 
+import re
+import shutil
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyogrio
@@ -16,9 +21,9 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import choose_crs, require_file
 from ers_pipeline.io.geodesy import WGS84, full_turn, transformer
 from ers_pipeline.io.references import VectorFile
+from ers_pipeline.io.shapefile import files_behind, require_whole, require_whole_in
 
 SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
-SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 
 
 @dataclass(frozen=True)
@@ -32,19 +37,16 @@ class Features:
 def read_features(file: VectorFile) -> list[Features]:
     require_file(file.path)
     try:
-        address, layer = _find_in_archive(file) if _is_archive(file.path) else (None, file.layer)
-        address = address or str(file.path.absolute())
-        return [_read_layer(file, address, name) for name in _choose_layers(file, address, layer)]
+        with _plainly_named(file.path) as address:
+            layer = file.layer
+            if file.path.suffix.lower() == ".zip":
+                member, layer = _find_in_archive(file)
+                address = f"/vsizip/{{{address}}}/{member}"
+            else:
+                require_whole(file.path)
+            return [_read_layer(file, address, i) for i in _choose_layers(file, address, layer)]
     except (DataSourceError, DataLayerError, zipfile.BadZipFile, PermissionError) as error:
         raise InputError(f"{file.path} {_why_unreadable(file.path, error)}") from None
-
-
-def files_behind(path: Path) -> tuple[Path, ...]:
-    """The file, and the sidecar files that a shapefile keeps beside it."""
-    if path.suffix.lower() != ".shp":
-        return (path,)
-    beside = [file for file in path.parent.iterdir() if file.stem == path.stem]
-    return (path, *sorted(file for file in beside if file.suffix.lower() in SIDECARS))
 
 
 def require_fit(frame: GeoDataFrame, crs: CRS, name: object) -> None:
@@ -68,25 +70,36 @@ def require_fit(frame: GeoDataFrame, crs: CRS, name: object) -> None:
         )
 
 
-def _is_archive(path: Path) -> bool:
-    return path.suffix.lower() == ".zip"
+@contextmanager
+def _plainly_named(path: Path) -> Iterator[str]:
+    """The path, or that of a copy if pyogrio would take it for a URL and open another file."""
+    if not set(str(path.absolute())) & set("!;{}"):
+        yield str(path.absolute())
+        return
+    with TemporaryDirectory() as scratch:
+        copies = [
+            shutil.copyfile(part, Path(scratch, re.sub("[!;{}]", "_", part.name)))
+            for part in files_behind(path)
+        ]
+        yield str(copies[0])
 
 
-def _find_in_archive(file: VectorFile) -> tuple[str, str | None]:
-    """The address of the vector file inside a zip, read in place, and the layer to take from it."""
+def _find_in_archive(file: VectorFile) -> tuple[PurePosixPath, str | None]:
+    """The vector file inside a zip, which is read in place, and the layer to take from it."""
     with zipfile.ZipFile(file.path) as archive:
         members = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
-    found = [member for member in members if member.suffix.lower() in SUFFIXES]
-    named = [member for member in found if file.layer in (member.stem, str(member))]
-    chosen = named or found
-    if len(chosen) != 1:
-        held = ", ".join(map(str, chosen))
-        raise InputError(
-            f"{file.path} holds several vector files: {held}. Choose one with `layer:`."
-            if chosen
-            else f"{file.path} holds no shapefile, GeoPackage, GeoJSON or KML file. Add one."
-        )
-    return f"/vsizip/{{{file.path.absolute()}}}/{chosen[0]}", None if named else file.layer
+        found = [member for member in members if member.suffix.lower() in SUFFIXES]
+        named = [member for member in found if file.layer in (member.stem, str(member))]
+        chosen = named or found
+        if len(chosen) != 1:
+            held = ", ".join(map(str, chosen))
+            raise InputError(
+                f"{file.path} holds several vector files: {held}. Choose one with `layer:`."
+                if chosen
+                else f"{file.path} holds no shapefile, GeoPackage, GeoJSON or KML file. Add one."
+            )
+        require_whole_in(archive, chosen[0])
+    return chosen[0], None if named else file.layer
 
 
 def _choose_layers(file: VectorFile, address: str, wanted: str | None) -> list[int]:
@@ -117,7 +130,7 @@ def _read_layer(file: VectorFile, address: str, layer: int) -> Features:
             frame = pyogrio.read_dataframe(
                 address, layer=layer, where=file.where, force_2d=True, on_invalid="fix"
             )
-        except ValueError as error:
+        except (ValueError, DataLayerError) as error:
             fix = "Check `where:` against the file's fields" if file.where else "Export it again"
             raise InputError(f"{file.path} cannot be read ({error}). {fix}.") from None
     crs, notes = choose_crs(file, frame.crs)

@@ -7,9 +7,10 @@ from ers_pipeline.engine.coverage import Coverage
 from ers_pipeline.engine.edges import Edges
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Geometries
-from ers_pipeline.io.boundary import Boundary, from_shapes, shapes_in
+from ers_pipeline.io.boundary import Boundary, from_shape
 from ers_pipeline.io.geodesy import local_crs
 from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.polygons import move
 
 PLOTS = 100
 PLOT_SIDE_M = 100.0
@@ -19,11 +20,9 @@ def leakage_belt(site: Boundary, width_km: float) -> Boundary:
     """The land within a distance of the site, less the site, in a local equal-area CRS."""
     outline = np.array([site.outline])
     crs = local_crs(outline, site.crs)
-    (land,) = shapes_in(crs, outline, site)
-    # Extra vertices and the order of the polygons would move the buffer's rounded corners.
-    land = shapely.normalize(land)
+    (land,) = move(outline, site.crs, crs)
     belt = land.buffer(1000 * width_km, quad_segs=64) - land
-    return from_shapes("the leakage belt", np.array([belt]), crs)
+    return from_shape("the leakage belt", belt, crs)
 
 
 def sample_plots(belt: Boundary, seed: int) -> Geometries:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ers_pipeline.errors import InputError, Problems
-from ers_pipeline.io.boundary import overlap_ha
+from ers_pipeline.io.boundary import SLIVER_HA, overlap_ha
 from ers_pipeline.io.references import VectorFile
 from ers_pipeline.methods.ers.stocks import capacity_tco2e, mean_stock_tco2e_ha
 from ers_pipeline.methods.ers.uncertainty import mean_uncertainty_tco2e_ha
@@ -12,7 +12,7 @@ from ers_pipeline.stages.quality import hectares
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables.vegetation import highest_plausible_agb
 from ers_pipeline.workflows.context import Context
-from ers_pipeline.workflows.leakage import SLIVER_HA, Leakage, declared_leakage
+from ers_pipeline.workflows.leakage import Leakage, declared_leakage
 
 MOST_SHARED = 0.01  # of the reference site
 

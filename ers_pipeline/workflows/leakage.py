@@ -8,7 +8,7 @@ from itertools import combinations
 import shapely
 
 from ers_pipeline.errors import Problems
-from ers_pipeline.io.boundary import Boundary, ParcelId, merge, overlap_ha
+from ers_pipeline.io.boundary import SLIVER_HA, Boundary, ParcelId, merge, overlap_ha
 from ers_pipeline.methods.ers import leakage as equations
 from ers_pipeline.methods.ers.stocks import carbon_stock_tco2e, mean_stock_tco2e_ha
 from ers_pipeline.methods.ers.uncertainty import mean_uncertainty_tco2e_ha
@@ -16,9 +16,6 @@ from ers_pipeline.stages.quality import hectares
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.workflows.belt import PLOTS, leakage_belt, sample_plots
 from ers_pipeline.workflows.context import Context
-
-# Boundaries drawn along the same line overlap by slivers, which deserve no word.
-SLIVER_HA = 0.01
 
 
 @dataclass(frozen=True)

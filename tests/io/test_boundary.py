@@ -1,0 +1,181 @@
+import json
+import zipfile
+
+import pytest
+import shapely
+from pytest import approx
+
+from ers_pipeline import InputError, read_boundary
+from ers_pipeline.io.boundary import overlap_ha, parcels_by
+from tests.synthetic import frame, pixels
+
+SQUARE_HA = 123.09  # of 0.01 degrees, on the equator
+
+
+def ring(west, south, side):
+    return [
+        [west, south],
+        [west + side, south],
+        [west + side, south + side],
+        [west, south + side],
+        [west, south],
+    ]
+
+
+def geojson(files, *rings, name="site.geojson", mark=""):
+    return files.text(name, mark + json.dumps({"type": "Polygon", "coordinates": rings}))
+
+
+def placemark(corners):
+    text = " ".join(f"{x},{y},15" for x, y in corners)
+    return (
+        "<Placemark><Polygon><outerBoundaryIs><LinearRing>"
+        f"<coordinates>{text}</coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark>"
+    )
+
+
+def test_a_hole_is_a_hole_whichever_way_it_runs(files):
+    path = geojson(files, ring(0, 0, 0.02), ring(0.005, 0.005, 0.01), mark="\ufeff")
+
+    assert read_boundary(path).area_ha == approx(369.27, abs=0.01)
+
+
+def test_every_folder_of_a_kml_counts_and_pins_do_not(files):
+    pin = "<Placemark><Point><coordinates>1,1</coordinates></Point></Placemark>"
+    folders = [placemark(ring(0, 0, 0.01)) + pin, placemark(ring(1, 0, 0.01)), pin]
+    body = "".join(f"<Folder><name>same</name>{folder}</Folder>" for folder in folders)
+    path = files.text(
+        "a.kml", f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{body}</Document></kml>'
+    )
+
+    assert read_boundary(path).area_ha == approx(2 * SQUARE_HA, abs=0.01)
+
+
+def test_a_ring_that_crosses_itself_keeps_both_lobes_and_says_so(files):
+    bow_tie = shapely.Polygon([(0, 0), (200, 200), (200, 0), (0, 200)])
+
+    boundary = read_boundary(files.boundary("tie.gpkg", bow_tie))
+
+    assert boundary.area_ha == approx(2)
+    assert "tie.gpkg: 1 of 1 polygons were invalid and repaired" in boundary.warnings[0]
+
+
+def test_overlaps_count_once_and_are_reported(files):
+    boundary = read_boundary(files.boundary("a.shp", [pixels(0, 0, 2, 1), pixels(1, 0, 3, 1)]))
+
+    assert boundary.area_ha == approx(3)
+    assert "overlap by 1.00 ha" in boundary.warnings[0]
+
+
+def test_a_polygon_inside_another_adds_nothing():
+    assert read_boundary(frame([pixels(0, 0, 4, 4), pixels(1, 1, 2, 2)])).area_ha == approx(16)
+
+
+def test_a_hole_outside_its_polygon_needs_a_choice_unless_it_is_small(files):
+    path = geojson(files, ring(0, 0, 0.01), ring(1, 0, 0.01))
+    small = geojson(files, ring(0, 0, 0.01), ring(1, 0, 0.0005), name="small.geojson")
+
+    with pytest.raises(InputError, match=r"246.2 ha if the hole is land, and 123.1 ha"):
+        read_boundary(path)
+    as_land = read_boundary({"path": path, "stray_holes": "land"})
+    assert as_land.area_ha == approx(2 * SQUARE_HA, abs=0.01)
+    assert read_boundary(small).area_ha == approx(SQUARE_HA, abs=0.01)
+    assert "It was dropped" in read_boundary(small).warnings[-1]
+
+
+def test_a_list_of_files_in_different_crss_is_one_boundary(files):
+    paths = [geojson(files, ring(-61, 0, 0.01)), files.boundary("b.gpkg", pixels(0, 0, 5, 2))]
+
+    for order in (paths, paths[::-1]):
+        assert read_boundary(order).area_ha == approx(SQUARE_HA + 10, abs=0.01)
+
+
+def test_layer_and_where_choose_polygons(files):
+    files.boundary("a.gpkg", pixels(0, 0, 9, 9), layer="all")
+    path = files.boundary(
+        "a.gpkg", [pixels(0, 0, 1, 1), pixels(1, 0, 3, 1)], layer="plots", n=[1, 2]
+    )
+
+    assert read_boundary({"path": path, "layer": "plots", "where": "n = 2"}).area_ha == approx(2)
+    for settings, message in [
+        ({}, "several layers: all, plots"),
+        ({"layer": "plot"}, "no layer plot. Choose from all, plots"),
+        ({"layer": "plots", "where": "n = 3"}, "no polygon. Check `where:`"),
+        ({"layer": "plots", "where": "m = 2"}, "Check `where:`"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read_boundary({"path": path, **settings})
+
+
+def test_a_zipped_shapefile_is_read_in_place(files):
+    files.boundary("site.shp", pixels(0, 0, 3, 1))
+    with zipfile.ZipFile(files.folder / "sent.zip", "w") as archive:
+        for part in files.folder.glob("site.*"):
+            archive.write(part, f"GIS/{part.name.upper()}")
+            archive.writestr(f"__MACOSX/GIS/._{part.name}", "x")
+
+    assert read_boundary(files.folder / "sent.zip").area_ha == approx(3)
+
+
+@pytest.mark.parametrize("name", ["a#1.shp", "a!b.gpkg", "São [x]; 50%.gpkg", "a?b=c.shp"])
+def test_any_file_name_is_only_a_name(files, name):
+    plain = files.boundary("plain" + name[name.rindex(".") :], pixels(0, 0, 3, 1))
+    for part in files.folder.glob("plain.*"):
+        part.rename(files.folder / (name.removesuffix(plain.suffix) + part.suffix))
+
+    assert read_boundary(files.folder / name).area_ha == approx(3)
+
+
+def test_a_missing_crs_is_asked_for_and_can_be_given(files):
+    path = files.boundary("a.shp", shapely.box(500_000, 0, 500_100, 100), "EPSG:32619")
+    path.with_suffix(".prj").unlink()
+
+    with pytest.raises(InputError, match=r"a.shp has no CRS.*crs: EPSG"):
+        read_boundary(path)
+    assert read_boundary({"path": path, "crs": "EPSG:32619"}).area_ha == approx(1 / 0.9996**2)
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize("part", ["a.shp", "a.shx", "a.dbf"])
+def test_a_shapefile_that_is_cut_short_loses_no_polygon_in_silence(files, part, zipped):
+    path = files.boundary("a.shp", [pixels(column, 0, column + 1, 1) for column in range(9)])
+    (files.folder / part).write_bytes((files.folder / part).read_bytes()[:-24])
+    if zipped:
+        path = files.folder / "sent.zip"
+        zipfile.main(["--create", str(path), *map(str, files.folder.glob("a.*"))])
+
+    with pytest.raises(InputError, match=f"{part} is cut short"):
+        read_boundary(path)
+
+
+def test_what_is_no_boundary_is_refused_with_the_cause(files):
+    files.boundary("lone.shp", pixels(0, 0, 1, 1)).with_suffix(".shx").unlink()
+    for path, message in [
+        (files.folder / "lone.shp", "lacks a readable .shx"),
+        (files.folder / "lone.shpp", "does not exist.*the folder has lone.shp"),
+        (files.folder, "is a folder"),
+        (files.text("notes.geojson", "hello"), "cannot be read"),
+        (files.text("broken.zip", "hello"), "cannot be read"),
+        (files.text("table.csv", "a,b\n1,2\n"), "has no polygon"),
+        (files.boundary("pins.gpkg", shapely.Point(0, 0)), "has no polygon"),
+        (geojson(files, ring(500_000, 9_000_000, 100)), "WGS 84, cannot hold"),
+        (geojson(files, ring(14, 101, 0.1), name="b.geojson"), "look swapped"),
+        ("https://maps.invalid/site.zip", "only local files"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read_boundary(path)
+
+
+def test_parcels_need_a_field_that_exists_and_is_filled_in():
+    boundary = read_boundary(frame([pixels(0, 0, 1, 1), pixels(1, 0, 2, 1)], owner=["a", None]))
+
+    with pytest.raises(InputError, match=r"no field onwer. Did you mean owner\?"):
+        parcels_by(boundary, "onwer")
+    with pytest.raises(InputError, match="no owner for 1 of its polygons"):
+        parcels_by(boundary, "owner")
+
+
+def test_overlap_is_measured_across_crss():
+    one, other = frame(pixels(0, 0, 2, 2)), frame(pixels(1, 1, 5, 5)).to_crs("EPSG:4326")
+
+    assert overlap_ha(read_boundary(one), read_boundary(other)) == approx(1, rel=1e-4)

@@ -1,0 +1,151 @@
+import numpy as np
+import pytest
+import rasterio
+import shapely
+from pytest import approx
+from rasterio.transform import Affine
+
+from ers_pipeline import InputError, open_maps
+from tests.synthetic import EQUAL_AREA, frame, pixels, stock
+
+# Each value tells its pixel's row and column.
+PLACES = np.add.outer([10, 20, 30], [1, 2, 3, 4])
+
+
+def maps(agb, agb_se="5%", land_cover="bare", **others):
+    return open_maps(agb=agb, agb_se=agb_se, land_cover=land_cover, **others)
+
+
+def values(raster):
+    return raster.read(raster.grid)
+
+
+def test_scale_and_offset_apply_to_all_but_nodata(files):
+    stored = [[1000, 2000, 3000, -9999]]
+    tagged = files.raster("a.tif", stored, dtype="int16", nodata=-9999, scales=[0.1], offsets=[5])
+    bare = files.raster("b.tif", stored, dtype="int16")
+
+    for source in (tagged, {"path": bare, "nodata": -9999, "scale": 0.1, "offset": 5}):
+        np.testing.assert_allclose(values(maps(source).agb), [[105, 205, 305, np.nan]])
+
+
+def test_a_float32_nodata_matches_although_it_is_written_as_a_double(files):
+    path = files.raster("a.tif", [[-3.4e38, 7]], dtype="float32")
+
+    np.testing.assert_equal(values(maps({"path": path, "nodata": -3.4e38}).agb), [[np.nan, 7]])
+
+
+def test_a_mask_band_marks_nodata(files):
+    path = files.raster("a.tif", [[5, 7]], dtype="uint8")
+    with rasterio.open(path, "r+") as file:
+        file.write_mask(np.array([[0, 255]], "uint8"))
+
+    np.testing.assert_equal(values(maps(path).agb), [[np.nan, 7]])
+
+
+def test_a_south_up_file_is_read_north_up(files):
+    path = files.raster("a.tif", PLACES[::-1], transform=Affine(100, 0, 0, 0, 100, -300))
+
+    assert stock(pixels(1, 0, 2, 2), path).woody_agb_t == approx(12 + 22)
+
+
+def test_layers_on_one_grid_may_have_different_extents(files):
+    agb, se = (
+        files.raster("agb.tif", PLACES),
+        files.raster("se.tif", PLACES[1:, 2:], origin=(200, -100)),
+    )
+
+    found = stock(pixels(3, 2, 4, 3), agb, se)
+
+    assert (found.woody_agb_t, found.woody_se_t) == approx((34, 34))
+
+
+def test_tiles_give_what_one_raster_gives(files):
+    pixel, whole = 1 / 12_000, np.random.default_rng(0).uniform(1, 300, (40, 40))
+
+    def part(name, rows, columns):
+        origin = 9 + (columns.start - 20) * pixel, 3 - (rows.start - 20) * pixel
+        return files.raster(name, whole[rows, columns], "EPSG:4326", pixel, origin)
+
+    halves = slice(20, 40), slice(0, 20)
+    tiles = [part(f"{r.start}_{c.start}.tif", r, c) for r in halves for c in halves]
+    site = frame(shapely.Point(9, 3).buffer(17 * pixel), "EPSG:4326")
+
+    as_one = stock(site, part("whole.tif", slice(0, 40), slice(0, 40)))
+
+    assert stock(site, tiles).woody_agb_t == approx(as_one.woody_agb_t, rel=1e-9)
+
+
+def test_tiles_may_overlap_only_where_they_agree(files):
+    west = files.raster("west.tif", [[1, 2, np.nan]])
+    east, other = (files.raster(f"{n}.tif", [[n, 3, 4]], origin=(100, 0)) for n in (2, 9))
+
+    assert values(maps([west, east]).agb).tolist() == [[1, 2, 3, 4]]
+    with pytest.raises(InputError, match=r"9.tif overlaps another tile"):
+        values(maps([west, other]).agb)
+
+
+def test_a_year_is_found_by_pattern_mapping_or_band_name(files):
+    one, two = files.raster("agb_2020.tif", [[1]]), files.raster("agb_2022.tif", [[2]])
+    stack = files.raster("all.tif", [[[1]], [[2]]], descriptions=["AGB 2020", "AGB_2022"])
+
+    for layer in (files.folder / "agb_{year}.tif", {2020: one, "2022": two}, stack):
+        assert values(maps(layer, year=2022).agb) == 2
+        with pytest.raises(InputError, match="2021"):
+            maps(layer, year=2021)
+        with pytest.raises(InputError, match=r"which year|several bands"):
+            maps(layer)
+
+
+def test_a_map_of_another_year_is_not_taken_for_this_one(files):
+    path = files.raster("agb.tif", [[1]], descriptions=["agb 2017"])
+
+    with pytest.raises(InputError, match="no band for 2020, only for 2017"):
+        maps(path, year=2020)
+
+
+@pytest.mark.parametrize(("year", "code"), [(2015, 20), (2019, 20), (2021, 30), (2030, 30)])
+def test_land_cover_is_the_latest_not_after_the_year_or_else_the_first(files, year, code):
+    by_year = {y: files.raster(f"cover_{y}.tif", [[c]]) for y, c in [(2018, 20), (2021, 30)]}
+
+    for layer in (by_year, files.folder / "cover_{year}.tif"):
+        found = maps(files.raster("agb.tif", [[1]]), land_cover=layer, year=year)
+        assert values(found.land_cover) == code
+
+
+def test_what_would_need_a_guess_is_refused(files):
+    agb = files.raster("agb.tif", PLACES)
+    for layers, message in [
+        ({"agb": files.raster("a.tif", PLACES, crs=None)}, "agb: .*a.tif has no CRS"),
+        ({"agb": files.raster("b.tif", PLACES, transform=Affine(9, 1, 0, 1, -9, 0))}, "rotated"),
+        ({"agb": files.raster("c.tif", [PLACES] * 2)}, r"several bands: 1 \(unnamed\), 2"),
+        ({"agb": {"path": agb, "band": 2}}, "no band 2"),
+        ({"agb": {"path": agb, "units": "relative"}}, "is for errors"),
+        ({"agb": files.text("d.tif", "hello")}, "cannot be read as a raster"),
+        ({"agb": [agb, files.raster("e.tif", PLACES, pixel=90)]}, "e.tif .* is not on the grid"),
+        (
+            {"agb_se": files.raster("f.tif", PLACES, origin=(50, 0))},
+            "agb_se: f.tif .* not on the grid",
+        ),
+        ({"agb_se": files.raster("g.tif", PLACES, "EPSG:32720")}, "not on the grid"),
+        ({"woody_mask": files.raster("h.tif", PLACES, pixel=50)}, "woody_mask: .* not on the grid"),
+        ({"agb_se": 0.15}, "could be a share or t/ha"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            maps(**{"agb": agb, **layers})
+
+
+def test_a_crs_can_be_given_and_overruling_the_files_own_is_reported(files):
+    path = files.raster("a.tif", PLACES, "EPSG:3857")
+
+    found = stock(pixels(0, 0, 1, 1), {"path": path, "crs": EQUAL_AREA})
+
+    assert found.woody_agb_t == approx(11)
+    assert "a.tif declares WGS 84 / Pseudo-Mercator" in found.warnings[0]
+
+
+def test_land_cover_that_was_interpolated_is_refused(files):
+    with pytest.raises(InputError, match=r"holds 24.5, which is no class code"):
+        stock(
+            pixels(0, 0, 1, 1), files.raster("a.tif", [[0]]), cover=files.raster("c.tif", [[24.5]])
+        )
