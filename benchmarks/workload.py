@@ -1,5 +1,6 @@
 """A synthetic site of about a million hectares, its maps, and a tiny site on the same maps."""
 
+import sys
 from pathlib import Path
 
 import geopandas
@@ -55,3 +56,7 @@ def _site(path: Path, radius_m: float, vertices: int) -> None:
     half = PIXELS * PIXEL_M / 2
     x, y = WEST + half + radius * np.cos(angle), NORTH - half + radius * np.sin(angle)
     geopandas.GeoSeries([shapely.Polygon(np.column_stack([x, y]))], crs=CRS).to_file(path)
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]))

@@ -109,4 +109,4 @@ class Parameters(Model):
     nodata_means: Annotated[NodataMeaning, one_of(NodataMeaning)] = "gap"
     max_gap: Annotated[Share, Field(lt=1)] = 0.02
     land_cover_classes: Legend = WORLDCOVER
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0

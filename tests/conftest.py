@@ -25,7 +25,7 @@ def files(tmp_path):
 
 @pytest.fixture
 def ers(tmp_path, monkeypatch):
-    """Runs the command in a scratch folder. An exception that would be a traceback fails the test."""
+    """Runs the command in a scratch folder. A traceback fails the test."""
     monkeypatch.chdir(tmp_path)
     return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
 

@@ -23,6 +23,7 @@ from ers_pipeline.demo.places import GRID
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.geodesy import WGS84
 from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.staging import gdal_options
 
 DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG", ".geojson": "GeoJSON", ".kml": "KML"}
 
@@ -130,8 +131,5 @@ def _save_vector(path: Path, shapes: Sequence[Geometry], **fields: Sequence[obje
     if path.suffix in (".kml", ".geojson"):
         frame = frame.set_geometry(frame.geometry.to_crs(WGS84).set_precision(1e-7))
     options = {"DBF_DATE_LAST_UPDATE": FIXED_DATE} if path.suffix == ".shp" else None
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": f"{FIXED_DATE}T00:00:00.000Z"})
-    try:
+    with gdal_options({"OGR_CURRENT_DATE": f"{FIXED_DATE}T00:00:00.000Z"}):
         pyogrio.write_dataframe(frame, path, driver=DRIVERS[path.suffix], layer_options=options)
-    finally:
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})

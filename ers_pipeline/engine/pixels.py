@@ -52,6 +52,9 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
     else:
         se = agb * maps.agb_se
     mask = _read_mask(maps.woody_mask, window, cells) if maps.woody_mask else None
+    if parameters.nodata_means == "non_woody":
+        no_agb = np.isnan(agb)
+        agb[no_agb], se[no_agb] = 0, 0
 
     status = _status(agb, se, mask, parameters)
     impossible = {}
@@ -68,22 +71,24 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
 def _status(
     agb: Floats, se: Floats, mask: Floats | None, parameters: Parameters
 ) -> NDArray[np.uint8]:
-    is_woody = agb > parameters.woody_min_agb if mask is None else mask == 1
+    has_biomass = exceeds(agb, parameters.woody_min_agb)
+    is_woody = has_biomass if mask is None else mask == 1
     status = is_woody.astype(np.uint8)
     status[is_woody & np.isnan(se)] = Status.NO_SE
+    if mask is not None:
+        status[np.isnan(mask) & (has_biomass | (parameters.nodata_means == "gap"))] = Status.NO_MASK
     no_agb = np.isnan(agb)
-    if parameters.nodata_means == "non_woody":
-        status[no_agb] = Status.NON_WOODY
-    elif mask is None:
-        status[no_agb] = Status.NO_AGB
-    else:
-        status[np.isnan(mask)] = Status.NO_MASK
-        status[no_agb & (mask != 0)] = Status.NO_AGB
+    status[no_agb if mask is None else no_agb & (mask != 0)] = Status.NO_AGB
     return status
 
 
+def exceeds(t_ha: Floats, threshold: float) -> Flags:
+    """Whether values are above a threshold by more than a scale factor's rounding."""
+    return t_ha > threshold * (1 + 1e-7)
+
+
 def _is_impossible(t_ha: Floats) -> Flags:
-    return (t_ha < 0) | (t_ha > HIGHEST_POSSIBLE_T_HA)
+    return (t_ha < 0) | exceeds(t_ha, HIGHEST_POSSIBLE_T_HA)
 
 
 def _t_ha(

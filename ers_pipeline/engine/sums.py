@@ -11,7 +11,7 @@ import numpy as np
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.land_cover import CLASSES, cover_under
-from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
+from ers_pipeline.engine.pixels import Pixels, Status, exceeds, read_pixels
 from ers_pipeline.engine.plan import Job, Plan
 from ers_pipeline.io.arrays import Floats, Integers
 
@@ -97,7 +97,7 @@ def sum_block(job: Job, agb_steps: Sequence[float], block: Block) -> Sums:
 def band_of(agb_t_ha: Floats, agb_steps: Sequence[float]) -> Integers:
     band = np.zeros(len(agb_t_ha), np.uint8)
     for step in agb_steps:
-        band += agb_t_ha > step
+        band += exceeds(agb_t_ha, step)
     return band
 
 

@@ -77,7 +77,7 @@ def open_year(layer: Any, year: int | None, undated_year: int | None) -> Any:
     def choose_band(path: Path, years: Collection[int]) -> int | None:
         if year in years:
             return year
-        if year is not None and (len(years) > 1 or (years and not is_dated)):
+        if year is not None and years:
             raise InputError(
                 f"{path} has no band for {year}, only for {_listed(years)}. "
                 "Give that year's map, or choose a `band`."

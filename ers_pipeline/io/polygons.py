@@ -12,19 +12,24 @@ from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.geodesy import ground_area_ha, reproject
 from ers_pipeline.io.references import StrayHoles
 
-POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 HARMLESS_STRAY_SHARE = 0.01
 
 
 def only_polygons(shapes: Geometries) -> Geometries:
-    """Each shape without its points and lines, or None where nothing else is left."""
-    kinds = shapely.get_type_id(shapes)
-    kept = np.where(np.isin(kinds, POLYGONAL), shapes, None)  # type: ignore[call-overload]
-    for index in np.flatnonzero(kinds == shapely.GeometryType.GEOMETRYCOLLECTION):
-        members = only_polygons(shapely.get_parts(shapes[index]))
-        kept[index] = shapely.MultiPolygon(shapely.get_parts(members).tolist())
-    kept[shapely.is_empty(kept)] = None
-    return np.asarray(kept)
+    """Each shape without its points, lines and empty parts, or None where nothing else is left."""
+    parts, row = shapes, np.arange(len(shapes))
+    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
+        parts, within = shapely.get_parts(parts, return_index=True)
+        row = row[within]
+    kept = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
+    polygons: Geometries = np.full(len(shapes), None)
+    if kept.any():
+        # GEOS crashes on an empty ring.
+        rings, part = shapely.get_rings(parts[kept], return_index=True)
+        filled = ~shapely.is_empty(rings)
+        whole = shapely.polygons(rings[filled], indices=part[filled])
+        shapely.multipolygons(whole, indices=row[kept], out=polygons)
+    return polygons
 
 
 def dissolve(polygons: Geometries) -> Geometry:
@@ -80,12 +85,17 @@ def repair(
 
 
 def _land_and_strays(shape: Geometry) -> tuple[Geometry, Geometry]:
-    """The land inside a shape's outer rings, and the parts of its holes that lie outside them."""
+    """The land inside a shape's outer rings, and those of its holes that cut none of it out."""
     land, strays = [], []
     for polygon in shapely.get_parts(shape):
         rings = shapely.polygons(shapely.get_rings(polygon))
-        filled = shapely.make_valid(rings, method="structure", keep_collapsed=False)
-        shell, holes = shapely.union_all(filled[:1]), shapely.union_all(filled[1:])
-        land.append(shell - holes)
-        strays.append(holes - shell)
+        shell, *holes = shapely.make_valid(rings, method="structure", keep_collapsed=False)
+        cut_out = shapely.union_all(holes)
+        land.append(shell - cut_out)
+        strays.append(cut_out - shell)
+        if holes:  # A hole in a hole is an island, in which a further hole is a lake.
+            _, inner = shapely.STRtree(holes).query(holes, "contains_properly")
+            depth = np.bincount(inner, minlength=len(holes))
+            islands, lakes = (shapely.union_all(np.array(holes)[depth == d]) for d in (1, 2))
+            strays.append(islands - lakes)
     return shapely.union_all(land), shapely.union_all(strays)

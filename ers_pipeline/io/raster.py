@@ -35,17 +35,17 @@ class Tile:
     nodata: tuple[float, ...]
     scale: float
     offset: float
+    # The row, column, height and width of each source of a mosaic. Between them it reads as data.
+    sources: tuple[tuple[int, int, int, int], ...]
 
     @property
     def holds_plain_codes(self) -> bool:
-        untouched = (self.scale, self.offset, self.has_mask) == (1, 0, False)
+        untouched = (self.scale, self.offset, self.has_mask, self.sources) == (1, 0, False, ())
         return untouched and self.dtype in ("uint8", "uint16")
 
     def read_stored(self, part: Slices, mask: bool = False) -> NDArray[Any]:
         """The band, or its mask, as the file stores it, with north at the top."""
-        rows, columns = part
-        if self.is_south_up:
-            rows = slice(self.grid.height - rows.stop, self.grid.height - rows.start)
+        rows, columns = self._as_stored(part)
         try:
             with rasterio.open(self.path) as file:
                 read = file.read_masks if mask else file.read
@@ -66,7 +66,25 @@ class Tile:
             np.putmask(values, stored == nodata, np.nan if nodata else nodata_zero)
         if self.has_mask:
             np.putmask(values, self.read_stored(part, mask=True) == 0, np.nan)
+        if self.sources:
+            np.putmask(values, ~self.covers(part), np.nan)
         return values
+
+    def covers(self, part: Slices) -> Flags:
+        rows, columns = self._as_stored(part)
+        height, width = rows.stop - rows.start, columns.stop - columns.start
+        covered = np.full((height, width), not self.sources)
+        for row, column, *shape in self.sources:
+            down = _meet(row - rows.start, shape[0], height)
+            across = _meet(column - columns.start, shape[1], width)
+            if down and across:
+                covered[down[0], across[0]] = True
+        return covered[::-1] if self.is_south_up else covered
+
+    def _as_stored(self, part: Slices) -> Slices:
+        rows, columns = part
+        flipped = slice(self.grid.height - rows.stop, self.grid.height - rows.start)
+        return flipped if self.is_south_up else rows, columns
 
 
 @dataclass(frozen=True)
@@ -88,7 +106,11 @@ class Raster:
             return tile.read(source, nodata_zero)
         values = np.full(window.shape, np.nan)
         for tile, source, target in parts:
-            self._paste(values[target], tile.read(source, nodata_zero), tile)
+            self._paste(values[target], tile.read(source, np.nan), tile)
+        for tile, source, target in parts:  # A border of zeros gives way to a neighbour's data.
+            if 0 in tile.nodata:
+                is_blank = np.isnan(values[target])
+                np.copyto(values[target], tile.read(source, nodata_zero), where=is_blank)
         return values
 
     def read_codes(self, window: Grid) -> tuple[Integers, tuple[float, ...]]:
@@ -109,8 +131,8 @@ class Raster:
     def covers(self, window: Grid) -> Flags:
         """Which pixels of the window lie on a tile, with or without data."""
         covered = np.zeros(window.shape, bool)
-        for _, _, target in self._parts(window):
-            covered[target] = True
+        for tile, source, target in self._parts(window):
+            covered[target] |= tile.covers(source)
         return covered
 
     def _parts(self, window: Grid) -> Iterator[tuple[Tile, Slices, Slices]]:
@@ -127,13 +149,13 @@ class Raster:
 
     def _paste(self, mosaic: Floats, values: Floats, tile: Tile) -> None:
         """Add a tile's values. Where tiles overlap, one may be blank, but they may not differ."""
-        is_blank = np.isnan(mosaic) | (mosaic == 0)
-        if (~is_blank & (np.abs(values) > 0) & (values != mosaic)).any():
+        is_blank = np.isnan(mosaic)
+        if (~is_blank & ~np.isnan(values) & (values != mosaic)).any():
             raise InputError(
                 f"{tile.path} overlaps another tile of {self.name} and has other values there. "
                 "List only tiles of one map and year, or trim them."
             )
-        np.copyto(mosaic, values, where=is_blank & ~np.isnan(values))
+        np.copyto(mosaic, values, where=is_blank)
 
 
 def _meet(start: int, length: int, limit: int) -> tuple[slice, slice] | None:

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
@@ -98,7 +99,21 @@ def _tile(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile
         nodata=tuple(sorted(value for value in nodata if _can_hold(dtype, value))),
         scale=dataset.scales[index] if file.scale is None else file.scale,
         offset=dataset.offsets[index] if file.offset is None else file.offset,
+        sources=_sources(dataset, band),
     )
+
+
+def _sources(dataset: DatasetReader, band: int) -> tuple[tuple[int, int, int, int], ...]:
+    """Where a VRT's sources lie. Nothing for other files, or if a source fills the whole VRT."""
+    places = []
+    for source in dataset.tags(band, ns="vrt_sources").values():
+        place = ElementTree.fromstring(source).find("DstRect")
+        if place is None:
+            return ()
+        y, x, height, width = (float(place.attrib[k]) for k in ("yOff", "xOff", "ySize", "xSize"))
+        row, column = round(y), round(x)
+        places.append((row, column, round(y + height) - row, round(x + width) - column))
+    return tuple(places)
 
 
 def _can_hold(dtype: str, value: float) -> bool:

@@ -1,14 +1,9 @@
 """Reading the features of one vector file: its archive, its layers and its CRS."""
 
-import re
-import shutil
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pyogrio
@@ -21,7 +16,8 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import choose_crs, require_file
 from ers_pipeline.io.geodesy import WGS84, full_turn, transformer
 from ers_pipeline.io.references import VectorFile
-from ers_pipeline.io.shapefile import files_behind, require_whole, require_whole_in
+from ers_pipeline.io.shapefile import require_whole, require_whole_in
+from ers_pipeline.io.staging import staged
 
 SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 
@@ -37,7 +33,7 @@ class Features:
 def read_features(file: VectorFile) -> list[Features]:
     require_file(file.path)
     try:
-        with _plainly_named(file.path) as address:
+        with staged(file.path) as address:
             layer = file.layer
             if file.path.suffix.lower() == ".zip":
                 member, layer = _find_in_archive(file)
@@ -68,20 +64,6 @@ def require_fit(frame: GeoDataFrame, crs: CRS, name: object) -> None:
             f"{name} has coordinates that its CRS, {crs.name}, cannot hold (x from {x.min():.8g} "
             f"to {x.max():.8g}, y from {y.min():.8g} to {y.max():.8g}). {fix}"
         )
-
-
-@contextmanager
-def _plainly_named(path: Path) -> Iterator[str]:
-    """The path, or that of a copy if pyogrio would take it for a URL and open another file."""
-    if not set(str(path.absolute())) & set("!;{}"):
-        yield str(path.absolute())
-        return
-    with TemporaryDirectory() as scratch:
-        copies = [
-            shutil.copyfile(part, Path(scratch, re.sub("[!;{}]", "_", part.name)))
-            for part in files_behind(path)
-        ]
-        yield str(copies[0])
 
 
 def _find_in_archive(file: VectorFile) -> tuple[PurePosixPath, str | None]:

@@ -114,7 +114,7 @@ class Surveyor:
             raise InputError("it is too small to measure. Check its CRS.")
         causes = quality.gap_causes(checks, sums, maps)
         quality.require_small_gap(gap_ha, area_ha, self.parameters.max_gap, causes)
-        return list(quality.findings(checks, area_ha, gap_ha, causes))
+        return list(quality.findings(checks, sums, gap_ha, causes))
 
     def _check_parcels(self, parcels: list[Stock]) -> Iterator[str]:
         max_gap = self.parameters.max_gap

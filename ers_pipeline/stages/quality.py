@@ -11,6 +11,7 @@ from ers_pipeline.io.raster import Raster
 from ers_pipeline.stages.stock import Quality
 
 NOTABLE_DISAGREEMENT = 0.1
+IMPLAUSIBLE_ERROR_RATIO = 3
 OPEN_LAND = [CLASSES.index(name) for name in ("grassland", "bare_or_crop", "non_forestable")]
 
 
@@ -35,7 +36,7 @@ def require_small_gap(gap_ha: float, area_ha: float, max_gap: float, causes: str
     if gap_ha > (max_gap + 1e-12) * area_ha:
         raise InputError(
             f"{_amount(gap_ha, area_ha)} is a gap in the maps, more than max_gap "
-            f"({100 * max_gap:g}%) allows. {causes}Give maps that cover it, or trim the boundary."
+            f"({100 * max_gap:g}%) allows. {causes}Give maps that cover it, or shrink the area."
         )
 
 
@@ -47,14 +48,15 @@ def gap_causes(quality: Quality, sums: Sums, maps: Maps) -> str:
         (quality.outside_map_ha, f"lies outside {mapped}"),
         (quality.no_agb_ha, f"has no data in {maps.agb.name}{if_open}"),
         (quality.no_se_ha, f"is woody, but has no error in {_name(maps.agb_se)}"),
-        (quality.no_mask_ha, f"has no data in {_name(maps.woody_mask)}{if_open}"),
+        (quality.no_mask_ha, f"has no data in {_name(maps.woody_mask)}"),
         (quality.no_land_cover_ha, f"has no land cover in {_name(maps.land_cover)}"),
         (quality.impossible_ha, f"has impossible values: {'; '.join(_impossible(sums, maps))}"),
     ]
     return "".join(f"{hectares(area_ha)} {cause}. " for area_ha, cause in causes if area_ha)
 
 
-def findings(quality: Quality, area_ha: float, gap_ha: float, causes: str) -> Iterator[str]:
+def findings(quality: Quality, sums: Sums, gap_ha: float, causes: str) -> Iterator[str]:
+    area_ha, agb_t, se_t = (table[0].sum() for table in (sums.status_ha, sums.agb_t, sums.se_t))
     if gap_ha:
         yield (
             f"{_amount(gap_ha, area_ha)} is a gap in the maps, and takes the mean of the rest. "
@@ -69,6 +71,11 @@ def findings(quality: Quality, area_ha: float, gap_ha: float, causes: str) -> It
         yield (
             f"{_amount(quality.woody_zero_se_ha, area_ha)} is woody but has a standard error of "
             "0, so the uncertainty is understated."
+        )
+    if se_t > IMPLAUSIBLE_ERROR_RATIO * agb_t > 0:
+        yield (
+            f"the pixels' standard errors are {se_t / agb_t:,.1f} times their AGB. Check that the "
+            "two maps are not swapped, and that a relative error in per cent has `scale: 0.01`."
         )
     disputed_ha = quality.trees_not_woody_ha + quality.woody_on_open_land_ha
     if disputed_ha > NOTABLE_DISAGREEMENT * area_ha:

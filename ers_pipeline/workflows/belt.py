@@ -4,9 +4,9 @@ import numpy as np
 import shapely
 
 from ers_pipeline.engine.coverage import Coverage
-from ers_pipeline.engine.edges import Edges
+from ers_pipeline.engine.edges import Edges, count_up
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Geometries
+from ers_pipeline.io.arrays import Geometries, Integers
 from ers_pipeline.io.boundary import Boundary, from_shape
 from ers_pipeline.io.geodesy import local_crs
 from ers_pipeline.io.grid import Grid
@@ -22,7 +22,7 @@ def leakage_belt(site: Boundary, width_km: float) -> Boundary:
     crs = local_crs(outline, site.crs)
     (land,) = move(outline, site.crs, crs)
     belt = land.buffer(1000 * width_km, quad_segs=64) - land
-    return from_shape("the leakage belt", belt, crs)
+    return from_shape(f"the leakage belt (belt_km: {width_km:g})", belt, crs)
 
 
 def sample_plots(belt: Boundary, seed: int) -> Geometries:
@@ -40,10 +40,23 @@ def sample_plots(belt: Boundary, seed: int) -> Geometries:
     if not length.sum():
         raise InputError("leakage.belt_km: the belt is too narrow for a plot of 1 ha. Widen it.")
 
-    squares = int(length.sum())
-    drawn = np.sort(np.random.default_rng(seed).choice(squares, min(PLOTS, squares), replace=False))
-    starts = np.cumsum(length) - length
-    run = np.searchsorted(starts, drawn, side="right") - 1
-    row, column = np.divmod(first[run] + drawn - starts[run], width)
-    west, north = grid.x(column + float(left)), grid.y(row + float(top))
+    run, step = count_up(length)
+    row, column = np.divmod(first[run] + step, width)
+    row, column = row + top, column + left
+    drawn = np.sort(np.argsort(_lots(seed, row, column))[:PLOTS])
+    west, north = grid.x(column[drawn].astype(float)), grid.y(row[drawn].astype(float))
     return np.asarray(shapely.box(west, north - PLOT_SIDE_M, west + PLOT_SIDE_M, north))
+
+
+def _lots(seed: int, row: Integers, column: Integers) -> Integers:
+    """A random number for each square that depends on its place and the seed alone (SplitMix64).
+
+    So a boundary that moves by a centimetre keeps its sample, as does a new version of NumPy.
+    """
+    lot = np.zeros(len(row), np.uint64)
+    for part in (np.full(len(row), seed), row, column):
+        lot = lot + (part.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        lot = (lot ^ (lot >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+        lot = (lot ^ (lot >> 27)) * np.uint64(0x94D049BB133111EB)
+        lot ^= lot >> 31
+    return lot

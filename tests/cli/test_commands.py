@@ -19,7 +19,7 @@ STOCK_KEYS = {
 def stock_command(files):
     files.raster("agb.tif", [[100, 200, 0]])
     files.boundary("site.gpkg", [pixels(0, 0, 1, 1), pixels(1, 0, 3, 1)], name=["[red]a", "b[/]"])
-    return ["stock", "site.gpkg", "--agb", "agb.tif", "--agb-se", "10%", "--land-cover", "grassland"]
+    return "stock site.gpkg --agb agb.tif --agb-se 10% --land-cover grassland".split()
 
 
 @pytest.mark.parametrize("command", ["", "demo", "run", "check", "stock"])

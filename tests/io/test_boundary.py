@@ -1,6 +1,7 @@
 import json
 import zipfile
 
+import numpy as np
 import pytest
 import shapely
 from pytest import approx
@@ -26,12 +27,19 @@ def geojson(files, *rings, name="site.geojson", mark=""):
     return files.text(name, mark + json.dumps({"type": "Polygon", "coordinates": rings}))
 
 
-def placemark(corners):
+def linear_ring(corners):
     text = " ".join(f"{x},{y},15" for x, y in corners)
-    return (
-        "<Placemark><Polygon><outerBoundaryIs><LinearRing>"
-        f"<coordinates>{text}</coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark>"
-    )
+    return f"<LinearRing><coordinates>{text}</coordinates></LinearRing>"
+
+
+def placemark(corners):
+    outer = f"<outerBoundaryIs>{linear_ring(corners)}</outerBoundaryIs>"
+    return f"<Placemark><Polygon>{outer}</Polygon></Placemark>"
+
+
+def kml(files, body):
+    start = '<kml xmlns="http://www.opengis.net/kml/2.2">'
+    return files.text("doc.kml", f"{start}<Document>{body}</Document></kml>")
 
 
 def test_a_hole_is_a_hole_whichever_way_it_runs(files):
@@ -44,9 +52,7 @@ def test_every_folder_of_a_kml_counts_and_pins_do_not(files):
     pin = "<Placemark><Point><coordinates>1,1</coordinates></Point></Placemark>"
     folders = [placemark(ring(0, 0, 0.01)) + pin, placemark(ring(1, 0, 0.01)), pin]
     body = "".join(f"<Folder><name>same</name>{folder}</Folder>" for folder in folders)
-    path = files.text(
-        "a.kml", f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{body}</Document></kml>'
-    )
+    path = kml(files, body)
 
     assert read_boundary(path).area_ha == approx(2 * SQUARE_HA, abs=0.01)
 
@@ -179,3 +185,57 @@ def test_overlap_is_measured_across_crss():
     one, other = frame(pixels(0, 0, 2, 2)), frame(pixels(1, 1, 5, 5)).to_crs("EPSG:4326")
 
     assert overlap_ha(read_boundary(one), read_boundary(other)) == approx(1, rel=1e-4)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_kml_holes_in_one_element_all_count_and_a_picture_is_no_land(files, packed):
+    holes = "".join(linear_ring(ring(x, 0.005, 0.005)) for x in (0.002, 0.012))
+    polygon = placemark(ring(0, 0, 0.02)).replace(
+        "</Polygon>", f"<innerBoundaryIs>{holes}</innerBoundaryIs></Polygon>"
+    )
+    picture = (
+        "<GroundOverlay><Icon><href>scan.png</href></Icon><LatLonBox><north>1</north>"
+        "<south>0</south><east>1</east><west>0</west></LatLonBox></GroundOverlay>"
+    )
+    path = kml(files, polygon + picture)
+    if packed:
+        zipfile.main(["--create", str(path.with_suffix(".kmz")), str(path)])
+
+    found = read_boundary(path.with_suffix(".kmz") if packed else path)
+
+    assert found.area_ha == approx(3.5 * SQUARE_HA, abs=0.01)
+
+
+@pytest.mark.parametrize("turned", [[0], [1], [0, 1]])
+def test_a_shapefiles_hole_is_a_hole_whichever_way_its_rings_run(files, turned):
+    path = files.boundary("a.shp", pixels(0, 0, 4, 4) - pixels(1, 1, 2, 2))
+    content = path.read_bytes()
+    rings = np.frombuffer(content[-160:]).reshape(2, 5, 2).copy()
+    rings[turned] = rings[turned, ::-1]
+    path.write_bytes(content[:-160] + rings.tobytes())
+
+    assert read_boundary(path).area_ha == approx(15)
+
+
+def test_a_dbf_of_another_shapefile_is_refused(files):
+    path = files.boundary("a.shp", [pixels(column, 0, column + 1, 1) for column in range(9)])
+    files.boundary("b.shp", pixels(0, 0, 1, 1)).with_suffix(".dbf").replace(
+        path.with_suffix(".dbf")
+    )
+
+    with pytest.raises(InputError, match=r"a.dbf has 1 rows and .*a.shx has 9 rows"):
+        read_boundary(path)
+
+
+@pytest.mark.parametrize("empty", [[[ring(0, 0, 0.01)], []], [[ring(0, 0, 0.01), []]]])
+def test_empty_parts_and_rings_are_no_land(files, empty):
+    path = files.text("a.geojson", json.dumps({"type": "MultiPolygon", "coordinates": empty}))
+
+    assert read_boundary(path).area_ha == approx(SQUARE_HA, abs=0.01)
+
+
+def test_a_hole_in_a_hole_needs_a_choice(files):
+    path = geojson(files, ring(0, 0, 0.03), ring(0.005, 0.005, 0.02), ring(0.01, 0.01, 0.01))
+
+    with pytest.raises(InputError, match=r"738.5 ha if the hole is land, and 615.5 ha"):
+        read_boundary(path)

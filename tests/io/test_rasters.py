@@ -149,3 +149,30 @@ def test_land_cover_that_was_interpolated_is_refused(files):
         stock(
             pixels(0, 0, 1, 1), files.raster("a.tif", [[0]]), cover=files.raster("c.tif", [[24.5]])
         )
+
+
+def test_a_zero_gives_way_to_another_tile_only_if_it_is_declared_nodata(files):
+    masks = [files.raster(f"{n}.tif", [row]) for n, row in enumerate([[0, 1], [1, 0]])]
+
+    assert values(maps({"path": masks, "nodata": 0}).agb).tolist() == [[1, 1]]
+    with pytest.raises(InputError, match="overlaps another tile"):
+        values(maps(masks).agb)
+
+
+def test_the_empty_part_of_a_vrt_mosaic_is_a_gap_and_not_zero(files):
+    files.raster("tile.tif", [[100, 200]])
+    mosaic = files.text(
+        "mosaic.vrt",
+        f"""<VRTDataset rasterXSize="4" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+        <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+        <VRTRasterBand dataType="Float64" band="1"><SimpleSource>
+        <SourceFilename relativeToVRT="1">tile.tif</SourceFilename>
+        <SrcRect xOff="0" yOff="0" xSize="2" ySize="1"/>
+        <DstRect xOff="1" yOff="0" xSize="2" ySize="1"/>
+        </SimpleSource></VRTRasterBand></VRTDataset>""",
+    )
+
+    assert stock(pixels(1, 0, 3, 1), mosaic).woody_agb_t == approx(300)
+    assert [path.name for path in maps(mosaic).files] == ["mosaic.vrt", "tile.tif"]
+    with pytest.raises(InputError, match=r"2.00 ha lies outside mosaic.vrt"):
+        stock(pixels(0, 0, 4, 1), mosaic, nodata_means="non_woody")

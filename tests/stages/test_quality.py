@@ -158,3 +158,23 @@ def test_a_parcel_that_is_all_gap_takes_the_sites_mean_and_is_named(files):
 
     assert {p.id: p.woody_agb_t for p in found.parcels} == approx({"cloudy": 80, "clear": 99 * 80})
     assert found.warnings[-1].endswith("in these parts: cloudy.")
+
+
+def test_nodata_as_non_woody_never_overrules_a_map_that_says_woody(files):
+    agb = files.raster("agb.tif", row(100, at0=np.nan, at1=np.nan, at2=0))
+    mask = files.raster("mask.tif", row(1, at1=np.nan, at2=np.nan, at3=np.nan))
+    se = files.raster("se.tif", row(10, at0=np.nan, at4=np.nan))
+
+    found = stock(SITE, agb, se, mask=mask, nodata_means="non_woody")
+
+    checks = found.quality
+    assert (checks.woody_zero_agb_ha, checks.no_mask_ha, checks.no_se_ha) == approx((1, 1, 1))
+    assert (found.gap_ha, found.cover_ha.grassland) == approx((2, 2 * 100 / 98))
+
+
+def test_a_relative_error_in_per_cent_is_questioned(files):
+    per_cent = {"path": files.raster("cv.tif", row(15)), "units": "relative"}
+
+    found = stock(SITE, files.raster("agb.tif", row(100)), per_cent)
+
+    assert "15.0 times their AGB" in found.warnings[-1]

@@ -203,3 +203,11 @@ def test_a_site_across_180_degrees(files, grid):
 
     assert (found.area_ha, found.cover_ha.bare_or_crop) == approx((235.7, 235.7), abs=0.05)
     assert found.gap_ha == 0
+
+
+def test_a_rounded_scale_factor_does_not_lift_a_pixel_over_the_threshold(files):
+    agb = files.raster("agb.tif", [[1250]], dtype="int16", scales=[float(np.float32(0.1))])
+
+    found = stock(pixels(0, 0, 1, 1), agb, ecology=AFRICA, root_shoot=None)
+
+    assert found.woody_bgb_t == approx(125 * 0.825)

@@ -60,3 +60,11 @@ def test_a_narrow_belt_gives_all_the_plots_that_fit_or_is_refused():
     assert len(sample_plots(leakage_belt(site, 0.11), seed=0)) == 4 * 3
     with pytest.raises(InputError, match="belt_km"):
         sample_plots(leakage_belt(site, 0.09), seed=0)
+
+
+def test_a_boundary_that_moves_a_little_keeps_nearly_all_its_plots():
+    nudged = read_boundary(frame(pixels(0.35, 0.3, 10.35, 10.3)))
+
+    before, after = (set(sample_plots(leakage_belt(site, 5), seed=0)) for site in (SITE, nudged))
+
+    assert len(before & after) >= 98

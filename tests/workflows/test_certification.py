@@ -77,7 +77,7 @@ def test_displaced_activities_take_the_mean_of_the_belts_plots(project, files):
 
 def test_the_belt_needs_maps_only_for_displaced_activities(project):
     assert ers.run(project(leakage={"belt_km": 5})).certification.pru == approx(CONSERVATIVE)
-    with pytest.raises(ers.InputError, match=r"the leakage belt: .* lies outside agb_2020.tif"):
+    with pytest.raises(ers.InputError, match=r"belt_km: 5.* lies outside agb_2020.tif"):
         ers.run(project(leakage={"displaced_activities": [{"area_ha": 1, "share": 1}]}))
 
 
