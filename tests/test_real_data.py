@@ -55,7 +55,7 @@ def test_sao_tome_cover(ers, files, real_data, crs, pixel, origin, tolerance_ha)
     done = ers(
         *("stock", folder / "site.geojson", "--agb", nothing_woody, "--agb-se", "0%", "--json"),
         *("--land-cover", folder / "ESA_WorldCover_10m_2021_v200_N00E006_Map.tif"),
-        *("--climate-zone", "tropical_wet", "--forest-agb", 200, "--root-shoot", 0.2),
+        *("--climate-zone", "tropical_wet", "--forest-agb", 200),
     )
 
     found = json.loads(done.stdout)

@@ -9,7 +9,7 @@ import numpy as np
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.coverage import Coverage
-from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, SubCells
+from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, Sampling, SubCells
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats, Integers
 from ers_pipeline.io.raster import NO_CODE, Raster
@@ -22,11 +22,11 @@ SUBCELLS_AT_ONCE = 2**19
 
 @dataclass(frozen=True)
 class LandCover:
-    """A land-cover map and its legend. In another CRS, the samples to take along a pixel's side."""
+    """A land-cover map and its legend. It is sampled only if it is in another CRS."""
 
     raster: Raster
     legend: dict[int, LandClass]
-    samples_per_side: int | None
+    sampling: Sampling | None
 
 
 def cover_under(
@@ -61,8 +61,8 @@ class MappedCover:
     def __init__(self, cover: LandCover, block: Block, cells: Cells) -> None:
         self.cover, self.block, self.cells = cover, block, cells
         self.subcells: SubCells = (
-            SampledSubCells(block.grid, cover.raster.grid, cover.samples_per_side)
-            if cover.samples_per_side
+            SampledSubCells(block.grid, cover.raster.grid, cover.sampling)
+            if cover.sampling
             else ExactSubCells(block.grid, cover.raster.grid)
         )
         codes, nodata = cover.raster.read_codes(self.subcells.window)

@@ -10,7 +10,7 @@ from shapely import Geometry
 from ers_pipeline.engine.blocks import Block, split
 from ers_pipeline.engine.edges import Edges
 from ers_pipeline.engine.land_cover import LandCover
-from ers_pipeline.engine.subcells import position_in
+from ers_pipeline.engine.subcells import Sampling, position_in
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.boundary import Boundary
@@ -118,11 +118,12 @@ def _land_cover(
     steps = np.array([[0, grid.pixel_width, 0], [0, 0, grid.pixel_height]])
     position = np.array(position_in(cover, grid, x + steps[0], y + steps[1]))
     fineness = float(np.linalg.norm(position[:, 1:] - position[:, :1], axis=0).max())
-    samples = None
+    sampling = None
     if not same_crs(grid.crs, cover.crs):
         for_site = _power_of_two(math.sqrt(SAMPLES_PER_SITE / _pixels_touched(outline, grid)))
-        samples = max(math.ceil(fineness - 0.05), min(for_site, MOST_SAMPLES_PER_SIDE))
-    return LandCover(maps.land_cover, parameters.land_cover_classes, samples), fineness
+        for_cover = math.ceil(fineness - 0.05)  # 3.01 pixels need no fourth sample
+        sampling = Sampling(max(for_cover, min(for_site, MOST_SAMPLES_PER_SIDE)), outline.bounds)
+    return LandCover(maps.land_cover, parameters.land_cover_classes, sampling), fineness
 
 
 def _block_shape(agb: Raster, block_size: int, fineness: float) -> tuple[int, int]:

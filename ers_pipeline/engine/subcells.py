@@ -83,10 +83,27 @@ class ExactSubCells:
         return np.asarray(row_starts[row] + self._columns.centres[column])
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """The samples along a pixel's side. None is spent outside the site's bounds."""
+
+    per_side: int
+    bounds: tuple[float, float, float, float]
+
+    def along(self, ends: Floats, pixels: int) -> tuple[Floats, Floats]:
+        """The cuts and the centres in each pixel of one axis, given the site's ends on it."""
+        first, last = np.clip(ends[:, None] - np.arange(pixels), 0, 1)
+        step = (last - first) / self.per_side
+        cuts = first + step * np.arange(self.per_side)[:, None]
+        centres = cuts + step / 2
+        cuts[0] = 0
+        return cuts, centres
+
+
 class SampledSubCells:
     """For grids in different CRSs: pixels are cut evenly, and a sub-cell's centre decides."""
 
-    def __init__(self, block: Grid, cover: Grid, per_side: int) -> None:
+    def __init__(self, block: Grid, cover: Grid, sampling: Sampling) -> None:
         lattice = Lattice(block)
         corners = block.x(np.arange(block.width + 1.0)), block.y(np.arange(block.height + 1.0))
         rows, columns = (
@@ -100,28 +117,34 @@ class SampledSubCells:
         self.window = cover.window(top, left, bottom - top, right - left)
         # A centre that falls on a line must not be left to rounding.
         self._corner_rows, self._corner_columns = rows - (top - 1e-6), columns - (left - 1e-6)
-        cuts = np.arange(per_side)[:, None] / per_side
-        self.row_cuts, self.column_cuts = (np.tile(cuts, length) for length in block.shape)
-        self._steps = cuts + 0.5 / per_side
+        west, south, east, north = sampling.bounds
+        self.row_cuts, self._down = sampling.along(
+            block.rows(np.array([north, south])), block.height
+        )
+        self.column_cuts, self._across = sampling.along(
+            block.columns(np.array([west, east])), block.width
+        )
 
     def locate(self, row: Integers, column: Integers) -> Integers:
-        return self._sample(row, column, self._steps)
+        down, across = self._down.take(row, axis=1), self._across.take(column, axis=1)
+        return self._sample(row, column, down[:, None], across)
 
     def locate_centres(self, row: Integers, column: Integers) -> Integers:
-        return np.asarray(self._sample(row, column, np.array([[0.5]]))[0, 0])
+        return self._sample(row, column, 0.5, 0.5)
 
-    def _sample(self, row: Integers, column: Integers, steps: Floats) -> Integers:
+    def _sample(
+        self, row: Integers, column: Integers, down: Floats | float, across: Floats | float
+    ) -> Integers:
         stride = self._corner_rows.shape[1]
         corner = row * stride + column
 
         def index(at_corners: Floats) -> Integers:
             origin = at_corners.take(corner)
-            down, across = (at_corners.take(corner + step) - origin for step in (stride, 1))
-            return np.asarray((origin + steps * down)[:, None] + steps * across).astype(np.intp)
+            per_row, per_column = (at_corners.take(corner + step) - origin for step in (stride, 1))
+            return np.asarray(origin + down * per_row + across * per_column).astype(np.intp)
 
-        return np.asarray(
-            index(self._corner_rows) * self.window.width + index(self._corner_columns)
-        )
+        rows, columns = index(self._corner_rows), index(self._corner_columns)
+        return np.asarray(rows * self.window.width + columns)
 
 
 def position_in(cover: Grid, grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats]:

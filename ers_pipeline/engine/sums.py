@@ -16,6 +16,7 @@ from ers_pipeline.engine.plan import Job, Plan
 from ers_pipeline.io.arrays import Floats, Integers
 
 MOST_DEFAULT_THREADS = 8  # each holds a block in memory
+CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 
 
 @dataclass
@@ -78,18 +79,18 @@ def sum_block(job: Job, agb_steps: Sequence[float], block: Block) -> Sums:
     cells = Cells.of(block)
     pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
     cover = cover_under(job.land_cover, block, cells)
-    status = pixels.status[cells.pixel]
-    woody = np.flatnonzero(status == Status.WOODY.value)
-    non_woody = np.flatnonzero(status == Status.NON_WOODY.value)
-    labels = len(block.labels)
-
-    sums = Sums.zero(labels, len(agb_steps) + 1)
-    tally(sums.status_ha, cells.label, status, cells.area_ha)
-    sums.cover_ha = cover.count(non_woody, cells.label, labels)
+    sums = Sums.zero(len(block.labels), len(agb_steps) + 1)
     site_cells = np.searchsorted(cells.label, 1) if block.labels[0] == 0 else 0
-    in_site = slice(np.searchsorted(woody, site_cells))
-    _add_woody(sums, cells, pixels, woody, in_site, agb_steps)
-    sums.cover_under_woody_ha = cover.sample(woody[in_site])
+    for start in range(0, len(cells.pixel), CELLS_AT_ONCE):
+        batch = slice(start, start + CELLS_AT_ONCE)
+        status = pixels.status[cells.pixel[batch]]
+        tally(sums.status_ha, cells.label[batch], status, cells.area_ha[batch])
+        non_woody = start + np.flatnonzero(status == Status.NON_WOODY.value)
+        sums.cover_ha += cover.count(non_woody, cells.label, len(block.labels))
+        woody = start + np.flatnonzero(status == Status.WOODY.value)
+        in_site = slice(np.searchsorted(woody, site_cells))
+        _add_woody(sums, cells, pixels, woody, in_site, agb_steps)
+        sums.cover_under_woody_ha += cover.sample(woody[in_site])
     sums.impossible = pixels.impossible
     return sums
 
@@ -111,8 +112,8 @@ def _add_woody(
     tally(sums.se_t, label, band, se_t)
     tally(sums.se_square_t2, label, band, se_t * se_t)
     no_biomass = agb_t_ha[site] == 0
-    sums.woody_zero_agb_ha = float(area_ha[site][no_biomass].sum())
-    sums.woody_zero_se_ha = float(area_ha[site][(se_t_ha[site] == 0) & ~no_biomass].sum())
+    sums.woody_zero_agb_ha += float(area_ha[site][no_biomass].sum())
+    sums.woody_zero_se_ha += float(area_ha[site][(se_t_ha[site] == 0) & ~no_biomass].sum())
 
 
 def _default_threads() -> int:

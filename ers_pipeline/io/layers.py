@@ -18,7 +18,7 @@ from ers_pipeline.validation import Model, Year, percent, snake_case
 Tiles = tuple[RasterFile, ...]
 ByYear = dict[int, Tiles]
 PATTERN = "{year}"
-CLASS_NAMES = {name: name for name in get_args(LandClass)} | dict.fromkeys(
+CLASS_NAMES = {name: name for name in get_args(LandClass) if name != "trees"} | dict.fromkeys(
     ["bare", "crop", "cropland"], "bare_or_crop"
 )
 

@@ -12,7 +12,9 @@ import pyogrio
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.shapefile import files_behind
+from ers_pipeline.io.vector_text import mend, require_numbers
 
+TEXTS, ARCHIVES = (".kml", ".geojson", ".json"), (".kmz", ".zip")
 MOST_UNPACKED_BYTES = 2**30
 READING_OPTIONS = {
     "LIBKML_READ_GROUND_OVERLAY": "NO",  # a picture laid over the map is no land
@@ -20,8 +22,6 @@ READING_OPTIONS = {
 }
 # pyogrio takes a path with one of these for a URL, and would open another file.
 URL_MARKS = re.compile("[!;{}]")
-# Some programs put all of a KML polygon's holes in one element, of which GDAL keeps one.
-RING_AFTER_RING = re.compile(rb"</(\w+:|)LinearRing>\s*(?=<\1LinearRing)")
 
 
 @contextmanager
@@ -37,9 +37,12 @@ def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
 @contextmanager
 def staged(path: Path) -> Iterator[str]:
     """The path to open: the file's own, or that of a mended copy."""
-    has_joined_holes = any(map(RING_AFTER_RING.search, _kml_texts(path)))
+    texts = _texts(path)
+    mended = {name: mend(text) for name, text in texts.items()}
+    for text in mended.values():
+        require_numbers(text, path)
     with gdal_options(READING_OPTIONS):
-        if not (has_joined_holes or URL_MARKS.search(str(path.absolute()))):
+        if mended == texts and not URL_MARKS.search(str(path.absolute())):
             yield str(path.absolute())
             return
         with TemporaryDirectory() as scratch:
@@ -47,33 +50,26 @@ def staged(path: Path) -> Iterator[str]:
                 shutil.copyfile(part, Path(scratch, URL_MARKS.sub("_", part.name)))
                 for part in files_behind(path)
             ]
-            if has_joined_holes:
-                _separate_holes(path, copy)
+            if mended != texts:
+                _replace_texts(path, copy, mended)
             yield str(copy)
 
 
-def _kml_texts(path: Path) -> Iterator[bytes]:
-    if path.suffix.lower() == ".kml":
-        yield path.read_bytes()
-    elif path.suffix.lower() in (".kmz", ".zip"):
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
-                raise InputError(f"{path} unpacks to over 1 GB. Pack only the boundary.")
-            yield from (archive.read(name) for name in archive.namelist() if _is_kml(name))
+def _texts(path: Path) -> dict[str, bytes]:
+    """The KML and GeoJSON documents that a file is or holds, by name."""
+    if path.suffix.lower() not in ARCHIVES:
+        return {path.name: path.read_bytes()} if path.suffix.lower() in TEXTS else {}
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
+            raise InputError(f"{path} unpacks to over 1 GB. Pack only the boundary.")
+        names = [name for name in archive.namelist() if name.lower().endswith(TEXTS)]
+        return {name: archive.read(name) for name in names}
 
 
-def _separate_holes(path: Path, copy: Path) -> None:
-    def mend(name: str, content: bytes) -> bytes:
-        parted = rb"\g<0></\1innerBoundaryIs><\1innerBoundaryIs>"
-        return RING_AFTER_RING.sub(parted, content) if _is_kml(name) else content
-
-    if _is_kml(path.name):
-        copy.write_bytes(mend(path.name, path.read_bytes()))
+def _replace_texts(path: Path, copy: Path, texts: dict[str, bytes]) -> None:
+    if path.suffix.lower() not in ARCHIVES:
+        copy.write_bytes(texts[path.name])
         return
     with zipfile.ZipFile(path) as archive, zipfile.ZipFile(copy, "w") as mended:
         for name in archive.namelist():
-            mended.writestr(name, mend(name, archive.read(name)))
-
-
-def _is_kml(name: str) -> bool:
-    return name.lower().endswith(".kml")
+            mended.writestr(name, texts.get(name) or archive.read(name))

@@ -112,12 +112,20 @@ def _read_layer(file: VectorFile, address: str, layer: int) -> Features:
             frame = pyogrio.read_dataframe(
                 address, layer=layer, where=file.where, force_2d=True, on_invalid="fix"
             )
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{file.path} holds text that is not in its declared encoding. Save it as UTF-8."
+            ) from None
         except (ValueError, DataLayerError) as error:
             fix = "Check `where:` against the file's fields" if file.where else "Export it again"
             raise InputError(f"{file.path} cannot be read ({error}). {fix}.") from None
     crs, notes = choose_crs(file, frame.crs)
     require_fit(frame, crs, file.path)
-    notes += [f"{file.path.name}: {r.message}" for r in remarks if r.category is RuntimeWarning]
+    notes += [
+        f"{file.path.name}: {str(r.message).split('. To avoid')[0]}"
+        for r in remarks
+        if r.category is RuntimeWarning
+    ]
     return Features(frame.set_crs(crs, allow_override=True), tuple(notes))
 
 

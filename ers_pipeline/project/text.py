@@ -5,6 +5,7 @@ called No as false.
 """
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -57,6 +58,8 @@ def read_yaml(path: Path) -> Any:
 
 
 def parse_yaml(text: str) -> Any:
+    # Text from a web page has no-break spaces, which YAML takes for letters.
+    text = re.sub(r"(?m)(^|[:,-])[ \xa0]+", lambda spaces: spaces[0].replace("\xa0", " "), text)
     try:
         return yaml.load(text, _TextLoader)
     except yaml.MarkedYAMLError as error:

@@ -137,7 +137,9 @@ def _biomass_kernel(
         for values in (pixels.agb_t_ha, pixels.se_t_ha)
     )
     band = band_of(agb_t_ha, pools.agb_steps(bands))
-    root_shoot = pools.root_ratios(bands, np.bincount(band, agb_t_ha, len(bands)) > 0)[band]
+    root_shoot = pools.root_ratios(ecology, bands, np.bincount(band, agb_t_ha, len(bands)) > 0)[
+        band
+    ]
     non_woody = pools.non_woody(ecology, shrubland_ha.any(), grassland_ha.any())
     woody_t, non_woody_t = agb_t_ha * woody_ha, non_woody.agb_t(shrubland_ha, grassland_ha)
     return np.stack(

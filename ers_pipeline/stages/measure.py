@@ -76,7 +76,7 @@ class Surveyor:
         counted = [] if woody_only else [COVER[i] for i in np.flatnonzero(totals.cover_ha[0])]
         with Problems() as problems:
             with problems.collect():
-                root_shoot = pools.root_ratios(bands, has_biomass)
+                root_shoot = pools.root_ratios(self.ecology, bands, has_biomass)
             with problems.collect():
                 non_woody = pools.non_woody(
                     self.ecology, "shrubland" in counted, "grassland" in counted

@@ -63,12 +63,15 @@ def agb_steps(bands: Sequence[RootBand]) -> list[float]:
     return [band.up_to_t_ha for band in bands[:-1]]
 
 
-def root_ratios(bands: Sequence[RootBand], has_biomass: Flags) -> Floats:
-    """Each band's ratio. A band that no table covers is refused, if any biomass lies in it."""
+def root_ratios(ecology: Ecology, bands: Sequence[RootBand], has_biomass: Flags) -> Floats:
+    """Each band's ratio. A band that has none is refused, if any biomass lies in it."""
     for band, is_needed in zip(bands, has_biomass, strict=True):
         if is_needed and math.isnan(band.ratio):
             raise InputError(
-                f"The IPCC tables have no root-to-shoot ratio for {band} in this ecological "
-                "zone. Give root_shoot."
+                f"The IPCC tables have no root-to-shoot ratio for {band} in "
+                f"{ecology.ecological_zone}. Give root_shoot."
+                if ecology.continent and ecology.ecological_zone
+                else "Woody roots need a root-to-shoot ratio. Give root_shoot, or give both "
+                "continent and ecological_zone for the IPCC default."
             )
     return np.nan_to_num([band.ratio for band in bands])

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ers_pipeline.errors import InputError
 from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.tables import Default, Row, rows
 
@@ -39,10 +38,7 @@ def root_bands(ecology: Ecology, parameters: Parameters) -> tuple[RootBand, ...]
         return (RootBand(-math.inf, math.inf, parameters.root_shoot),)
     zone, continent = ecology.ecological_zone, ecology.continent
     if zone is None or continent is None:
-        raise InputError(
-            "Woody roots need a root-to-shoot ratio. Give root_shoot, or give both continent and "
-            "ecological_zone for the IPCC default."
-        )
+        return (RootBand(-math.inf, math.inf, math.nan),)
     where: dict[str, str | None] = {"ecological_zone": zone}
     if ecology.species_group:
         where["species_group"] = ecology.species_group

@@ -42,9 +42,11 @@ def check(
     _open_verification(context, problems)
     if key_problems:  # Without the bad keys, figures and warnings would be of another project.
         return Check((*key_problems, *dict.fromkeys(problems.found)))
-    if project.sites.reference:
-        with problems.collect():
+    with problems.collect():
+        if project.sites.reference:
             certify(context, project.sites.reference)
+        elif project.layers:
+            context.measure(context.site, project.start_year)
     return Check(
         tuple(dict.fromkeys(problems.found)),
         tuple(dict.fromkeys(context.warnings)),

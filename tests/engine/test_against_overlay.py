@@ -100,3 +100,15 @@ def test_cover_classes_agree_and_add_up(files, grid, cover_crs, share_of_site, s
     assert classes == pytest.approx(
         {name: expected["cover_ha"][name] for name in classes}, abs=share_of_site * found.area_ha
     )
+
+
+@pytest.mark.parametrize("pixels_across", [2.6, 5.2])
+def test_cover_in_another_crs_agrees_for_a_plot_in_a_pixel_of_a_kilometre(files, pixels_across):
+    agb = files.raster("agb.tif", [[0]], "EPSG:32720", 1000, (700_000, 8_900_000))
+    plot = shapely.box(700_610, 8_899_320, 700_650, 8_899_360)
+    cover = random_cover(files, plot, "EPSG:32720", "EPSG:4326", pixels_across)
+
+    classes = vars(stock(frame(plot, "EPSG:32720"), agb, cover=cover).cover_ha)
+
+    expected = overlay(plot, "EPSG:32720", agb, agb, cover)["cover_ha"]
+    assert classes == pytest.approx({name: expected[name] for name in classes}, abs=0.005 * 0.16)

@@ -239,3 +239,25 @@ def test_a_hole_in_a_hole_needs_a_choice(files):
 
     with pytest.raises(InputError, match=r"738.5 ha if the hole is land, and 615.5 ha"):
         read_boundary(path)
+
+
+@pytest.mark.parametrize("encoding", ["windows-1252", "GBK", "UTF-16"])
+def test_a_kml_is_read_in_the_encoding_that_it_declares(files, encoding):
+    path = kml(files, placemark(ring(0, 0, 0.01)).replace("<Polygon>", "<name>é</name><Polygon>"))
+    text = f'<?xml version="1.0" encoding="{encoding}"?>{path.read_text(encoding="utf-8")}'
+    path.write_bytes(text.encode(encoding))
+
+    assert list(parcels_by(read_boundary(path), "name")) == ["é"]
+
+
+@pytest.mark.parametrize("value", [None, "0.015", "1,5,7", float("nan")])
+def test_a_coordinate_that_is_no_number_loses_no_ring_in_silence(files, value):
+    hole = ring(0.005, 0.005, 0.01)
+    hole[2][0] = value
+    paths = [geojson(files, ring(0, 0, 0.02), hole)]
+    if value != "0.015":
+        paths.append(kml(files, placemark(ring(1, 0, 0.02)) + placemark(hole)))
+
+    for path in paths:
+        with pytest.raises(InputError, match="coordinate on line 1 that is not plain numbers"):
+            read_boundary(path)

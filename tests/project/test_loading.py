@@ -15,7 +15,7 @@ def problems(files, text):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_typed_on_windows_means_the_same(files, encoding):
     text = (
-        "name: São João\nstart_year: '2020'\nsites:\n  restoration: gis\\a.shp\n"
+        "name: São João\nstart_year: '2020'\nsites:\n\xa0 restoration:\xa0gis\\a.shp\n"
         "ecology: {climate_zone: Tropical Wet, continent: South-America}\n"
         "leakage:\n  hosting_areas:\n  displaced_activities: {area_ha: 1e1, share: 40 %}\n"
     )

@@ -1,0 +1,43 @@
+"""KML and GeoJSON as text: mending what GDAL would misread, and refusing what it would skip."""
+
+import codecs
+import re
+from contextlib import suppress
+
+from ers_pipeline.errors import InputError
+
+XML_ENCODING = re.compile(rb"""\A(<\?xml[^>]*encoding=["'])([\w-]+)""")
+# Some programs put all of a KML polygon's holes in one element, of which GDAL keeps one.
+RING_AFTER_RING = re.compile(rb"</(\w+:|)LinearRing>\s*(?=<\1LinearRing)")
+
+# Each runs from the start of a list of coordinates to the first thing that is no coordinate.
+KML_POSITIONS = re.compile(
+    rb"<(?:\w+:)?coordinates>\s*+(?:[-+.\deE]++(?:\s*+,\s*+[-+.\deE]++){1,2},?+(?:\s++|(?=<)))*+"
+)
+JSON_POSITIONS = re.compile(rb'"coordinates"\s*:\s*\[\s*\[[-+.\deE,\s\[\]]*')
+
+
+def mend(text: bytes) -> bytes:
+    """The document in UTF-8, if it says what else it is in, with each hole in its own element."""
+    declared = XML_ENCODING.match(text)
+    encoding = declared[2].decode() if declared else "utf-8"
+    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    if encoding.lower() != "utf-8":
+        with suppress(LookupError, UnicodeDecodeError):  # GDAL then names the fault
+            text = XML_ENCODING.sub(rb"\1UTF-8", text.decode(encoding).encode(), count=1)
+    return RING_AFTER_RING.sub(rb"\g<0></\1innerBoundaryIs><\1innerBoundaryIs>", text)
+
+
+def require_numbers(text: bytes, name: object) -> None:
+    """Refuse a coordinate that is no number. GDAL would drop its ring without a word."""
+    faults = [m.end() for m in KML_POSITIONS.finditer(text) if not text.startswith(b"<", m.end())]
+    faults += [
+        m.end() for m in JSON_POSITIONS.finditer(text) if m[0].count(b"[") != m[0].count(b"]")
+    ]
+    if faults:
+        line, found = text[: faults[0]].count(b"\n") + 1, text[faults[0] :][:30]
+        raise InputError(
+            f"{name} has a coordinate on line {line} that is not plain numbers with decimal "
+            f"points: {found.decode(errors='replace')!r}. Mend it, or export the file again."
+        )

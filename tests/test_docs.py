@@ -1,0 +1,65 @@
+"""The manual's examples run, and its tables name what exists."""
+
+import re
+import shlex
+from importlib import import_module
+
+import pytest
+
+from ers_pipeline import Ecology, Parameters
+from ers_pipeline.io.layers import Layers
+from ers_pipeline.project.schema import LeakageSection, Project
+from tests.synthetic import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+
+
+def test_the_python_examples_run_and_the_stages_agree_with_the_stock(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+
+    exec("\n".join(blocks("python.md", "python")), names)
+
+    assert float(names["totals"].woody_se_t) == pytest.approx(names["stock"].woody_se_t)
+
+
+def test_the_command_example_runs(ers, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    (example,) = blocks("commands.md", "sh")
+
+    done = ers(*shlex.split(example.replace("\\\n", ""))[1:])
+
+    assert done.exit_code == 0
+    assert "south-west" in done.stdout
+
+
+def test_every_equation_of_certification_has_a_function_that_names_it():
+    listed = []
+    for numbers, module, name in re.findall(
+        r"\| ([\d, ]+) \|.*\| `(\w+)\.(\w+)` \|", page("methods.md")
+    ):
+        function = getattr(import_module(f"ers_pipeline.methods.ers.{module}"), name)
+        assert re.findall(r"Eq\. (\d+)", function.__doc__) == numbers.split(", ")
+        listed += map(int, numbers.split(", "))
+
+    assert sorted(listed) == [*range(1, 16), 20, *range(23, 34)]
+
+
+@pytest.mark.parametrize("section", [Project, Layers, Ecology, LeakageSection, Parameters])
+def test_every_key_is_described(section):
+    assert [key for key in section.model_fields if f"`{key}" not in page("project-file.md")] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    links = re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8"))
+
+    assert [link for link in links if not (path.parent / link).exists()] == []
