@@ -38,8 +38,9 @@ def lazy_layers(plan: Plan, kernel: Kernel, layers: Sequence[str]) -> xr.DataArr
     grid = plan.job.maps.agb.grid.window(rows[0], columns[0], *data.shape[1:])
     x, y = grid.centres()
     array = xr.DataArray(data, {"layer": list(layers), "y": y, "x": x}, ("layer", "y", "x"))
-    located: xr.DataArray = array.rio.write_crs(grid.crs).rio.write_transform(grid.transform)
-    return located
+    array.rio.write_crs(grid.crs, inplace=True)
+    array.rio.write_transform(grid.transform, inplace=True)
+    return array
 
 
 def _breaks(spans: list[tuple[int, int]], step: int) -> list[int]:
