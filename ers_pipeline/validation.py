@@ -1,7 +1,7 @@
 """The base of every validated setting: values as people type them, and errors in plain words."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any, get_args
 
@@ -31,7 +31,7 @@ class Model(BaseModel):
         if not isinstance(value, Mapping):
             return validate(value)
         errors = [
-            _error((str(key),), f"unknown key. {suggest(str(key), cls.model_fields)}")
+            _error((str(key),), f"unknown key. {_advice(str(key), cls.model_fields)}")
             for key in value
             if key not in cls.model_fields
         ]
@@ -74,6 +74,12 @@ def _explain(error: ErrorDetails) -> str:
         case _:
             rule = re.sub(r"^\w+ should (be )?|, unable to .*", "", error["msg"])
     return f"{error['input']!r:.60} is not valid here. Expected {rule}."
+
+
+def _advice(key: str, keys: Iterable[str]) -> str:
+    if key.rstrip("% ").isdigit():
+        return "A comma ends a value: write numbers with a decimal point and no separator."
+    return suggest(key, keys)
 
 
 def _error(key: tuple[int | str, ...], cause: str) -> InitErrorDetails:

@@ -22,11 +22,13 @@ def check(project: ProjectFile, as_json: AsJson = False, threads: Threads = None
         found = check_project(project, threads=threads, progress=progress)
     terminal.tell("Error", found.problems)
     terminal.tell("Warning", found.warnings)
-    if as_json:
-        print(to_json(asdict(found)), end="")
-    else:
-        terminal.tell("Missing evidence", found.missing)
-        print(f"Found {_count(found.problems, 'problem')} and {_count(found.warnings, 'warning')}.")
+    with terminal.exit_status():
+        if as_json:
+            print(to_json(asdict(found)), end="")
+        else:
+            terminal.tell("Missing evidence", found.missing)
+            counts = _count(found.problems, "problem"), _count(found.warnings, "warning")
+            print(f"Found {' and '.join(counts)}.")
     if found.problems:
         raise typer.Exit(terminal.BAD_INPUT)
 

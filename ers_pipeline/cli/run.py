@@ -33,9 +33,9 @@ def run(
             result = run_project(project, threads=threads, progress=progress)
         document = result.to_dict()
         write_json(document, output / "result.json")
-    if as_json:
-        print(to_json(document), end="")
-    else:
-        terminal.show(result_summary(result))
+        if as_json:
+            print(to_json(document), end="")
+        else:
+            terminal.show(result_summary(result))
     terminal.tell("Warning", result.warnings)
     typer.echo(f"Wrote {output / 'result.json'}", err=True)

@@ -87,11 +87,12 @@ def stock(
             raise InputError(
                 *(_as_flags(text, context.params) for text in error.problems)
             ) from None
-    if as_json:
-        notes = {"defaults": list(map(asdict, result.defaults)), "warnings": result.warnings}
-        print(to_json(result.to_dict() | notes), end="")
-    else:
-        terminal.show(stock_summary(result))
+    with terminal.exit_status():
+        if as_json:
+            notes = {"defaults": list(map(asdict, result.defaults)), "warnings": result.warnings}
+            print(to_json(result.to_dict() | notes), end="")
+        else:
+            terminal.show(stock_summary(result))
     terminal.tell("Warning", result.warnings)
 
 
@@ -113,7 +114,11 @@ def _as_flags(message: str, names: Iterable[str]) -> str:
     """
     for name in names:
         flag = "--" + name.replace("_", "-")
-        message = re.sub(rf"^{name}(?=: )", flag, message).replace(f"`{name}: ", f"`{flag} ")
+        message = re.sub(
+            rf"^{name}(?=: |\[|\.(path|crs|band|scale|offset|nodata|units): )|(?<=`){name}(?=`)",
+            flag,
+            message,
+        ).replace(f"`{name}: ", f"`{flag} ")
         if "_" in name or name == "continent":
             message = re.sub(rf"(?<=[ `]){name}(?=[ ,;`]|\.( |$))", flag, message)
     return message

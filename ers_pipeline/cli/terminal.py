@@ -38,6 +38,7 @@ def exit_status() -> Iterator[None]:
     """Turn the failures that users can mend into a message and an exit status."""
     try:
         yield
+        sys.stdout.flush()
     except InputError as error:
         tell("Error", error.problems)
         raise typer.Exit(BAD_INPUT) from None

@@ -12,7 +12,7 @@ from geopandas import GeoDataFrame, GeoSeries
 from pyproj import CRS
 from shapely import Geometry
 
-from ers_pipeline.errors import InputError, blame, suggest
+from ers_pipeline.errors import InputError, Problems, blame, suggest
 from ers_pipeline.io.geodesy import ground_area_ha, unbroken
 from ers_pipeline.io.polygons import dissolve, move, only_polygons, repair
 from ers_pipeline.io.references import StrayHoles, VectorFile, VectorFiles
@@ -55,9 +55,14 @@ def read_boundary(source: object) -> Boundary:
         name = "the boundary"
         return _assemble(name, _clean(name, [_features_of(name, source)], None), ())
     files: tuple[VectorFile, ...] = parse(VectorFiles, source)
+    parts = []
+    with Problems() as problems:
+        for file in files:
+            with problems.collect():
+                parts += _read_file(file)
     return _assemble(
         " + ".join(dict.fromkeys(file.path.name for file in files)),
-        [part for file in files for part in _read_file(file)],
+        parts,
         tuple(path for file in files for path in files_behind(file.path)),
     )
 
@@ -83,9 +88,9 @@ def parcels_by(boundary: Boundary, name: str) -> dict[ParcelId, Geometry]:
         fix = suggest(name, fields) if fields else "It has no fields: a shapefile needs its .dbf."
         raise InputError(f"{boundary.name} has no field {name}. {fix}")
     ids = boundary.frame[matches[0]]
-    if ids.isna().any():
+    if blanks := (ids.isna() | ids.isin(["", np.inf, -np.inf])).sum():
         raise InputError(
-            f"{boundary.name} has no {name} for {ids.isna().sum()} of its polygons. "
+            f"{boundary.name} has no {name} for {blanks} of its polygons. "
             "Fill it in, or choose another field."
         )
     ids = ids if pd.api.types.is_numeric_dtype(ids) else ids.astype(str)

@@ -11,7 +11,15 @@ from ers_pipeline.io.references import FileReference
 
 
 def require_file(path: Path) -> None:
-    if path.is_dir():
+    try:
+        str(path.absolute()).encode()  # GDAL takes names in UTF-8
+        is_folder = path.is_dir()
+    except (UnicodeEncodeError, OSError) as error:
+        raise InputError(
+            f"{str(path)!a} cannot be opened ({error}). Check the name, its permissions, and "
+            "that the system's locale is UTF-8."
+        ) from None
+    if is_folder:
         raise InputError(f"{path} is a folder. Give the path of a file in it.")
     if not path.exists():
         names = [file.name for file in path.parent.glob("*")]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, get_args
 
 from pydantic import PlainValidator, TypeAdapter, ValidationInfo
 
-from ers_pipeline.errors import InputError
+from ers_pipeline.errors import InputError, suggest
 from ers_pipeline.io.raster import Raster
 from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.io.references import RasterFile, RasterFiles
@@ -36,7 +36,12 @@ def _assumed_error(value: object) -> float | None:
 
 
 def _assumed_class(value: object) -> str | None:
-    return CLASS_NAMES.get(snake_case(value)) if isinstance(value, str) else None
+    if not (isinstance(value, str) and re.fullmatch(r"[\w\s-]+", value)):
+        return None  # a file's name has a dot or a slash
+    if snake_case(value) not in CLASS_NAMES:
+        hint = suggest(snake_case(value), CLASS_NAMES)
+        raise ValueError(f"{value} is neither a raster file nor a class. {hint}")
+    return CLASS_NAMES[snake_case(value)]
 
 
 def _layer(assumed: Callable[[object], object] = lambda _: None) -> PlainValidator:
@@ -51,7 +56,10 @@ def _layer(assumed: Callable[[object], object] = lambda _: None) -> PlainValidat
     def by_year(value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, Mapping) and any(str(key).strip()[:1].isdigit() for key in value):
             years = TypeAdapter(dict[Year, Annotated[Any, PlainValidator(one)]])
-            return years.validate_python(value, context=info.context)
+            layers = years.validate_python(value, context=info.context)
+            if len(layers) < len(value):
+                raise ValueError("a year is given twice. Keep one.")
+            return layers
         return one(value, info)
 
     return PlainValidator(by_year)
@@ -72,11 +80,13 @@ def open_year(layer: Any, year: int | None, undated_year: int | None) -> Any:
     """
     is_dated = isinstance(layer, dict) or _is_pattern(layer)
     if is_dated and year is None:
-        raise InputError("the layer is given by year. Say which year to read.")
+        raise InputError("the layer is given by year. Say which `year` to read.")
 
     def choose_band(path: Path, years: Collection[int]) -> int | None:
         if year in years:
             return year
+        if year is None and len(years) > 1:
+            raise InputError(f"{path} has bands for {_listed(years)}. Say which `year` to read.")
         if year is not None and years:
             raise InputError(
                 f"{path} has no band for {year}, only for {_listed(years)}. "
@@ -101,7 +111,7 @@ def open_latest(layer: Any, year: int | None) -> Raster | LandClass:
 
     def latest(years: Collection[int]) -> int | None:
         if year is None and len(years) > 1:
-            raise InputError(f"there are maps for {_listed(years)}. Say which year to read.")
+            raise InputError(f"there are maps for {_listed(years)}. Say which `year` to read.")
         earlier = [other for other in years if year is None or other <= year]
         return max(earlier, default=min(years, default=None))
 

@@ -1,5 +1,6 @@
 """The maps of one year, checked against each other."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,7 +8,7 @@ from ers_pipeline.errors import InputError, Problems, blame
 from ers_pipeline.io.layers import Layers, open_latest, open_year
 from ers_pipeline.io.raster import Raster
 from ers_pipeline.settings import LandClass
-from ers_pipeline.validation import parse
+from ers_pipeline.validation import Year, parse
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Maps:
     agb_se: Raster | float
     land_cover: Raster | LandClass
     woody_mask: Raster | None
+    year: int | None
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -41,7 +43,17 @@ class Maps:
                 f"Assumption: all non-woody land is {self.land_cover}, as no land-cover map "
                 "was given."
             )
-        return tuple(notes)
+        return (*notes, *self._mix_ups())
+
+    def _mix_ups(self) -> Iterator[str]:
+        if isinstance(self.agb_se, Raster) and self.agb_se.tiles == self.agb.tiles:
+            yield f"{self.agb.name} is given as both the AGB and its standard error."
+        layers = (self.agb, self.agb_se, self.woody_mask)
+        dated = [layer for layer in layers if isinstance(layer, Raster) and layer.years]
+        years = [raster.years for raster in dated] + ([frozenset([self.year])] if self.year else [])
+        if years and not frozenset.intersection(*years):
+            names = ", ".join(f"{raster.name} ({max(raster.years)})" for raster in dated)
+            yield f"These maps are read as {self.year or 'one year'}, despite their names: {names}."
 
     def _rasters(self) -> list[Raster]:
         layers = (self.agb, self.agb_se, self.land_cover, self.woody_mask)
@@ -58,6 +70,8 @@ def open_maps(
 ) -> Maps:
     """Open one year's maps, each given as in a project file's `layers`. No pixel is read."""
     given = {"agb": agb, "agb_se": agb_se, "land_cover": land_cover, "woody_mask": woody_mask}
+    with blame("year"):
+        year = parse(Year | None, year)
     return maps_of_year(parse(Layers, given), year, undated_year=year)
 
 
@@ -71,7 +85,7 @@ def maps_of_year(layers: Layers, year: int | None, undated_year: int | None) -> 
         with problems.collect(), blame("land_cover"):
             opened["land_cover"] = open_latest(layers.land_cover, year)
             _check("land_cover", opened["land_cover"], None)
-    return Maps(**opened)
+    return Maps(**opened, year=year)
 
 
 def _check(name: str, layer: object, agb: Raster | None) -> None:

@@ -32,6 +32,7 @@ class Tile:
     chunk_shape: tuple[int, int]
     is_south_up: bool
     has_mask: bool
+    alpha_band: int | None
     nodata: tuple[float, ...]
     scale: float
     offset: float
@@ -40,16 +41,18 @@ class Tile:
 
     @property
     def holds_plain_codes(self) -> bool:
-        untouched = (self.scale, self.offset, self.has_mask, self.sources) == (1, 0, False, ())
-        return untouched and self.dtype in ("uint8", "uint16")
+        is_masked = self.has_mask or self.alpha_band or self.sources
+        is_scaled = (self.scale, self.offset) != (1, 0)
+        return self.dtype in ("uint8", "uint16") and not (is_masked or is_scaled)
 
     def read_stored(self, part: Slices, mask: bool = False) -> NDArray[Any]:
         """The band, or its mask, as the file stores it, with north at the top."""
         rows, columns = self._as_stored(part)
         try:
             with rasterio.open(self.path) as file:
-                read = file.read_masks if mask else file.read
-                stored: NDArray[Any] = read(self.band, window=Window.from_slices(rows, columns))
+                read = file.read_masks if mask and not self.alpha_band else file.read
+                band = self.alpha_band if mask and self.alpha_band else self.band
+                stored: NDArray[Any] = read(band, window=Window.from_slices(rows, columns))
         except RasterioIOError as error:
             raise InputError(
                 f"{self.path} is cut short or damaged ({error.__cause__ or error}). "
@@ -64,7 +67,7 @@ class Tile:
             values = values * self.scale + self.offset
         for nodata in self.nodata:
             np.putmask(values, stored == nodata, np.nan if nodata else nodata_zero)
-        if self.has_mask:
+        if self.has_mask or self.alpha_band:
             np.putmask(values, self.read_stored(part, mask=True) == 0, np.nan)
         if self.sources:
             np.putmask(values, ~self.covers(part), np.nan)
@@ -94,6 +97,7 @@ class Raster:
     name: str
     grid: Grid
     units: Units
+    years: frozenset[int]  # that its band, or else its file, is named after
     tiles: tuple[Tile, ...] = field(repr=False)
     files: tuple[Path, ...] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)

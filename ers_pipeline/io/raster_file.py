@@ -10,7 +10,7 @@ import numpy as np
 import rasterio
 from pyproj import CRS
 from rasterio import DatasetReader
-from rasterio.enums import MaskFlags
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
 from ers_pipeline.errors import InputError
@@ -21,6 +21,7 @@ from ers_pipeline.io.references import RasterFile
 
 DRIVERS = ("GTiff", "VRT")
 YEAR_IN_NAME = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
+CARBON_UNIT = re.compile(r"\b(t|Mg)[ _]?C(O2|\b)|(?i:carbon)")
 
 # Given a file's path and the years that its bands name, if any, says which of those to read.
 YearChoice = Callable[[Path, Collection[int]], int | None]
@@ -28,17 +29,30 @@ YearChoice = Callable[[Path, Collection[int]], int | None]
 
 def open_raster(files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None) -> Raster:
     """Read the headers of one raster's tiles. No pixel is read."""
-    tiles, paths, notes = [], [], []
+    tiles, years, paths, notes = [], [], [], []
     for file in files:
         with _open(file.path) as dataset:
             crs, crs_notes = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
-            tiles.append(_tile(file, dataset, crs, _band(file, dataset, choose_year)))
+            band = _band(file, dataset, choose_year)
+            _require_clear_meaning(file, dataset, band)
+            tiles.append(_tile(file, dataset, crs, band))
+            years += YEAR_IN_NAME.findall(dataset.descriptions[band - 1] or "") or (
+                YEAR_IN_NAME.findall(file.path.name)
+            )
             paths += [Path(path) for path in dataset.files if Path(path).is_file()]
             notes += crs_notes
     name = files[0].path.name + (f" and {len(files) - 1} more tiles" if len(files) > 1 else "")
     if len({file.units for file in files}) > 1:
         raise InputError(f"{name} have different `units`. Give all tiles of a map the same.")
-    return Raster(name, _extent(tiles), files[0].units, tuple(tiles), tuple(paths), tuple(notes))
+    return Raster(
+        name,
+        _extent(tiles),
+        files[0].units,
+        frozenset(map(int, years)),
+        tuple(tiles),
+        tuple(paths),
+        tuple(notes),
+    )
 
 
 def _open(path: Path) -> DatasetReader:
@@ -77,6 +91,29 @@ def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> 
     return 1
 
 
+def _require_clear_meaning(file: RasterFile, dataset: DatasetReader, band: int) -> None:
+    """Refuse a file that hints at a scale or unit which would not be applied."""
+    tags = dataset.tags() | dataset.tags(band)
+    scale, tagged = dataset.scales[band - 1], tags.get("scale_factor", "1")
+    if file.scale is None and (
+        scale <= 0 or (scale == 1 and not re.fullmatch(r"1(\.0*)?", tagged))
+    ):
+        noted = scale if scale <= 0 else tagged
+        raise InputError(f"{file.path} notes a scale of {noted}. Give the right one as `scale`.")
+    unit = dataset.units[band - 1] or tags.get("units", "")
+    if "units" not in file.model_fields_set and CARBON_UNIT.search(unit):
+        raise InputError(
+            f"{file.path} gives its unit as {unit}, which is not dry matter. Say what it holds "
+            "with `units`: tc_ha for carbon, or t_ha."
+        )
+    sidecar = Path(f"{file.path}.aux.xml")
+    try:
+        if sidecar.is_file():
+            ElementTree.parse(sidecar)
+    except ElementTree.ParseError:
+        raise InputError(f"{sidecar} is damaged, and may hold a scale. Copy it again.") from None
+
+
 def _tile(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile:
     index, place = band - 1, dataset.transform
     if place.is_identity:
@@ -86,6 +123,7 @@ def _tile(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile
     dtype = dataset.dtypes[index]
     if dtype.startswith("complex"):
         raise InputError(f"{file.path} holds complex numbers. Give a map of real values.")
+    roles = enumerate(dataset.colorinterp, start=1)
     north = max(place.f, place.f + place.e * dataset.height)
     nodata = {value for value in (dataset.nodatavals[index], file.nodata) if value is not None}
     return Tile(
@@ -96,6 +134,7 @@ def _tile(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile
         chunk_shape=dataset.block_shapes[index],
         is_south_up=place.e > 0,
         has_mask=MaskFlags.per_dataset in dataset.mask_flag_enums[index],
+        alpha_band=next((band for band, role in roles if role == ColorInterp.alpha), None),
         nodata=tuple(sorted(value for value in nodata if _can_hold(dtype, value))),
         scale=dataset.scales[index] if file.scale is None else file.scale,
         offset=dataset.offsets[index] if file.offset is None else file.offset,

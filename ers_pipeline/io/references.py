@@ -23,14 +23,22 @@ StrayHoles = Literal["land", "drop"]
 
 
 def _locate(value: object, info: ValidationInfo) -> Path:
-    """Resolve a path against the project's folder, whichever system it was written on."""
+    """Resolve a path against the project's folder, whichever system it was written on.
+
+    It is also added to the context's `named`, which outlives a validation that fails.
+    """
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise ValueError(f"{value!r:.60} is not a path. Give the name of a file.")
     text = os.fspath(value).strip()
     if "://" in text or text.startswith("/vsi"):
         raise ValueError("only local files are read. Download the file, and give its path.")
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    if min(text) < " ":
+        raise ValueError(f"{text!r} is not a path. Put a Windows path in single quotes, or none.")
+    context = info.context or {}
+    folder: Path = context.get("folder", Path())
+    path = folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    context.get("named", []).append(path)
+    return path
 
 
 def _crs(value: object) -> CRS:

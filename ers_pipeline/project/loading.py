@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,38 +16,46 @@ from ers_pipeline.validation import describe
 Key = tuple[int | str, ...]
 
 
+@dataclass(frozen=True)
+class Salvage:
+    """A project file's problems, what is left of it without them, and every path that it names."""
+
+    project: Project | None
+    problems: list[str]
+    named: list[Path]
+
+
 def load_project(path: str | os.PathLike[str]) -> Project:
     """Read and validate a project file. The files that it names are not opened."""
-    project, problems = salvage_project(Path(path))
-    if project is None or problems:
-        raise InputError(*problems)
-    return project
+    salvage = salvage_project(Path(path))
+    if salvage.project is None or salvage.problems:
+        raise InputError(*salvage.problems)
+    return salvage.project
 
 
-def salvage_project(path: Path) -> tuple[Project | None, list[str]]:
-    """The file's problems, and what is left of the project without the keys that have them."""
+def salvage_project(path: Path) -> Salvage:
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} holds no keys. A project file needs `start_year` and `sites`.")
+    project = None
     problems: list[str] = []
-    while True:
+    named: list[Path] = []
+    context = {"folder": path.parent, "path": path, "named": named}
+    while project is None and content is not None:
         try:
-            project = Project.model_validate(content, context={"folder": path.parent, "path": path})
+            project = Project.model_validate(content, context=context)
+            problems += _conflicts(project)
         except ValidationError as invalid:
             # Later rounds only find the holes that were made here.
-            problems = problems or [f"{path.name}: {describe(error)}" for error in invalid.errors()]
-            remaining = _without(content, invalid.errors()[0]["loc"])
-            if remaining is None:
-                return None, problems
-            content = remaining
-        else:
-            return project, problems + [f"{path.name}: {text}" for text in _conflicts(project)]
+            problems = problems or list(map(describe, invalid.errors()))
+            content = _without(content, invalid.errors()[0]["loc"])
+    return Salvage(project, [f"{path.name}: {problem}" for problem in problems], named)
 
 
 def _without(content: Any, key: Key) -> Any:
     """The content less the deepest part of the key that it has, or None if it has no part."""
     if isinstance(content, list) and key and isinstance(key[0], int):
-        return [item for index, item in enumerate(content) if index != key[0]]
+        return content[: key[0]] if key[0] < len(content) else None  # later items would shift
     if not (isinstance(content, dict) and key and key[0] in content):
         return None
     inner = _without(content[key[0]], key[1:])

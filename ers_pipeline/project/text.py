@@ -60,8 +60,13 @@ def read_yaml(path: Path) -> Any:
 def parse_yaml(text: str) -> Any:
     # Text from a web page has no-break spaces, which YAML takes for letters.
     text = re.sub(r"(?m)(^|[:,-])[ \xa0]+", lambda spaces: spaces[0].replace("\xa0", " "), text)
+    text = re.sub(r"\n---\s*\Z", "\n", text)
     try:
         return yaml.load(text, _TextLoader)
+    except InputError:
+        raise
+    except (ValueError, KeyError, AttributeError) as error:
+        raise InputError(f"a value does not fit its !! tag ({error}). Remove the tag.") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(

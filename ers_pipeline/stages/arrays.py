@@ -15,6 +15,7 @@ from ers_pipeline.engine.land_cover import cover_under
 from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job, plan
 from ers_pipeline.engine.sums import band_of
+from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.boundary import read_boundary
 from ers_pipeline.io.maps import Maps
@@ -26,6 +27,7 @@ from ers_pipeline.stages.lazy import Kernel, lazy_layers
 from ers_pipeline.stages.quality import require_small_gap
 from ers_pipeline.stages.totals import COVER, cover_classes, gaps_ha
 from ers_pipeline.tables.roots import RootBand, root_bands
+from ers_pipeline.validation import parse
 
 MASSES = ("woody_agb_t", "woody_bgb_t", "non_woody_agb_t", "non_woody_bgb_t")
 
@@ -52,7 +54,7 @@ def biomass(
     site: object, maps: Maps, ecology: Ecology | None = None, parameters: Parameters | None = None
 ) -> xr.Dataset:
     """Each pixel's tonnes inside the site, by pool, with `woody_se_t`, `area_ha` and `gap_ha`."""
-    ecology, parameters = ecology or Ecology(), parameters or Parameters()
+    ecology, parameters = parse(Ecology, ecology or {}), parse(Parameters, parameters or {})
     kernel = partial(_biomass_kernel, ecology, root_bands(ecology, parameters))
     names = [*MASSES, "woody_se_t", "area_ha", "gap_ha"]
     layers = _stage(site, maps, parameters, kernel, names)
@@ -66,16 +68,20 @@ def aggregate(biomass: xr.Dataset, pixel_correlation: float | None = None) -> xr
 
     The correlation is the one that `biomass` was built with, unless it is given here.
     """
-    settings = Parameters.model_validate(
-        {key: biomass.attrs.get(key) for key in ("pixel_correlation", "max_gap")}
-        | ({} if pixel_correlation is None else {"pixel_correlation": pixel_correlation})
-    )
-    sums = biomass.sum(["y", "x"])
+    if absent := {*MASSES, "woody_se_t", "area_ha", "gap_ha"} - set(biomass):
+        raise InputError(f"biomass lacks {', '.join(sorted(absent))}. Keep all its variables.")
+    if pixel_correlation is None:
+        pixel_correlation = biomass.attrs.get("pixel_correlation")
+    if pixel_correlation is None:
+        raise InputError("biomass has lost its attributes. Give pixel_correlation.")
+    given = {"pixel_correlation": pixel_correlation, "max_gap": biomass.attrs.get("max_gap")}
+    settings, pixels = parse(Parameters, given), [dim for dim in ("y", "x") if dim in biomass.dims]
+    sums = biomass.sum(pixels)
     fill = _lazily(partial(_fill_factor, settings.max_gap), sums.area_ha, sums.gap_ha)
     se_t = _lazily(
         partial(total_standard_error_t, correlation=settings.pixel_correlation),
         sums.woody_se_t,
-        (biomass.woody_se_t**2).sum(["y", "x"]),
+        (biomass.woody_se_t**2).sum(pixels),
     )
     filled = {name: sums[name] * fill for name in MASSES} | {"woody_se_t": se_t * fill}
     return _with_units(filled | {"area_ha": sums.area_ha, "gap_ha": sums.gap_ha})
@@ -84,7 +90,8 @@ def aggregate(biomass: xr.Dataset, pixel_correlation: float | None = None) -> xr
 def _stage(
     site: object, maps: Maps, parameters: Parameters | None, kernel: Kernel, layers: Sequence[str]
 ) -> xr.DataArray:
-    return lazy_layers(plan(read_boundary(site), maps, parameters or Parameters()), kernel, layers)
+    work = plan(read_boundary(site), maps, parse(Parameters, parameters or {}))
+    return lazy_layers(work, kernel, layers)
 
 
 def _with_units(arrays: dict[str, xr.DataArray]) -> xr.Dataset:

@@ -35,11 +35,16 @@ def lazy_layers(plan: Plan, kernel: Kernel, layers: Sequence[str]) -> xr.DataArr
     chunks = (len(layers),), tuple(np.diff(rows).tolist()), tuple(np.diff(columns).tolist())
     data = dask.array.Array(graph, name, chunks, meta=np.empty((0, 0, 0)))  # type: ignore[no-untyped-call]
 
-    grid = plan.job.maps.agb.grid.window(rows[0], columns[0], *data.shape[1:])
-    x, y = grid.centres()
+    # Counted from the whole map's first centre, as rioxarray does. xarray aligns arrays only
+    # where their coordinates agree to the last bit, and drops the other pixels.
+    whole = plan.job.maps.agb.grid
+    x = np.arange(columns[0], columns[-1]) * whole.pixel_width + whole.x(np.array(0.5))
+    y = np.arange(rows[0], rows[-1]) * -whole.pixel_height + whole.y(np.array(0.5))
+    grid = whole.window(rows[0], columns[0], len(y), len(x))
     array = xr.DataArray(data, {"layer": list(layers), "y": y, "x": x}, ("layer", "y", "x"))
     array.rio.write_crs(grid.crs, inplace=True)
     array.rio.write_transform(grid.transform, inplace=True)
+    array.rio.write_nodata(np.nan, inplace=True)
     return array
 
 

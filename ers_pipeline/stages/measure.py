@@ -18,6 +18,7 @@ from ers_pipeline.stages import pools, quality
 from ers_pipeline.stages.stock import Quality, Stock
 from ers_pipeline.stages.totals import COVER, Totals, gaps_ha
 from ers_pipeline.tables.roots import root_bands
+from ers_pipeline.validation import parse
 
 # Called with what is being measured, the blocks that are done, and the blocks in all.
 Progress = Callable[[str, int, int], None]
@@ -38,8 +39,10 @@ def stock(
     With `by`, the name of a field, `parcels` holds a stock for each of its values.
     """
     boundary = read_boundary(site)
-    surveyor = Surveyor(ecology or Ecology(), parameters or Parameters(), threads, progress)
-    return surveyor.measure(boundary, maps, parcels_by(boundary, by) if by else None)
+    surveyor = Surveyor(
+        parse(Ecology, ecology or {}), parse(Parameters, parameters or {}), threads, progress
+    )
+    return surveyor.measure(boundary, maps, None if by is None else parcels_by(boundary, by))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,10 @@ from datetime import date
 from pathlib import Path
 
 from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.io.files import require_file
+from ers_pipeline.io.layers import PATTERN
 from ers_pipeline.io.raster_file import open_raster
+from ers_pipeline.io.staging import ARCHIVES
 from ers_pipeline.io.vector_file import SUFFIXES, read_features
 from ers_pipeline.project.loading import salvage_project
 from ers_pipeline.stages.measure import Progress
@@ -29,24 +32,26 @@ def check(
 ) -> Check:
     """Check a project file's keys, every file that it names, and the pixels that count."""
     try:
-        project, key_problems = salvage_project(Path(path))
+        salvage = salvage_project(Path(path))
     except InputError as error:
         return Check(error.problems)
-    if project is None:
-        return Check(tuple(key_problems))
+    project, problems = salvage.project, Problems()
+    problems.found += salvage.problems
+    if project:
+        context = start(project, threads, progress)
+        with problems.collect():
+            open_inputs(context)
+        _open_uncalculated(context, problems)
+    _find_the_rest(salvage.named, problems)
+    if project is None or salvage.problems:  # Without its bad keys it would be another project.
+        return Check(tuple(dict.fromkeys(problems.found)))
 
-    context, problems = start(project, threads, progress), Problems()
-    with problems.collect():
-        open_inputs(context)
-    _open_baseline(context, problems)
-    _open_verification(context, problems)
-    if key_problems:  # Without the bad keys, figures and warnings would be of another project.
-        return Check((*key_problems, *dict.fromkeys(problems.found)))
     with problems.collect():
         if project.sites.reference:
             certify(context, project.sites.reference)
         elif project.layers:
             context.measure(context.site, project.start_year)
+    _measure_cycles(context, problems)
     return Check(
         tuple(dict.fromkeys(problems.found)),
         tuple(dict.fromkeys(context.warnings)),
@@ -54,31 +59,32 @@ def check(
     )
 
 
-def _open_baseline(context: Context, problems: Problems) -> None:
-    baseline = context.project.baseline
-    if baseline is None:
-        return
-    vectors = {"jurisdiction": baseline.jurisdiction, "exclude": baseline.exclude}
-    for key, files in vectors.items():
-        for file in files or ():
-            with problems.collect(), blame(f"baseline.{key}"):
-                read_features(file)
-    for name, tiles in baseline.indicators.items():
+def _find_the_rest(named: list[Path], problems: Problems) -> None:
+    """Look for the files that a bad key, or an earlier tile, kept from being opened."""
+    for path in named:
+        if PATTERN not in str(path) and not any(str(path) in text for text in problems.found):
+            with problems.collect():
+                require_file(path)
+
+
+def _open_uncalculated(context: Context, problems: Problems) -> None:
+    baseline, verification = context.project.baseline, context.project.verification
+    for index, event in enumerate(verification.loss_events if verification else ()):
+        with problems.collect():
+            context.boundary(f"verification.loss_events[{index}].area", event.area)
+    for name, tiles in baseline.indicators.items() if baseline else ():
         with problems.collect(), blame(f"baseline.indicators.{name}"):
-            if tiles[0].path.suffix.lower() in (*SUFFIXES, ".kmz", ".zip"):
+            if tiles[0].path.suffix.lower() in (*SUFFIXES, *ARCHIVES):
                 for tile in tiles:
                     read_features(tile)
             else:
                 open_raster(tiles)
 
 
-def _open_verification(context: Context, problems: Problems) -> None:
+def _measure_cycles(context: Context, problems: Problems) -> None:
     verification = context.project.verification
     if verification is None:
         return
-    for index, event in enumerate(verification.loss_events):
-        with problems.collect():
-            context.boundary(f"verification.loss_events[{index}].area", event.area)
     for year in verification.years if context.project.layers else ():
         if year >= date.today().year:
             context.warnings.append(f"The maps of {year} were not checked: it has not ended.")

@@ -22,6 +22,7 @@ class Context:
     surveyor: Surveyor
     warnings: list[str] = field(default_factory=list)
     defaults: list[Default] = field(default_factory=list)
+    evidence: list[Path] = field(default_factory=list)
     _boundaries: dict[str, Boundary] = field(default_factory=dict)
     _maps: dict[int, Maps] = field(default_factory=dict)
 
@@ -29,7 +30,11 @@ class Context:
     def files(self) -> list[Path]:
         """Every file that has been opened."""
         inputs: list[Boundary | Maps] = [*self._boundaries.values(), *self._maps.values()]
-        return [self.project.path, *(file for opened in inputs for file in opened.files)]
+        return [
+            self.project.path,
+            *self.evidence,
+            *(file for opened in inputs for file in opened.files),
+        ]
 
     @property
     def site(self) -> Boundary:

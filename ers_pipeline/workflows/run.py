@@ -3,7 +3,9 @@
 import os
 from collections.abc import Iterator
 
-from ers_pipeline.errors import Problems
+from ers_pipeline.errors import Problems, blame
+from ers_pipeline.io.shapefile import files_behind
+from ers_pipeline.io.vector_file import read_features
 from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.schema import Project
 from ers_pipeline.stages.measure import Progress, Surveyor
@@ -49,13 +51,16 @@ def start(project: Project, threads: int | None, progress: Progress | None) -> C
 
 
 def open_inputs(context: Context) -> None:
-    """Open everything that certification needs, so that a bad file stops a run before its work."""
+    """Open what certification needs and its evidence, so that a bad file stops a run early."""
     project, leakage = context.project, context.project.leakage
     boundaries = {
         "sites.restoration": project.sites.restoration,
         "sites.reference": project.sites.reference,
         "leakage.hosting_areas": leakage.hosting_areas,
     }
+    if project.baseline:
+        boundaries["baseline.jurisdiction"] = project.baseline.jurisdiction
+    exclusions = project.baseline.exclude if project.baseline else None
     for key in ("displaced_activities", "pre_submission"):
         for index, activity in enumerate(getattr(leakage, key)):
             boundaries[f"leakage.{key}[{index}].area"] = activity.area
@@ -65,6 +70,10 @@ def open_inputs(context: Context) -> None:
             if files:
                 with problems.collect():
                     context.boundary(key, files)
+        for file in exclusions or ():  # not as boundaries, since a region may have none
+            with problems.collect(), blame("baseline.exclude"):
+                read_features(file)
+                context.evidence += files_behind(file.path)
         for year in years if project.layers else []:
             with problems.collect():
                 context.maps(year)

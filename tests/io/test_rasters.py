@@ -93,7 +93,7 @@ def test_a_year_is_found_by_pattern_mapping_or_band_name(files):
         assert values(maps(layer, year=2022).agb) == 2
         with pytest.raises(InputError, match="2021"):
             maps(layer, year=2021)
-        with pytest.raises(InputError, match=r"which year|several bands"):
+        with pytest.raises(InputError, match="which `year`"):
             maps(layer)
 
 
@@ -176,3 +176,41 @@ def test_the_empty_part_of_a_vrt_mosaic_is_a_gap_and_not_zero(files):
     assert [path.name for path in maps(mosaic).files] == ["mosaic.vrt", "tile.tif"]
     with pytest.raises(InputError, match=r"2.00 ha lies outside mosaic.vrt"):
         stock(pixels(0, 0, 4, 1), mosaic, nodata_means="non_woody")
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "int16", "float32"])
+def test_an_alpha_band_marks_nodata(files, dtype):
+    path = files.raster("a.tif", [[[0, 7]], [[0, 255]]], dtype=dtype, alpha="YES")
+
+    np.testing.assert_equal(values(maps({"path": path, "band": 1}).agb), [[np.nan, 7]])
+
+
+@pytest.mark.parametrize(
+    ("tags", "setting"),
+    [({"scale_factor": 0.1}, {"scale": 0.1}), ({"units": "Mg C/ha"}, {"units": "tc_ha"})],
+)
+def test_a_noted_scale_or_unit_is_never_passed_over(files, tags, setting):
+    path = files.raster("a.tif", [[470]])
+    with rasterio.open(path, "r+") as file:
+        file.update_tags(1, **tags)
+
+    with pytest.raises(InputError, match=f"`{next(iter(setting))}`"):
+        maps(path)
+    found = stock(pixels(0, 0, 1, 1), {"path": path, **setting})
+    assert found.woody_agb_t == approx(47 if "scale" in setting else 1000)
+
+
+def test_a_damaged_sidecar_is_refused(files):
+    files.text("a.tif.aux.xml", '<PAMDataset><PAMRasterBand band="1"><Scale>0.')
+
+    with pytest.raises(InputError, match=r"a.tif.aux.xml is damaged"):
+        maps(files.raster("a.tif", [[1000]]))
+
+
+def test_maps_that_look_mixed_up_are_reported(files):
+    agb, se = files.raster("agb_2024.tif", [[9]]), files.raster("se_2018.tif", [[1]])
+
+    assert "read as 2020, despite their names: agb_2024.tif" in maps(agb, year=2020).warnings[-1]
+    assert "read as one year" in maps(agb, se).warnings[-1]
+    assert "both the AGB and its standard error" in maps(agb, agb).warnings[-1]
+    assert "despite" not in str(maps(agb, year="2024").warnings)

@@ -3,6 +3,8 @@ import math
 import dask.array
 import numpy as np
 import pytest
+import rioxarray
+import shapely
 from pyproj import CRS
 from pytest import approx
 
@@ -137,3 +139,25 @@ def test_a_stock_reads_each_block_once_however_many_parcels(maps, reads):
 
     assert len(found.parcels) == 40
     assert sorted(reads) == ["agb.tif", "cover.tif"]
+
+
+def test_stages_in_degrees_line_up_with_each_other_and_with_rioxarray(files):
+    path = files.raster("agb.tif", np.full((300, 300), 100), "EPSG:4326", 1 / 1125, (10, 60))
+    maps = ers.open_maps(agb=path, agb_se="10%", land_cover="bare")
+    site = frame(shapely.box(10.05, 59.8, 10.2, 59.95), "EPSG:4326")
+    area = ers.pixel_area(site, maps)
+    part = ers.pixel_area(frame(shapely.box(10.1, 59.85, 10.15, 59.9), "EPSG:4326"), maps)
+
+    with rioxarray.open_rasterio(path) as whole:
+        assert (area * whole.squeeze(drop=True)).shape == area.shape
+    assert (area * part).shape == part.shape
+
+
+def test_aggregation_takes_a_row_and_guesses_no_correlation(maps):
+    biomass = ers.biomass(SITE, maps, WET, PARAMETERS)
+
+    assert float(ers.aggregate(biomass.isel(y=0)).woody_agb_t) == approx(250)
+    with pytest.raises(ers.InputError, match="Give pixel_correlation"):
+        ers.aggregate(biomass.drop_attrs())
+    with pytest.raises(ers.InputError, match="lacks gap_ha"):
+        ers.aggregate(biomass.drop_vars("gap_ha"))

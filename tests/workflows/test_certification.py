@@ -160,3 +160,17 @@ def test_provenance_has_the_hash_of_every_file_that_was_read(project, files):
     assert provenance["versions"]["ers_pipeline"] == ers.__version__
     assert provenance["parameters"]["pixel_correlation"] == 0.01
     assert provenance["defaults"][0]["value"] == 6.2
+
+
+def test_evidence_that_does_not_exist_is_no_evidence(project):
+    with pytest.raises(ers.InputError, match=r"baseline.exclude: .*lost.gpkg does not exist"):
+        ers.run(project(baseline={"jurisdiction": "site.shp", "exclude": "lost.gpkg"}))
+
+
+def test_evidence_is_hashed_and_an_exclusion_may_be_empty(project, files):
+    files.text("none.geojson", '{"type": "FeatureCollection", "features": []}')
+
+    result = ers.run(project(baseline={"jurisdiction": "site.shp", "exclude": "none.geojson"}))
+
+    assert result.missing == ()
+    assert "none.geojson" in [file.path for file in result.provenance.inputs]

@@ -56,3 +56,23 @@ def test_files_of_the_baseline_and_of_past_cycles_are_checked_too(project):
         "layers.agb",
     ]
     assert any("2199 were not checked" in warning for warning in found.warnings)
+
+
+def test_a_bad_key_hides_no_missing_file(files):
+    text = """
+        start_yaer: 2020
+        sites: {restoration: [a.shp, b.shp]}
+        layers: {agb: [c.tif, d.tif], agb_se: 0.15, land_cover: bare}
+    """
+
+    found = ers.check(files.text("project.yaml", text))
+
+    assert len(found.problems) == 3 + 4
+    for name in ("a.shp", "b.shp", "c.tif", "d.tif"):
+        assert f"{name} does not exist" in str(found.problems)
+
+
+def test_a_name_that_the_system_cannot_take_is_a_problem(project):
+    (problem,) = ers.check(project(sites={"reference": "x" * 300})).problems
+
+    assert "sites.reference" in problem
