@@ -54,7 +54,7 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
     mask = _read_mask(maps.woody_mask, window, cells) if maps.woody_mask else None
     if parameters.nodata_means == "non_woody":
         no_agb = np.isnan(agb)
-        agb[no_agb], se[no_agb] = 0, 0
+        agb, se = np.where(no_agb, 0, agb), np.where(no_agb, 0, se)
 
     status = _status(agb, se, mask, parameters)
     impossible = {}

@@ -178,3 +178,10 @@ def test_a_relative_error_in_per_cent_is_questioned(files):
     found = stock(SITE, files.raster("agb.tif", row(100)), per_cent)
 
     assert "15.0 times their AGB" in found.warnings[-1]
+
+
+def test_an_impossible_error_is_quoted_as_stored_where_nodata_means_non_woody(files):
+    agb, se = files.raster("agb.tif", [[np.nan, 100]]), files.raster("se.tif", [[-9999, 10]])
+
+    with pytest.raises(InputError, match=r"se.tif holds -9999.*`nodata: -9999`"):
+        stock(pixels(0, 0, 2, 1), agb, se, nodata_means="non_woody")
