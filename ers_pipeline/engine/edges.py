@@ -54,7 +54,8 @@ class Edges:
         The lines rise, and enclose all the edges.
         """
         first, last = (np.searchsorted(lines[1:-1], x, side="right") for x in (self.x0, self.x1))
-        edge, step = count_up(np.abs(last - first) + 1)
+        counts = np.abs(last - first) + 1
+        edge, step = count_up(counts)
         strip = first[edge] + step * np.sign(last - first)[edge]
         whole = self[edge]
         west, east = lines[strip], lines[strip + 1]
@@ -62,8 +63,7 @@ class Edges:
         run = whole.x1 - whole.x0
         slope = np.divide(whole.y1 - whole.y0, run, out=np.zeros_like(run), where=run != 0)
         y0, y1 = (whole.y0 + slope * (x - whole.x0) for x in (x0, x1))
-        ends = np.cumsum(np.abs(last - first) + 1) - 1
-        y1[ends] = self.y1
+        y1[np.cumsum(counts) - 1] = self.y1
         return replace(whole, x0=x0, y0=y0, x1=x1, y1=y1), strip, edge
 
     def cut_at_rows(self, lines: Floats) -> tuple["Edges", Integers, Integers]:

@@ -65,6 +65,8 @@ class MappedCover:
             if cover.sampling
             else ExactSubCells(block.grid, cover.raster.grid)
         )
+        self.heights = np.diff(self.subcells.row_cuts, axis=0, append=1)
+        self.widths = np.diff(self.subcells.column_cuts, axis=0, append=1)
         codes, nodata = cover.raster.read_codes(self.subcells.window)
         self.codes = codes.ravel()
         self.class_of_code = np.full(NO_CODE + 1, UNKNOWN, np.uint8)
@@ -74,7 +76,7 @@ class MappedCover:
     def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
         """The hectares of each class under the chosen cells, by the group of each cell."""
         total = np.zeros((groups, len(CLASSES)))
-        per_pixel = len(self.subcells.row_cuts) * len(self.subcells.column_cuts)
+        per_pixel = len(self.heights) * len(self.widths)
         at_once = max(1, SUBCELLS_AT_ONCE // per_pixel)
         for start in range(0, len(chosen), at_once):
             cell = chosen[start : start + at_once]
@@ -102,8 +104,7 @@ class MappedCover:
 
     def _shares(self, cell: Integers, row: Integers, column: Integers) -> Floats:
         """Each sub-cell's share of its cell, by sub-row, sub-column and cell."""
-        heights = np.diff(self.subcells.row_cuts, axis=0, append=1)
-        widths = np.diff(self.subcells.column_cuts, axis=0, append=1)
+        heights, widths = self.heights, self.widths
         shares: Floats = heights.take(row, axis=1)[:, None] * widths.take(column, axis=1)
         cut = np.flatnonzero(~self.cells.is_whole[cell])
         if cut.size:

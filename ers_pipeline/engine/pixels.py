@@ -61,7 +61,7 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
     for layer, (values, is_impossible) in checked.items():
         if is_impossible.any():
             status[is_impossible] = Status.IMPOSSIBLE
-            if (inside := values[cells.pixel[is_impossible[cells.pixel]]]).size:
+            if (inside := _in_site(values, is_impossible, cells)).size:
                 impossible[layer] = float(inside.min()), float(inside.max())
     for raster in filter(None, [maps.agb, maps.woody_mask]):
         status[~raster.covers(window).ravel()] = Status.OUTSIDE
@@ -108,10 +108,15 @@ def _t_ha(
     return values
 
 
+def _in_site(values: Floats, is_flagged: Flags, cells: Cells) -> Floats:
+    """The values of the flagged pixels that the site touches."""
+    return values[cells.pixel[is_flagged[cells.pixel]]]
+
+
 def _read_mask(raster: Raster, window: Grid, cells: Cells) -> Floats:
     mask = raster.read(window).ravel()
     is_odd = (mask != 0) & (mask != 1) & (mask == mask)
-    if is_odd.any() and (odd := mask[cells.pixel[is_odd[cells.pixel]]]).size:
+    if is_odd.any() and (odd := _in_site(mask, is_odd, cells)).size:
         raise InputError(
             f"{raster.name} holds {odd[0]:g} inside the site, but a woody mask is 1 (woody) or 0. "
             f"If that means no data, say `nodata: {odd[0]:g}`; otherwise recode the mask."

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from pyproj import CRS
 from shapely import Geometry
 
 from ers_pipeline.engine.blocks import Block, split
@@ -56,12 +57,9 @@ def plan(
     """The blocks that the site touches. The site has label 0, and its parcels follow."""
     grid = maps.agb.grid
     with blame(site.name):
-        shapes = reproject(np.array([site.outline]), site.crs, grid.crs)
+        shapes = _placed(np.array([site.outline]), site.crs, grid)
         if parcels is not None:
-            shapes = np.append(
-                shapes, _beside(reproject(parcels, site.crs, grid.crs), shapes[0], grid)
-            )
-        shapes = _shifted(shapes, grid.turns_from(shapes[0].bounds[0]))
+            shapes = np.append(shapes, _placed(parcels, site.crs, grid))
         _require_overlap(site, shapes[0], maps.agb)
         land_cover, fineness = _land_cover(maps, parameters, shapes[0])
         block_shape = _block_shape(maps.agb, block_size, fineness)
@@ -69,14 +67,11 @@ def plan(
     return Plan(Job(maps, parameters, land_cover), block_shape, blocks)
 
 
-def _beside(parcels: Geometries, outline: Geometry, grid: Grid) -> Geometries:
-    """Parcels on the same side of 180 degrees as the outline."""
-    turns = grid.turns_from(shapely.total_bounds(parcels)[0]) - grid.turns_from(outline.bounds[0])
-    return _shifted(parcels, turns)
-
-
-def _shifted(shapes: Geometries, east: float) -> Geometries:
-    return shapely.transform(shapes, lambda xy: np.add(xy, [east, 0])) if east else shapes
+def _placed(shapes: Geometries, crs: CRS, grid: Grid) -> Geometries:
+    """Shapes in the grid's CRS, and on its side of 180 degrees."""
+    moved = reproject(shapes, crs, grid.crs)
+    east = grid.turns_from(shapely.total_bounds(moved)[0])
+    return shapely.transform(moved, lambda xy: np.add(xy, [east, 0])) if east else moved
 
 
 def _require_overlap(site: Boundary, outline: Geometry, agb: Raster) -> None:

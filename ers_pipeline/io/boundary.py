@@ -73,6 +73,8 @@ def from_shape(name: str, shape: Geometry, crs: CRS) -> Boundary:
 
 
 def merge(boundaries: Sequence[Boundary]) -> Boundary:
+    if len(boundaries) == 1:
+        return boundaries[0]
     return _assemble(
         " + ".join(dict.fromkeys(part.name for part in boundaries)),
         [Features(part.frame, part.warnings) for part in boundaries],

@@ -67,10 +67,10 @@ def reproject(shapes: Geometries, source: CRS, target: CRS) -> Geometries:
         x, y = transformer(source, target).transform(points[:, 0], points[:, 1])
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             raise InputError(f"it lies outside what {target.name} can map. Check both CRSs.")
-        return np.column_stack([unwrap(x, target) if target.is_geographic else x, y])
+        return np.column_stack([x, y])
 
     dense = shapely.segmentize(shapes, step)
-    moved: Geometries = shapely.transform(dense, move)
+    moved = unbroken(shapely.transform(dense, move), target)
     before_m = shapely.length(dense) * nominal_metres_per_unit(source)
     if (shapely.length(moved) * nominal_metres_per_unit(target) > 30 * before_m + 1e6).any():
         raise InputError(f"it crosses the edge of {target.name}. Use maps in another CRS.")

@@ -15,7 +15,6 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import require_file
 
 MOST_BYTES = 2**20
-MERGE = "tag:yaml.org,2002:merge"
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -18,15 +18,13 @@ UNCALCULATED = ("baseline", "verification", "gold_standard", "biocarbon")
 
 
 def run(
-    project: Project | str | os.PathLike[str],
+    project: str | os.PathLike[str],
     *,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Calculate what a project file describes. Nothing is written."""
-    context = start(
-        project if isinstance(project, Project) else load_project(project), threads, progress
-    )
+    context = start(load_project(project), threads, progress)
     open_inputs(context)
     reference = context.project.sites.reference
     certification = certify(context, reference) if reference else None
