@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ers_pipeline import __version__
-from ers_pipeline.cli import check, demo, run, stock
+from ers_pipeline.cli import check, demo, fetch, init, inventory, run, stock
 
 app = typer.Typer(
     name="ers",
@@ -15,7 +15,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo.demo, run.run, check.check, stock.stock):
+for command in (
+    demo.demo,
+    init.init,
+    fetch.fetch,
+    check.check,
+    run.run,
+    stock.stock,
+    inventory.inventory,
+):
     app.command()(command)
 
 

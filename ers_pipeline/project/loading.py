@@ -1,7 +1,6 @@
 """From a project file to a validated Project, with every problem in it listed at once."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.project.conflicts import conflicts
 from ers_pipeline.project.schema import Project
 from ers_pipeline.project.text import read_yaml
 from ers_pipeline.validation import describe
@@ -44,7 +44,7 @@ def salvage_project(path: Path) -> Salvage:
     while project is None and content is not None:
         try:
             project = Project.model_validate(content, context=context)
-            problems += _conflicts(project)
+            problems += conflicts(project)
         except ValidationError as invalid:
             # Later rounds only find the holes that were made here.
             problems = problems or list(map(describe, invalid.errors()))
@@ -61,21 +61,3 @@ def _without(content: Any, key: Key) -> Any:
     inner = _without(content[key[0]], key[1:])
     rest = {name: value for name, value in content.items() if name != key[0]}
     return rest if inner is None else {**rest, key[0]: inner}
-
-
-def _conflicts(project: Project) -> Iterator[str]:
-    """Keys that are each valid, but not together."""
-    start = project.start_year
-    for index, activity in enumerate(project.leakage.pre_submission):
-        if activity.since >= start:
-            yield (
-                f"leakage.pre_submission[{index}].since: {activity.since} is not before "
-                f"start_year ({start}). Give the last year before the activity began."
-            )
-    if project.verification:
-        years = project.verification.years
-        if len(set(years)) < len(years) or any(year <= start for year in years):
-            yield f"verification.years: list each year once, and only those after {start}."
-        for index, event in enumerate(project.verification.loss_events):
-            if event.after <= event.before:
-                yield f"verification.loss_events[{index}]: `after` must be later than `before`."

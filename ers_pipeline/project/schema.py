@@ -7,6 +7,8 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from ers_pipeline.io.layers import Layers
 from ers_pipeline.io.references import RasterFile, VectorFile, VectorFiles, one_or_more
+from ers_pipeline.project.biocarbon import BioCarbonSection
+from ers_pipeline.project.gold_standard import GoldStandardSection
 from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.validation import Model, NonNegative, Positive, Share, Year, as_list
 
@@ -84,8 +86,8 @@ class Project(Model):
     baseline: BaselineSection | None = None
     verification: VerificationSection | None = None
     parameters: Parameters = Parameters()
-    gold_standard: dict[str, Any] | None = None
-    biocarbon: dict[str, Any] | None = None
+    gold_standard: GoldStandardSection | None = None
+    biocarbon: BioCarbonSection | None = None
 
     _path: Path = PrivateAttr()
 
@@ -95,3 +97,12 @@ class Project(Model):
     @property
     def path(self) -> Path:
         return self._path
+
+    def settings(self) -> dict[str, Any]:
+        """Every setting that is no file, with its default filled in."""
+        return {
+            "start_year": self.start_year,
+            "belt_km": self.leakage.belt_km,
+            **self.ecology.model_dump(mode="json"),
+            **self.parameters.model_dump(mode="json"),
+        }

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from operator import attrgetter
 
-from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from ers_pipeline.report.standards import standards_summary
+from ers_pipeline.report.table import figure_table
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.certification import Certification
@@ -53,19 +54,11 @@ def result_summary(result: Result) -> Group:
         ]
         if result.missing:
             parts += [Text(f"Missing evidence: {evidence}") for evidence in result.missing]
-    return Group(*parts)
-
-
-def _table(first: str, *figures: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    table.add_column(first, overflow="fold")
-    for heading in figures:
-        table.add_column(heading, justify="right", overflow="fold")
-    return table
+    return Group(*parts, *standards_summary(result))
 
 
 def _stocks(stocks: Mapping[str, Stock]) -> Table:
-    table = _table("", *stocks)
+    table = figure_table("", *stocks)
     table.add_column("")
     for key, label in STOCK_ROWS.items():
         figures = [attrgetter(key)(stock) for stock in stocks.values()]
@@ -77,7 +70,7 @@ def _stocks(stocks: Mapping[str, Stock]) -> Table:
 
 
 def _parcels(parcels: tuple[Stock, ...]) -> Iterator[RenderableType]:
-    table = _table("Parcel", *PARCEL_COLUMNS.values())
+    table = figure_table("Parcel", *PARCEL_COLUMNS.values())
     for parcel in parcels[:MOST_PARCELS]:
         figures = (f"{getattr(parcel, key):,.2f}" for key in PARCEL_COLUMNS)
         table.add_row(Text(str(parcel.id)), *figures)
@@ -100,7 +93,7 @@ def _units(certified: Certification, is_provisional: bool) -> Table:
             ("  before submission", leakage.pre_submission_tco2e, "12"),
             ("  uncertainty, 95%", leakage.uncertainty_tco2e, "31"),
         ]
-    table = _table("ERS M001", "tCO2e", "Eq.")
+    table = figure_table("ERS M001", "tCO2e", "Eq.")
     for label, figure, equation in rows:
         table.add_row(label, f"{figure:,.2f}", equation)
     label = "PRUs (provisional)" if is_provisional else "PRUs"

@@ -14,12 +14,14 @@ from ers_pipeline.project.schema import Project
 from ers_pipeline.stages.measure import Surveyor
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables import Default
+from ers_pipeline.workflows.open_data import OpenData
 
 
 @dataclass
 class Context:
     project: Project
     surveyor: Surveyor
+    open_data: OpenData
     warnings: list[str] = field(default_factory=list)
     defaults: list[Default] = field(default_factory=list)
     evidence: list[Path] = field(default_factory=list)

@@ -50,12 +50,7 @@ def provenance_of(context: Context) -> Provenance:
             "geos": shapely.geos_version_string,
             "proj": pyproj.proj_version_str,
         },
-        parameters={
-            "start_year": project.start_year,
-            "belt_km": project.leakage.belt_km,
-            **project.ecology.model_dump(mode="json"),
-            **project.parameters.model_dump(mode="json"),
-        },
+        parameters=project.settings(),
         defaults=tuple(dict.fromkeys(context.defaults)),
         inputs=tuple(InputFile(name, _sha256(files[name])) for name in sorted(files)),
     )

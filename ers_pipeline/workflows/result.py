@@ -4,8 +4,11 @@ from dataclasses import dataclass, field, is_dataclass
 from typing import Any
 
 from ers_pipeline.stages.stock import Stock
+from ers_pipeline.workflows.biocarbon.result import BioCarbon
 from ers_pipeline.workflows.certification import Certification
+from ers_pipeline.workflows.gold_standard.result import GoldStandard
 from ers_pipeline.workflows.provenance import Provenance
+from ers_pipeline.workflows.side_by_side import Standard
 
 FORMAT_VERSION = 1
 
@@ -19,6 +22,9 @@ class Result:
     missing: tuple[str, ...]
     certification: Certification | None
     provenance: Provenance = field(repr=False)
+    gold_standard: GoldStandard | None = None
+    biocarbon: BioCarbon | None = None
+    standards: tuple[Standard, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ers_pipeline.errors import Problems, blame
 from ers_pipeline.io.shapefile import files_behind
@@ -9,12 +10,16 @@ from ers_pipeline.io.vector_file import read_features
 from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.schema import Project
 from ers_pipeline.stages.measure import Progress, Surveyor
+from ers_pipeline.workflows.biocarbon.calculation import biocarbon
 from ers_pipeline.workflows.certification import certify
 from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.gold_standard.calculation import gold_standard
+from ers_pipeline.workflows.open_data import open_data
 from ers_pipeline.workflows.provenance import provenance_of
 from ers_pipeline.workflows.result import Result
+from ers_pipeline.workflows.side_by_side import side_by_side
 
-UNCALCULATED = ("baseline", "verification", "gold_standard", "biocarbon")
+UNCALCULATED = ("baseline", "verification")
 
 
 def run(
@@ -28,17 +33,25 @@ def run(
     open_inputs(context)
     reference = context.project.sites.reference
     certification = certify(context, reference) if reference else None
-    return Result(
+    others = gold_standard(context), biocarbon(context)
+    result = Result(
         name=context.project.name or context.project.path.stem,
         warnings=tuple(dict.fromkeys(context.warnings)),
         missing=tuple(missing_evidence(context.project)),
         certification=certification,
         provenance=provenance_of(context),
+        gold_standard=others[0],
+        biocarbon=others[1],
     )
+    return replace(result, standards=side_by_side(context, result))
 
 
-def start(project: Project, threads: int | None, progress: Progress | None) -> Context:
-    context = Context(project, Surveyor(project.ecology, project.parameters, threads, progress))
+def start(
+    project: Project, threads: int | None, progress: Progress | None, may_download: bool = True
+) -> Context:
+    local = open_data(project, progress, may_download)
+    surveyor = Surveyor(project.ecology, project.parameters, threads, progress)
+    context = Context(local.project, surveyor, local, list(local.warnings))
     if project.sites.reference is None:
         context.warnings.append("There are no PRUs without a reference site. Add sites.reference.")
     if sections := [name for name in UNCALCULATED if getattr(project, name) is not None]:

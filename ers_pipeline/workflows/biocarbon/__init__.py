@@ -1,0 +1,1 @@
+"""BioCarbon BCR0001: a project in, its units out."""

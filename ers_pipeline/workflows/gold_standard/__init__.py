@@ -1,0 +1,1 @@
+"""Gold Standard A/R: a project in, its units out."""
