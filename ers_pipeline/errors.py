@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and ways to report several causes at once."""
+"""The errors of bad input and of a failed download, and ways to report several causes at once."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,6 +15,10 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return "\n".join(self.problems)
+
+
+class DownloadError(OSError):
+    """Data that could not be downloaded. The message names the address, the cause and the fix."""
 
 
 class Problems:

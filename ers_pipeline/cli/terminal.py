@@ -1,6 +1,7 @@
 """What the commands print: results on standard output, everything else on standard error."""
 
 import io
+import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -9,13 +10,14 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from ers_pipeline.errors import InputError
+from ers_pipeline.errors import DownloadError, InputError
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 FAILED, BAD_INPUT = 1, 2
 SECONDS_BETWEEN_LOG_LINES = 5.0
+CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def show(summary: "RenderableType") -> None:
@@ -30,7 +32,16 @@ def tell(kind: str, messages: Iterable[str]) -> None:
     """One message to a line, unwrapped, so that logs can be searched."""
     for message in messages:
         label = typer.style(f"{kind}:", fg="red" if kind == "Error" else "yellow", bold=True)
-        typer.echo(f"{label} {message}", err=True)
+        typer.echo(f"{label} {plain(message)}", err=True)
+
+
+def plain(text: str) -> str:
+    r"""Text from a file or a server, with nothing left in it that a terminal would obey.
+
+    >>> print(plain("site\x1b[2J"))
+    site\x1b[2J
+    """
+    return CONTROL_CHARACTER.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 @contextmanager
@@ -42,6 +53,9 @@ def exit_status() -> Iterator[None]:
     except InputError as error:
         tell("Error", error.problems)
         raise typer.Exit(BAD_INPUT) from None
+    except DownloadError as error:
+        tell("Error", [str(error)])
+        raise typer.Exit(FAILED) from None
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -65,7 +79,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
     ) as bar:
         task = bar.add_task("Opening the inputs", total=None)
         yield lambda name, done, total: bar.update(
-            task, description=f"Measuring {name}", completed=done, total=total
+            task, description=f"Working on {plain(name)}", completed=done, total=total
         )
 
 
@@ -76,6 +90,6 @@ def _log_lines() -> Callable[[str, int, int], None]:
         nonlocal last_line
         if time.monotonic() - last_line >= SECONDS_BETWEEN_LOG_LINES:
             last_line = time.monotonic()
-            typer.echo(f"Measuring {name}: {done} of {total} blocks", err=True)
+            typer.echo(f"Working on {plain(name)}: {done} of {total} parts", err=True)
 
     return log

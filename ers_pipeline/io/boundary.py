@@ -17,7 +17,7 @@ from ers_pipeline.io.geodesy import ground_area_ha, unbroken
 from ers_pipeline.io.polygons import dissolve, move, only_polygons, repair
 from ers_pipeline.io.references import StrayHoles, VectorFile, VectorFiles
 from ers_pipeline.io.shapefile import files_behind
-from ers_pipeline.io.vector_file import Features, read_features, require_fit
+from ers_pipeline.io.vector_layers import Features, read_layers, require_fit
 from ers_pipeline.validation import parse
 
 ParcelId = str | int | float
@@ -112,7 +112,7 @@ def overlap_ha(one: Boundary, other: Boundary) -> float:
 
 
 def _read_file(file: VectorFile) -> list[Features]:
-    layers = read_features(file)
+    layers = read_layers(file)
     if file.where and not any(len(layer.frame) for layer in layers):
         raise InputError(f"{file.path} has no polygon. Check `where:`, which matches no row.")
     return _clean(file.path.name, layers, file.stray_holes)

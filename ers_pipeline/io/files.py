@@ -6,14 +6,29 @@ from pathlib import Path
 from pyproj import CRS
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.addresses import OPEN_DATA
 from ers_pipeline.io.geodesy import same_crs
 from ers_pipeline.io.references import FileReference
+
+ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+
+
+def require_local(file: FileReference) -> None:
+    if file.remote:
+        raise InputError(
+            f"{file.path} has not been downloaded. Run `ers fetch` on a project file that names it."
+        )
+    require_file(file.path)
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / mark).is_file() for mark in ZARR_MARKS)
 
 
 def require_file(path: Path) -> None:
     try:
         str(path.absolute()).encode()  # GDAL takes names in UTF-8
-        is_folder = path.is_dir()
+        is_folder = path.is_dir() and not is_zarr(path)
     except (UnicodeEncodeError, OSError) as error:
         raise InputError(
             f"{str(path)!a} cannot be opened ({error}). Check the name, its permissions, and "
@@ -25,6 +40,8 @@ def require_file(path: Path) -> None:
         names = [file.name for file in path.parent.glob("*")]
         nearest = get_close_matches(path.name, names, n=1, cutoff=0.85)
         hint = f": the folder has {nearest[0]}" if nearest else ""
+        if not path.suffix and (meant := get_close_matches(path.name.lower(), OPEN_DATA, n=1)):
+            hint += f", or write {meant[0]} for the open data"
         raise InputError(f"{path} does not exist. Check the path{hint}.")
 
 

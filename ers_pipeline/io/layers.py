@@ -9,6 +9,7 @@ from typing import Annotated, Any, get_args
 from pydantic import PlainValidator, TypeAdapter, ValidationInfo
 
 from ers_pipeline.errors import InputError, suggest
+from ers_pipeline.io.addresses import remote_address
 from ers_pipeline.io.raster import Raster
 from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.io.references import RasterFile, RasterFiles
@@ -38,8 +39,10 @@ def _assumed_error(value: object) -> float | None:
 def _assumed_class(value: object) -> str | None:
     if not (isinstance(value, str) and re.fullmatch(r"[\w\s-]+", value)):
         return None  # a file's name has a dot or a slash
+    if remote_address(value):
+        return None
     if snake_case(value) not in CLASS_NAMES:
-        hint = suggest(snake_case(value), CLASS_NAMES)
+        hint = suggest(snake_case(value), [*CLASS_NAMES, "worldcover"])
         raise ValueError(f"{value} is neither a raster file nor a class. {hint}")
     return CLASS_NAMES[snake_case(value)]
 
@@ -133,7 +136,7 @@ def _is_pattern(layer: object) -> bool:
 
 def _fill(tiles: Tiles, year: int | None) -> Tiles:
     return tuple(
-        file.model_copy(update={"path": Path(str(file.path).replace(PATTERN, str(year)))})
+        file if file.remote else file.at(Path(str(file.path).replace(PATTERN, str(year))))
         for file in tiles
     )
 

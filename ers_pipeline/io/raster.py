@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 from numpy.typing import NDArray
-from rasterio.errors import RasterioIOError
 from rasterio.windows import Window
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Flags, Floats, Integers
+from ers_pipeline.io.datasets import reopen
 from ers_pipeline.io.geodesy import full_turn
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.references import Units
@@ -26,6 +25,7 @@ class Tile:
     """One file's band. It is opened for each read, so any thread or process can read it."""
 
     path: Path
+    variable: str | None  # of a NetCDF or Zarr file
     band: int
     grid: Grid
     dtype: str
@@ -34,6 +34,7 @@ class Tile:
     has_mask: bool
     alpha_band: int | None
     nodata: tuple[float, ...]
+    undeclared_nodata: float | None  # the top of its number type, if nothing says what that means
     scale: float
     offset: float
     # The row, column, height and width of each source of a mosaic. Between them it reads as data.
@@ -49,11 +50,11 @@ class Tile:
         """The band, or its mask, as the file stores it, with north at the top."""
         rows, columns = self._as_stored(part)
         try:
-            with rasterio.open(self.path) as file:
+            with reopen(self.path, self.variable) as file:
                 read = file.read_masks if mask and not self.alpha_band else file.read
                 band = self.alpha_band if mask and self.alpha_band else self.band
                 stored: NDArray[Any] = read(band, window=Window.from_slices(rows, columns))
-        except RasterioIOError as error:
+        except OSError as error:
             raise InputError(
                 f"{self.path} is cut short or damaged ({error.__cause__ or error}). "
                 "Copy or download it again."
@@ -123,6 +124,8 @@ class Raster:
         if _fills(parts, window) and parts[0][0].holds_plain_codes:
             tile, source, _ = parts[0]
             return tile.read_stored(source), tile.nodata
+        if (codes := _side_by_side(parts, window)) is not None:
+            return codes, (*parts[0][0].nodata, NO_CODE)
         values = np.nan_to_num(self.read(window, nodata_zero=np.nan), copy=False, nan=NO_CODE)
         codes = np.clip(values, 0, NO_CODE).astype(np.uint16)
         if (odd := values[codes != values]).size:
@@ -131,6 +134,15 @@ class Raster:
                 f"`nodata: {odd[0]:g}`. If the map was resampled, do it again by nearest neighbour."
             )
         return codes, (NO_CODE,)
+
+    def may_be_nodata(self, values: Floats) -> Flags:
+        """Which values that `read` gave may be an undeclared nodata, such as 255 in 8 bits."""
+        doubtful = {
+            tile.undeclared_nodata * tile.scale + tile.offset
+            for tile in self.tiles
+            if tile.undeclared_nodata is not None
+        }
+        return np.isin(values, list(doubtful))
 
     def covers(self, window: Grid) -> Flags:
         """Which pixels of the window lie on a tile, with or without data."""
@@ -160,6 +172,19 @@ class Raster:
                 "List only tiles of one map and year, or trim them."
             )
         np.copyto(mosaic, values, where=is_blank)
+
+
+def _side_by_side(parts: list[tuple[Tile, Slices, Slices]], window: Grid) -> Integers | None:
+    """The codes of like tiles that do not overlap, without the slow way round through floats."""
+    kinds = {(tile.holds_plain_codes, tile.dtype, tile.nodata) for tile, _, _ in parts}
+    if len(kinds) != 1 or kinds.pop()[:2] != (True, "uint8"):
+        return None
+    codes = np.full(window.shape, NO_CODE, np.uint16)
+    for tile, source, target in parts:
+        if codes[target].min() < NO_CODE:
+            return None
+        codes[target] = tile.read_stored(source)
+    return codes
 
 
 def _meet(start: int, length: int, limit: int) -> tuple[slice, slice] | None:

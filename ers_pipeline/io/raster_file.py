@@ -1,25 +1,24 @@
 """Opening raster files: their grid, the band of a year, and how values are stored."""
 
+import math
 import re
-import warnings
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
-import rasterio
 from pyproj import CRS
 from rasterio import DatasetReader
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.files import choose_crs, require_file
+from ers_pipeline.io.datasets import open_dataset
+from ers_pipeline.io.files import choose_crs, require_local
 from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.limits import CHUNK_BYTES, TILES
 from ers_pipeline.io.raster import Raster, Tile
 from ers_pipeline.io.references import RasterFile
 
-DRIVERS = ("GTiff", "VRT")
 YEAR_IN_NAME = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
 CARBON_UNIT = re.compile(r"\b(t|Mg)[ _]?C(O2|\b)|(?i:carbon)")
 
@@ -30,17 +29,19 @@ YearChoice = Callable[[Path, Collection[int]], int | None]
 def open_raster(files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None) -> Raster:
     """Read the headers of one raster's tiles. No pixel is read."""
     tiles, years, paths, notes = [], [], [], []
+    TILES.require(len(files), f"the map that begins with {files[0].path.name}")
     for file in files:
-        with _open(file.path) as dataset:
+        require_local(file)
+        with open_dataset(file.path, file.variable) as dataset:
             crs, crs_notes = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
             band = _band(file, dataset, choose_year)
             _require_clear_meaning(file, dataset, band)
-            tiles.append(_tile(file, dataset, crs, band))
+            tiles.append(tile_of(file, dataset, crs, band))
             years += YEAR_IN_NAME.findall(dataset.descriptions[band - 1] or "") or (
                 YEAR_IN_NAME.findall(file.path.name)
             )
             paths += [Path(path) for path in dataset.files if Path(path).is_file()]
-            notes += crs_notes
+            notes += [*crs_notes, *getattr(dataset, "warnings", ())]
     name = files[0].path.name + (f" and {len(files) - 1} more tiles" if len(files) > 1 else "")
     if len({file.units for file in files}) > 1:
         raise InputError(f"{name} have different `units`. Give all tiles of a map the same.")
@@ -53,21 +54,6 @@ def open_raster(files: Sequence[RasterFile], choose_year: YearChoice = lambda *_
         tuple(paths),
         tuple(notes),
     )
-
-
-def _open(path: Path) -> DatasetReader:
-    require_file(path)
-    try:
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-            dataset = rasterio.open(path)
-    except RasterioIOError as error:
-        raise InputError(
-            f"{path} cannot be read as a raster ({str(error).rstrip('.')}). Give a whole GeoTIFF."
-        ) from None
-    if dataset.driver not in DRIVERS:
-        dataset.close()
-        raise InputError(f"{path} is a {dataset.driver} file. Convert it to GeoTIFF.")
-    return dataset
 
 
 def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> int:
@@ -114,7 +100,7 @@ def _require_clear_meaning(file: RasterFile, dataset: DatasetReader, band: int) 
         raise InputError(f"{sidecar} is damaged, and may hold a scale. Copy it again.") from None
 
 
-def _tile(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile:
+def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile:
     index, place = band - 1, dataset.transform
     if place.is_identity:
         raise InputError(f"{file.path} does not say where its pixels lie. Georeference it.")
@@ -123,19 +109,27 @@ def _tile(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile
     dtype = dataset.dtypes[index]
     if dtype.startswith("complex"):
         raise InputError(f"{file.path} holds complex numbers. Give a map of real values.")
+    chunk_bytes = math.prod(dataset.block_shapes[index]) * np.dtype(dtype).itemsize
+    CHUNK_BYTES.require(chunk_bytes, file.path)
     roles = enumerate(dataset.colorinterp, start=1)
+    alpha_band = next((band for band, role in roles if role == ColorInterp.alpha), None)
+    has_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[index]
     north = max(place.f, place.f + place.e * dataset.height)
     nodata = {value for value in (dataset.nodatavals[index], file.nodata) if value is not None}
+    held = tuple(sorted(value for value in nodata if _can_hold(dtype, value)))
+    is_declared = held or has_mask or alpha_band or file.nodata is not None
     return Tile(
         path=file.path.absolute(),
+        variable=getattr(dataset, "variable", None),
         band=band,
         grid=Grid(crs, place.c, north, place.a, abs(place.e), dataset.height, dataset.width),
         dtype=dtype,
         chunk_shape=dataset.block_shapes[index],
         is_south_up=place.e > 0,
-        has_mask=MaskFlags.per_dataset in dataset.mask_flag_enums[index],
-        alpha_band=next((band for band, role in roles if role == ColorInterp.alpha), None),
-        nodata=tuple(sorted(value for value in nodata if _can_hold(dtype, value))),
+        has_mask=has_mask,
+        alpha_band=alpha_band,
+        nodata=held,
+        undeclared_nodata=None if is_declared or "int" not in dtype else np.iinfo(dtype).max,
         scale=dataset.scales[index] if file.scale is None else file.scale,
         offset=dataset.offsets[index] if file.offset is None else file.offset,
         sources=_sources(dataset, band),

@@ -3,20 +3,23 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Field,
     PlainValidator,
+    PrivateAttr,
     TypeAdapter,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     model_validator,
 )
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ers_pipeline.validation import Model, Positive, one_of
+from ers_pipeline.io.addresses import file_name, is_url, remote_address
+from ers_pipeline.validation import Model, Positive, one_of, snake_case
 
 Units = Literal["t_ha", "tc_ha", "t_pixel", "ci95", "relative"]
 StrayHoles = Literal["land", "drop"]
@@ -30,8 +33,10 @@ def _locate(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise ValueError(f"{value!r:.60} is not a path. Give the name of a file.")
     text = os.fspath(value).strip()
+    if address := remote_address(text):
+        return Path(file_name(address))
     if "://" in text or text.startswith("/vsi"):
-        raise ValueError("only local files are read. Download the file, and give its path.")
+        raise ValueError("this is neither a local file nor an http or https URL. Give one of them.")
     if min(text) < " ":
         raise ValueError(f"{text!r} is not a path. Put a Windows path in single quotes, or none.")
     context = info.context or {}
@@ -48,16 +53,42 @@ def _crs(value: object) -> CRS:
         raise ValueError(f"{value!r:.60} is not a known CRS. Write it like EPSG:32719.") from None
 
 
+def _nodata(value: object) -> object:
+    """`none` says that every stored value is data. No value equals NaN, so NaN says the same."""
+    return float("nan") if snake_case(str(value)) == "none" else value
+
+
 class FileReference(Model, arbitrary_types_allowed=True):
     """A file, and the CRS to use in place of its own. A bare path stands for `{path: ...}`."""
 
     path: Annotated[Path, BeforeValidator(_locate)]
     crs: Annotated[CRS, BeforeValidator(_crs)] | None = None
 
-    @model_validator(mode="before")
+    takes_urls: ClassVar[bool] = False
+    _remote: str | None = PrivateAttr(None)
+
+    @model_validator(mode="wrap")
     @classmethod
-    def _from_path(cls, value: Any) -> Any:
-        return value if isinstance(value, Mapping | cls) else {"path": value}
+    def _from_path(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        if isinstance(value, cls):
+            return value
+        keys = value if isinstance(value, Mapping) else {"path": value}
+        file = validate(keys)
+        file._remote = remote_address(keys["path"])
+        if file.remote and is_url(file.remote) and not cls.takes_urls:
+            raise ValueError("only local files are boundaries. Download it, and give its path.")
+        return file
+
+    @property
+    def remote(self) -> str | None:
+        """The URL or the name of open data that was given in place of a path, if one was."""
+        return self._remote
+
+    def at(self, path: Path, **settings: object) -> Self:
+        """The same settings, or others, for a local file."""
+        file = self.model_copy(update={"path": path, **settings})
+        file._remote = None
+        return file
 
 
 class VectorFile(FileReference):
@@ -67,10 +98,13 @@ class VectorFile(FileReference):
 
 
 class RasterFile(FileReference):
+    takes_urls: ClassVar[bool] = True
+
     band: Annotated[int, Field(ge=1)] | None = None
+    variable: str | None = None
     scale: Positive | None = None
     offset: float | None = None
-    nodata: Annotated[float, Field(allow_inf_nan=True)] | None = None
+    nodata: Annotated[float, Field(allow_inf_nan=True), BeforeValidator(_nodata)] | None = None
     units: Annotated[Units, one_of(Units)] = "t_ha"
 
 

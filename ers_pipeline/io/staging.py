@@ -11,14 +11,15 @@ from tempfile import TemporaryDirectory
 import pyogrio
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.limits import PACKED_FILES, TEXT_BYTES, UNPACKED_BYTES
 from ers_pipeline.io.shapefile import files_behind
-from ers_pipeline.io.vector_text import mend, require_numbers
+from ers_pipeline.io.vector_text import mend, require_few, require_numbers
 
 TEXTS, ARCHIVES = (".kml", ".geojson", ".json"), (".kmz", ".zip")
-MOST_UNPACKED_BYTES = 2**30
 READING_OPTIONS = {
     "LIBKML_READ_GROUND_OVERLAY": "NO",  # a picture laid over the map is no land
     "OGR_ORGANIZE_POLYGONS": "DEFAULT",  # a shapefile's hole is known by its place, not its turn
+    "OGR_GEOJSON_MAX_OBJ_SIZE": "0",  # we have limits of our own
 }
 # pyogrio takes a path with one of these for a URL, and would open another file.
 URL_MARKS = re.compile("[!;{}]")
@@ -38,6 +39,7 @@ def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
 def staged(path: Path) -> Iterator[str]:
     """The path to open: the file's own, or that of a mended copy."""
     texts = _texts(path)
+    require_few(list(texts.values()), path)
     mended = {name: mend(text) for name, text in texts.items()}
     for text in mended.values():
         require_numbers(text, path)
@@ -55,15 +57,26 @@ def staged(path: Path) -> Iterator[str]:
             yield str(copy)
 
 
+def require_openable(archive: zipfile.ZipFile, name: object) -> None:
+    members = archive.infolist()
+    PACKED_FILES.require(len(members), name)
+    UNPACKED_BYTES.require(sum(member.file_size for member in members), name)
+    if any(member.flag_bits & 1 for member in members):
+        raise InputError(f"{name} has a password. Unpack it, and give the file in it.")
+
+
 def _texts(path: Path) -> dict[str, bytes]:
     """The KML and GeoJSON documents that a file is or holds, by name."""
+    if path.suffix.lower() in TEXTS:
+        TEXT_BYTES.require(path.stat().st_size, path)
+        return {path.name: path.read_bytes()}
     if path.suffix.lower() not in ARCHIVES:
-        return {path.name: path.read_bytes()} if path.suffix.lower() in TEXTS else {}
+        return {}
     with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
-            raise InputError(f"{path} unpacks to over 1 GB. Pack only the boundary.")
-        names = [name for name in archive.namelist() if name.lower().endswith(TEXTS)]
-        return {name: archive.read(name) for name in names}
+        require_openable(archive, path)
+        texts = [text for text in archive.infolist() if text.filename.lower().endswith(TEXTS)]
+        TEXT_BYTES.require(sum(text.file_size for text in texts), path)
+        return {text.filename: archive.read(text) for text in texts}
 
 
 def _replace_texts(path: Path, copy: Path, texts: dict[str, bytes]) -> None:

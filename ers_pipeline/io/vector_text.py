@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.limits import ROWS, VERTICES
 
 XML_ENCODING = re.compile(rb"""\A(<\?xml[^>]*encoding=["'])([\w-]+)""")
 # Some programs put all of a KML polygon's holes in one element, of which GDAL keeps one.
@@ -27,6 +28,20 @@ def mend(text: bytes) -> bytes:
         with suppress(LookupError, UnicodeDecodeError):  # GDAL then names the fault
             text = XML_ENCODING.sub(rb"\1UTF-8", text.decode(encoding).encode(), count=1)
     return RING_AFTER_RING.sub(rb"\g<0></\1innerBoundaryIs><\1innerBoundaryIs>", text)
+
+
+def require_few(texts: list[bytes], name: object) -> None:
+    """Refuse too many rows or vertices by counting marks, before any of them is parsed."""
+    rows = sum(text.count(b'"Feature"') + text.count(b"</Placemark>") for text in texts)
+    ROWS.require(rows, name)
+    VERTICES.require(sum(map(_fewest_vertices, texts)), name)
+
+
+def _fewest_vertices(text: bytes) -> int:
+    """A KML position has one comma or two. GeoJSON has a bracket for each, and a few more."""
+    if b"coordinates>" in text:
+        return text.count(b",") // 2
+    return text.count(b"]") - 3 * text.count(b'"coordinates"') - 2
 
 
 def require_numbers(text: bytes, name: object) -> None:

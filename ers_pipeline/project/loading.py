@@ -14,6 +14,8 @@ from ers_pipeline.project.text import read_yaml
 from ers_pipeline.validation import describe
 
 Key = tuple[int | str, ...]
+# Each round of salvage drops one bad key, so a file with thousands would take minutes.
+MOST_SALVAGED = 100
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ def salvage_project(path: Path) -> Salvage:
     problems: list[str] = []
     named: list[Path] = []
     context = {"folder": path.parent, "path": path, "named": named}
-    while project is None and content is not None:
+    while project is None and content is not None and len(problems) <= MOST_SALVAGED:
         try:
             project = Project.model_validate(content, context=context)
             problems += conflicts(project)

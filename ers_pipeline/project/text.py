@@ -13,8 +13,8 @@ import yaml
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import require_file
+from ers_pipeline.io.limits import PROJECT_BYTES, PROJECT_DEPTH, PROJECT_VALUES
 
-MOST_BYTES = 2**20
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,6 +28,25 @@ class _TextLoader(yaml.SafeLoader):
         first: [(tag, rule) for tag, rule in resolvers if tag.endswith((":null", ":merge"))]
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._depth = self._values = 0
+        self._sizes: dict[yaml.Node | None, int] = {}
+
+    def compose_node(self, parent: Any, index: Any) -> yaml.Node | None:
+        """Count an alias at its full size, since a few lines of them can stand for billions."""
+        is_alias, before = self.check_event(yaml.AliasEvent), self._values
+        self._depth += 1
+        PROJECT_DEPTH.require(self._depth, "it")
+        node = super().compose_node(parent, index)
+        self._depth -= 1
+        if is_alias and node not in self._sizes:
+            raise InputError("an alias stands inside the value that it names. Write it out.")
+        self._values += self._sizes[node] if is_alias else 1
+        self._sizes[node] = self._values - before
+        PROJECT_VALUES.require(self._values, "it")
+        return node
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
@@ -46,8 +65,9 @@ class _TextLoader(yaml.SafeLoader):
 
 def read_yaml(path: Path) -> Any:
     require_file(path)
-    if path.stat().st_size > MOST_BYTES:
-        raise InputError(f"{path} is over 1 MB, so it is no project file. Check the path.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the path of a project file.")
+    PROJECT_BYTES.require(path.stat().st_size, path)
     try:
         return parse_yaml(_decode(path.read_bytes()))
     except PermissionError:
@@ -72,9 +92,8 @@ def parse_yaml(text: str) -> Any:
             f"line {line} is not valid YAML ({error.problem}). Indent with spaces, and put "
             "single quotes around a value that holds braces, a colon or a backslash."
         ) from None
-    except (yaml.YAMLError, RecursionError) as error:
-        cause = "it is nested too deeply" if isinstance(error, RecursionError) else "it is no text"
-        raise InputError(f"{cause}. Save the project file as plain YAML, in UTF-8.") from None
+    except yaml.YAMLError:
+        raise InputError("it is no text. Save the project file as plain YAML, in UTF-8.") from None
 
 
 def _decode(content: bytes) -> str:

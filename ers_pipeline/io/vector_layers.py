@@ -1,0 +1,173 @@
+"""Reading the layers of one vector file as they are: its archive, its rows and its CRS."""
+
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pyogrio
+import shapely
+from geopandas import GeoDataFrame
+from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj import CRS
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.files import choose_crs, require_local
+from ers_pipeline.io.geodesy import WGS84, full_turn, transformer
+from ers_pipeline.io.limits import ROWS, VERTICES
+from ers_pipeline.io.references import VectorFile
+from ers_pipeline.io.shapefile import require_whole, require_whole_in
+from ers_pipeline.io.staging import staged
+from ers_pipeline.io.vector_size import require_small
+
+SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
+
+# West, south, east and north, in degrees of WGS 84.
+Bounds = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Features:
+    """The rows of one layer, or of one KML folder."""
+
+    frame: GeoDataFrame
+    warnings: tuple[str, ...]
+
+
+def read_layers(file: VectorFile) -> list[Features]:
+    require_local(file)
+    with readable(file.path), staged(file.path) as address:
+        layer = file.layer
+        if file.path.suffix.lower() == ".zip":
+            member, layer = _find_in_archive(file)
+            address = f"/vsizip/{{{address}}}/{member}"
+        else:
+            require_whole(file.path)
+        layers = _choose_layers(file, address, layer)
+        require_small(file, address, layers)
+        return [read_layer(file, address, index) for index in layers]
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Turn the errors of a file that cannot be read into their cause and fix."""
+    damaged = zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError
+    try:
+        yield
+    except (DataSourceError, DataLayerError, PermissionError, *damaged) as error:
+        raise InputError(f"{path} {_why_unreadable(path, error)}") from None
+
+
+def require_fit(frame: GeoDataFrame, crs: CRS, name: object) -> None:
+    """Refuse coordinates that the CRS cannot hold, since the CRS must then be the wrong one."""
+    x, y = shapely.get_coordinates(frame.geometry.to_numpy()).T
+    if crs.is_geographic:
+        fits = (np.abs(x) <= full_turn(crs)).all() and (np.abs(y) <= full_turn(crs) / 4).all()
+    else:
+        every = max(1, len(x) // 1000)
+        fits = np.isfinite(transformer(crs, WGS84).transform(x[::every], y[::every])).all()
+    if not (fits and np.isfinite([x, y]).all()):
+        swapped = crs.is_geographic and np.abs(x).max() <= 90 and np.abs(y).max() <= 180
+        fix = (
+            "Latitude and longitude look swapped: save it with longitude first."
+            if swapped
+            else "Give the right one with `crs:`."
+        )
+        raise InputError(
+            f"{name} has coordinates that its CRS, {crs.name}, cannot hold (x from {x.min():.8g} "
+            f"to {x.max():.8g}, y from {y.min():.8g} to {y.max():.8g}). {fix}"
+        )
+
+
+def _find_in_archive(file: VectorFile) -> tuple[PurePosixPath, str | None]:
+    """The vector file inside a zip, which is read in place, and the layer to take from it."""
+    with zipfile.ZipFile(file.path) as archive:
+        members = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
+        found = [member for member in members if member.suffix.lower() in SUFFIXES]
+        named = [member for member in found if file.layer in (member.stem, str(member))]
+        chosen = named or found
+        if len(chosen) != 1:
+            held = ", ".join(map(str, chosen))
+            raise InputError(
+                f"{file.path} holds several vector files: {held}. Choose one with `layer:`."
+                if chosen
+                else f"{file.path} holds no shapefile, GeoPackage, GeoJSON or KML file. Add one."
+            )
+        require_whole_in(archive, chosen[0])
+    return chosen[0], None if named else file.layer
+
+
+def _choose_layers(file: VectorFile, address: str, wanted: str | None) -> list[int]:
+    with warnings.catch_warnings(action="ignore"):
+        layers = pyogrio.list_layers(address).tolist()
+    names = [name for name, _ in layers]
+    if wanted is not None:
+        if wanted not in names:
+            raise InputError(f"{file.path} has no layer {wanted}. Choose from {', '.join(names)}.")
+        return [index for index, name in enumerate(names) if name == wanted]
+    spatial = [index for index, (_, kind) in enumerate(layers) if kind]
+    if address.lower().endswith((".kml", ".kmz")):
+        return spatial
+    with_areas = [i for i in spatial if "Point" not in layers[i][1] and "Line" not in layers[i][1]]
+    chosen = with_areas or spatial
+    if len(chosen) > 1:
+        raise InputError(
+            f"{file.path} has several layers: {', '.join(names[index] for index in chosen)}. "
+            f"Choose one, as in {{path: {file.path.name}, layer: {names[chosen[0]]}}}."
+        )
+    return chosen
+
+
+def read_layer(file: VectorFile, address: str, layer: int, near: Bounds | None = None) -> Features:
+    """One layer at a GDAL address. `near` leaves out far rows, and needs a layer in degrees."""
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
+        try:
+            frame = _read_rows(file, address, layer, near)
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{file.path} holds text that is not in its declared encoding. Save it as UTF-8."
+            ) from None
+        except (ValueError, DataLayerError) as error:
+            fix = "Check `where:` against the file's fields" if file.where else "Export it again"
+            raise InputError(f"{file.path} cannot be read ({error}). {fix}.") from None
+    ROWS.require(len(frame), file.path)
+    VERTICES.require(shapely.get_num_coordinates(frame.geometry.to_numpy()).sum(), file.path)
+    crs, notes = choose_crs(file, frame.crs)
+    require_fit(frame, crs, file.path)
+    notes += [
+        f"{file.path.name}: {str(r.message).split('. To avoid')[0]}"
+        for r in remarks
+        if r.category is RuntimeWarning
+    ]
+    return Features(frame.set_crs(crs, allow_override=True), tuple(notes))
+
+
+def _read_rows(file: VectorFile, address: str, layer: int, near: Bounds | None) -> GeoDataFrame:
+    options = {"layer": layer, "where": file.where, "bbox": near, "max_features": ROWS.most + 1}
+    read = partial(pyogrio.read_dataframe, address, force_2d=True, on_invalid="fix", **options)
+    try:
+        return read()
+    except UnicodeDecodeError:
+        if file.where or not address.lower().endswith(".shp"):  # a guess could choose other rows
+            raise
+    warnings.warn(
+        "its text is not in the encoding that its .cpg declares, and is read as Latin-1.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+    return read(encoding="ISO-8859-1")
+
+
+def _why_unreadable(path: Path, error: Exception) -> str:
+    if path.suffix.lower() == ".shp" and ".shx" in str(error).lower():
+        return "lacks a readable .shx file. Put it beside the .shp, with the .dbf and the .prj."
+    return (
+        f"cannot be read ({str(error).split(';')[0].rstrip('.')}). Export it again as a "
+        "shapefile, GeoPackage, GeoJSON or KML file."
+    )
