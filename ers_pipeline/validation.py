@@ -19,6 +19,9 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from ers_pipeline.errors import InputError, suggest
 
+# The names and list positions that lead to a value.
+Key = tuple[int | str, ...]
+
 
 class Model(BaseModel):
     """A frozen group of keys. An unknown key is an error, and an empty one is absent."""
@@ -54,9 +57,17 @@ def parse(kind: Any, value: object, **context: object) -> Any:
 
 def describe(error: ErrorDetails) -> str:
     """One validation error as `key: cause`."""
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"])
-    key = key.lstrip(".").removesuffix(".[key]")
+    key = spelled(error["loc"]).removesuffix(".[key]")
     return f"{key}: {_explain(error)}" if key else _explain(error)
+
+
+def spelled(key: Key) -> str:
+    """A key as messages give it.
+
+    >>> spelled(("leakage", "pre_submission", 0, "area"))
+    'leakage.pre_submission[0].area'
+    """
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
 
 
 def _explain(error: ErrorDetails) -> str:
@@ -82,7 +93,7 @@ def _advice(key: str, keys: Iterable[str]) -> str:
     return suggest(key, keys)
 
 
-def _error(key: tuple[int | str, ...], cause: str) -> InitErrorDetails:
+def _error(key: Key, cause: str) -> InitErrorDetails:
     explained = PydanticCustomError("explained", "{cause}", {"cause": cause})
     return InitErrorDetails(type=explained, loc=key, input=None)
 

@@ -1,3 +1,4 @@
+import socket
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,8 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from ers_pipeline.cli import app
+from ers_pipeline.io.addresses import OPEN_DATA
+from tests.server import Server
 from tests.synthetic import ROOT, Files
 
 settings.register_profile(
@@ -16,6 +19,41 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _only_loopback(tmp_path_factory):
+    """No test, nor any command that one starts, reaches a real host or the user's cache."""
+    look_up = socket.getaddrinfo
+
+    def look_up_locally(host, *others, **options):
+        assert host in (None, "localhost", "127.0.0.1", "::1"), f"a test tried to reach {host}"
+        return look_up(host, *others, **options)
+
+    with Server() as empty, pytest.MonkeyPatch.context() as patch:
+        for name in OPEN_DATA:
+            patch.setenv(f"ERS_{name.upper()}_URL", f"{empty.url}/{name}")
+        patch.setenv("ERS_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("no_proxy", "*")
+        patch.delenv("ERS_GFW_API_KEY", raising=False)
+        patch.setattr(socket, "getaddrinfo", look_up_locally)
+        yield
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("ERS_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def server(cache, monkeypatch):
+    """An empty server at every base address, an empty cache, and no wait between attempts."""
+    monkeypatch.setattr("ers_pipeline.sources.web.WAITS_S", (0, 0))
+    with Server() as started:
+        for name in OPEN_DATA:
+            monkeypatch.setenv(f"ERS_{name.upper()}_URL", f"{started.url}/{name}")
+        yield started
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Annotated, Any
 
 import typer
@@ -10,6 +10,8 @@ import typer
 from ers_pipeline.cli import terminal
 from ers_pipeline.cli.options import AsJson, Threads
 from ers_pipeline.errors import InputError, Problems, blame
+
+FILE_KEYS = "path|crs|band|variable|scale|offset|nodata|units"
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -19,9 +21,9 @@ def _option(metavar: str, text: str) -> Any:
 def stock(
     context: typer.Context,
     site: Annotated[str, typer.Argument(metavar="SITE", help="The boundary file.")],
-    agb: Annotated[str, _option("FILE", "Above-ground biomass, in t/ha.")],
+    agb: Annotated[str, _option("FILE", "Above-ground biomass in t/ha, or cci.")],
     agb_se: Annotated[str, _option("FILE", "Its standard error, or a share to assume: 15%.")],
-    land_cover: Annotated[str, _option("FILE", "WorldCover, or a class to assume: grassland.")],
+    land_cover: Annotated[str, _option("FILE", "A map, worldcover, or a class: grassland.")],
     woody_mask: Annotated[str | None, _option("FILE", "1 where woody. Default: AGB > 0.")] = None,
     year: Annotated[int | None, _option("Y", "The year to read, if a map has several.")] = None,
     by: Annotated[str | None, _option("FIELD", "Also a stock for each value of a field.")] = None,
@@ -54,20 +56,21 @@ def stock(
         --continent south_america --ecological-zone tropical_rainforest
 
     \b
-    A file takes the same settings as in a project file:
+    A map may be a URL, and takes the same settings as in a project file:
       --agb '{path: map.tif, band: 2, crs: EPSG:2972}'
     """
     from ers_pipeline.io.boundary import read_boundary
     from ers_pipeline.io.layers import Layers
-    from ers_pipeline.io.maps import open_maps
+    from ers_pipeline.io.maps import maps_of_year
     from ers_pipeline.report.json_file import to_json
     from ers_pipeline.report.summary import stock_summary
     from ers_pipeline.settings import Ecology, Parameters
     from ers_pipeline.stages.measure import stock as measure
-    from ers_pipeline.validation import parse
+    from ers_pipeline.validation import Year, parse
+    from ers_pipeline.workflows.open_data import is_local, open_layers
 
     def flags(names: Iterable[str]) -> dict[str, Any]:
-        return {name: _value(name, context.params.get(name)) for name in names}
+        return {name: flag_value(name, context.params.get(name)) for name in names}
 
     with terminal.exit_status(), terminal.progress() as progress:
         try:
@@ -77,26 +80,33 @@ def stock(
                 with problems.collect():
                     parameters = parse(Parameters, flags(Parameters.model_fields))
                 with problems.collect():
-                    boundary = read_boundary(_value("SITE", site))
+                    boundary = read_boundary(flag_value("SITE", site))
                 with problems.collect():
-                    maps = open_maps(**flags(Layers.model_fields), year=year)
+                    with blame("year"):
+                        year = parse(Year | None, year)
+                    layers = parse(Layers, flags(Layers.model_fields))
+                    if not problems.found:
+                        layers, notes = open_layers(layers, boundary, year, progress)
+                    if is_local(layers) or not problems.found:
+                        maps = maps_of_year(layers, year, undated_year=year)
             result = measure(
                 boundary, maps, ecology, parameters, by=by, threads=threads, progress=progress
             )
+            result = replace(result, warnings=(*notes, *result.warnings))
         except InputError as error:
             raise InputError(
                 *(_as_flags(text, context.params) for text in error.problems)
             ) from None
     with terminal.exit_status():
         if as_json:
-            notes = {"defaults": list(map(asdict, result.defaults)), "warnings": result.warnings}
-            print(to_json(result.to_dict() | notes), end="")
+            extra = {"defaults": list(map(asdict, result.defaults)), "warnings": result.warnings}
+            print(to_json(result.to_dict() | extra), end="")
         else:
             terminal.show(stock_summary(result))
     terminal.tell("Warning", result.warnings)
 
 
-def _value(name: str, given: object) -> object:
+def flag_value(name: str, given: object) -> object:
     """A flag's text, or the mapping or list that it spells in YAML."""
     from ers_pipeline.project.text import parse_yaml
 
@@ -115,7 +125,7 @@ def _as_flags(message: str, names: Iterable[str]) -> str:
     for name in names:
         flag = "--" + name.replace("_", "-")
         message = re.sub(
-            rf"^{name}(?=: |\[|\.(path|crs|band|scale|offset|nodata|units): )|(?<=`){name}(?=`)",
+            rf"^{name}(?=: |\[|\.({FILE_KEYS}): )|(?<=`){name}(?=`)",
             flag,
             message,
         ).replace(f"`{name}: ", f"`{flag} ")

@@ -23,9 +23,18 @@ CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 def show(summary: "RenderableType") -> None:
     from rich.console import Console
 
+    _allow_any_letter()
+    Console(highlight=False).print(summary)
+
+
+def say(line: str) -> None:
+    _allow_any_letter()
+    print(plain(line))
+
+
+def _allow_any_letter() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    Console(highlight=False).print(summary)
 
 
 def tell(kind: str, messages: Iterable[str]) -> None:

@@ -12,6 +12,7 @@ from ers_pipeline.errors import InputError
 
 DRIVERS = ("GTiff", "VRT")
 NETCDF_MARKS = (b"CDF", b"\x89HDF")
+NO_VARIABLES = "has bands, not variables. Replace `variable` with `band`."
 NETWORK_SOURCE = re.compile(r"<SourceFilename[^>]*>\s*(/vsi(?!zip|gzip|tar)|\w+://)")
 
 
@@ -53,7 +54,7 @@ def _fault(dataset: DatasetReader, variable: str | None) -> str | None:
     if dataset.driver not in DRIVERS:
         return f"is a {dataset.driver} file. Convert it to GeoTIFF."
     if variable is not None:
-        return "has bands, not variables. Replace `variable` with `band`."
+        return NO_VARIABLES
     sources = (dataset.tags(band, ns="vrt_sources").values() for band in dataset.indexes)
     if any(NETWORK_SOURCE.search(source) for of_band in sources for source in of_band):
         return "reads tiles from the network, which leaves no record. List their URLs as tiles."

@@ -1,5 +1,8 @@
 """What every reader asks of a file before it opens it."""
 
+import hashlib
+import os
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -43,6 +46,17 @@ def require_file(path: Path) -> None:
         if not path.suffix and (meant := get_close_matches(path.name.lower(), OPEN_DATA, n=1)):
             hint += f", or write {meant[0]} for the open data"
         raise InputError(f"{path} does not exist. Check the path{hint}.")
+
+
+def relative_path(file: Path, folder: Path) -> str:
+    with suppress(ValueError):  # on another drive
+        file = Path(os.path.relpath(file, folder))
+    return file.as_posix()
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
 
 
 def choose_crs(file: FileReference, declared: object) -> tuple[CRS, list[str]]:

@@ -48,7 +48,7 @@ class Tile:
 
     def read_stored(self, part: Slices, mask: bool = False) -> NDArray[Any]:
         """The band, or its mask, as the file stores it, with north at the top."""
-        rows, columns = self._as_stored(part)
+        rows, columns = self.as_stored(part)
         try:
             with reopen(self.path, self.variable) as file:
                 read = file.read_masks if mask and not self.alpha_band else file.read
@@ -75,7 +75,7 @@ class Tile:
         return values
 
     def covers(self, part: Slices) -> Flags:
-        rows, columns = self._as_stored(part)
+        rows, columns = self.as_stored(part)
         height, width = rows.stop - rows.start, columns.stop - columns.start
         covered = np.full((height, width), not self.sources)
         for row, column, *shape in self.sources:
@@ -85,7 +85,7 @@ class Tile:
                 covered[down[0], across[0]] = True
         return covered[::-1] if self.is_south_up else covered
 
-    def _as_stored(self, part: Slices) -> Slices:
+    def as_stored(self, part: Slices) -> Slices:
         rows, columns = part
         flipped = slice(self.grid.height - rows.stop, self.grid.height - rows.start)
         return flipped if self.is_south_up else rows, columns

@@ -11,9 +11,8 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.project.conflicts import conflicts
 from ers_pipeline.project.schema import Project
 from ers_pipeline.project.text import read_yaml
-from ers_pipeline.validation import describe
+from ers_pipeline.validation import Key, describe
 
-Key = tuple[int | str, ...]
 # Each round of salvage drops one bad key, so a file with thousands would take minutes.
 MOST_SALVAGED = 100
 

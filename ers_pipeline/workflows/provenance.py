@@ -1,12 +1,8 @@
 """What a result was made from, so that an auditor can make it again."""
 
-import hashlib
-import os
 import platform
-from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import pyproj
@@ -14,8 +10,10 @@ import rasterio
 import shapely
 
 from ers_pipeline import __version__
+from ers_pipeline.io.files import relative_path, sha256_of
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.open_data import DataSet
 
 METHODOLOGY = "ERS M001 v1.1"
 LIBRARIES = ("numpy", "pyogrio", "pyproj", "rasterio", "shapely")
@@ -23,7 +21,7 @@ LIBRARIES = ("numpy", "pyogrio", "pyproj", "rasterio", "shapely")
 
 @dataclass(frozen=True)
 class InputFile:
-    path: str  # relative to the project file
+    path: str  # relative to the project file, or to the cache after "open-data/"
     sha256: str
 
 
@@ -35,11 +33,14 @@ class Provenance:
     parameters: dict[str, Any]
     defaults: tuple[Default, ...]
     inputs: tuple[InputFile, ...]
+    sources: tuple[DataSet, ...] | None = None
 
 
 def provenance_of(context: Context) -> Provenance:
-    project = context.project
-    files = {_relative(file, project.path.parent): file for file in context.files}
+    project, cached = context.project, context.open_data.labels
+    files = {
+        cached.get(file) or relative_path(file, project.path.parent): file for file in context.files
+    }
     return Provenance(
         versions={
             "ers_pipeline": __version__,
@@ -52,16 +53,6 @@ def provenance_of(context: Context) -> Provenance:
         },
         parameters=project.settings(),
         defaults=tuple(dict.fromkeys(context.defaults)),
-        inputs=tuple(InputFile(name, _sha256(files[name])) for name in sorted(files)),
+        inputs=tuple(InputFile(name, sha256_of(files[name])) for name in sorted(files)),
+        sources=context.open_data.data_sets or None,
     )
-
-
-def _relative(file: Path, folder: Path) -> str:
-    with suppress(ValueError):  # on another drive
-        file = Path(os.path.relpath(file, folder))
-    return file.as_posix()
-
-
-def _sha256(file: Path) -> str:
-    with file.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()

@@ -1,0 +1,48 @@
+"""Every open data set by its name, and the keys of a project file that it may stand under."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from ers_pipeline.sources import biomes, forest_loss, ground, jurisdictions, osm, vegetation
+from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
+
+# Stands for any indicator under a name of the user's own.
+OWN_INDICATOR = "an indicator of your own"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`settings` are given to its files, where the key takes them and the user gave none."""
+
+    source: Source
+    fetch: Callable[[Fetcher, Order], Delivery]
+    keys: tuple[str, ...]
+    settings: Mapping[str, object] = field(default_factory=dict)
+
+
+CATALOGUE = {
+    entry.source.name: entry
+    for entry in (
+        Entry(vegetation.CCI, vegetation.cci, ("agb", "agb_se", OWN_INDICATOR)),
+        Entry(
+            vegetation.WORLDCOVER,
+            vegetation.worldcover,
+            ("land_cover", OWN_INDICATOR),
+            {"categorical": True},
+        ),
+        Entry(vegetation.GLAD, vegetation.glad, ("forest_height",)),
+        Entry(ground.DEM, ground.copernicus_dem, ("elevation", OWN_INDICATOR)),
+        Entry(ground.SOILGRIDS, ground.soilgrids, (*ground.SOIL_KEYS, OWN_INDICATOR)),
+        Entry(
+            biomes.RESOLVE,
+            biomes.resolve,
+            ("biome", OWN_INDICATOR),
+            {"field": biomes.BIOME_FIELD, "categorical": True},
+        ),
+        Entry(osm.OSM, osm.osm, ("roads",)),
+        Entry(jurisdictions.GEOBOUNDARIES, jurisdictions.geoboundaries, ("jurisdiction",)),
+        Entry(forest_loss.HANSEN, forest_loss.hansen, ("hansen",)),
+        Entry(forest_loss.GFW, forest_loss.gfw_alerts, ("gfw",)),
+    )
+}
+KNOWN_KEYS = {key for entry in CATALOGUE.values() for key in entry.keys}

@@ -1,0 +1,133 @@
+"""What all sources share: an order, its delivery, and the record that serves it next time."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ers_pipeline.errors import InputError, suggest
+from ers_pipeline.io.addresses import is_url, public
+from ers_pipeline.io.boundary import Boundary
+from ers_pipeline.sources.area import Area
+from ers_pipeline.sources.cache import Cache, CachedFile
+from ers_pipeline.sources.web import Web
+
+
+class NotCachedError(Exception):
+    """Data that is not here, when none may be downloaded."""
+
+
+class UnpublishedError(InputError):
+    """A map that its provider does not have. That of a later year may be yet to come."""
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    title: str
+    default_url: str
+    licence: str = ""
+    attribution: str = ""
+
+    @property
+    def setting(self) -> str:
+        """The environment variable that replaces its base address."""
+        return f"ERS_{self.name.upper()}_URL"
+
+    @property
+    def url(self) -> str:
+        url = os.environ.get(self.setting, "").strip() or self.default_url
+        if not is_url(url):
+            raise InputError(f"{self.setting} is no URL. Begin it with https:// or http://.")
+        return url.rstrip("/")
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a name stands for depends on the key that it is under, and on the options after it."""
+
+    key: str
+    options: tuple[str, ...]
+    year: int
+    area: Area
+    site: Boundary
+
+    def option(self, source: Source, choices: Iterable[str], default: str) -> str:
+        """The word after the name's colon, which must be one of the choices."""
+        choices, given = list(choices), ":".join(self.options).lower()
+        if given and given not in choices:
+            fix = suggest(given, choices) if choices else "Remove it."
+            raise InputError(f"{source.name} has no option {given}. {fix}")
+        return given or default
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Cached files and what they are. A source fills in the first four fields at most."""
+
+    files: tuple[CachedFile, ...]
+    version: str
+    warnings: tuple[str, ...] = ()
+    licence: str = ""
+    title: str = ""
+    attribution: str = ""
+    address: str = ""
+    retrieved: str = ""
+
+
+@dataclass
+class Fetcher:
+    cache: Cache
+    progress: Callable[[str, int, int], None] | None = None
+    may_download: bool = True
+    web: Web = field(default_factory=Web)
+
+    def deliver(self, source: Source, request: object, make: Callable[[], Delivery]) -> Delivery:
+        """What was delivered for the same request before, or else what `make` downloads."""
+        return self.cached(source, request) or self.download(source, request, make)
+
+    def cached(self, source: Source, request: object) -> Delivery | None:
+        note = self.cache.note(_record(source, request))
+        if note is None:
+            return None
+        files = tuple(CachedFile(**file) for file in note["files"])
+        delivery = replace(Delivery(**note), files=files, warnings=tuple(note["warnings"]))
+        return delivery if all(map(self.cache.holds, files)) else None
+
+    def download(self, source: Source, request: object, make: Callable[[], Delivery]) -> Delivery:
+        if not self.may_download:
+            raise NotCachedError
+        self.report(source, 0, 1)
+        made = make()
+        delivery = replace(
+            made,
+            title=source.title,
+            licence=made.licence or source.licence,
+            attribution=source.attribution,
+            address=public(source.url),
+            retrieved=datetime.now(UTC).date().isoformat(),
+        )
+        self.cache.write_note(_record(source, request), asdict(delivery))
+        return delivery
+
+    def whole_file(self, key: str, url: str, check: Callable[[Path], None], stamp: str) -> Path:
+        """A file that cannot be read in parts. It is kept only if `check` raises nothing."""
+
+        def write(path: Path) -> None:
+            self.web.save(url, path, check)
+
+        return self.cache.path(self.cache.file(key, write, stamp))
+
+    def report(self, source: Source, done: int, total: int) -> None:
+        if self.progress:
+            self.progress(f"the download of {source.title}", done, total)
+
+
+def digest(request: object) -> str:
+    return hashlib.sha256(repr(request).encode()).hexdigest()[:16]
+
+
+def _record(source: Source, request: object) -> str:
+    return f"{source.name}/records/{digest(request)}.json"

@@ -1,0 +1,137 @@
+"""Putting cached files in the place of the URLs and names of open data in any settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, TypeVar
+
+from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.io.addresses import is_url
+from ers_pipeline.io.boundary import Boundary
+from ers_pipeline.io.layers import PATTERN
+from ers_pipeline.io.limits import DOWNLOAD_HA
+from ers_pipeline.io.references import FileReference, RasterFile
+from ers_pipeline.io.walk import Files, with_values
+from ers_pipeline.sources.area import Area
+from ers_pipeline.sources.catalogue import CATALOGUE, KNOWN_KEYS, OWN_INDICATOR
+from ers_pipeline.sources.fetcher import Delivery, Fetcher, NotCachedError, Order, UnpublishedError
+from ers_pipeline.sources.urls import by_url
+from ers_pipeline.validation import Key, spelled
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Where and when maps are needed. The first of the years, if there is any, is year 0."""
+
+    site: Boundary
+    area: Area
+    years: tuple[int, ...]
+
+
+@dataclass
+class Localiser:
+    fetcher: Fetcher
+    needs: Needs
+    deliveries: list[Delivery] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def localise(self, settings: T, remote: Sequence[tuple[Key, Files]]) -> T:
+        """The settings with local files under these keys. Every key's problem is raised at once."""
+        DOWNLOAD_HA.require(self.needs.area.rough_ha, "the area to download")
+        changes = {}
+        with Problems() as problems:
+            for key, files in remote:
+                with problems.collect(), blame(spelled(key)):
+                    _require_fitting(key, files)
+        try:
+            with Problems() as problems:
+                for key, files in remote:
+                    with problems.collect(), blame(spelled(key)):
+                        changes[key] = self._value(key, files)
+        finally:
+            self.fetcher.web.close()
+        return with_values(settings, changes)
+
+    def _value(self, key: Key, files: Files) -> Any:
+        years, name = self.needs.years, _name(key)
+        if isinstance(year := key[-1], int):  # in a mapping of years
+            is_needed = year in years or name == "land_cover"
+            return self._of_year(name, files, year) if is_needed else files
+        if not any(map(_is_dated, files)):
+            return self._local(name, files, None)
+        if not years:
+            raise InputError("the layer is given by year. Say which `year` to read.")
+        if key[:-1] not in ((), ("layers",)):  # Only a layer has a map for each year.
+            return self._local(name, files, years[0])
+        by_year = {year: self._of_year(name, files, year) for year in years}
+        return {year: local for year, local in by_year.items() if local}
+
+    def _of_year(self, name: str, files: Files, year: int) -> Files | None:
+        """None for a later year whose map is yet to come."""
+        is_later = bool(self.needs.years) and year > self.needs.years[0]
+        if is_later and year >= date.today().year:
+            return None
+        try:
+            return self._local(name, files, year)
+        except UnpublishedError as error:
+            if not is_later:
+                raise
+            self.warnings.append(f"There is no map of {name} for {year}: {error}")
+            return None
+
+    def _local(self, name: str, files: Files, year: int | None) -> Files:
+        try:
+            local = tuple(part for file in files for part in self._parts(name, file, year))
+        except NotCachedError:
+            return files
+        if not local:
+            raise InputError(
+                f"{files[0].path} does not reach the site. Check the CRS of both, and that "
+                "latitude and longitude are not swapped."
+            )
+        return local
+
+    def _parts(self, name: str, file: FileReference, year: int | None) -> list[FileReference]:
+        if file.remote is None:
+            return [file]
+        needs = self.needs
+        if isinstance(file, RasterFile) and is_url(file.remote):
+            url = file.remote.replace(PATTERN, str(year))
+            ended = tuple(y for y in needs.years if year is None and y < date.today().year)
+            delivery = by_url(self.fetcher, file, url, needs.area, ended)
+            settings: dict[str, object] = {"variable": None, "band": file.band and 1}
+        else:
+            source, *options = file.remote.split(":")
+            year = year or next(iter(needs.years), date.today().year)
+            entry = CATALOGUE[source]
+            order = Order(name, tuple(options), year, needs.area, needs.site)
+            delivery = entry.fetch(self.fetcher, order)
+            settings = {k: v for k, v in entry.settings.items() if getattr(file, k, "") is None}
+        self.deliveries.append(delivery)
+        self.warnings += delivery.warnings
+        return [file.at(self.fetcher.cache.path(part), **settings) for part in delivery.files]
+
+
+def _name(key: Key) -> str:
+    return next(part for part in reversed(key) if isinstance(part, str))
+
+
+def _is_dated(file: FileReference) -> bool:
+    address = file.remote or ""
+    return PATTERN in address or address.partition(":")[0] == "cci"
+
+
+def _require_fitting(key: Key, files: Files) -> None:
+    """Refuse a data set under a key that wants another quantity, before anything is downloaded."""
+    name = _name(key)
+    is_own = "indicators" in key and name not in KNOWN_KEYS
+    for file in files:
+        if file.remote and not is_url(file.remote):
+            entry = CATALOGUE[file.remote.partition(":")[0]]
+            if (OWN_INDICATOR if is_own else name) not in entry.keys:
+                raise InputError(
+                    f"{entry.source.name} is for {' or '.join(entry.keys)}. Give a file here, "
+                    "or the name of other open data."
+                )

@@ -1,0 +1,132 @@
+"""Cutting the windows that are needed out of a remote raster, as GeoTIFFs on its own grid."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+import shapely
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from ers_pipeline.errors import DownloadError, InputError
+from ers_pipeline.io.files import choose_crs
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.raster import Slices, Tile
+from ers_pipeline.io.raster_file import tile_of
+from ers_pipeline.io.references import RasterFile
+from ers_pipeline.sources.area import Area, bounds_by_square
+from ers_pipeline.sources.cache import CachedFile
+from ers_pipeline.sources.fetcher import Fetcher, Source
+from ers_pipeline.sources.remote_raster import RemoteRaster
+
+PIECE_PIXELS = 4096
+TILE_PIXELS = 512
+LAYOUT = {
+    "tiled": True,
+    "blockxsize": TILE_PIXELS,
+    "blockysize": TILE_PIXELS,
+    "compress": "deflate",
+}
+MEANINGFUL_TAGS = ("scale_factor", "units", "copyright")
+
+
+def cut(
+    fetcher: Fetcher, source: Source, remote: RemoteRaster, file: RasterFile, stem: str, area: Area
+) -> list[CachedFile]:
+    """The pieces of a raster that hold an area. Those that are cached are not read again."""
+    dataset = remote.dataset
+    if file.band and file.band > dataset.count:
+        raise InputError(f"{file.path} has no band {file.band}, only {dataset.count}.")
+    crs, _ = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
+    as_stored = RasterFile.model_construct(path=file.path)
+    bands = [file.band] if file.band else range(1, dataset.count + 1)
+    tiles = [tile_of(as_stored, dataset, crs, band) for band in bands]
+    parts, pieces = _parts(tiles, area), []
+    for done, part in enumerate(parts, start=1):
+        write = partial(_copy, remote, tiles, part)
+        pieces.append(fetcher.cache.file(_key(source, stem, part), write, remote.stamp))
+        fetcher.report(source, done, len(parts))
+    return pieces
+
+
+def create(path: Path, grid: Grid, count: int, **profile: Any) -> Any:
+    """A GeoTIFF to write. The same values always give the same bytes."""
+    profile = {"crs": grid.crs.to_wkt(), "interleave": "band", **LAYOUT, **profile}
+    return rasterio.open(
+        path, "w", "GTiff", grid.width, grid.height, count, transform=grid.transform, **profile
+    )
+
+
+def _key(source: Source, stem: str, part: Slices) -> str:
+    """Six digits, so that no row or column is taken for a year."""
+    rows, columns = (f"{span.start:06}-{span.stop:06}" for span in part)
+    return f"{source.name}/{stem}_r{rows}_c{columns}.tif"
+
+
+def _parts(tiles: Sequence[Tile], area: Area) -> list[Slices]:
+    """What lies between the sources of a mosaic is in no piece, and so stays outside the map."""
+    first = tiles[0]
+    needed = area.pixels_on(first.grid)
+    footprints = [needed]
+    if all(tile.sources for tile in tiles):
+        row, column, height, width = np.unique(np.vstack([t.sources for t in tiles]), axis=0).T
+        row = first.grid.height - row - height if first.is_south_up else row
+        boxes = shapely.box(column, row, column + width, row + height)
+        footprints = shapely.intersection(boxes[shapely.intersects(boxes, needed)], needed)
+    return [
+        (slice(int(top), int(bottom)), slice(int(left), int(right)))
+        for footprint in footprints
+        for left, top, right, bottom in bounds_by_square(footprint, PIECE_PIXELS)
+    ]
+
+
+def _copy(remote: RemoteRaster, tiles: Sequence[Tile], part: Slices, path: Path) -> None:
+    """Values are kept as stored. Only a mask, which may differ by band, becomes NaN."""
+    (rows, columns), dataset = part, remote.dataset
+    grid = tiles[0].grid.window(
+        rows.start, columns.start, rows.stop - rows.start, columns.stop - columns.start
+    )
+    nodata = tiles[0].nodata[0] if tiles[0].nodata else None
+    kinds = {(tile.sources, tile.nodata, tile.dtype) for tile in tiles}
+    is_masked = len(kinds) > 1 or any(tile.has_mask or tile.alpha_band for tile in tiles)
+    dtype = np.result_type(*(tile.dtype for tile in tiles), *["float32"] * is_masked)
+    crs = dataset.crs.to_wkt() if dataset.crs else None
+    if len({tile.nodata for tile in tiles}) > 1:
+        raise InputError(f"the bands of {tiles[0].path.name} differ in nodata. Choose a `band`.")
+    with create(path, grid, len(tiles), dtype=dtype, nodata=nodata, crs=crs) as piece:
+        piece.scales = [tile.scale for tile in tiles]
+        piece.offsets = [tile.offset for tile in tiles]
+        piece.units = [dataset.units[tile.band - 1] or "" for tile in tiles]
+        piece.descriptions = [dataset.descriptions[tile.band - 1] or "" for tile in tiles]
+        for band, tile in enumerate(tiles, start=1):
+            tags = dataset.tags() | dataset.tags(tile.band)
+            piece.update_tags(band, **{key: tags[key] for key in MEANINGFUL_TAGS if key in tags})
+            piece.write(_read(remote, tile, part, is_masked).astype(dtype, copy=False), band)
+    remote.check()
+
+
+def _read(remote: RemoteRaster, tile: Tile, part: Slices, is_masked: bool) -> NDArray[Any]:
+    window, dataset = Window.from_slices(*tile.as_stored(part)), remote.dataset
+
+    def north_up(read: Callable[..., NDArray[Any]], band: int) -> NDArray[Any]:
+        try:
+            stored = read(band, window=window)
+        except (DownloadError, rasterio.RasterioIOError):
+            raise
+        except OSError as error:
+            raise rasterio.RasterioIOError(str(error)) from None
+        return stored[::-1] if tile.is_south_up else stored
+
+    remote.prefetch(tile.band, window)
+    values = north_up(dataset.read, tile.band)
+    if not is_masked:
+        return values
+    is_data = tile.covers(part)
+    if tile.alpha_band:
+        is_data = is_data & (north_up(dataset.read, tile.alpha_band) != 0)
+    elif tile.has_mask:
+        is_data = is_data & (north_up(dataset.read_masks, tile.band) != 0)
+    return np.where(is_data, values, np.nan)

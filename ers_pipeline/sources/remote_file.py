@@ -1,0 +1,108 @@
+"""A file on a server, read like a local one, in the ranges that are asked for."""
+
+import io
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from tempfile import TemporaryFile
+from typing import IO, Any
+
+from ers_pipeline.errors import DownloadError
+from ers_pipeline.io.addresses import public
+from ers_pipeline.sources.web import NotFoundError, PassingError, Web, body, persist, span
+
+PAGE_BYTES = 2**14
+MOST_PAGES_AT_ONCE = 2**9
+
+
+class RemoteFile:
+    """What has been read is kept in a scratch file, so no byte is downloaded twice."""
+
+    def __init__(self, web: Web, url: str, scratch: IO[bytes]) -> None:
+        self.web, self.url, self._scratch = web, url, scratch
+        self.size = 0
+        self.stamp = ""  # changes with the file's content
+        self.modified = ""
+        self._places: dict[int, int] = {}  # of each page, in the scratch file
+        self._download(0, 1)
+
+    def read(self, start: int, length: int) -> bytes:
+        self.prefetch([(start, length)])
+        pages = []
+        for page in self._pages(start, length):
+            self._scratch.seek(self._places[page])
+            pages.append(self._scratch.read(PAGE_BYTES))
+        return b"".join(pages)[start % PAGE_BYTES :][: max(0, min(length, self.size - start))]
+
+    def holds(self, start: int, length: int) -> bool:
+        return all(page in self._places for page in self._pages(start, length))
+
+    def prefetch(self, ranges: Iterable[tuple[int, int]]) -> None:
+        """Download ranges of bytes, each a start and a length, in as few requests as they allow."""
+        wanted = {page for start, length in ranges for page in self._pages(start, length)}
+        for first in sorted(wanted):
+            end = first
+            while end in wanted and end not in self._places and end < first + MOST_PAGES_AT_ONCE:
+                end += 1
+            try:
+                if end > first:
+                    self._download(first, end)
+            except NotFoundError:  # which must not pass for a tile that never existed
+                raise self._changed() from None
+
+    def _pages(self, start: int, length: int) -> range:
+        return range(start // PAGE_BYTES, math.ceil(min(start + length, self.size) / PAGE_BYTES))
+
+    def _download(self, first_page: int, end_page: int) -> None:
+        persist(self.url, lambda: self._attempt(first_page * PAGE_BYTES, end_page * PAGE_BYTES))
+
+    def _attempt(self, start: int, stop: int) -> None:
+        place = self._scratch.seek(0, io.SEEK_END)
+        with self.web.reply(self.url, {"Range": f"bytes={start}-{stop - 1}"}) as reply:
+            part = span(reply)  # A server that knows no ranges sends the whole file.
+            if (part[0] if part else 0) != start:
+                raise PassingError("it sent another part than was asked for")
+            self._scratch.writelines(body(reply, self.url))
+        length = self._scratch.tell() - place
+        size = part[1] if part else length
+        if part and length != min(stop, size) - start:
+            raise PassingError("it sent another length than was asked for")
+        self.modified = reply.headers.get("Last-Modified", "")
+        stamp = f"{size} {reply.headers.get('ETag') or self.modified}"
+        if self.stamp not in ("", stamp):
+            raise self._changed()
+        self.size, self.stamp = size, stamp
+        for page in self._pages(start, length):
+            self._places[page] = place + page * PAGE_BYTES - start
+
+    def _changed(self) -> DownloadError:
+        return DownloadError(f"{public(self.url)} changed while it was read. Try again.")
+
+
+class Reader(io.RawIOBase):
+    """A place in a remote file, for libraries that take a file object."""
+
+    def __init__(self, file: RemoteFile) -> None:
+        self.file, self._place = file, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._place = offset + (0, self._place, self.file.size)[whence]
+        return self._place
+
+    def readinto(self, buffer: Any) -> int:
+        content = self.file.read(self._place, len(buffer))
+        buffer[: len(content)] = content
+        self._place += len(content)
+        return len(content)
+
+
+@contextmanager
+def remote_file(web: Web, url: str) -> Iterator[RemoteFile]:
+    with TemporaryFile() as scratch:
+        yield RemoteFile(web, url, scratch)

@@ -1,0 +1,138 @@
+"""Letting GDAL read GeoTIFF and VRT files on a server through our own, checked, requests."""
+
+import html
+import io
+import re
+from contextlib import ExitStack, suppress
+from typing import IO, Any
+from urllib.parse import urljoin, urlsplit
+
+from rasterio.abc import FileContainer
+
+from ers_pipeline.errors import DownloadError, InputError
+from ers_pipeline.io.addresses import is_url, public
+from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
+from ers_pipeline.sources.web import NotFoundError, RefusedError
+
+MAIN = "map"
+SIDECARS = (".aux.xml", ".msk")  # which may hold a scale or a mask
+TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+SOURCE = re.compile(r"<SourceFilename[^>]*>\s*(?:/vsicurl/)?([^<]*?)\s*</SourceFilename>", re.I)
+READ_AHEAD_BYTES = 2**18
+
+
+class Folder(FileContainer):  # type: ignore[misc]
+    """A file, its sidecars and a VRT's sources, under plain names that GDAL may ask for.
+
+    GDAL swallows what a Python file raises, and may read on as if the data were zeros. So a
+    failure is kept here, and `check` must follow every call of GDAL.
+    """
+
+    def __init__(self, main: RemoteFile, stack: ExitStack) -> None:
+        self._web, self._stack = main.web, stack
+        self._urls, self._files = {MAIN: main.url}, {MAIN: main}
+        self._texts: dict[str, bytes] = {}
+        self._failure: BaseException | None = None
+        self._inspect(MAIN)
+
+    def find_sidecars(self) -> None:
+        path, mark, query = self._urls[MAIN].partition("?")
+        for suffix in SIDECARS if path.lower().endswith((".tif", ".tiff")) else ():
+            with suppress(NotFoundError, RefusedError):
+                url = path + suffix + mark + query
+                self._files[MAIN + suffix] = self._stack.enter_context(remote_file(self._web, url))
+                self._urls[MAIN + suffix] = url
+
+    def fail(self, failure: BaseException) -> None:
+        self._failure = self._failure or failure
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure from None
+
+    def open(self, path: str, mode: str = "rb", **_: Any) -> IO[bytes] | io.RawIOBase:
+        name = _name(path)
+        if not self._reach(name):
+            raise FileNotFoundError(path)
+        if name in self._texts:
+            return io.BytesIO(self._texts[name])
+        return _QuietReader(self._files[name], self, 0 if name == MAIN else READ_AHEAD_BYTES)
+
+    def size(self, path: str) -> int:
+        name = _name(path)
+        if not self._reach(name):
+            return 0
+        return len(self._texts[name]) if name in self._texts else self._files[name].size
+
+    def isfile(self, path: str) -> bool:
+        return _name(path) in self._urls
+
+    def isdir(self, path: str) -> bool:
+        return False
+
+    def ls(self, path: str) -> list[str]:
+        return [name for name in self._urls if name.startswith(MAIN)]
+
+    def mtime(self, path: str) -> int:
+        return 0
+
+    def rm(self, path: str) -> None:
+        raise PermissionError(path)
+
+    def _reach(self, name: str) -> bool:
+        if name in self._urls and name not in self._files and not self._failure:
+            try:
+                file = remote_file(self._web, self._urls[name])
+                self._files[name] = self._stack.enter_context(file)
+                self._inspect(name)
+            except NotFoundError as error:  # The VRT lists it, so it is no absent tile.
+                self.fail(DownloadError(str(error)))
+            except BaseException as error:
+                self.fail(error)
+        return name in self._files and not self._failure
+
+    def _inspect(self, name: str) -> None:
+        """Accept a TIFF, or a VRT whose sources are then renamed to come from this folder."""
+        file = self._files[name]
+        start = file.read(0, 1024)
+        if start.startswith(TIFF_MARKS):
+            return
+        text = file.read(0, file.size).decode(errors="replace") if b"<VRTDataset" in start else ""
+        if not text or re.search("subClass|<SourceDataset", text, re.IGNORECASE):
+            raise InputError(
+                f"{public(file.url)} is no GeoTIFF, plain VRT mosaic, NetCDF or Zarr file. "
+                "Give the address of the file itself, and not of a page about it."
+            )
+        self._texts[name] = SOURCE.sub(
+            lambda found: self._source(file.url, found[1]), text
+        ).encode()
+
+    def _source(self, base: str, escaped: str) -> str:
+        source, query = html.unescape(escaped), urlsplit(base).query
+        if not is_url(source) and query:  # A token that opens the VRT opens its neighbours.
+            source = f"{source}?{query}"
+        name = f"source{len(self._urls)}"
+        self._urls[name] = urljoin(base, source)
+        return f'<SourceFilename relativeToVRT="1">{name}</SourceFilename>'
+
+
+class _QuietReader(Reader):
+    """Leaves its failures with the folder. It reads ahead where nobody has planned the ranges."""
+
+    def __init__(self, file: RemoteFile, folder: Folder, ahead_bytes: int) -> None:
+        super().__init__(file)
+        self._folder, self._ahead_bytes = folder, ahead_bytes
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            self._folder.check()
+            if not self.file.holds(self.tell(), len(buffer)):
+                self.file.prefetch([(self.tell(), max(len(buffer), self._ahead_bytes))])
+            return super().readinto(buffer)
+        except BaseException as error:
+            self._folder.fail(error)
+            return 0
+
+
+def _name(path: str) -> str:
+    return path.replace("\\", "/").rpartition("/")[2]

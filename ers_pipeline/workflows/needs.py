@@ -1,0 +1,53 @@
+"""Where and when a project needs maps."""
+
+from ers_pipeline.errors import Problems, blame
+from ers_pipeline.io.boundary import Boundary, read_boundary
+from ers_pipeline.io.references import RasterFile
+from ers_pipeline.io.walk import files_in
+from ers_pipeline.project.schema import Project
+from ers_pipeline.sources.area import Area
+from ers_pipeline.sources.local import Needs
+from ers_pipeline.validation import Key, spelled
+
+SITE = ("sites", "restoration")
+HOSTING_AREAS = ("leakage", "hosting_areas")
+
+
+def needs_of_run(project: Project) -> Needs:
+    """Every area that is measured, the search area, and the belt if it is sampled."""
+    boundaries = _boundaries(project)
+    distance_km = max(
+        project.baseline.search_km if project.baseline else 0,
+        project.leakage.belt_km if project.leakage.displaced_activities else 0,
+    )
+    areas = [Area.around(boundaries[SITE], distance_km), *map(Area.around, boundaries.values())]
+    return Needs(boundaries[SITE], Area.joining(areas), _years(project))
+
+
+def needs_of_alerts(project: Project) -> Needs:
+    boundaries = _boundaries(project)
+    areas = [Area.around(boundaries[SITE], project.leakage.belt_km)]
+    if HOSTING_AREAS in boundaries:
+        areas.append(Area.around(boundaries[HOSTING_AREAS]))
+    return Needs(boundaries[SITE], Area.joining(areas), (project.start_year,))
+
+
+def _boundaries(project: Project) -> dict[Key, Boundary]:
+    """The baseline's jurisdiction and exclusions are left out: they only narrow the search."""
+    found = {}
+    with Problems() as problems:
+        for key, files in files_in(project):
+            if key[0] != "baseline" and not isinstance(files[0], RasterFile):
+                with problems.collect(), blame(spelled(key)):
+                    found[key] = read_boundary(files)
+    return found
+
+
+def _years(project: Project) -> tuple[int, ...]:
+    years = {activity.since for activity in project.leakage.pre_submission}
+    if project.verification:
+        years |= set(project.verification.years)
+        years |= {
+            y for event in project.verification.loss_events for y in (event.before, event.after)
+        }
+    return project.start_year, *sorted(years - {project.start_year})
