@@ -9,6 +9,7 @@ from rasterio import DatasetReader
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.tiff import is_cut_short
 
 DRIVERS = ("GTiff", "VRT")
 NETCDF_MARKS = (b"CDF", b"\x89HDF")
@@ -58,4 +59,8 @@ def _fault(dataset: DatasetReader, variable: str | None) -> str | None:
     sources = (dataset.tags(band, ns="vrt_sources").values() for band in dataset.indexes)
     if any(NETWORK_SOURCE.search(source) for of_band in sources for source in of_band):
         return "reads tiles from the network, which leaves no record. List their URLs as tiles."
+    for part in filter(Path.is_file, map(Path, dataset.files)):
+        with part.open("rb") as file:
+            if is_cut_short(file):
+                return f"is cut short or damaged. Copy or download {part.name} again."
     return None

@@ -1,10 +1,14 @@
 """Every open data set by its name, and the keys of a project file that it may stand under."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.addresses import is_url
+from ers_pipeline.io.walk import Files
 from ers_pipeline.sources import biomes, forest_loss, ground, jurisdictions, osm, vegetation
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
+from ers_pipeline.validation import Key, spelled
 
 # Stands for any indicator under a name of the user's own.
 OWN_INDICATOR = "an indicator of your own"
@@ -46,3 +50,24 @@ CATALOGUE = {
     )
 }
 KNOWN_KEYS = {key for entry in CATALOGUE.values() for key in entry.keys}
+
+
+def name_of(key: Key) -> str:
+    """What a key holds: `agb` for both `layers.agb` and `layers.agb[2020]`."""
+    return next(part for part in reversed(key) if isinstance(part, str))
+
+
+def require_fitting(remote: Iterable[tuple[Key, Files]]) -> None:
+    """Refuse a data set under a key that wants another quantity."""
+    problems = []
+    for key, files in remote:
+        is_own = "indicators" in key and name_of(key) not in KNOWN_KEYS
+        names = [f.remote.partition(":")[0] for f in files if f.remote and not is_url(f.remote)]
+        problems += [
+            f"{spelled(key)}: {name} is for {' or '.join(CATALOGUE[name].keys)}. Give a file "
+            "here, or the name of other open data."
+            for name in names
+            if (OWN_INDICATOR if is_own else name_of(key)) not in CATALOGUE[name].keys
+        ]
+    if problems:
+        raise InputError(*problems)

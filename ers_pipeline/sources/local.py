@@ -13,7 +13,7 @@ from ers_pipeline.io.limits import DOWNLOAD_HA
 from ers_pipeline.io.references import FileReference, RasterFile
 from ers_pipeline.io.walk import Files, with_values
 from ers_pipeline.sources.area import Area
-from ers_pipeline.sources.catalogue import CATALOGUE, KNOWN_KEYS, OWN_INDICATOR
+from ers_pipeline.sources.catalogue import CATALOGUE, name_of
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, NotCachedError, Order, UnpublishedError
 from ers_pipeline.sources.urls import by_url
 from ers_pipeline.validation import Key, spelled
@@ -41,10 +41,6 @@ class Localiser:
         """The settings with local files under these keys. Every key's problem is raised at once."""
         DOWNLOAD_HA.require(self.needs.area.rough_ha, "the area to download")
         changes = {}
-        with Problems() as problems:
-            for key, files in remote:
-                with problems.collect(), blame(spelled(key)):
-                    _require_fitting(key, files)
         try:
             with Problems() as problems:
                 for key, files in remote:
@@ -55,7 +51,7 @@ class Localiser:
         return with_values(settings, changes)
 
     def _value(self, key: Key, files: Files) -> Any:
-        years, name = self.needs.years, _name(key)
+        years, name = self.needs.years, name_of(key)
         if isinstance(year := key[-1], int):  # in a mapping of years
             is_needed = year in years or name == "land_cover"
             return self._of_year(name, files, year) if is_needed else files
@@ -114,24 +110,8 @@ class Localiser:
         return [file.at(self.fetcher.cache.path(part), **settings) for part in delivery.files]
 
 
-def _name(key: Key) -> str:
-    return next(part for part in reversed(key) if isinstance(part, str))
-
-
 def _is_dated(file: FileReference) -> bool:
     address = file.remote or ""
     return PATTERN in address or address.partition(":")[0] == "cci"
 
 
-def _require_fitting(key: Key, files: Files) -> None:
-    """Refuse a data set under a key that wants another quantity, before anything is downloaded."""
-    name = _name(key)
-    is_own = "indicators" in key and name not in KNOWN_KEYS
-    for file in files:
-        if file.remote and not is_url(file.remote):
-            entry = CATALOGUE[file.remote.partition(":")[0]]
-            if (OWN_INDICATOR if is_own else name) not in entry.keys:
-                raise InputError(
-                    f"{entry.source.name} is for {' or '.join(entry.keys)}. Give a file here, "
-                    "or the name of other open data."
-                )

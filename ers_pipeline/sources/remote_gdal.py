@@ -11,12 +11,12 @@ from rasterio.abc import FileContainer
 
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.addresses import is_url, public
+from ers_pipeline.io.tiff import TIFF_MARKS, is_cut_short
 from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
 from ers_pipeline.sources.web import NotFoundError, RefusedError
 
 MAIN = "map"
 SIDECARS = (".aux.xml", ".msk")  # which may hold a scale or a mask
-TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 SOURCE = re.compile(r"<SourceFilename[^>]*>\s*(?:/vsicurl/)?([^<]*?)\s*</SourceFilename>", re.I)
 READ_AHEAD_BYTES = 2**18
 
@@ -95,6 +95,8 @@ class Folder(FileContainer):  # type: ignore[misc]
         """Accept a TIFF, or a VRT whose sources are then renamed to come from this folder."""
         file = self._files[name]
         start = file.read(0, 1024)
+        if is_cut_short(Reader(file)):
+            raise damaged(file.url, "its end is missing")
         if start.startswith(TIFF_MARKS):
             return
         text = file.read(0, file.size).decode(errors="replace") if b"<VRTDataset" in start else ""
@@ -132,6 +134,13 @@ class _QuietReader(Reader):
         except BaseException as error:
             self._folder.fail(error)
             return 0
+
+
+def damaged(url: str, cause: object) -> DownloadError:
+    told = str(cause).rpartition(f"{MAIN}: ")[2].rstrip(".")
+    return DownloadError(
+        f"{public(url)} arrived cut short or damaged ({told}). Try again, or tell its provider."
+    )
 
 
 def _name(path: str) -> str:

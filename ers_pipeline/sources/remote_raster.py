@@ -11,11 +11,11 @@ from rasterio import DatasetReader
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.windows import Window
 
-from ers_pipeline.errors import DownloadError, InputError
+from ers_pipeline.errors import InputError
 from ers_pipeline.io.addresses import file_name, public
 from ers_pipeline.io.datasets import NETCDF_MARKS, NO_VARIABLES
 from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
-from ers_pipeline.sources.remote_gdal import MAIN, Folder
+from ers_pipeline.sources.remote_gdal import MAIN, Folder, damaged
 from ers_pipeline.sources.web import Web
 
 # GDAL's own threads cannot reach a Python file.
@@ -59,7 +59,7 @@ def open_remote(
             yield remote
         except rasterio.RasterioIOError as error:
             remote.check()
-            raise _damaged(url, error) from None
+            raise damaged(url, error.__cause__ or error) from None
         remote.check()
 
 
@@ -92,13 +92,6 @@ def _open(
         dataset = stack.enter_context(rasterio.open(f"remote/{MAIN}", opener=folder))
     except rasterio.RasterioIOError as error:
         folder.check()
-        raise _damaged(url, error) from None
+        raise damaged(url, error.__cause__ or error) from None
     folder.check()
     return RemoteRaster(dataset, file.stamp, file, folder.check)
-
-
-def _damaged(url: str, error: Exception) -> DownloadError:
-    cause = str(error.__cause__ or error).rpartition(f"{MAIN}: ")[2].rstrip(".")
-    return DownloadError(
-        f"{public(url)} arrived cut short or damaged ({cause}). Try again, or tell its provider."
-    )

@@ -91,21 +91,28 @@ def open_layers(
     layers: Layers, site: Boundary, year: int | None, progress: Progress | None
 ) -> tuple[Layers, tuple[str, ...]]:
     """Local layers for one site and year with no project file, and the warnings about them."""
-    if is_local(layers):
+    if not (remote := _remote(layers)):
         return layers, ()
     from ers_pipeline.sources.area import Area
     from ers_pipeline.sources.local import Needs
 
     localiser = _localiser(Needs(site, Area.around(site), (year,) if year else ()), progress)
-    return localiser.localise(layers, _remote(layers)), tuple(dict.fromkeys(localiser.warnings))
+    return localiser.localise(layers, remote), tuple(dict.fromkeys(localiser.warnings))
 
 
 def is_local(settings: object) -> bool:
-    return not _remote(settings)
+    return not any(file.remote for _, files in files_in(settings) for file in files)
 
 
 def _remote(settings: object) -> list[tuple[Key, Files]]:
-    return [(key, files) for key, files in files_in(settings) if any(f.remote for f in files)]
+    """The keys that name something to fetch, each of which must fit what it names."""
+    if is_local(settings):
+        return []
+    from ers_pipeline.sources.catalogue import require_fitting
+
+    remote = [(key, files) for key, files in files_in(settings) if any(f.remote for f in files)]
+    require_fitting(remote)
+    return remote
 
 
 def _localiser(

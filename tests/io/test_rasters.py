@@ -214,3 +214,40 @@ def test_maps_that_look_mixed_up_are_reported(files):
     assert "read as one year" in maps(agb, se).warnings[-1]
     assert "both the AGB and its standard error" in maps(agb, agb).warnings[-1]
     assert "despite" not in str(maps(agb, year="2024").warnings)
+
+
+@pytest.mark.parametrize("options", [{}, {"bigtiff": "yes"}, {"endianness": "big"}])
+def test_a_file_cut_short_anywhere_is_refused_and_never_loses_its_scale_or_mask(files, options):
+    path = files.raster("a.tif", PLACES, dtype="uint8", scales=[0.5], **options)
+    with rasterio.open(path, "r+") as file:
+        file.write_mask(PLACES != 11)
+    whole = path.read_bytes()
+    np.testing.assert_equal(values(maps(path).agb)[0], [np.nan, 6, 6.5, 7])
+
+    for length in range(0, len(whole) - 4, 13):
+        path.write_bytes(whole[:length])
+        with pytest.raises(InputError, match=r"cut short|cannot be read"):
+            values(maps(path).agb)
+
+
+def test_tiles_of_land_cover_give_their_codes_and_their_gaps(files):
+    options = {"dtype": "uint8", "nodata": 0}
+    west, east = (files.raster(f"{x}.tif", [[30, 0]], origin=(x, 0), **options) for x in (0, 300))
+    raster = maps(west, land_cover=[west, east]).land_cover
+
+    codes, nodata = raster.read_codes(raster.grid)
+
+    assert np.where(np.isin(codes, nodata), -1, codes).tolist() == [[30, -1, -1, 30, -1]]
+
+
+@pytest.mark.parametrize(("dtype", "top", "scale"), [("uint8", 255, 1), ("uint16", 65535, 0.01)])
+def test_the_top_of_a_number_type_is_no_biomass_until_the_user_says_so(files, dtype, top, scale):
+    path = files.raster("a.tif", [[100 / scale, top]], dtype=dtype, scales=[scale])
+    plain, both = files.raster("b.tif", [[100, 100]]), pixels(0, 0, 2, 1)
+
+    for layers in ([path], [plain, path]):
+        with pytest.raises(InputError, match=f"`nodata: {top}`.*`nodata: none`"):
+            stock(both, *layers)
+    assert stock(pixels(0, 0, 1, 1), path).woody_agb_t == approx(100)
+    assert stock(both, {"path": path, "nodata": "none"}).woody_agb_t == approx(100 + top * scale)
+    assert stock(both, {"path": path, "nodata": top}, max_gap=0.6).gap_ha == approx(1)

@@ -1,0 +1,283 @@
+"""Each data set by its name, against synthetic providers on loopback."""
+
+import json
+
+import numpy as np
+import pytest
+import shapely
+from pytest import approx
+
+from ers_pipeline import InputError, read_boundary
+from ers_pipeline.errors import DownloadError
+from ers_pipeline.io.geodesy import WGS84, transformer
+from ers_pipeline.io.raster_file import open_raster
+from ers_pipeline.io.vector_file import read_features
+from ers_pipeline.workflows.open_data import open_data
+from tests.server import Reply
+from tests.sources import providers as synthetic
+
+CCI = {"agb": "cci", "agb_se": "cci", "land_cover": "worldcover"}
+QUARTER_HA = 0.64 * 123.0907  # of the site, which is 0.008 degrees square
+CORNERS = [(-60.005, 0.005), (-59.995, 0.005), (-60.005, -0.005), (-59.995, -0.005)]
+
+
+def values_at(files, places):
+    raster = open_raster(files)
+    grid = raster.grid
+    x, y = transformer(WGS84, grid.crs).transform(*np.transpose(places))
+    return raster.read(grid)[grid.rows(y).astype(int), grid.columns(x).astype(int)]
+
+
+@pytest.fixture
+def indicator(project, providers):
+    def fetch(name, source, **keys):
+        baseline = {"search_km": 5, "indicators": {name: source}}
+        found = open_data(project(baseline=baseline, **keys), None)
+        return found.project.baseline.indicators[name], found
+
+    return fetch
+
+
+def run(ers):
+    done = ers("run", "project.yaml", "--json")
+    assert done.exit_code == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def test_cci_gives_each_quarter_of_a_site_on_a_tile_corner(ers, project, providers):
+    project(layers=CCI)
+
+    stock = run(ers)["certification"]["restoration"]
+
+    assert stock["woody_agb_t"] == approx((10 + 20 + 30 + 40) * QUARTER_HA, rel=1e-5)
+    pixels, pixel_se_t = 4 * 81, 5 * QUARTER_HA / 81
+    assert stock["woody_se_t"] == approx(
+        pixel_se_t * (0.99 * pixels + 0.01 * pixels**2) ** 0.5, 1e-5
+    )
+
+
+def test_pieces_keep_the_providers_grid_and_number_type(project, providers):
+    layers = open_data(project(layers=CCI), None).project.layers
+
+    for files, per_degree, dtype in [
+        (layers.agb[2020], 1125, "uint16"),
+        (layers.land_cover, 12000, "uint8"),
+    ]:
+        raster = open_raster(files)
+        lines = per_degree * np.array(raster.grid.bounds)
+        assert lines == approx(lines.round(), abs=1e-6)
+        assert raster.grid.pixel_width == approx(1 / per_degree, rel=1e-12)
+        assert {tile.dtype for tile in raster.tiles} == {dtype}
+        assert raster.grid.width < 0.1 * per_degree
+
+
+def test_cci_is_fetched_for_each_year_in_use_and_says_which_it_lacks(project, providers):
+    earlier = {"pre_submission": {"area": "site.geojson", "since": 2018}}
+    later = {"years": [2022, 2025, 2200]}
+
+    found = open_data(project(layers=CCI, leakage=earlier, verification=later), None)
+
+    agb = found.project.layers.agb
+    assert {year: values_at(agb[year], CORNERS)[0] for year in agb} == {
+        2018: 24,
+        2020: 30,
+        2022: 36,
+    }
+    assert "There is no map of agb for 2025" in found.warnings[0]
+    with pytest.raises(InputError, match=r"layers.agb: .* no map of 2013, only of 2005"):
+        open_data(project(layers=CCI, start_year=2013), None)
+
+
+@pytest.mark.parametrize(
+    ("start_year", "name", "code"),
+    [
+        (2018, "worldcover", 30),
+        (2020, "WorldCover", 30),
+        (2022, "worldcover", 20),
+        (2020, "worldcover:2021", 20),
+    ],
+)
+def test_worldcover_is_one_map_for_all_years(indicator, start_year, name, code):
+    files, _ = indicator("cover", name, start_year=start_year, verification={"years": [2024]})
+
+    assert values_at(files, CORNERS).tolist() == [code] * 4
+    assert files[0].categorical
+
+
+def test_elevation_has_no_seam_where_four_tiles_meet(indicator):
+    raster = open_raster(indicator("elevation", "copernicus_dem")[0])
+
+    x, y = raster.grid.centres()
+    np.testing.assert_allclose(raster.read(raster.grid), synthetic.elevation_m(x, y[:, None]), 1e-6)
+    assert x[0] < -60.008 - 5 / 111.3
+    assert y[0] > 0.008 + 5 / 110.6
+
+
+def test_elevation_is_joined_where_its_pixels_widen_at_50_degrees(indicator, providers):
+    tiles = {"N49_00_E010_00": (10, 50), "N50_00_E010_00": (10, 51)}
+    slope = lambda x, y: 1000 * (x - 10) + 0 * y  # noqa: E731
+    columns = {50: 3600, 51: 2400}.get
+    providers.files |= dict(synthetic.dem(tiles, columns, slope, around=(10.5, 50)))
+    site = shapely.box(10.49, 49.99, 10.51, 50.01)
+
+    files, found = indicator(
+        "elevation", "copernicus_dem", site=site, sites={"restoration": "site.geojson"}
+    )
+
+    raster = open_raster(files)
+    inner = raster.grid.window(0, 3, raster.grid.height, raster.grid.width - 6)
+    x, y = inner.centres()
+    np.testing.assert_allclose(raster.read(inner), slope(x, y[:, None]), atol=1e-3)
+    assert "interpolated" in found.warnings[0]
+
+
+def test_an_unlisted_elevation_tile_has_no_data_but_a_listed_one_must_exist(indicator, providers):
+    name = "Copernicus_DSM_COG_10_S01_00_W061_00_DEM"
+    providers.fail(name, 404)
+    with pytest.raises(DownloadError, match=f"{name}.tif does not exist"):
+        indicator("elevation", "copernicus_dem")
+
+    listed = providers.files["/copernicus_dem/tileList.txt"]
+    providers.serve("/copernicus_dem/tileList.txt", listed.replace(name.encode(), b""))
+    files, found = indicator("elevation", "copernicus_dem")
+
+    assert np.isnan(values_at(files, CORNERS)).tolist() == [False, False, True, False]
+    assert "has no tile S01_00_W061_00" in found.warnings[0]
+
+
+def test_forest_height_takes_the_region_that_is_not_blank(indicator):
+    raster = open_raster(indicator("forest_height", "glad")[0])
+
+    assert np.unique(raster.read(raster.grid)).tolist() == [7]
+    assert raster.years == {2019}
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "value"),
+    [
+        # Each depth holds 12 more, so the top 30 cm hold (10 x 12 + 15 x 24) / 30 = 16 more.
+        ("bulk_density", "soilgrids", 1.36),
+        ("coarse_fragments", "soilgrids", 6.6),
+        ("clay", "soilgrids", 31.6),
+        ("ph", "soilgrids", 6.6),
+        ("soil_carbon", "soilgrids", 21.6),
+        ("fines", "soilgrids:clay", 31.6),
+    ],
+)
+def test_soil_is_the_mean_of_the_top_30_cm_in_its_usual_unit(
+    indicator, providers, key, name, value
+):
+    files, found = indicator(key, name)
+
+    assert values_at(files, CORNERS) == approx([value] * 4)
+    assert found.data_sets[0].version == "2.0 of 2020-06-02"
+    assert providers.sent_bytes("tileSG-017-04") == 0
+
+
+@pytest.mark.parametrize("fault", [404, 503, "cut"])
+def test_a_soil_tile_that_fails_is_never_taken_for_no_data(indicator, providers, fault):
+    providers.fail("clay_5-15cm_mean/tileSG-017-02", fault)
+
+    with pytest.raises(DownloadError, match="tileSG-017-02_1-1"):
+        indicator("clay", "soilgrids")
+
+
+def test_biomes_tell_rock_from_tundra_and_say_what_they_stand_in_for(indicator):
+    (file,), found = indicator("biome", "resolve")
+
+    (layer,) = read_features(file)
+    assert layer.frame[file.field].tolist() == [1, 99]
+    assert layer.frame["ECO_NAME"][0] == "Japurá (synthetic)"
+    assert "stands in for the IUCN" in found.warnings[0]
+
+
+def test_roads_are_lines_with_their_date(indicator):
+    files, found = indicator("roads", "osm")
+
+    lines = {line.bounds for file in files for line in read_features(file)[0].frame.geometry}
+    assert lines == {(-60.02, -0.3, -60.02, 0.3), (-59.98, -0.3, -59.98, 0.3)}
+    assert found.data_sets[0].version == "2024-01-05"
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        lambda request: synthetic.overpass(request, remark="runtime error: Query timed out"),
+        lambda request: synthetic.overpass(request, elements=[], remark="out of memory"),
+        lambda request: synthetic.overpass(request, elements=[{"id": 1, "geometry": [None]}]),
+        lambda request: Reply(200, synthetic.overpass(request).body[:-20]),
+        lambda request: Reply(200, b"<html>The server is busy</html>"),
+        lambda request: Reply(200, b"{}"),
+        lambda request: Reply(404),
+    ],
+)
+def test_a_partial_reply_of_200_is_never_taken_for_few_roads(indicator, providers, cache, reply):
+    providers.serve("/osm/interpreter", reply)
+
+    with pytest.raises(DownloadError, match="interpreter"):
+        indicator("roads", "osm")
+    assert not list(cache.rglob("*.geojson"))
+
+
+def test_a_region_with_no_road_is_said_to_have_none(indicator, providers):
+    providers.serve("/osm/interpreter", lambda request: synthetic.overpass(request, elements=[]))
+
+    with pytest.raises(InputError, match="no road within 20 km"):
+        indicator("roads", "osm")
+
+
+@pytest.mark.parametrize("name", ["geoboundaries", "geoboundaries:bra", "geoboundaries:BRA:ADM1"])
+def test_the_jurisdiction_is_the_states_that_hold_more_than_a_sliver(project, providers, name):
+    found = open_data(project(baseline={"jurisdiction": name}), None)
+
+    states = read_boundary(found.project.baseline.jurisdiction)
+    assert states.frame["shapeName"].tolist() == ["West", "East"]
+    assert found.warnings == ("The jurisdiction is taken from geoBoundaries (ADM1): West, East.",)
+    assert found.data_sets[0].version == "BRA-ADM1-1 (1995 to 2021)"
+    assert bool(providers.sent_bytes("/osm")) == (name == "geoboundaries")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("geoboundaries", "in no country"), ("geoboundaries:BRA", "lies outside")]
+)
+def test_a_jurisdiction_is_not_guessed(project, providers, name, message):
+    at_sea = project(shapely.box(-30, 0, -29.99, 0.01), baseline={"jurisdiction": name})
+
+    with pytest.raises(InputError, match=message):
+        open_data(at_sea, None)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"layers": CCI | {"agb": "worldcover"}}, "layers.agb: worldcover is for land_cover"),
+        ({"layers": CCI | {"woody_mask": "cci"}}, "layers.woody_mask: cci is for agb or agb_se"),
+        ({"layers": CCI | {"agb": "cci:v5.0"}}, "cci has no option v5.0"),
+        ({"layers": CCI | {"land_cover": "worldcovr"}}, r"Did you mean worldcover\?"),
+        ({"baseline": {"exclude": "osm"}}, "baseline.exclude: osm is for roads"),
+        ({"baseline": {"indicators": {"elevation": "soilgrids"}}}, "soilgrids is for bulk_density"),
+        ({"baseline": {"indicators": {"soil": "soilgrids"}}}, "say which property"),
+        ({"baseline": {"jurisdiction": "geoboundaries:../x"}}, "with a country or level"),
+        ({"baseline": {"jurisdiction": "geoboundaries", "search_km": 1e9}}, "over 300,000,000 hec"),
+        ({"sites": {"restoration": "geoboundaries"}}, "sites.restoration: geoboundaries is for"),
+    ],
+)
+def test_a_name_that_does_not_fit_is_refused(project, providers, keys, message):
+    with pytest.raises(InputError, match=message):
+        open_data(project(**keys), None)
+
+
+def test_a_site_across_180_degrees_takes_tiles_from_both_sides(ers, project, providers):
+    for name, west, value in [("S10E170", 170, 100), ("S10W180", -180, 200)]:
+        grid, place = ((west, -10), 1 / 1125, (11250, 11250)), (np.sign(west) * 180, -17)
+        content = synthetic.tile(*grid, lambda x, y, v=value: v, "uint16", place, **synthetic.TILED)
+        path = f"/cci/v7.0/geotiff/2020/{name}_ESACCI-BIOMASS-L4-AGB-MERGED-100m-2020-fv7.0.tif"
+        providers.serve(path, content)
+    project(shapely.Polygon([(179.99, -17), (-179.99, -17), (-179.99, -16.99), (179.99, -16.99)]))
+
+    done = ers(
+        *("stock", "site.geojson", "--agb", "cci", "--agb-se", "10%", "--land-cover", "bare"),
+        *("--year", 2020, "--root-shoot", 0.2, "--json"),
+    )
+
+    assert json.loads(done.stdout)["woody_agb_t"] == approx(150 * 235.7, rel=2e-4)
