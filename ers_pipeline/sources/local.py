@@ -113,5 +113,3 @@ class Localiser:
 def _is_dated(file: FileReference) -> bool:
     address = file.remote or ""
     return PATTERN in address or address.partition(":")[0] == "cci"
-
-

@@ -11,10 +11,9 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.io.addresses import public
 from ers_pipeline.io.cube import Cube
 from ers_pipeline.io.cube_file import read_cube
+from ers_pipeline.io.zarr_folder import METADATA, WholeChunks
 from ers_pipeline.sources.remote_file import remote_file
 from ers_pipeline.sources.web import NotFoundError, RefusedError, Web
-
-METADATA = ("zarr.json", ".zmetadata", ".zgroup", ".zarray", ".zattrs")
 
 
 class WebStore(MemoryStore):
@@ -32,7 +31,9 @@ class WebStore(MemoryStore):
 
     def open_cube(self, variable: str | None) -> Cube:
         try:
-            return read_cube(self, "zarr", variable, public(self.url), consolidated=True)
+            return read_cube(
+                WholeChunks(self), "zarr", variable, public(self.url), consolidated=True
+            )
         except InputError:
             if ".zmetadata" in self.metadata or b'"inline"' in self.metadata.get("zarr.json", b""):
                 raise

@@ -4,10 +4,11 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import shapely
+from pydantic import Field
 from shapely import Geometry
 from shapely.affinity import translate
 
@@ -20,10 +21,11 @@ from ers_pipeline.io.references import VectorFile, VectorFiles
 from ers_pipeline.project.schema import BaselineSection, LeakageSection
 from ers_pipeline.project.template import project_text
 from ers_pipeline.sources.vegetation import CCI_VERSIONS, GLAD_LATITUDE, LATEST_CCI
-from ers_pipeline.validation import Year, parse
+from ers_pipeline.validation import Positive, Year, parse
 
 # Pixels and control plots at the edge of an area reach a little past it.
 ORDER_MARGIN_M = 300.0
+FARTHEST_SEARCH_KM = 500
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,8 @@ def init(
     with Problems() as problems:
         with problems.collect(), blame("--start-year"):
             parse(Year, start_year)
-        with problems.collect():
-            search_km = parse(BaselineSection, {"search_km": search_km}).search_km
+        with problems.collect(), blame("--search-km"):
+            parse(Annotated[Positive, Field(le=FARTHEST_SEARCH_KM)] | None, search_km)
         for key, source in given.items():
             if source is not None:
                 with problems.collect(), blame(key):
@@ -57,7 +59,8 @@ def init(
             problems.found.append(f"{existing[0]} exists. Remove it, or name another file with -o.")
 
     site, belt_km = sites["BOUNDARY"], LeakageSection().belt_km
-    order = _order_area(site, max(belt_km, search_km or 0), sites.get("--reference"))
+    search_km = search_km or BaselineSection().search_km
+    order = _order_area(site, max(belt_km, search_km), sites.get("--reference"))
     has_map = start_year in CCI_VERSIONS[LATEST_CCI][0]
     has_height = max(map(abs, order.bounds[1::2])) < GLAD_LATITUDE
     text = project_text(

@@ -261,3 +261,44 @@ def test_a_coordinate_that_is_no_number_loses_no_ring_in_silence(files, value):
     for path in paths:
         with pytest.raises(InputError, match="coordinate on line 1 that is not plain numbers"):
             read_boundary(path)
+
+
+def test_a_square_at_60_degrees_has_its_area_on_the_ground_in_web_mercator(files):
+    square = frame(shapely.box(10, 60, 10.01, 60.01), "EPSG:4326").to_crs("EPSG:3857")
+
+    assert read_boundary(square).area_ha == approx(62.16, abs=0.005)
+
+
+def test_one_ring_across_180_degrees_is_small(files):
+    corners = [[179.99, -17], [-179.99, -17], [-179.99, -16.99], [179.99, -16.99], [179.99, -17]]
+
+    assert read_boundary(geojson(files, corners)).area_ha == approx(235.7, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "declared"),
+    [("CP1252", "CP1252"), ("CP1252", None), ("CP1252", "UTF-8"), ("UTF-8", "UTF-8")],
+)
+def test_a_shapefile_may_be_in_any_code_page_declared_or_not(files, encoding, declared):
+    path = files.folder / "a.shp"
+    frame(pixels(0, 0, 3, 1), name=["São João"]).to_file(path, encoding=encoding)
+    path.with_suffix(".cpg").unlink(missing_ok=True)
+    if declared:
+        path.with_suffix(".cpg").write_text(declared)
+
+    boundary = read_boundary(path)
+
+    assert boundary.area_ha == approx(3)
+    assert list(parcels_by(boundary, "name")) == ["São João"]
+
+
+def test_an_archive_is_never_unpacked_where_its_names_point(files):
+    text = kml(files, placemark(ring(0, 0, 0.01))).read_text().encode("utf-16")
+    (files.folder / "in").mkdir()
+    with zipfile.ZipFile(path := files.folder / "in" / "a.kmz", "w") as archive:
+        archive.writestr("doc.kml", text)
+        archive.writestr("../picture.png", "x")
+        archive.writestr(f"{files.folder}/other.png", "x")
+
+    assert read_boundary(path).area_ha == approx(SQUARE_HA, abs=0.01)
+    assert not list(files.folder.rglob("*.png"))

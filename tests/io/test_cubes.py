@@ -73,12 +73,19 @@ def test_what_gdal_writes_is_read(files, driver, name):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_scale_offset_and_fill_value_apply(save, form):
-    packing = {"dtype": "int16", "scale_factor": np.float32(0.1), "add_offset": np.float32(5), "_FillValue": -9999}
+    packing = {
+        "dtype": "int16",
+        "scale_factor": np.float32(0.1),
+        "add_offset": np.float32(5),
+        "_FillValue": -9999,
+    }
     if "zarr" in form:
         packing |= {"scale_factor": 0.1, "add_offset": 5}
     gappy = np.where(PLACES == 12, np.nan, PLACES)
 
-    np.testing.assert_allclose(values(save(cube(gappy), form, encoding={"agb": packing})), gappy, 1e-12)
+    np.testing.assert_allclose(
+        values(save(cube(gappy), form, encoding={"agb": packing})), gappy, 1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -109,7 +116,9 @@ def test_latitude_and_longitude_mean_wgs_84(save, dtype, west):
     axes = {"lat": (1 - steps).astype(dtype), "lon": (west + steps).astype(dtype)}
     path = save(xr.Dataset({"agb": (("lat", "lon"), np.tile(np.arange(100.0), (100, 1)))}, axes))
 
-    found = stock(frame(shapely.box(-60 + 9 / 1125, 0.95, -60 + 12 / 1125, 0.96), "EPSG:4326"), path)
+    found = stock(
+        frame(shapely.box(-60 + 9 / 1125, 0.95, -60 + 12 / 1125, 0.96), "EPSG:4326"), path
+    )
 
     assert found.woody_agb_t / found.area_ha == approx(10, abs=0.01)
 
@@ -126,7 +135,9 @@ def test_latitude_and_longitude_mean_wgs_84(save, dtype, west):
     ],
 )
 def test_a_time_axis_names_the_years(save, time):
-    dated = cube().assign(agb=xr.concat([cube().agb * 2, cube().agb], "time")).assign_coords(time=time)
+    dated = (
+        cube().assign(agb=xr.concat([cube().agb * 2, cube().agb], "time")).assign_coords(time=time)
+    )
     path = save(dated.transpose("x", "time", "y"))
 
     assert values(path, year=2020)[0, 0] == 22
@@ -149,7 +160,10 @@ def test_a_project_takes_two_variables_of_one_file_and_hashes_it(ers, files, sav
     path = save(cube().assign(sd=cube().agb * 0 + 3), form)
     files.boundary("site.gpkg", pixels(0, 0, 1, 1))
     files.boundary("forest.gpkg", SITE)
-    layers = {key: {"path": path.name, "variable": name} for key, name in [("agb", "agb"), ("agb_se", "sd")]}
+    layers = {
+        key: {"path": path.name, "variable": name}
+        for key, name in [("agb", "agb"), ("agb_se", "sd")]
+    }
     files.project(
         start_year=2020,
         sites={"restoration": "site.gpkg", "reference": "forest.gpkg"},
@@ -188,10 +202,12 @@ def test_what_would_need_a_guess_is_refused(save, files):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("lost_bytes", [8, 60])
-def test_a_file_that_is_cut_short_is_refused(save, form, lost_bytes):
+@pytest.mark.parametrize(("name", "lost_bytes"), [("agb", 8), ("agb", 60), ("x", 8)])
+def test_a_file_that_is_cut_short_is_refused(save, form, name, lost_bytes):
     path = save(cube()[["projection", "agb"]], form)
-    cut = {"zarr2": path / "agb/0.0", "zarr3": path / "agb/c/0/0"}.get(form, path)
+    cut = {"zarr2": path / name / "0", "zarr3": path / name / "c/0"}.get(form, path)
+    if "zarr" in form and name == "agb":
+        cut = cut.with_name("0.0") if form == "zarr2" else cut / "0"
     cut.write_bytes(cut.read_bytes()[:-lost_bytes])
 
     with pytest.raises(InputError, match="cut short or damaged"):

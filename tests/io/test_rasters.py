@@ -29,6 +29,17 @@ def test_scale_and_offset_apply_to_all_but_nodata(files):
         np.testing.assert_allclose(values(maps(source).agb), [[105, 205, 305, np.nan]])
 
 
+def test_a_loss_between_unsigned_maps_does_not_wrap_around(files):
+    before, after = (
+        stock(
+            pixels(0, 0, 300, 300), files.raster(f"{v}.tif", np.full((300, 300), v), dtype="uint16")
+        )
+        for v in (120, 100)
+    )
+
+    assert (before.woody_agb_t - after.woody_agb_t) / 90_000 == approx(20)
+
+
 def test_a_float32_nodata_matches_although_it_is_written_as_a_double(files):
     path = files.raster("a.tif", [[-3.4e38, 7]], dtype="float32")
 
@@ -237,7 +248,9 @@ def test_tiles_of_land_cover_give_their_codes_and_their_gaps(files):
 
     codes, nodata = raster.read_codes(raster.grid)
 
-    assert np.where(np.isin(codes, nodata), -1, codes).tolist() == [[30, -1, -1, 30, -1]]
+    assert np.where(np.isin(codes, nodata), -1, codes.astype(int)).tolist() == [
+        [30, -1, -1, 30, -1]
+    ]
 
 
 @pytest.mark.parametrize(("dtype", "top", "scale"), [("uint8", 255, 1), ("uint16", 65535, 0.01)])

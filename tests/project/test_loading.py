@@ -82,6 +82,8 @@ def test_values_are_read_as_typed_and_not_as_yaml_would_guess(files):
         ("layers: {agb: {2020: a, 2020.0: b}, agb_se: 5%, land_cover: bare}", "given twice"),
         ('leakage: {hosting_areas: "gis\\new.shp"}', "in single quotes"),
         ("name: " + "[" * 5000, "nested too deeply"),
+        ("name: &a [*a]", "an alias stands inside"),
+        ("layers: {agb: 's3://b/a.tif', agb_se: 5%, land_cover: bare}", "nor an http or https URL"),
     ],
     ids=lambda text: text[:30],
 )

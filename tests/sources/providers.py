@@ -19,6 +19,8 @@ from pyproj import Transformer
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
+from ers_pipeline.io.geodesy import WGS84, transformer
+from ers_pipeline.io.raster_file import open_raster
 from tests.server import Reply
 from tests.synthetic import frame
 
@@ -43,6 +45,15 @@ ONES = {
 }
 SOIL = {"bdod": 120, "cfvo": 50, "clay": 300, "phh2o": 50, "soc": 200}  # at 0 to 5 cm
 GFW_VERSION = "v20240105"
+# One place in each quarter of the site.
+CORNERS = [(-60.005, 0.005), (-59.995, 0.005), (-60.005, -0.005), (-59.995, -0.005)]
+
+
+def values_at(files, places):
+    raster = open_raster(files)
+    grid = raster.grid
+    x, y = transformer(WGS84, grid.crs).transform(*np.transpose(places))
+    return raster.read(grid)[grid.rows(y).astype(int), grid.columns(x).astype(int)]
 
 
 def agb_t_ha(x, y, year):

@@ -9,23 +9,15 @@ from pytest import approx
 
 from ers_pipeline import InputError, read_boundary
 from ers_pipeline.errors import DownloadError
-from ers_pipeline.io.geodesy import WGS84, transformer
 from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.io.vector_file import read_features
 from ers_pipeline.workflows.open_data import open_data
 from tests.server import Reply
 from tests.sources import providers as synthetic
+from tests.sources.providers import CORNERS, values_at
 
 CCI = {"agb": "cci", "agb_se": "cci", "land_cover": "worldcover"}
 QUARTER_HA = 0.64 * 123.0907  # of the site, which is 0.008 degrees square
-CORNERS = [(-60.005, 0.005), (-59.995, 0.005), (-60.005, -0.005), (-59.995, -0.005)]
-
-
-def values_at(files, places):
-    raster = open_raster(files)
-    grid = raster.grid
-    x, y = transformer(WGS84, grid.crs).transform(*np.transpose(places))
-    return raster.read(grid)[grid.rows(y).astype(int), grid.columns(x).astype(int)]
 
 
 @pytest.fixture

@@ -61,7 +61,9 @@ def stock(ers, files):
         ([PLACES * 0, PLACES], {}, {"band": 2}),
     ],
 )
-def test_every_way_to_store_a_map_gives_its_values(stock, files, publish, stored, options, settings):
+def test_every_way_to_store_a_map_gives_its_values(
+    stock, files, publish, stored, options, settings
+):
     files.raster("agb.tif", stored, **options)
 
     assert stock({"path": publish("agb.tif"), **settings}) == approx(12 + 13 + 22 + 23)
@@ -71,9 +73,14 @@ def test_every_way_to_store_a_map_gives_its_values(stock, files, publish, stored
 def test_no_data_stays_a_gap(stock, files, publish, kind):
     is_data = np.where(PLACES == 12, 0, 255).astype("uint8")
     options = {"nodata": {"nodata": 12}, "alpha": {"alpha": "YES"}}.get(kind, {})
-    path = files.raster("a.tif", [PLACES, is_data][: 1 + (kind == "alpha")], dtype="uint8", **options)
+    path = files.raster(
+        "a.tif", [PLACES, is_data][: 1 + (kind == "alpha")], dtype="uint8", **options
+    )
     if "mask" in kind:
-        with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=kind == "mask"), rasterio.open(path, "r+") as file:
+        with (
+            rasterio.Env(GDAL_TIFF_INTERNAL_MASK=kind == "mask"),
+            rasterio.open(path, "r+") as file,
+        ):
             file.write_mask(is_data)
 
     assert "1.00 ha has no data in a_" in stock({"path": publish("a.tif"), "band": 1}).stderr
@@ -123,7 +130,10 @@ def test_the_empty_part_of_a_vrt_stays_outside_the_map(stock, files, server, pub
     url = publish("mosaic.vrt")
 
     assert stock(url, site=(1, 0, 3, 1)) == approx(300)
-    assert "2.00 ha lies outside" in stock(url, "--nodata-means", "non_woody", site=(0, 0, 4, 1)).stderr
+    assert (
+        "2.00 ha lies outside"
+        in stock(url, "--nodata-means", "non_woody", site=(0, 0, 4, 1)).stderr
+    )
     if "vsicurl" in source:
         assert "reads tiles from the network" in stock("mosaic.vrt").stderr
 
@@ -140,7 +150,9 @@ def test_netcdf_and_zarr_are_read_in_windows(stock, files, server, publish, form
     )
     name, chunks = "map.nc" if form in ("netcdf4", "classic") else "map.zarr", (1, 100, 100)
     if form == "netcdf4":
-        cube.to_netcdf(files.folder / name, engine="h5netcdf", encoding={"agb": {"chunksizes": chunks}})
+        cube.to_netcdf(
+            files.folder / name, engine="h5netcdf", encoding={"agb": {"chunksizes": chunks}}
+        )
     elif form == "classic":
         cube.to_netcdf(files.folder / name, engine="scipy")
     else:
@@ -182,7 +194,9 @@ def test_a_token_reaches_the_server_and_nothing_else(
     monkeypatch.setenv("ERS_TOKEN", SECRET)
     caplog.set_level(logging.DEBUG)
     content = files.raster("a.tif", PLACES).read_bytes()
-    url = server.serve("/a.tif", lambda asked: content if asked.query["key"] == SECRET else Reply(403))
+    url = server.serve(
+        "/a.tif", lambda asked: content if asked.query["key"] == SECRET else Reply(403)
+    )
     files.boundary("site.gpkg", pixels(0, 0, 1, 1))
     files.boundary("forest.gpkg", pixels(1, 1, 2, 2))
     files.project(
@@ -238,5 +252,4 @@ def test_the_real_worldcover_tile_gives_its_classes_for_a_fraction_of_its_bytes(
 
     found = list(json.loads(done.stdout)["cover_ha"].values())
     assert found == approx([0, 1385.06, 640.56, 14.33, 58.39], abs=0.006)
-    print(server.sent_bytes(), len(content), len(server.requests))
     assert server.sent_bytes() < len(content) / 4
