@@ -40,7 +40,8 @@ def dissolve(polygons: Geometries) -> Geometry:
     # left is valid and has the same area, nothing overlapped.
     with suppress(shapely.errors.GEOSException):
         joined = shapely.coverage_union_all(polygons)
-        if joined.is_valid and np.isclose(joined.area, shapely.area(polygons).sum(), 1e-12, 0):
+        area = shapely.area(shapely.get_parts(joined)).sum()  # which rounds less than GEOS's sum
+        if joined.is_valid and np.isclose(area, shapely.area(polygons).sum(), 1e-12, 0):
             return joined
     return shapely.union_all(polygons)
 

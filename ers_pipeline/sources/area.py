@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 import shapely
 from shapely import Geometry
+from shapely.affinity import translate
 
 from ers_pipeline.io.arrays import Floats, Geometries
 from ers_pipeline.io.boundary import Boundary
@@ -20,7 +21,8 @@ STEPS_PER_DEGREE = 100
 KM_PER_DEGREE = 110.5  # at least, north to south, and east to west on the equator
 MARGIN_KM = 0.5  # for the cells and slopes at the edge
 MARGIN_PIXELS = 2
-STRAIGHT_DEGREES = 0.25  # over which no CRS bends by a pixel more than its corners and middles show
+# A square this small keeps, in any CRS, within the bounds of its corners and its sides' middles.
+STRAIGHT_DEGREES = 0.25
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Area:
     @classmethod
     def around(cls, boundary: Boundary, distance_km: float = 0) -> Self:
         parts = reproject(shapely.get_parts(boundary.outline), boundary.crs, WGS84)
-        return cls._of(shapely.bounds(parts), distance_km + MARGIN_KM)
+        area = cls._of(shapely.bounds(parts), MARGIN_KM)
+        return area.widened(distance_km) if distance_km else area
 
     @classmethod
     def joining(cls, areas: Iterable["Area"]) -> Self:
@@ -50,11 +53,12 @@ class Area:
         boxes = np.unique(np.vstack([low, high]), axis=1) + 0.0  # which makes -0 into 0
         turn = 360 * STEPS_PER_DEGREE
         world = shapely.box(-turn / 2, -turn / 4, turn / 2, turn / 4)
-        turned = [shapely.box(*(boxes.T + np.array([n, 0, n, 0])).T) for n in (-turn, 0, turn)]
-        return cls(_tidy(shapely.union_all(_pieces(np.concatenate(turned), world))))
+        land = shapely.union_all(shapely.box(*boxes))
+        turned = np.array([translate(land, east) for east in (-turn, 0, turn)])
+        return cls(_tidy(shapely.union_all(_pieces(turned, world))))
 
     def widened(self, distance_km: float) -> Self:
-        return self._of(shapely.bounds(shapely.get_parts(self.shape)), distance_km)
+        return self._of(self.boxes(STRAIGHT_DEGREES), distance_km)
 
     @property
     def shape(self) -> Geometry:

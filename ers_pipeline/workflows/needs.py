@@ -20,7 +20,7 @@ def needs_of_run(project: Project) -> Needs:
         project.baseline.search_km if project.baseline else 0,
         project.leakage.belt_km if project.leakage.displaced_activities else 0,
     )
-    areas = [Area.around(boundaries[SITE], distance_km), *map(Area.around, boundaries.values())]
+    areas = [Area.around(land, distance_km * (key == SITE)) for key, land in boundaries.items()]
     return Needs(boundaries[SITE], Area.joining(areas), _years(project))
 
 

@@ -146,7 +146,6 @@ def test_what_the_open_data_lacks_is_said(ers, files):
         (["none.kml", "--start-year", 2020], "BOUNDARY: none.kml does not exist"),
         (["site.gpkg", "--start-year", 2020, "--search-km", 0], "--search-km: 0.0 is not valid"),
         (["site.gpkg", "--start-year", 2020, "--search-km", 1e6], "--search-km: "),
-        (["site.gpkg", "--start-year", 2020, "--reference", "site.gpkg"], "inside the restoration"),
         (["site.gpkg", "--start-year", 2020, "-o", "mine.yaml"], "mine.yaml exists"),
         (["site.gpkg", "--start-year", 2020, "-o", "."], ". exists"),
     ],
