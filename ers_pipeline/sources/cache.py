@@ -45,7 +45,7 @@ class Cache:
         `write` may return the version of what it wrote.
         """
         with self._lock():
-            note = self.note(f"{key}.json") or {}
+            note = self.note(f"{key}.json")
             file = CachedFile(key, note.get("sha256", ""), note.get("version", ""))
             if note.get("stamp") == stamp and self.holds(file):
                 return file
@@ -54,14 +54,14 @@ class Cache:
             self._write_json(f"{key}.json", vars(file) | {"stamp": stamp})
             return file
 
-    def note(self, key: str) -> dict[str, Any] | None:
+    def note(self, key: str) -> dict[str, Any]:
+        """What `write_note` wrote. Empty if that is not here, or is damaged."""
         if self.refresh and key not in self._written:
-            return None
+            return {}
         try:
-            note = json.loads((self.folder / key).read_bytes())
-        except (FileNotFoundError, ValueError):
-            return None
-        return note if isinstance(note, dict) else None
+            return dict(json.loads((self.folder / key).read_bytes()))
+        except (FileNotFoundError, ValueError, TypeError):
+            return {}
 
     def write_note(self, key: str, note: dict[str, Any]) -> None:
         with self._lock():

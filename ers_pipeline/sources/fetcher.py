@@ -90,10 +90,11 @@ class Fetcher:
 
     def cached(self, source: Source, request: object) -> Delivery | None:
         note = self.cache.note(_record(source, request))
-        if note is None:
+        try:
+            files = tuple(CachedFile(**file) for file in note["files"])
+            delivery = replace(Delivery(**note), files=files, warnings=tuple(note["warnings"]))
+        except (KeyError, TypeError):  # no record, or a damaged one
             return None
-        files = tuple(CachedFile(**file) for file in note["files"])
-        delivery = replace(Delivery(**note), files=files, warnings=tuple(note["warnings"]))
         return delivery if all(map(self.cache.holds, files)) else None
 
     def download(self, source: Source, request: object, make: Callable[[], Delivery]) -> Delivery:

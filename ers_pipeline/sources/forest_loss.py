@@ -76,9 +76,7 @@ def gfw_alerts(fetcher: Fetcher, order: Order) -> Delivery:
     def download() -> Delivery:
         start = f"{GFW.url}/{version}/download/geotiff?grid=10/100000&pixel_meaning=date_conf"
         urls = {tile: f"{start}&tile_id={tile}" for tile in _tiles(order.area, -30, 30)}
-        return mosaic(
-            fetcher, GFW, f"gfw_{version}", urls, order.area, version, may_lack_tiles=True
-        )
+        return mosaic(fetcher, GFW, f"gfw_{version}", urls, order.area, version, may_lack=urls)
 
     if cached and cached.version == version:
         return cached

@@ -1,14 +1,14 @@
 """Open maps of the ground: the Copernicus DEM and SoilGrids."""
 
+from dataclasses import replace
 from email.utils import parsedate_to_datetime
 
 import numpy as np
 
-from ers_pipeline.errors import DownloadError, InputError
+from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
 from ers_pipeline.sources.mosaics import (
-    absence,
     blend,
     mosaic,
     on_columns_of,
@@ -27,7 +27,10 @@ DEM = Source(
     "GmbH 2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved",
 )
 DEM_TILE = "{ns}{lat:02}_00_{ew}{lon:03}_00"
-DEM_NAME = "Copernicus_DSM_COG_10_{}_DEM"
+INTERPOLATED = (
+    f"{DEM.title} changes its pixel width within the area. The wider pixels are interpolated "
+    "onto the narrower."
+)
 
 SOILGRIDS = Source(
     "soilgrids",
@@ -52,31 +55,21 @@ NO_SOIL = -32768
 
 
 def copernicus_dem(fetcher: Fetcher, order: Order) -> Delivery:
-    """A tile that is not listed may be sea or withheld land, so it has no data, and not 0 m."""
+    """A tile that does not exist may be sea or withheld land, so it has no data, and not 0 m."""
     order.option(DEM, (), "")
 
     def download() -> Delivery:
         listed = set(fetcher.web.read(f"{DEM.url}/tileList.txt").decode(errors="replace").split())
         tiles = [tile_name(west, south, DEM_TILE) for west, south in order.area.tiles(1)]
-        urls = {tile: f"{DEM.url}/{{0}}/{{0}}.tif".format(DEM_NAME.format(tile)) for tile in tiles}
-        absent = [tile for tile in tiles if DEM_NAME.format(tile) not in listed]
-        if len(absent) == len(tiles):
-            raise DownloadError(
-                f"{DEM.title} lists no tile {', '.join(absent)}. Check {DEM.setting}, or give "
-                "another elevation map: a few countries are withheld."
-            )
-        present = {tile: url for tile, url in urls.items() if tile not in absent}
-        found = mosaic(fetcher, DEM, "copernicus_dem", present, order.area, "")
+        names = {tile: f"Copernicus_DSM_COG_10_{tile}_DEM" for tile in tiles}
+        urls = {tile: f"{DEM.url}/{name}/{name}.tif" for tile, name in names.items()}
+        unlisted = [tile for tile, name in names.items() if name not in listed]
+        found = mosaic(fetcher, DEM, "copernicus_dem", urls, order.area, "GLO-30 Public", unlisted)
         grids = [raster_of(fetcher, [file]).grid for file in found.files]
         finest = min(grids, key=lambda grid: grid.pixel_width)
         files = tuple(on_columns_of(fetcher, file, finest) for file in found.files)
-        notes = absence(DEM, absent)
-        if files != found.files:
-            notes += (
-                f"{DEM.title} changes its pixel width within the area. The wider pixels are "
-                "interpolated onto the narrower.",
-            )
-        return Delivery(files, "GLO-30 Public", notes)
+        notes = (*found.warnings, INTERPOLATED) if files != found.files else found.warnings
+        return replace(found, files=files, warnings=notes)
 
     return fetcher.deliver(DEM, order.area.digest, download)
 

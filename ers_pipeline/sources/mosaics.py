@@ -1,6 +1,6 @@
 """Maps that come in tiles, and maps that are made from several others."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -55,23 +55,27 @@ def mosaic(
     urls: Mapping[str, str],
     area: Area,
     version: str,
-    may_lack_tiles: bool = False,
+    may_lack: Collection[str] = (),
 ) -> Delivery:
-    """The pieces of tiles, given by name. A 404 is an absent tile only beside one that exists."""
+    """The pieces of tiles, given by name.
+
+    A 404 means an absent tile only if the source may lack it, and only beside one that exists.
+    """
     files: list[CachedFile] = []
     absent: list[str] = []
     for tile, url in urls.items():
         try:
             files += pieces_of(fetcher, source, url, f"{stem}_{tile}", area)[0]
         except NotFoundError:
-            if not may_lack_tiles or len(absent) + 1 == len(urls):
+            if tile not in may_lack or len(absent) + 1 == len(urls):
                 raise DownloadError(
                     f"{public(url)} does not exist (404 Not Found). Check that the site is on "
                     f"land. If {source.title} has moved, set {source.setting} to its address."
                 ) from None
             absent.append(tile)
     require_some(files, source)
-    return Delivery(tuple(files), version, absence(source, absent))
+    note = f"{source.title} has no tile {', '.join(absent)}. Any land there has no data."
+    return Delivery(tuple(files), version, (note,) if absent else ())
 
 
 def require_some(files: Sequence[CachedFile], source: Source) -> None:
@@ -79,11 +83,6 @@ def require_some(files: Sequence[CachedFile], source: Source) -> None:
         raise InputError(
             f"{source.title} does not reach the site. Check its CRS, or use another map."
         )
-
-
-def absence(source: Source, tiles: Sequence[str]) -> tuple[str, ...]:
-    note = f"{source.title} has no tile {', '.join(tiles)}. Any land there has no data."
-    return (note,) if tiles else ()
 
 
 def raster_of(fetcher: Fetcher, files: Iterable[CachedFile]) -> Raster:

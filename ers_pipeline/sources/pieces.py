@@ -1,6 +1,7 @@
 """Cutting the windows that are needed out of a remote raster, as GeoTIFFs on its own grid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import rasterio
 import shapely
 from numpy.typing import NDArray
+from rasterio.io import DatasetWriter
 from rasterio.windows import Window
 
 from ers_pipeline.errors import DownloadError, InputError
@@ -29,6 +31,8 @@ LAYOUT = {
     "blockxsize": TILE_PIXELS,
     "blockysize": TILE_PIXELS,
     "compress": "deflate",
+    "interleave": "band",
+    "bigtiff": "if_safer",
 }
 MEANINGFUL_TAGS = ("scale_factor", "units", "copyright")
 
@@ -52,12 +56,14 @@ def cut(
     return pieces
 
 
-def create(path: Path, grid: Grid, count: int, **profile: Any) -> Any:
-    """A GeoTIFF to write. The same values always give the same bytes."""
-    profile = {"crs": grid.crs.to_wkt(), "interleave": "band", **LAYOUT, **profile}
-    return rasterio.open(
-        path, "w", "GTiff", grid.width, grid.height, count, transform=grid.transform, **profile
-    )
+@contextmanager
+def create(path: Path, grid: Grid, count: int, **profile: Any) -> Iterator[DatasetWriter]:
+    """A GeoTIFF to write. It is made in memory, since GDAL may keep quiet about a full disk."""
+    profile = {"crs": grid.crs.to_wkt(), "transform": grid.transform, **LAYOUT, **profile}
+    with rasterio.MemoryFile() as memory:
+        with memory.open("GTiff", grid.width, grid.height, count, **profile) as piece:
+            yield piece
+        path.write_bytes(memory.getbuffer())
 
 
 def _key(source: Source, stem: str, part: Slices) -> str:

@@ -12,12 +12,20 @@ from ers_pipeline.sources.remote_raster import open_remote
 from ers_pipeline.sources.web import NotFoundError
 
 
+class OwnSource(Source):
+    """No setting replaces its address."""
+
+    @property
+    def url(self) -> str:
+        return self.default_url
+
+
 def by_url(
     fetcher: Fetcher, file: RasterFile, url: str, area: Area, years: tuple[int, ...]
 ) -> Delivery:
     """A file may gain bands as years pass, so it is asked again when other years are wanted."""
     name = file_name(url)
-    source = Source("urls", name, url)
+    source = OwnSource("urls", name, url)
     which = url, file.variable, file.band, file.crs.to_wkt() if file.crs else None
     safe_name = re.sub(r"[^\w.-]", "_", PurePosixPath(name).stem)[:100]
 

@@ -58,7 +58,7 @@ def cci(fetcher: Fetcher, order: Order) -> Delivery:
         tiles = [tile_name(west, south + 10) for west, south in order.area.tiles(10)]
         urls = {tile: f"{CCI.url}/{version}/geotiff/{year}/{tile}_{name}" for tile in tiles}
         stem = f"cci_{version}_{layer.lower()}_{year}"
-        return mosaic(fetcher, source, stem, urls, order.area, version, may_lack_tiles=True)
+        return mosaic(fetcher, source, stem, urls, order.area, version, may_lack=urls)
 
     return fetcher.deliver(source, (version, layer, year, order.area.digest), download)
 
@@ -75,7 +75,7 @@ def worldcover(fetcher: Fetcher, order: Order) -> Delivery:
         tiles = [tile_name(west, south) for west, south in order.area.tiles(3)]
         urls = {tile: f"{start}_{tile}_Map.tif" for tile in tiles}
         stem, label = f"worldcover_{year}", f"{year} {version}"
-        return mosaic(fetcher, source, stem, urls, order.area, label, may_lack_tiles=True)
+        return mosaic(fetcher, source, stem, urls, order.area, label, may_lack=urls)
 
     return fetcher.deliver(source, (year, order.area.digest), download)
 

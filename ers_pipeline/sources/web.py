@@ -74,7 +74,8 @@ class Web:
         self, url: str, form: Mapping[str, str] | None = None, work_s: float = 0
     ) -> bytes:
         """One attempt. `work_s` is how long the server may think before it answers."""
-        with self.reply(url, form=form, work_s=work_s) as reply:
+        packed = {"Accept-Encoding": "gzip"} if form else {}
+        with self.reply(url, packed, form, work_s) as reply:
             return b"".join(body(reply, url))
 
     def save(self, url: str, path: Path, check: Callable[[Path], None]) -> None:

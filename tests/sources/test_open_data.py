@@ -137,6 +137,14 @@ def test_an_unlisted_elevation_tile_has_no_data_but_a_listed_one_must_exist(indi
     assert "has no tile S01_00_W061_00" in found.warnings[0]
 
 
+def test_half_a_list_of_tiles_loses_none(indicator, providers):
+    providers.fail("tileList.txt", "short")
+
+    files, _ = indicator("elevation", "copernicus_dem")
+
+    assert not np.isnan(values_at(files, CORNERS)).any()
+
+
 def test_forest_height_takes_the_region_that_is_not_blank(indicator):
     raster = open_raster(indicator("forest_height", "glad")[0])
 
