@@ -14,8 +14,10 @@ test: .venv/installed-dev  ## Lint, check types and imports, and run the tests
 	$(BIN)/lint-imports
 	$(BIN)/pytest
 
-bench: .venv/installed-dev  ## Time the stock engine beside exactextract
+bench: .venv/installed-dev  ## Time the stock engine and the baseline beside their peers
 	$(BIN)/python -m benchmarks.stock
+	$(BIN)/python -m benchmarks.baseline
+	$(BIN)/python -m benchmarks.accuracy
 
 fixtures: .venv/installed  ## Write data_fixtures/ again from the demo's generator
 	rm -rf data_fixtures

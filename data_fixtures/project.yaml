@@ -20,7 +20,28 @@ layers:
 leakage:
   belt_km: 2
   hosting_areas: hosting.gpkg    # where displaced activities are known to go
-  displaced_activities:          # those whose new place is not known
-    - {name: grazing, area: grazing.shp, share: 40%}
+  displaced_activities:          # those whose new place was not known at certification
+    - {name: grazing, area: grazing.shp, share: 40%, hosting_area: hosting.gpkg}
   pre_submission:                # clearing that the project caused before its start
     - {area: cleared.shp, since: 2018}
+
+baseline:                        # what comparable land does without a project
+  search_km: 7
+  jurisdiction: state.geojson
+  exclude: [protected.geojson, carbon_projects.geojson, plantations.geojson]
+  indicators:
+    land_cover: cover_2020.tif
+    elevation: dem.tif           # slope is derived from it
+    forest_height: height.tif
+    bulk_density: bdod.tif
+    coarse_fragments: cfvo.tif
+    clay: clay.tif
+    ph: phh2o.tif
+    soil_carbon: soc.tif
+    biome: {path: biomes.geojson, field: BIOME}
+    roads: roads.geojson
+
+verification:
+  years: [2022, 2024]
+  loss_events:
+    - {name: fire, area: fire.geojson, before: 2022, after: 2024}

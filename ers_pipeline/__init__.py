@@ -8,6 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from ers_pipeline.baseline.balance import balance
+    from ers_pipeline.baseline.candidates import Candidates
+    from ers_pipeline.baseline.clusters import Clusters
+    from ers_pipeline.baseline.control_plots import ControlPlots
+    from ers_pipeline.baseline.sub_zones import SubZones
     from ers_pipeline.demo.files import write_demo
     from ers_pipeline.errors import InputError
     from ers_pipeline.io.boundary import Boundary, read_boundary
@@ -16,7 +21,15 @@ if TYPE_CHECKING:
     from ers_pipeline.stages.arrays import aggregate, biomass, cover_area, pixel_area, woody_mask
     from ers_pipeline.stages.measure import stock
     from ers_pipeline.stages.stock import Stock
+    from ers_pipeline.workflows.baseline_steps import (
+        baseline_change,
+        cluster,
+        find_candidates,
+        match,
+        sub_zones,
+    )
     from ers_pipeline.workflows.check import Check, check
+    from ers_pipeline.workflows.placebo import Placebo, placebo
     from ers_pipeline.workflows.result import Result
     from ers_pipeline.workflows.run import run
 
@@ -24,27 +37,44 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Boundary",
+    "Candidates",
     "Check",
+    "Clusters",
+    "ControlPlots",
     "Ecology",
     "InputError",
     "Maps",
     "Parameters",
+    "Placebo",
     "Result",
     "Stock",
+    "SubZones",
     "aggregate",
+    "balance",
+    "baseline_change",
     "biomass",
     "check",
+    "cluster",
     "cover_area",
+    "find_candidates",
+    "match",
     "open_maps",
     "pixel_area",
+    "placebo",
     "read_boundary",
     "run",
     "stock",
+    "sub_zones",
     "woody_mask",
     "write_demo",
 ]
 
 _HOMES = {
+    "baseline.balance": ["balance"],
+    "baseline.candidates": ["Candidates"],
+    "baseline.clusters": ["Clusters"],
+    "baseline.control_plots": ["ControlPlots"],
+    "baseline.sub_zones": ["SubZones"],
     "demo.files": ["write_demo"],
     "errors": ["InputError"],
     "io.boundary": ["Boundary", "read_boundary"],
@@ -53,7 +83,15 @@ _HOMES = {
     "stages.arrays": ["aggregate", "biomass", "cover_area", "pixel_area", "woody_mask"],
     "stages.measure": ["stock"],
     "stages.stock": ["Stock"],
+    "workflows.baseline_steps": [
+        "baseline_change",
+        "cluster",
+        "find_candidates",
+        "match",
+        "sub_zones",
+    ],
     "workflows.check": ["Check", "check"],
+    "workflows.placebo": ["Placebo", "placebo"],
     "workflows.result": ["Result"],
     "workflows.run": ["run"],
 }

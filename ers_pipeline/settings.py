@@ -110,3 +110,5 @@ class Parameters(Model):
     max_gap: Annotated[Share, Field(lt=1)] = 0.02
     land_cover_classes: Legend = WORLDCOVER
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    buffer_share: Share = 0.0
+    crediting_years: Annotated[int, Field(ge=1, le=200)] | None = None

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ers_pipeline import __version__
-from ers_pipeline.cli import check, demo, fetch, init, inventory, run, stock
+from ers_pipeline.cli import check, demo, fetch, init, inventory, placebo, run, stock
 
 app = typer.Typer(
     name="ers",
@@ -21,6 +21,7 @@ for command in (
     fetch.fetch,
     check.check,
     run.run,
+    placebo.placebo,
     stock.stock,
     inventory.inventory,
 ):

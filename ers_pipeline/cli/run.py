@@ -17,13 +17,14 @@ def run(
     as_json: AsJson = False,
     threads: Threads = None,
 ) -> None:
-    """Calculate a project's stocks, leakage and PRUs.
+    """Calculate a project's PRUs, baseline and verification cycles.
 
     \b
     Example:
       ers run project.yaml -o results
     """
     from ers_pipeline.report.json_file import require_folder, to_json, write_json
+    from ers_pipeline.report.plot_files import write_baseline
     from ers_pipeline.report.summary import result_summary
     from ers_pipeline.workflows.run import run as run_project
 
@@ -32,6 +33,8 @@ def run(
         with terminal.progress() as progress:
             result = run_project(project, threads=threads, progress=progress)
         document = result.to_dict()
+        output.mkdir(parents=True, exist_ok=True)
+        write_baseline(result, output)
         write_json(document, output / "result.json")
         if as_json:
             print(to_json(document), end="")

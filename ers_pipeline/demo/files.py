@@ -79,7 +79,7 @@ def _write_rasters(folder: Path, land: Landscape) -> None:
     _save_in_degrees(folder / "height.tif", height_m.astype(np.uint8), 0.00025, nodata=103)
     coarse = Grid(GRID.crs, GRID.west, GRID.north, 240.0, 240.0, GRID.height // 8, GRID.width // 8)
     for name, (mean, change) in SOILS.items():
-        values = mean + change * (land.fertility + 0.5 * land.patches(900))
+        values = mean + change * (land.fertility + 0.5 * land.patches(400))
         _save_raster(folder / f"{name}.tif", values[4::8, 4::8].astype(np.int16), coarse, -32768)
 
 

@@ -13,7 +13,7 @@ from ers_pipeline.io.arrays import Flags, Floats
 
 YEARS = (2018, 2020, 2022, 2024)
 START_YEAR, FIRE_YEAR = 2020, 2023
-LOWEST_WOODY_T_HA = 8
+LOWEST_WOODY_T_HA = 14
 
 
 class Landscape:
@@ -22,9 +22,11 @@ class Landscape:
     def __init__(self, seed: int) -> None:
         self._random = np.random.default_rng(seed)
         river_km, road_km = _distance_km(places.RIVER), _distance_km(*places.ROADS)
-        hills = self.patches(1500)
-        self.elevation_m = 150 + 45 * np.sqrt(river_km) * (1 + 0.3 * hills) + 4 * self.patches(300)
-        self.fertility = 0.8 * self.patches(1200) - 0.6 * hills
+        hills = self.patches(600)
+        self.elevation_m = (
+            150 + 45 * np.tanh(4 * river_km) * (1 + 0.3 * hills) + 4 * self.patches(300)
+        )
+        self.fertility = 0.8 * self.patches(500) - 0.6 * hills
         self.is_water, self.is_built = river_km < 0.02, _inside(places.VILLAGE)
 
         is_site = _inside(places.RESTORATION)
@@ -38,8 +40,9 @@ class Landscape:
         self._neglect = self.patches(250) + 0.3 * self.patches(60) + 0.2 * road_km - is_site
         self._growth_t_ha_yr = np.clip(3 + 0.8 * self.fertility + 0.4 * road_km, 0.5, None)
         self._is_planted = is_site | _inside(places.CARBON_PROJECT, places.PLANTATION)
-        self._planted_t_ha_yr = np.clip(8 + 1.5 * self.fertility + self.patches(90), 2, None)
+        self._planted_t_ha_yr = np.clip(14 + 1.5 * self.fertility + self.patches(90), 2, None)
         self._is_farmed = self.patches(400) > 1
+        self._is_scrub = self.patches(200) > 1.5
 
     def patches(self, size_m: float) -> Floats:
         """A new random field with mean 0 and standard deviation 1, in patches of about a size."""
@@ -50,7 +53,7 @@ class Landscape:
 
     def agb_t_ha(self, year: int) -> Floats:
         """Woody biomass, which is 0 where the land is not woody."""
-        age = np.clip(9 * (self._neglect - 0.8) + (year - START_YEAR) / 2, 0, 20)
+        age = np.clip(9 * (self._neglect - 0.8) + 1.5 * (year - START_YEAR), 0, 20)
         planted = self._is_planted * self._planted_t_ha_yr * max(0, year - START_YEAR)
         agb = np.where(self._is_forest, self._forest_t_ha, age * self._growth_t_ha_yr + planted)
         if year >= START_YEAR:
@@ -69,7 +72,7 @@ class Landscape:
             50: self.is_built,
             10: self.agb_t_ha(year) > 12,
             60: _inside(places.CLEARED.buffer(40)),
-            20: self._neglect > 0.6,
+            20: self._is_scrub,
             40: self._is_farmed,
         }
         return np.select(list(rules.values()), list(rules), default=30).astype(np.uint8)

@@ -8,6 +8,7 @@ from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Coverage
 from ers_pipeline.engine.ground_area import pixel_area_ha
 from ers_pipeline.io.arrays import Flags, Floats, Integers
+from ers_pipeline.io.grid import Grid
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,12 @@ class Cells:
         return cls(
             np.repeat(label, length), pixel, np.repeat(share == 1, length), area_ha, pixel_ha
         )
+
+    @classmethod
+    def none(cls, window: Grid) -> "Cells":
+        """For reading a window's pixels with no shape on it."""
+        empty = np.zeros(0, np.intp)
+        return cls(empty, empty, empty > 0, np.zeros(0), pixel_area_ha(window).ravel())
 
 
 def tally(table: Floats, row: Integers, column: Integers, amount: Floats) -> None:

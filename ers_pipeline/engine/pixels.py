@@ -42,13 +42,14 @@ class Pixels:
 def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) -> Pixels:
     def read(raster: Raster, agb_t_ha: Floats | None = None) -> tuple[Floats, Floats]:
         values = raster.read(window).ravel()
-        return values, _t_ha(values, raster, cells.pixel_ha, parameters, agb_t_ha)
+        return values, as_t_ha(values, raster, cells.pixel_ha, parameters, agb_t_ha)
 
     agb_values, agb = read(maps.agb)
-    checked = {"agb": (agb_values, _is_impossible(agb))}
+    checked = {"agb": (agb_values, _is_impossible(agb) | maps.agb.may_be_nodata(agb_values))}
     if isinstance(maps.agb_se, Raster):
         se_values, se = read(maps.agb_se, agb)
-        checked["agb_se"] = se_values, _is_impossible(se) & ~checked["agb"][1]
+        is_odd = _is_impossible(se) | maps.agb_se.may_be_nodata(se_values)
+        checked["agb_se"] = se_values, is_odd & ~checked["agb"][1]
     else:
         se = agb * maps.agb_se
     mask = _read_mask(maps.woody_mask, window, cells) if maps.woody_mask else None
@@ -91,7 +92,7 @@ def _is_impossible(t_ha: Floats) -> Flags:
     return (t_ha < 0) | exceeds(t_ha, HIGHEST_POSSIBLE_T_HA)
 
 
-def _t_ha(
+def as_t_ha(
     values: Floats, raster: Raster, pixel_ha: Floats, parameters: Parameters, agb: Floats | None
 ) -> Floats:
     """A layer's values as tonnes of dry matter per hectare."""

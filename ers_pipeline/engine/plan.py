@@ -38,6 +38,7 @@ class Job:
     maps: Maps
     parameters: Parameters
     land_cover: LandCover | LandClass
+    earlier: tuple[Maps, ...]  # oldest first
 
 
 @dataclass(frozen=True)
@@ -53,21 +54,22 @@ def plan(
     parameters: Parameters,
     parcels: Geometries | None = None,
     block_size: int = BLOCK_SIZE,
+    earlier: tuple[Maps, ...] = (),
 ) -> Plan:
     """The blocks that the site touches. The site has label 0, and its parcels follow."""
     grid = maps.agb.grid
     with blame(site.name):
-        shapes = _placed(np.array([site.outline]), site.crs, grid)
+        shapes = placed(np.array([site.outline]), site.crs, grid)
         if parcels is not None:
-            shapes = np.append(shapes, _placed(parcels, site.crs, grid))
+            shapes = np.append(shapes, placed(parcels, site.crs, grid))
         _require_overlap(site, shapes[0], maps.agb)
         land_cover, fineness = _land_cover(maps, parameters, shapes[0])
         block_shape = _block_shape(maps.agb, block_size, fineness)
         blocks = split(Edges.of(shapes, grid), grid, block_shape)
-    return Plan(Job(maps, parameters, land_cover), block_shape, blocks)
+    return Plan(Job(maps, parameters, land_cover, earlier), block_shape, blocks)
 
 
-def _placed(shapes: Geometries, crs: CRS, grid: Grid) -> Geometries:
+def placed(shapes: Geometries, crs: CRS, grid: Grid) -> Geometries:
     """Shapes in the grid's CRS, and on its side of 180 degrees."""
     moved = reproject(shapes, crs, grid.crs)
     east = grid.turns_from(shapely.total_bounds(moved)[0])
@@ -115,7 +117,7 @@ def _land_cover(
     fineness = float(np.linalg.norm(position[:, 1:] - position[:, :1], axis=0).max())
     sampling = None
     if not same_crs(grid.crs, cover.crs):
-        for_site = _power_of_two(math.sqrt(SAMPLES_PER_SITE / _pixels_touched(outline, grid)))
+        for_site = power_of_two(math.sqrt(SAMPLES_PER_SITE / _pixels_touched(outline, grid)))
         for_cover = math.ceil(fineness - 0.05)  # 3.01 pixels need no fourth sample
         sampling = Sampling(max(for_cover, min(for_site, MOST_SAMPLES_PER_SIDE)), outline.bounds)
     return LandCover(maps.land_cover, parameters.land_cover_classes, sampling), fineness
@@ -123,11 +125,11 @@ def _land_cover(
 
 def _block_shape(agb: Raster, block_size: int, fineness: float) -> tuple[int, int]:
     """A power of two, so that blocks follow the file's tiles. Strips are read in wide blocks."""
-    size = min(block_size, _power_of_two(WIDEST_COVER_WINDOW / fineness))
+    size = min(block_size, power_of_two(WIDEST_COVER_WINDOW / fineness))
     tile = agb.tiles[0]
     is_in_strips = tile.chunk_shape[1] >= tile.grid.width > 4 * size
     return (max(1, size // 4), size * 4) if is_in_strips else (size, size)
 
 
-def _power_of_two(at_most: float) -> int:
+def power_of_two(at_most: float) -> int:
     return 1 << max(0, math.floor(math.log2(at_most)))

@@ -132,6 +132,12 @@ class SampledSubCells:
     def locate_centres(self, row: Integers, column: Integers) -> Integers:
         return self._sample(row, column, 0.5, 0.5)
 
+    def corners(self, row: Integers, column: Integers) -> tuple[Floats, Floats]:
+        """The window's rows and columns at each pixel's NW, NE, SW and SE corner."""
+        stride = self._corner_rows.shape[1]
+        corner = row * stride + column + np.array([[0], [1], [stride], [stride + 1]])
+        return self._corner_rows.take(corner), self._corner_columns.take(corner)
+
     def _sample(
         self, row: Integers, column: Integers, down: Floats | float, across: Floats | float
     ) -> Integers:
@@ -151,7 +157,7 @@ def position_in(cover: Grid, grid: Grid, x: Floats, y: Floats) -> tuple[Floats, 
     """The rows and columns of the land-cover grid at which points of the biomass grid lie."""
     x, y = transformer(grid.crs, cover.crs).transform(x, y)
     if not np.isfinite([x, y]).all():
-        raise InputError(f"the site lies outside what the land cover's {cover.crs.name} can map.")
+        raise InputError(f"it lies outside what {cover.crs.name} can map. Check the maps' CRSs.")
     if cover.crs.is_geographic:
         x = unwrap(x.ravel(), cover.crs).reshape(x.shape) + cover.turns_from(x.flat[0])
     return cover.rows(y), cover.columns(x)

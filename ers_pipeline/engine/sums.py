@@ -1,8 +1,6 @@
 """One pass over each block for every sum, and adding the blocks' sums in a fixed order."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -10,12 +8,13 @@ import numpy as np
 
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells, tally
+from ers_pipeline.engine.history import History
 from ers_pipeline.engine.land_cover import CLASSES, cover_under
 from ers_pipeline.engine.pixels import Pixels, Status, exceeds, read_pixels
 from ers_pipeline.engine.plan import Job, Plan
+from ers_pipeline.engine.threads import in_order
 from ers_pipeline.io.arrays import Floats, Integers
 
-MOST_DEFAULT_THREADS = 8  # each holds a block in memory
 CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 
 
@@ -28,6 +27,7 @@ class Sums:
     agb_t: Floats
     se_t: Floats
     se_square_t2: Floats
+    moved_agb_t: Floats  # what entered each band since the latest earlier maps, less what left
     # The quality checks look at the site alone.
     cover_under_woody_ha: Floats = field(default_factory=lambda: np.zeros(len(CLASSES)))
     woody_zero_agb_ha: float = 0.0
@@ -42,10 +42,11 @@ class Sums:
             agb_t=np.zeros((labels, bands)),
             se_t=np.zeros((labels, bands)),
             se_square_t2=np.zeros((labels, bands)),
+            moved_agb_t=np.zeros((labels, bands)),
         )
 
     def add(self, part: "Sums", labels: Integers) -> None:
-        for name in ("status_ha", "cover_ha", "agb_t", "se_t", "se_square_t2"):
+        for name in ("status_ha", "cover_ha", "agb_t", "se_t", "se_square_t2", "moved_agb_t"):
             getattr(self, name)[labels] += getattr(part, name)
         self.cover_under_woody_ha += part.cover_under_woody_ha
         self.woody_zero_agb_ha += part.woody_zero_agb_ha
@@ -64,14 +65,10 @@ def sum_blocks(
 ) -> Sums:
     """The sums of all blocks. A band of AGB ends at each of the steps, and includes it."""
     total = Sums.zero(labels, len(agb_steps) + 1)
-    with ThreadPoolExecutor(threads or _default_threads()) as pool:
-        parts = pool.map(partial(sum_block, plan.job, agb_steps), plan.blocks)
-        try:
-            for done, (block, part) in enumerate(zip(plan.blocks, parts, strict=True), start=1):
-                total.add(part, block.labels)
-                progress(done, len(plan.blocks))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    parts = in_order(partial(sum_block, plan.job, agb_steps), plan.blocks, threads)
+    for done, (block, part) in enumerate(zip(plan.blocks, parts, strict=True), start=1):
+        total.add(part, block.labels)
+        progress(done, len(plan.blocks))
     return total
 
 
@@ -79,6 +76,7 @@ def sum_block(job: Job, agb_steps: Sequence[float], block: Block) -> Sums:
     cells = Cells.of(block)
     pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
     cover = cover_under(job.land_cover, block, cells)
+    history = History.of(job.earlier, job.parameters, block.grid, cells) if job.earlier else None
     sums = Sums.zero(len(block.labels), len(agb_steps) + 1)
     site_cells = np.searchsorted(cells.label, 1) if block.labels[0] == 0 else 0
     for start in range(0, len(cells.pixel), CELLS_AT_ONCE):
@@ -86,8 +84,12 @@ def sum_block(job: Job, agb_steps: Sequence[float], block: Block) -> Sums:
         status = pixels.status[cells.pixel[batch]]
         tally(sums.status_ha, cells.label[batch], status, cells.area_ha[batch])
         non_woody = start + np.flatnonzero(status == Status.NON_WOODY.value)
-        sums.cover_ha += cover.count(non_woody, cells.label, len(block.labels))
         woody = start + np.flatnonzero(status == Status.WOODY.value)
+        if history:
+            _add_cleared(sums, cells, non_woody[history.was_woody[non_woody]])
+            _add_moves(sums, cells, pixels, history, woody, agb_steps)
+            non_woody = non_woody[~history.was_woody[non_woody]]
+        sums.cover_ha += cover.count(non_woody, cells.label, len(block.labels))
         in_site = slice(np.searchsorted(woody, site_cells))
         _add_woody(sums, cells, pixels, woody, in_site, agb_steps)
         sums.cover_under_woody_ha += cover.sample(woody[in_site])
@@ -116,6 +118,19 @@ def _add_woody(
     sums.woody_zero_se_ha += float(area_ha[site][(se_t_ha[site] == 0) & ~no_biomass].sum())
 
 
-def _default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, MOST_DEFAULT_THREADS)
+def _add_cleared(sums: Sums, cells: Cells, cleared: Integers) -> None:
+    """Land that has lost its trees is bare, whatever the land cover says."""
+    area_ha = np.bincount(cells.label[cleared], cells.area_ha[cleared], len(sums.cover_ha))
+    sums.cover_ha[:, CLASSES.index("bare_or_crop")] += area_ha
+
+
+def _add_moves(
+    sums: Sums, cells: Cells, pixels: Pixels, past: History, woody: Integers, steps: Sequence[float]
+) -> None:
+    woody = woody[past.last_agb_t_ha[woody] > 0]
+    agb_t_ha = pixels.agb_t_ha[cells.pixel[woody]]
+    before, now = band_of(past.last_agb_t_ha[woody], steps), band_of(agb_t_ha, steps)
+    moved = np.flatnonzero(before != now)
+    label, agb_t = cells.label[woody[moved]], agb_t_ha[moved] * cells.area_ha[woody[moved]]
+    tally(sums.moved_agb_t, label, now[moved], agb_t)
+    tally(sums.moved_agb_t, label, before[moved], -agb_t)

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
+from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.io.layers import Layers
-from ers_pipeline.io.references import RasterFile, VectorFile, VectorFiles, one_or_more
+from ers_pipeline.io.references import RasterFiles, VectorFile, VectorFiles
 from ers_pipeline.project.biocarbon import BioCarbonSection
 from ers_pipeline.project.gold_standard import GoldStandardSection
 from ers_pipeline.settings import Ecology, Parameters
@@ -25,6 +26,7 @@ class DisplacedActivity(Model):
     area: VectorFiles | None = None
     area_ha: NonNegative | None = None
     share: Share
+    hosting_area: VectorFiles | None = None
 
     @model_validator(mode="after")
     def _has_one_area(self) -> Self:
@@ -46,22 +48,6 @@ class LeakageSection(Model):
     pre_submission: Annotated[tuple[PreSubmission, ...], ONE_OR_LIST] = ()
 
 
-class Indicator(RasterFile, VectorFile):
-    """A raster, or a vector file of classes or roads."""
-
-    categorical: bool | None = None
-    field: str | None = None
-
-
-class BaselineSection(Model):
-    search_km: Positive = 50.0
-    jurisdiction: VectorFiles | None = None
-    exclude: VectorFiles | None = None
-    indicators: dict[str, Annotated[tuple[Indicator, ...], one_or_more(Indicator)]] = Field(
-        default_factory=dict
-    )
-
-
 class LossEvent(Model):
     name: str
     area: VectorFiles
@@ -69,9 +55,22 @@ class LossEvent(Model):
     after: Year
 
 
+class ChangeLayers(Model):
+    change: RasterFiles
+    change_se: RasterFiles
+    p_value: RasterFiles
+
+
+class AlertsSection(Model):
+    hansen: RasterFiles | None = None
+    gfw: RasterFiles | None = None
+    min_ha: NonNegative = 0.5
+
+
 class VerificationSection(Model):
     years: Annotated[tuple[Year, ...], ONE_OR_LIST] = ()
     loss_events: Annotated[tuple[LossEvent, ...], ONE_OR_LIST] = ()
+    change_layers: dict[Year, ChangeLayers] = Field(default_factory=dict)
 
 
 class Project(Model):
@@ -85,6 +84,7 @@ class Project(Model):
     leakage: LeakageSection = LeakageSection()
     baseline: BaselineSection | None = None
     verification: VerificationSection | None = None
+    alerts: AlertsSection | None = None
     parameters: Parameters = Parameters()
     gold_standard: GoldStandardSection | None = None
     biocarbon: BioCarbonSection | None = None
@@ -98,11 +98,41 @@ class Project(Model):
     def path(self) -> Path:
         return self._path
 
+    @property
+    def title(self) -> str:
+        return self.name or self.path.stem
+
+    @property
+    def years(self) -> list[int]:
+        """The verification years, in order."""
+        return sorted(self.verification.years if self.verification else ())
+
+    def boundaries(self) -> dict[str, tuple[VectorFile, ...]]:
+        """The boundaries of ERS M001 that are given, by their key."""
+        named = {
+            "sites.restoration": self.sites.restoration,
+            "sites.reference": self.sites.reference,
+            "leakage.hosting_areas": self.leakage.hosting_areas,
+            "baseline.jurisdiction": self.baseline and self.baseline.jurisdiction,
+        }
+        lists = {
+            "leakage.displaced_activities": self.leakage.displaced_activities,
+            "leakage.pre_submission": self.leakage.pre_submission,
+            "verification.loss_events": self.verification.loss_events if self.verification else (),
+        }
+        for key, items in lists.items():
+            for index, item in enumerate(items):
+                for name in ("area", "hosting_area"):
+                    named[f"{key}[{index}].{name}"] = getattr(item, name, None)
+        return {key: files for key, files in named.items() if isinstance(files, tuple)}
+
     def settings(self) -> dict[str, Any]:
         """Every setting that is no file, with its default filled in."""
+        matching = {"search_km", "clusters", "neighbours", "caliper"}
         return {
             "start_year": self.start_year,
             "belt_km": self.leakage.belt_km,
             **self.ecology.model_dump(mode="json"),
             **self.parameters.model_dump(mode="json"),
+            **(self.baseline.model_dump(include=matching) if self.baseline else {}),
         }

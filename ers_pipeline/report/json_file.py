@@ -1,12 +1,11 @@
 """Writing result.json whole or not at all."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.report.atomic import replacing
 
 
 def to_json(document: dict[str, Any]) -> str:
@@ -21,15 +20,6 @@ def require_folder(folder: Path) -> None:
 
 
 def write_json(document: dict[str, Any], path: Path) -> None:
-    """An earlier file stays as it was until the new one is safely on the disk."""
     text = to_json(document)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid4().hex}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", newline="\n") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", newline="\n")

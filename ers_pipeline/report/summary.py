@@ -7,11 +7,13 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from ers_pipeline.report.cycle_tables import baseline_tables, cycle_tables
 from ers_pipeline.report.standards import standards_summary
 from ers_pipeline.report.table import figure_table
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.certification import Certification
+from ers_pipeline.workflows.plain import plain
 from ers_pipeline.workflows.result import Result
 
 MOST_PARCELS = 25
@@ -52,8 +54,11 @@ def result_summary(result: Result) -> Group:
             _stocks({"Restoration": certified.restoration, "Reference": certified.reference}),
             _units(certified, is_provisional=bool(result.missing)),
         ]
-        if result.missing:
-            parts += [Text(f"Missing evidence: {evidence}") for evidence in result.missing]
+    if result.baseline:
+        parts += baseline_tables(result.baseline)
+    parts += cycle_tables(plain(result.cycles or ()), is_provisional=bool(result.missing))
+    if result.certification or result.cycles:
+        parts += [Text(f"Missing evidence: {evidence}") for evidence in result.missing]
     return Group(*parts, *standards_summary(result))
 
 

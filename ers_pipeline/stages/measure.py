@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import shapely
 from shapely import Geometry
 
 from ers_pipeline.engine.land_cover import CLASSES
 from ers_pipeline.engine.plan import BLOCK_SIZE, plan
 from ers_pipeline.engine.sums import Sums, sum_blocks
 from ers_pipeline.errors import InputError, Problems, blame
-from ers_pipeline.io.boundary import Boundary, ParcelId, parcels_by, read_boundary
+from ers_pipeline.io.arrays import Floats, Geometries
+from ers_pipeline.io.boundary import Boundary, ParcelId, from_shape, parcels_by, read_boundary
 from ers_pipeline.io.maps import Maps
 from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.stages import pools, quality
-from ers_pipeline.stages.stock import Quality, Stock
+from ers_pipeline.stages.stock import PlotStocks, Quality, Stock
 from ers_pipeline.stages.totals import COVER, Totals, gaps_ha
 from ers_pipeline.tables.roots import root_bands
 from ers_pipeline.validation import parse
@@ -61,18 +63,50 @@ class Surveyor:
         maps: Maps,
         parcels: Mapping[ParcelId, Geometry] | None = None,
         woody_only: bool = False,
+        earlier: tuple[Maps, ...] = (),
     ) -> Stock:
-        """Parcels lie within the site, in its CRS. `woody_only` counts no other biomass."""
-        ids = list(parcels or {})
-        bands = root_bands(self.ecology, self.parameters)
+        """Parcels lie within the site, in its CRS. `woody_only` counts no other biomass.
+
+        Land that was woody in any of the `earlier` maps, and is so no more, is bare.
+        """
         shapes = np.array(list(parcels.values())) if parcels else None
-        work = plan(site, maps, self.parameters, shapes, self.block_size)
+        whole, totals, roots, non_woody = self._survey(site, maps, shapes, woody_only, earlier)
+        parts = [
+            replace(totals.stock(label, roots, non_woody, self.parameters), id=id_)
+            for label, id_ in enumerate(parcels or {}, start=1)
+        ]
+        notes = (f"{site.name}: {note}" for note in self._check_parcels(parts))
+        return replace(whole, parcels=tuple(parts), warnings=(*whole.warnings, *notes))
+
+    def measure_plots(
+        self, name: str, plots: Geometries, maps: Maps, earlier: tuple[Maps, ...] = ()
+    ) -> PlotStocks:
+        """Polygons in the AGB map's CRS that do not overlap, and may be very many."""
+        site = from_shape(name, shapely.multipolygons(plots), maps.agb.grid.crs)
+        whole, totals, roots, non_woody = self._survey(site, maps, plots, False, earlier)
+        return PlotStocks(whole, *totals.per_hectare(roots, non_woody, self.parameters))
+
+    def _survey(
+        self,
+        site: Boundary,
+        maps: Maps,
+        parcels: Geometries | None,
+        woody_only: bool,
+        earlier: tuple[Maps, ...],
+    ) -> tuple[Stock, Totals, Floats, pools.NonWoody]:
+        """The site's stock, and what its parcels' stocks follow from."""
+        bands = root_bands(self.ecology, self.parameters)
+        work = plan(site, maps, self.parameters, parcels, self.block_size, earlier)
+        labels = 1 if parcels is None else len(parcels) + 1
         report = partial(self.progress or (lambda *_: None), site.name)
         with blame(site.name):
-            sums = sum_blocks(work, len(ids) + 1, pools.agb_steps(bands), self.threads, report)
+            sums = sum_blocks(work, labels, pools.agb_steps(bands), self.threads, report)
             notes = list(_excuse_missing_cover(sums)) if woody_only else []
             checks = quality.assess(sums)
+            # Land cover that dates from an earlier year is bound to disagree where trees grew.
+            is_dated = any(old.land_cover == maps.land_cover for old in earlier)
             notes += self._check(sums, checks, maps)
+            notes += () if is_dated else quality.disagreement(checks, sums)
 
         totals = Totals.of(sums)
         has_biomass = totals.agb_t[0] > 0
@@ -85,12 +119,6 @@ class Surveyor:
                     self.ecology, "shrubland" in counted, "grassland" in counted
                 )
 
-        whole, *parts = (
-            totals.stock(label, root_shoot, non_woody, self.parameters)
-            for label in range(len(ids) + 1)
-        )
-        parts = [replace(part, id=id_) for part, id_ in zip(parts, ids, strict=True)]
-        notes += self._check_parcels(parts)
         used = [band for band, is_used in zip(bands, has_biomass, strict=True) if is_used]
         fallbacks = [
             f"IPCC 2019 has no root-to-shoot ratio for {band} here, so {band.ratio:g} is taken "
@@ -98,10 +126,9 @@ class Surveyor:
             for band in used
             if band.is_fallback
         ]
-        return replace(
-            whole,
+        whole = replace(
+            totals.stock(0, root_shoot, non_woody, self.parameters),
             quality=checks,
-            parcels=tuple(parts),
             defaults=(*filter(None, (band.as_default() for band in used)), *non_woody.defaults),
             warnings=(
                 *site.warnings,
@@ -110,6 +137,7 @@ class Surveyor:
                 *(f"{site.name}: {note}" for note in notes),
             ),
         )
+        return whole, totals, root_shoot, non_woody
 
     def _check(self, sums: Sums, checks: Quality, maps: Maps) -> list[str]:
         area_ha, gap_ha = sums.status_ha[0].sum(), gaps_ha(sums.status_ha, sums.cover_ha)[0]

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ers_pipeline.engine.land_cover import CLASSES
 from ers_pipeline.engine.pixels import HIGHEST_POSSIBLE_T_HA, Status
 from ers_pipeline.engine.sums import Sums
@@ -77,6 +79,10 @@ def findings(quality: Quality, sums: Sums, gap_ha: float, causes: str) -> Iterat
             f"the pixels' standard errors are {se_t / agb_t:,.1f} times their AGB. Check that the "
             "two maps are not swapped, and that a relative error in per cent has `scale: 0.01`."
         )
+
+
+def disagreement(quality: Quality, sums: Sums) -> Iterator[str]:
+    area_ha = sums.status_ha[0].sum()
     disputed_ha = quality.trees_not_woody_ha + quality.woody_on_open_land_ha
     if disputed_ha > NOTABLE_DISAGREEMENT * area_ha:
         yield (
@@ -109,9 +115,11 @@ def _impossible(sums: Sums, maps: Maps) -> Iterator[str]:
         stored = (lowest - raster.tiles[0].offset) / raster.tiles[0].scale
         as_nodata = f"declare it with `nodata: {stored:.9g}`"
         if lowest == highest:
+            is_possible = 0 <= lowest <= HIGHEST_POSSIBLE_T_HA
+            is_top = is_possible and raster.may_be_nodata(np.array(lowest))
             yield (
-                f"{raster.name} holds {lowest:.9g}. If that means no data, {as_nodata}; "
-                "otherwise check its `scale` and `units`"
+                f"{raster.name} holds {lowest:.9g}. If that means no data, {as_nodata}; otherwise "
+                + ("say `nodata: none`" if is_top else "check its `scale` and `units`")
             )
         else:
             yield (

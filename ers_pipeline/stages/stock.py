@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.boundary import ParcelId
 from ers_pipeline.tables import Default
 
@@ -56,6 +57,12 @@ class Stock:
     parcels: tuple["Stock", ...] = field(default=(), repr=False)
     defaults: tuple[Default, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    # The roots that pixels gained since the last maps only by crossing a root ratio's threshold.
+    root_jump_t: float = field(default=0.0, repr=False)
+
+    @property
+    def non_woody_t(self) -> float:
+        return self.non_woody_agb_t + self.non_woody_bgb_t
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, with the keys that they have in JSON."""
@@ -69,3 +76,14 @@ class Stock:
         if self.parcels:
             figures["parcels"] = [parcel.to_dict() for parcel in self.parcels]
         return figures
+
+
+@dataclass(frozen=True)
+class PlotStocks:
+    """The stocks of many plots, with one value for each, and that of them all as one area."""
+
+    together: Stock
+    stock_tco2e_ha: Floats
+    non_woody_tco2e_ha: Floats
+    root_jump_tco2e_ha: Floats
+    woody_agb_t_ha: Floats

@@ -42,13 +42,14 @@ class Totals:
     agb_t: Floats
     se_t: Floats
     se_norm_t: Floats  # the root of the sum of squares
+    moved_agb_t: Floats
 
     @classmethod
     def of(cls, sums: Sums) -> "Totals":
         area_ha, gap_ha = sums.status_ha.sum(axis=1), gaps_ha(sums.status_ha, sums.cover_ha)
         cover_ha = cover_classes(sums.status_ha[:, Status.WOODY], sums.cover_ha)
         copies = (gap_ha / (area_ha[0] - gap_ha[0]))[:, None]
-        measured = cover_ha, sums.agb_t, sums.se_t, np.sqrt(sums.se_square_t2)
+        measured = cover_ha, sums.agb_t, sums.se_t, np.sqrt(sums.se_square_t2), sums.moved_agb_t
         return cls(area_ha, gap_ha, *(table + copies * table[0] for table in measured))
 
     def stock(
@@ -90,7 +91,26 @@ class Totals:
             biomass_t=biomass_t,
             stock_tco2e=stocks.carbon_stock_tco2e(biomass_t, fraction),
             uncertainty_tco2e=uncertainty.stock_uncertainty_tco2e(uncertainty_t, fraction),
+            root_jump_t=float(self.moved_agb_t[label] @ root_shoot),
         )
+
+    def per_hectare(
+        self, root_shoot: Floats, non_woody: NonWoody, parameters: Parameters
+    ) -> list[Floats]:
+        """The arrays of `PlotStocks`, for all parcels at once."""
+
+        def with_roots(agb_t: Floats, ratio: Floats | float) -> Floats:
+            return stocks.pool_biomass_t(agb_t, stocks.below_ground_biomass_t(agb_t, ratio))
+
+        cover = dict(zip(COVER, self.cover_ha.T, strict=True))
+        woody_t = with_roots(self.agb_t, root_shoot).sum(axis=1)
+        non_woody_t = with_roots(
+            non_woody.agb_t(cover["shrubland"], cover["grassland"]), non_woody.root_shoot
+        )
+        masses_t = woody_t + non_woody_t, non_woody_t, self.moved_agb_t @ root_shoot
+        tco2e_per_t = stocks.carbon_stock_tco2e(1.0, parameters.carbon_fraction)
+        amounts = [*(tco2e_per_t * mass_t for mass_t in masses_t), self.agb_t.sum(axis=1)]
+        return [(amount / self.area_ha)[1:] for amount in amounts]
 
     def _standard_error_t(self, label: int, scale: Floats | float, parameters: Parameters) -> float:
         return uncertainty.total_standard_error_t(

@@ -5,8 +5,9 @@ import shapely
 
 from ers_pipeline.engine.coverage import Coverage
 from ers_pipeline.engine.edges import Edges, count_up
+from ers_pipeline.engine.lots import draw
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Geometries, Integers
+from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.boundary import Boundary, from_shape
 from ers_pipeline.io.geodesy import local_crs
 from ers_pipeline.io.grid import Grid
@@ -43,20 +44,6 @@ def sample_plots(belt: Boundary, seed: int) -> Geometries:
     run, step = count_up(length)
     row, column = np.divmod(first[run] + step, width)
     row, column = row + top, column + left
-    drawn = np.sort(np.argsort(_lots(seed, row, column))[:PLOTS])
+    drawn = draw(PLOTS, seed, row, column)
     west, north = grid.x(column[drawn].astype(float)), grid.y(row[drawn].astype(float))
     return np.asarray(shapely.box(west, north - PLOT_SIDE_M, west + PLOT_SIDE_M, north))
-
-
-def _lots(seed: int, row: Integers, column: Integers) -> Integers:
-    """A random number for each square that depends on its place and the seed alone (SplitMix64).
-
-    So a boundary that moves by a centimetre keeps its sample, as does a new version of NumPy.
-    """
-    lot = np.zeros(len(row), np.uint64)
-    for part in (np.full(len(row), seed), row, column):
-        lot = lot + (part.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-        lot = (lot ^ (lot >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-        lot = (lot ^ (lot >> 27)) * np.uint64(0x94D049BB133111EB)
-        lot ^= lot >> 31
-    return lot

@@ -32,7 +32,7 @@ class Certification:
 def certify(context: Context, reference_files: tuple[VectorFile, ...]) -> Certification:
     with Problems() as problems:
         with problems.collect():
-            restoration = context.measure(context.site, context.project.start_year)
+            restoration = context.stock(context.project.start_year)
         with problems.collect():
             reference = _reference(context, reference_files)
         with problems.collect():

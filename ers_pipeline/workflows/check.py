@@ -1,21 +1,21 @@
 """Finding every problem of a project at once, without writing anything."""
 
 import os
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import dataclass
 from pathlib import Path
 
-from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.files import require_file
 from ers_pipeline.io.layers import PATTERN
-from ers_pipeline.io.raster_file import open_raster
-from ers_pipeline.io.staging import ARCHIVES
-from ers_pipeline.io.vector_file import SUFFIXES, read_features
 from ers_pipeline.project.loading import salvage_project
 from ers_pipeline.stages.measure import Progress
+from ers_pipeline.workflows.biocarbon.calculation import biocarbon
 from ers_pipeline.workflows.certification import certify
 from ers_pipeline.workflows.context import Context
-from ers_pipeline.workflows.run import missing_evidence, open_inputs, start
+from ers_pipeline.workflows.cycles.calculation import all_cycles
+from ers_pipeline.workflows.gold_standard.calculation import gold_standard
+from ers_pipeline.workflows.opening import missing_evidence, omissions, open_inputs, start
+from ers_pipeline.workflows.run import first_baseline
 
 
 @dataclass(frozen=True)
@@ -35,27 +35,21 @@ def check(
         salvage = salvage_project(Path(path))
     except InputError as error:
         return Check(error.problems)
-    project, problems = salvage.project, Problems()
+    context, problems = None, Problems()
     problems.found += salvage.problems
-    if project:
-        context = start(project, threads, progress)
+    if salvage.project:
         with problems.collect():
+            context = start(salvage.project, threads, progress, may_download=False)
+            context.warnings += omissions(context)
             open_inputs(context)
-        _open_uncalculated(context, problems)
     _find_the_rest(salvage.named, problems)
-    if project is None or salvage.problems:  # Without its bad keys it would be another project.
+    if context is None or salvage.problems:  # Without its bad keys it would be another project.
         return Check(tuple(dict.fromkeys(problems.found)))
-
-    with problems.collect():
-        if project.sites.reference:
-            certify(context, project.sites.reference)
-        elif project.layers:
-            context.measure(context.site, project.start_year)
-    _measure_cycles(context, problems)
+    _calculate(context, problems)
     return Check(
         tuple(dict.fromkeys(problems.found)),
         tuple(dict.fromkeys(context.warnings)),
-        tuple(missing_evidence(project)),
+        tuple(missing_evidence(context.project)),
     )
 
 
@@ -67,27 +61,19 @@ def _find_the_rest(named: list[Path], problems: Problems) -> None:
                 require_file(path)
 
 
-def _open_uncalculated(context: Context, problems: Problems) -> None:
-    baseline, verification = context.project.baseline, context.project.verification
-    for index, event in enumerate(verification.loss_events if verification else ()):
+def _calculate(context: Context, problems: Problems) -> None:
+    """Every step of a run, each by itself, so that one that fails hides no other."""
+    project, pru, cycles = context.project, None, None
+    if project.sites.reference:
         with problems.collect():
-            context.boundary(f"verification.loss_events[{index}].area", event.area)
-    for name, tiles in baseline.indicators.items() if baseline else ():
-        with problems.collect(), blame(f"baseline.indicators.{name}"):
-            if tiles[0].path.suffix.lower() in (*SUFFIXES, *ARCHIVES):
-                for tile in tiles:
-                    read_features(tile)
-            else:
-                open_raster(tiles)
-
-
-def _measure_cycles(context: Context, problems: Problems) -> None:
-    verification = context.project.verification
-    if verification is None:
-        return
-    for year in verification.years if context.project.layers else ():
-        if year >= date.today().year:
-            context.warnings.append(f"The maps of {year} were not checked: it has not ended.")
-            continue
+            pru = certify(context, project.sites.reference).pru
+    for year in [project.start_year, *context.years] if project.layers else ():
         with problems.collect():
-            context.measure(replace(context.site, name=f"{context.site.name} in {year}"), year)
+            context.stock(year)
+    with problems.collect():
+        cycles = all_cycles(context, pru)
+    with problems.collect():
+        first_baseline(context, cycles or ())
+    for standard in (gold_standard, biocarbon):
+        with problems.collect():
+            standard(context)

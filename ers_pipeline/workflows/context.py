@@ -1,9 +1,11 @@
 """What the steps of one run share: inputs that are opened once, and what they had to report."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
+from geopandas import GeoDataFrame
 from shapely import Geometry
 
 from ers_pipeline.errors import InputError, blame
@@ -15,6 +17,7 @@ from ers_pipeline.stages.measure import Surveyor
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.open_data import OpenData
+from ers_pipeline.workflows.study import Study
 
 
 @dataclass
@@ -25,8 +28,10 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     defaults: list[Default] = field(default_factory=list)
     evidence: list[Path] = field(default_factory=list)
+    years: list[int] = field(default_factory=list)  # the verification years that are due, in order
     _boundaries: dict[str, Boundary] = field(default_factory=dict)
     _maps: dict[int, Maps] = field(default_factory=dict)
+    _stocks: dict[int, Stock] = field(default_factory=dict)
 
     @property
     def files(self) -> list[Path]:
@@ -42,12 +47,40 @@ class Context:
     def site(self) -> Boundary:
         return self.boundary("sites.restoration", self.project.sites.restoration)
 
+    @property
+    def has_baseline(self) -> bool:
+        return bool(self.project.baseline and self.project.baseline.indicators)
+
+    @cached_property
+    def study(self) -> Study:
+        if self.project.baseline is None or not self.has_baseline:
+            raise InputError("baseline.indicators: control plots need at least one. Add it.")
+        return Study(self, self.project.baseline)
+
+    def clusters(self) -> GeoDataFrame:
+        """The site's K-means clusters: `cluster`, `area_ha` and their land."""
+        return self.study.clusters.to_frame()
+
+    def control_growth_t_ha(self, start: int, end: int) -> float:
+        """The mean change of woody AGB on the control plots."""
+        return self.study.woody_growth_t_ha(start, end)
+
     def boundary(self, key: str, files: tuple[VectorFile, ...]) -> Boundary:
         if key not in self._boundaries:
             with blame(key):
                 self._boundaries[key] = read_boundary(files)
             self.warnings += self._boundaries[key].warnings
         return self._boundaries[key]
+
+    def hosting_areas(self) -> list[Boundary]:
+        """Those of certification, and those that displaced activities have found since."""
+        named = self.project.boundaries().items()
+        return [self.boundary(key, files) for key, files in named if ".hosting_area" in key]
+
+    def pre_submission_areas(self) -> list[Boundary]:
+        """In the order of `leakage.pre_submission`."""
+        named = self.project.boundaries().items()
+        return [self.boundary(key, files) for key, files in named if ".pre_submission" in key]
 
     def maps(self, year: int) -> Maps:
         if self.project.layers is None:
@@ -57,6 +90,19 @@ class Context:
                 self._maps[year] = maps_of_year(self.project.layers, year, self.project.start_year)
         return self._maps[year]
 
+    def maps_before(self, year: int) -> tuple[Maps, ...]:
+        """Those of year 0 and each earlier verification year, which show what land was cleared."""
+        years = [self.project.start_year, *self.years]
+        return tuple(self.maps(earlier) for earlier in years if years[0] <= earlier < year)
+
+    def stock(self, year: int) -> Stock:
+        """The restoration site's."""
+        if year not in self._stocks:
+            is_year_0 = year == self.project.start_year
+            site = self.site if is_year_0 else in_year(self.site, year)
+            self._stocks[year] = self.measure(site, year)
+        return self._stocks[year]
+
     def measure(
         self,
         area: Boundary,
@@ -64,7 +110,15 @@ class Context:
         parcels: Mapping[ParcelId, Geometry] | None = None,
         woody_only: bool = False,
     ) -> Stock:
-        stock = self.surveyor.measure(area, self.maps(year), parcels, woody_only)
+        earlier = () if woody_only else self.maps_before(year)
+        return self.note(self.surveyor.measure(area, self.maps(year), parcels, woody_only, earlier))
+
+    def note(self, stock: Stock) -> Stock:
         self.warnings += stock.warnings
         self.defaults += stock.defaults
         return stock
+
+
+def in_year(area: Boundary, year: int) -> Boundary:
+    """The same land, named so that a message says which year's maps it is about."""
+    return replace(area, name=f"{area.name} in {year}")

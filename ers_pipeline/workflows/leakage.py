@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import shapely
@@ -15,7 +15,7 @@ from ers_pipeline.methods.ers.uncertainty import mean_uncertainty_tco2e_ha
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.workflows.belt import PLOTS, leakage_belt, sample_plots
-from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.context import Context, in_year
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Displacement:
 
 
 @dataclass(frozen=True)
-class EarlierLoss:
-    """One separate piece of a pre-submission area."""
+class Loss:
+    """One separate piece of land, whose loss since an earlier year is leakage."""
 
     since: int
     area_ha: float
@@ -60,7 +60,7 @@ class Leakage:
     hosting_areas: Stock | None
     belt: Belt | None
     displaced_activities: tuple[Displacement, ...]
-    pre_submission: tuple[EarlierLoss, ...]
+    pre_submission: tuple[Loss, ...]
 
 
 def declared_leakage(context: Context) -> Leakage:
@@ -71,7 +71,7 @@ def declared_leakage(context: Context) -> Leakage:
             belt = _belt(context) if context.project.leakage.displaced_activities else None
             displaced = _displacements(context, belt) if belt else ()
         with problems.collect():
-            earlier = _earlier_losses(context)
+            earlier = earlier_losses(context)
 
     hosting_tco2e = hosting.stock_tco2e if hosting else 0.0
     displaced_tco2e = [activity.leakage_tco2e for activity in displaced]
@@ -155,11 +155,11 @@ def _displacements(context: Context, belt: Belt) -> tuple[Displacement, ...]:
     return tuple(found)
 
 
-def _earlier_losses(context: Context) -> tuple[EarlierLoss, ...]:
+def earlier_losses(context: Context) -> tuple[Loss, ...]:
     by_year = defaultdict(list)
-    for index, activity in enumerate(context.project.leakage.pre_submission):
-        key = f"leakage.pre_submission[{index}].area"
-        by_year[activity.since].append(context.boundary(key, activity.area))
+    activities = context.project.leakage.pre_submission
+    for activity, area in zip(activities, context.pre_submission_areas(), strict=True):
+        by_year[activity.since].append(area)
     areas = {since: merge(by_year[since]) for since in sorted(by_year)}
     for one, other in combinations(areas.values(), 2):
         if (shared_ha := overlap_ha(one, other)) > SLIVER_HA:
@@ -170,23 +170,29 @@ def _earlier_losses(context: Context) -> tuple[EarlierLoss, ...]:
     return tuple(loss for since, area in areas.items() for loss in _losses(context, area, since))
 
 
-def _losses(context: Context, area: Boundary, since: int) -> list[EarlierLoss]:
-    """Each separate piece has its own loss, so growth in one does not hide clearing in another."""
-    parts = shapely.get_parts(shapely.normalize(area.outline))
-    pieces: dict[ParcelId, object] = dict(enumerate(parts, start=1))
-    before, after = (
-        context.measure(replace(area, name=f"{area.name} in {year}"), year, pieces)
-        for year in (since, context.project.start_year)
-    )
-    gained_t = _non_woody_t(after) - _non_woody_t(before)
+def _losses(context: Context, area: Boundary, since: int) -> tuple[Loss, ...]:
+    losses, gained_t = losses_between(context, area, since, context.project.start_year)
     gained_tco2e = carbon_stock_tco2e(gained_t, context.project.parameters.carbon_fraction)
     if gained_tco2e >= 1:
         context.warnings.append(
             f"{area.name}: default grass and shrubs on land that is no longer woody lower the "
             f"pre-submission leakage by up to {gained_tco2e:,.0f} tCO2e. Check that they are there."
         )
-    return [
-        EarlierLoss(
+    return losses
+
+
+def losses_between(
+    context: Context, area: Boundary, since: int, until: int
+) -> tuple[tuple[Loss, ...], float]:
+    """The loss of each separate piece, and the tonnes of non-woody biomass that they gained.
+
+    Each piece has its own loss, so growth in one does not hide clearing in another.
+    """
+    parts = shapely.get_parts(shapely.normalize(area.outline))
+    pieces: dict[ParcelId, object] = dict(enumerate(parts, start=1))
+    before, after = (context.measure(in_year(area, year), year, pieces) for year in (since, until))
+    losses = tuple(
+        Loss(
             since,
             earlier.area_ha,
             earlier.stock_tco2e,
@@ -194,8 +200,5 @@ def _losses(context: Context, area: Boundary, since: int) -> list[EarlierLoss]:
             equations.pre_submission_leakage_tco2e(earlier.stock_tco2e, later.stock_tco2e),
         )
         for earlier, later in zip(before.parcels, after.parcels, strict=True)
-    ]
-
-
-def _non_woody_t(stock: Stock) -> float:
-    return stock.non_woody_agb_t + stock.non_woody_bgb_t
+    )
+    return losses, after.non_woody_t - before.non_woody_t

@@ -92,7 +92,7 @@ def test_run_writes_what_it_prints_and_the_same_bytes_each_time(ers, tmp_path):
     assert (tmp_path / "a/b/result.json").read_text() == printed.stdout
     found = json.loads(printed.stdout)
     assert set(found) >= {"format_version", "warnings", "missing", "certification", "provenance"}
-    (line,) = [line for line in table.stdout.splitlines() if "PRUs (provisional)" in line]
+    (line,) = [line for line in table.stdout.splitlines() if line.split()[:1] == ["PRUs"]]
     assert f"{found['certification']['pru']:,.2f}" in line
 
 
@@ -144,7 +144,7 @@ def test_long_work_shows_progress_on_standard_error(ers, monkeypatch):
 
     done = ers("run", FIXTURES / "project.yaml", "--json")
 
-    assert "Measuring restoration.shp: 1 of 1 blocks" in done.stderr
+    assert "Working on restoration.shp: 1 of 1 parts" in done.stderr
     assert json.loads(done.stdout)
 
 

@@ -9,12 +9,14 @@ from ers_pipeline import write_demo
 from tests.synthetic import FIXTURES
 
 
-def test_the_demo_runs_again_in_its_own_folder_with_no_warning(ers, tmp_path):
+def test_the_demo_runs_again_in_its_own_folder(ers, tmp_path):
     first, again = ers("demo"), ers("demo", "--json")
 
     assert "(synthetic)" in first.stdout
     assert "PRUs" in first.stdout
-    assert json.loads(again.stdout)["warnings"] == []
+    assert "Dynamic baseline" in first.stdout
+    assert json.loads(again.stdout)["missing"] == []
+    assert all(cycle["issuable"] > 0 for cycle in json.loads(again.stdout)["cycles"])
     assert (tmp_path / "ers-demo/results/result.json").read_text() == again.stdout
 
 

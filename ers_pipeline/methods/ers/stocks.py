@@ -30,7 +30,7 @@ def shrub_agb_t_ha(forest_agb_t_ha: float) -> float:
     return SHRUB_TO_FOREST_RATIO * forest_agb_t_ha
 
 
-def pool_biomass_t(agb_t: float, bgb_t: float) -> float:
+def pool_biomass_t(agb_t: Amount, bgb_t: Amount) -> Amount:
     """ERS M001 Eq. 3 (woody), Eq. 4 (non-woody) and Eq. 8 (reference site).
 
     >>> pool_biomass_t(200.0, 50.0)

@@ -1,0 +1,1 @@
+"""The dynamic baseline: sub-zones, clusters, candidates, control plots and their balance."""

@@ -1,0 +1,100 @@
+"""How alike the site and its controls are, before and after matching."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ers_pipeline.baseline.control_plots import ControlPlots
+from ers_pipeline.baseline.neighbours import LEAST_SCALE
+from ers_pipeline.baseline.places import Places, moments
+from ers_pipeline.io.arrays import Floats
+
+BIOMASS = "biomass_year_0"
+CAUTION, WARNING = 0.1, 0.25
+FEW_PLOTS, FEW_PLOTS_PER_ZONE = 10, 0.05
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The site's mean less the controls', in the site's standard deviations, and the ratio of
+    their variances, which a constant has none of. Of classes, the worst one counts.
+    """
+
+    indicator: str
+    smd_before: float
+    smd_after: float
+    variance_ratio_before: float | None
+    variance_ratio_after: float | None
+    verdict: str
+
+
+def balance(plots: ControlPlots) -> tuple[Balance, ...]:
+    """For each indicator, and for year 0's woody AGB: the balance before and after matching."""
+    groups = plots.clusters.zones, plots.pool, plots.matched_zones, plots.pool[plots.plot]
+    weights = [group.area_ha for group in groups[:3]] + [plots.stands_for_ha]
+    rows = []
+    for columns in zip(*map(_columns, groups), strict=True):
+        name, is_categorical, _ = columns[0]
+        samples = [values for *_, values in columns]
+        variables = _by_class(samples) if is_categorical else [samples]
+        before, after = zip(*(_compare(each, weights) for each in variables), strict=True)
+        (smd_before, ratio_before), (smd_after, ratio_after) = (
+            max(found, key=lambda pair: abs(pair[0])) for found in (before, after)
+        )
+        size = abs(smd_after)
+        verdict = "warning" if size > WARNING else "caution" if size > CAUTION else "good"
+        rows.append(Balance(name, smd_before, smd_after, ratio_before, ratio_after, verdict))
+    return tuple(rows)
+
+
+def doubts(plots: ControlPlots, rows: Sequence[Balance]) -> Iterator[str]:
+    """What weakens the controls as a stand-in for the site."""
+    if poor := [
+        f"{row.indicator} ({row.smd_after:+.2f})" for row in rows if row.verdict == "warning"
+    ]:
+        yield (
+            f"The control plots differ from the site by over {WARNING} of its standard deviation "
+            f"in {', '.join(poor)}. A larger baseline.search_km may find closer ones."
+        )
+    by_plot = np.sort(np.bincount(plots.plot, plots.stands_for_ha))[::-1]
+    carrying = int(np.searchsorted(np.cumsum(by_plot), by_plot.sum() / 2, side="right")) + 1
+    if carrying < max(FEW_PLOTS, FEW_PLOTS_PER_ZONE * plots.is_matched.sum()):
+        yield (
+            f"Few control plots carry most of the baseline's weight: {carrying} of "
+            f"{len(plots.squares)}. Raise baseline.search_km or baseline.neighbours."
+        )
+    if plots.unmatched_ha:
+        yield (
+            f"{plots.unmatched_ha:,.2f} ha of the site is unmatched, as it has no comparable "
+            "control plot. It takes the highest baseline of any cluster, and at least 0."
+        )
+
+
+def _columns(places: Places) -> Iterator[tuple[str, bool, Floats]]:
+    for source, values in zip(places.sources, places.values.T, strict=True):
+        yield source.name, source.is_categorical, values
+    if places.woody_agb_t_ha is not None:
+        yield BIOMASS, False, places.woody_agb_t_ha
+
+
+def _by_class(samples: Sequence[Floats]) -> Iterator[list[Floats]]:
+    """For each of the site's classes: 1 where a sample has it, and else 0."""
+    for code in np.unique(samples[0][~np.isnan(samples[0])]):
+        yield [np.where(np.isnan(values), np.nan, values == code) for values in samples]
+
+
+def _compare(
+    samples: Sequence[Floats], weights: Sequence[Floats]
+) -> list[tuple[float, float | None]]:
+    site, pool, matched, controls = map(moments, samples, weights)
+    # Where the site is constant, the scale of matching stands in for its deviation.
+    scale = site[1] or LEAST_SCALE * pool[1] or math.inf
+    return [
+        (
+            float(np.nan_to_num((own[0] - other[0]) / scale)),
+            (own[1] / other[1]) ** 2 if own[1] and other[1] else None,
+        )
+        for own, other in ((site, pool), (matched, controls))
+    ]

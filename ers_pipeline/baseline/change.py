@@ -1,0 +1,127 @@
+"""Eq. 19 from the control plots' stocks, and how far it may be from what the site would do."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ers_pipeline.baseline.control_plots import ControlPlots
+from ers_pipeline.baseline.squares import Squares, block_of
+from ers_pipeline.io.arrays import Floats, Integers
+from ers_pipeline.io.maps import Maps
+from ers_pipeline.methods.ers.cycles import baseline_change_tco2e
+from ers_pipeline.stages.measure import Surveyor
+from ers_pipeline.stages.stock import PlotStocks
+
+NEIGHBOURHOOD = 10  # squares to a side, within which changes are taken to correlate
+
+
+@dataclass(frozen=True)
+class ClusterChange:
+    id: int
+    area_ha: float
+    plots: int
+    earlier_tco2e_ha: float
+    later_tco2e_ha: float
+
+
+@dataclass(frozen=True)
+class BaselineChange:
+    """Eq. 19 between two years, with the parts of it that come from default values."""
+
+    start: int
+    end: int
+    change_tco2e: float
+    standard_error_tco2e: float
+    non_woody_tco2e: float
+    root_jump_tco2e: float
+    clusters: tuple[ClusterChange, ...]
+    unmatched_ha: float
+    plots: ControlPlots = field(repr=False, compare=False, metadata={"json": False})
+    # Of each entry of `plots`, in both years.
+    stocks_tco2e_ha: Floats = field(repr=False, compare=False, metadata={"json": False})
+
+
+def measure_squares(
+    squares: Squares, maps: Maps, earlier: tuple[Maps, ...], surveyor: Surveyor
+) -> PlotStocks:
+    polygons = squares.polygons(maps.agb.grid.crs)
+    return surveyor.measure_plots(f"the control plots in {maps.year}", polygons, maps, earlier)
+
+
+def change_of(
+    plots: ControlPlots, years: tuple[int, int], before: PlotStocks, after: PlotStocks
+) -> BaselineChange:
+    """From the stocks of `plots.squares`."""
+    entry = np.unique(plots.plot, return_inverse=True)[1]
+    stocks = np.array([before.stock_tco2e_ha, after.stock_tco2e_ha])[:, entry]
+    used = np.unique(plots.cluster)
+    earlier, later = (cluster_means(plots, stock) for stock in stocks)
+    change_tco2e, error_tco2e = estimate(plots, stocks[1] - stocks[0])
+    non_woody = after.non_woody_tco2e_ha - before.non_woody_tco2e_ha
+    clusters = zip(
+        used.tolist(),
+        plots.cluster_ha[used - 1].tolist(),
+        np.bincount(plots.cluster)[used].tolist(),
+        earlier.tolist(),
+        later.tolist(),
+        strict=True,
+    )
+    return BaselineChange(
+        *years,
+        change_tco2e=change_tco2e,
+        standard_error_tco2e=error_tco2e,
+        non_woody_tco2e=float(plots.stands_for_ha @ non_woody[entry]),
+        root_jump_tco2e=float(plots.stands_for_ha @ after.root_jump_tco2e_ha[entry]),
+        clusters=tuple(ClusterChange(*figures) for figures in clusters),
+        unmatched_ha=plots.unmatched_ha,
+        plots=plots,
+        stocks_tco2e_ha=stocks,
+    )
+
+
+def estimate(plots: ControlPlots, changes_tco2e_ha: Floats) -> tuple[float, float]:
+    """Eq. 19 and its standard error, from the change of each entry."""
+    used, position = np.unique(plots.cluster, return_inverse=True)
+    means = cluster_means(plots, changes_tco2e_ha)
+    areas_ha = plots.cluster_ha[used - 1].tolist()
+    zones = plots.clusters.zones
+    error_tco2e = standard_error_tco2e(
+        changes_tco2e_ha - means[position],
+        (plots.pool.squares.id[plots.plot], plots.stands_for_ha),
+        (zones.squares.id, zones.area_ha),
+    )
+    return baseline_change_tco2e(means.tolist(), areas_ha, plots.unmatched_ha), error_tco2e
+
+
+def cluster_means(plots: ControlPlots, values: Floats) -> Floats:
+    """The weighted mean in each cluster that has plots."""
+    position = np.unique(plots.cluster, return_inverse=True)[1]
+    return np.bincount(position, values * plots.weight) / np.bincount(position, plots.weight)
+
+
+def standard_error_tco2e(
+    residuals: Floats, controls: tuple[Integers, Floats], site: tuple[Integers, Floats]
+) -> float:
+    """The error of the controls' change as a forecast of the site's.
+
+    Both are given as ids and hectares. Each square's change departs from its cluster's by a part
+    of its own, and a part that it shares with its neighbourhood. The controls' residuals give the
+    variance of both parts. A plot that is picked often, or a clump of plots, then counts as one.
+    """
+    ids, area_ha = controls
+    variance = float(np.average(residuals**2, weights=area_ha))
+    weighted = _pairs(ids, area_ha * residuals), _pairs(ids, area_ha)
+    products, pairs = (together - alone for alone, together in weighted)
+    shared = float(np.clip(products / pairs, 0, variance)) if pairs > 1e-9 else variance
+    scaled = ids, area_ha * site[1].sum() / area_ha.sum()  # unmatched land leans on them too
+    alone, together = np.add(_pairs(*scaled), _pairs(*site))
+    return float(np.sqrt((variance - shared) * alone + shared * together))
+
+
+def _pairs(ids: Integers, amounts: Floats) -> tuple[float, float]:
+    """The sum of the amounts' squares, when they are first added by square or by neighbourhood."""
+    alone, together = (
+        float((np.bincount(np.unique(group, return_inverse=True)[1], amounts) ** 2).sum())
+        for group in (ids, block_of(ids, NEIGHBOURHOOD))
+    )
+    return alone, together

@@ -1,0 +1,36 @@
+"""`ers placebo`"""
+
+from typing import Annotated
+
+import typer
+
+from ers_pipeline.cli import terminal
+from ers_pipeline.cli.options import AsJson, ProjectFile, Threads
+
+
+def placebo(
+    project: ProjectFile,
+    sites: Annotated[
+        int, typer.Option(min=1, max=1000, metavar="N", help="The most placebo sites to try.")
+    ] = 30,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Measure the baseline's error on land that has no project.
+
+    \b
+    Example:
+      ers placebo project.yaml --sites 50
+    """
+    from ers_pipeline.report.cycle_tables import placebo_summary
+    from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.workflows.placebo import placebo as run_placebo
+
+    with terminal.exit_status():
+        with terminal.progress() as progress:
+            found = run_placebo(project, sites=sites, threads=threads, progress=progress)
+        if as_json:
+            print(to_json(found.to_dict()), end="")
+        else:
+            terminal.show(placebo_summary(found))
+    terminal.tell("Warning", found.warnings)

@@ -1,0 +1,45 @@
+"""Writing GeoPackages and zipped shapefiles. The same rows give the same bytes."""
+
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pyogrio
+from geopandas import GeoDataFrame
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from ers_pipeline.io.staging import gdal_options
+from ers_pipeline.report.atomic import replacing
+
+FIXED_DATE = "2020-01-01"  # for the formats that record the day of writing
+
+
+def write_geopackage(layers: Mapping[str, GeoDataFrame], path: Path) -> None:
+    with _scratch() as folder, replacing(path) as partial:
+        for name, frame in layers.items():
+            pyogrio.write_dataframe(frame, folder / "layers.gpkg", layer=name)
+        partial.write_bytes((folder / "layers.gpkg").read_bytes())
+
+
+def write_zipped_shapefile(frame: GeoDataFrame, path: Path) -> None:
+    with _scratch() as folder, replacing(path) as partial:
+        options = {"DBF_DATE_LAST_UPDATE": FIXED_DATE}
+        pyogrio.write_dataframe(frame, folder / f"{path.stem}.shp", layer_options=options)
+        with zipfile.ZipFile(partial, "w") as archive:
+            for part in sorted(folder.iterdir()):
+                archive.writestr(
+                    zipfile.ZipInfo(part.name), part.read_bytes(), zipfile.ZIP_DEFLATED
+                )
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    """A folder with a plain name for GDAL to write in. Its failures there are the disk's."""
+    options = {"OGR_CURRENT_DATE": f"{FIXED_DATE}T00:00:00.000Z"}
+    with TemporaryDirectory() as folder, gdal_options(options):
+        try:
+            yield Path(folder)
+        except (DataSourceError, DataLayerError) as error:
+            raise OSError(f"A vector file could not be written in {folder}: {error}") from None

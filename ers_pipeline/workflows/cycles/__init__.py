@@ -1,0 +1,1 @@
+"""Verification cycles under ERS M001."""

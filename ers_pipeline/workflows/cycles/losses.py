@@ -1,0 +1,78 @@
+"""What a cycle lost: in the hosting areas (Eq. 16), and in loss events on the site (Eq. 17)."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from ers_pipeline.errors import blame
+from ers_pipeline.io.boundary import Boundary, ParcelId, merge
+from ers_pipeline.io.geodesy import unbroken
+from ers_pipeline.io.polygons import move, only_polygons
+from ers_pipeline.methods.ers import cycles as equations
+from ers_pipeline.project import schema
+from ers_pipeline.workflows.context import Context, in_year
+from ers_pipeline.workflows.cycles.result import Account, Correction, LossEvent
+from ers_pipeline.workflows.leakage import Loss, earlier_losses, losses_between
+
+
+def correction(context: Context, year: int, account: Account) -> Correction:
+    earlier = () if account.cycles else earlier_losses(context)
+    earlier_tco2e = math.fsum(piece.leakage_tco2e for piece in earlier)
+    if account.year - account.year_0 >= equations.LAST_LEAKAGE_YEAR:
+        return Correction(0.0, earlier_tco2e, ())
+    for index, activity in enumerate(context.project.leakage.displaced_activities):
+        if activity.hosting_area is None:
+            context.warnings.append(
+                f"The displaced activity {activity.name or index + 1} has no hosting area, so no "
+                "cycle deducts its leakage. Once the place is known, give it a `hosting_area`."
+            )
+    pieces: tuple[Loss, ...] = ()
+    if areas := context.hosting_areas():
+        hosts = replace(merge(areas), warnings=())  # Several activities may share one.
+        pieces, _ = losses_between(context, hosts, account.year_0, year)
+    losses_tco2e = [piece.leakage_tco2e for piece in pieces]
+    hosting_tco2e = equations.leakage_correction_tco2e(losses_tco2e, account.hosting_tco2e)
+    return Correction(hosting_tco2e, earlier_tco2e, pieces)
+
+
+def loss_events(context: Context, year: int, account: Account) -> tuple[LossEvent, ...]:
+    """Those that ended by this year, and that no earlier cycle lists."""
+    verification = context.project.verification
+    listed = {(e["name"], e["after"]) for cycle in account.cycles for e in cycle["loss_events"]}
+    return tuple(
+        _event(context, f"verification.loss_events[{index}]", event)
+        for index, event in enumerate(verification.loss_events if verification else ())
+        if event.after <= year and (event.name, event.after) not in listed
+    )
+
+
+def _event(context: Context, key: str, event: schema.LossEvent) -> LossEvent:
+    area = context.boundary(f"{key}.area", event.area)
+    if (inside := _within(context.site, area)) is None:
+        context.warnings.append(f"{key}: {area.name} lies outside the site, so it counts as 0.")
+        return LossEvent(event.name, 0.0, 0.0, event.before, event.after, 0.0, 0.0)
+    # As a part of the site, so that a gap in it is filled as in the site's own stock.
+    part: dict[ParcelId, shapely.Geometry] = {event.name: inside}
+    seen = replace(context, years=sorted({*context.years, event.before}))
+    with blame(key):
+        (before,), (after,) = (
+            seen.measure(in_year(context.site, year), year, part).parcels
+            for year in (event.before, event.after)
+        )
+    return LossEvent(
+        name=event.name,
+        change_tco2e=equations.stock_change_tco2e(before.stock_tco2e, after.stock_tco2e),
+        area_ha=after.area_ha,
+        before=event.before,
+        after=event.after,
+        before_tco2e=before.stock_tco2e,
+        after_tco2e=after.stock_tco2e,
+    )
+
+
+def _within(site: Boundary, area: Boundary) -> shapely.Geometry | None:
+    (moved,) = move(np.array([area.outline]), area.crs, site.crs)
+    inside = shapely.intersection(*unbroken(np.array([site.outline, moved]), site.crs))
+    return only_polygons(np.array([inside]))[0] if inside.area > 1e-9 * site.outline.area else None

@@ -1,0 +1,76 @@
+"""Starting work on a project: opening its files early, so that a bad one stops it at once."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from ers_pipeline.errors import Problems, blame
+from ers_pipeline.io.shapefile import files_behind
+from ers_pipeline.io.vector_file import read_features
+from ers_pipeline.project.schema import Project
+from ers_pipeline.stages.measure import Progress, Surveyor
+from ers_pipeline.workflows.arrival import awaited
+from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.open_data import open_data
+
+NOWHERE = (0.0, 0.0, 0.0, 0.0)
+
+
+def start(
+    project: Project, threads: int | None, progress: Progress | None, may_download: bool = True
+) -> Context:
+    local = open_data(project, progress, may_download)
+    surveyor = Surveyor(project.ecology, project.parameters, threads, progress)
+    context = Context(local.project, surveyor, local, list(local.warnings))
+    for year in project.years:
+        if year >= date.today().year and awaited(local.project.layers, year):
+            break  # A cycle that is still running is no fault of the project file.
+        context.years.append(year)
+    return context
+
+
+def open_inputs(context: Context) -> None:
+    """Open every boundary and indicator, and the maps of year 0 and of each cycle."""
+    project, baseline = context.project, context.project.baseline
+    earlier = [activity.since for activity in project.leakage.pre_submission]
+    with Problems() as problems:
+        for key, files in project.boundaries().items():
+            with problems.collect():
+                context.boundary(key, files)
+        # Not as boundaries, since a region may have none.
+        for file in baseline.exclude or () if baseline else ():
+            with problems.collect(), blame("baseline.exclude"):
+                read_features(file, near=NOWHERE)
+                context.evidence += files_behind(file.path)
+        if context.has_baseline:
+            with problems.collect():
+                context.study.indicators(project.start_year)
+        for year in [project.start_year, *earlier, *context.years] if project.layers else []:
+            with problems.collect():
+                context.maps(year)
+
+
+def omissions(context: Context) -> Iterator[str]:
+    """What is not calculated, and why."""
+    project = context.project
+    if project.sites.reference is None:
+        yield "There are no PRUs without a reference site. Add sites.reference."
+    if project.baseline and not context.has_baseline:
+        yield "There is no baseline without an indicator to match on. Add baseline.indicators."
+    if waiting := sorted(set(project.years) - set(context.years)):
+        yield (
+            f"The maps of {', '.join(map(str, waiting))} were not checked or used: {waiting[0]} "
+            "has not ended, and its cycle is waiting for them."
+        )
+
+
+def missing_evidence(project: Project) -> Iterator[str]:
+    """What ERS M001 requires and the project file lacks."""
+    if project.baseline is None:
+        yield "a baseline, with its jurisdiction and exclusions"
+        return
+    if not project.baseline.indicators:
+        yield "the indicators that control plots are matched on (baseline.indicators)"
+    if not project.baseline.jurisdiction:
+        yield "the jurisdiction that control plots must lie in (baseline.jurisdiction)"
+    if not project.baseline.exclude:
+        yield "protected areas, carbon projects and plantations to exclude (baseline.exclude)"

@@ -1,0 +1,189 @@
+"""The baseline's error, measured where there is no project and so the true effect is zero."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ers_pipeline.baseline.candidates import Candidates
+from ers_pipeline.baseline.change import estimate, standard_error_tco2e
+from ers_pipeline.baseline.clusters import find_clusters
+from ers_pipeline.baseline.control_plots import ControlPlots, choose_plots
+from ers_pipeline.baseline.look_alikes import in_belt, look_alikes
+from ers_pipeline.baseline.squares import Squares
+from ers_pipeline.engine.lots import draw
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.arrays import Floats, Integers
+from ers_pipeline.io.geodesy import WGS84, transformer
+from ers_pipeline.methods.ers.uncertainty import Z_95
+from ers_pipeline.project.loading import load_project
+from ers_pipeline.stages.measure import Progress
+from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.opening import start
+from ers_pipeline.workflows.plain import plain
+
+REGIONAL_SAMPLE = 20_000
+FEW_SITES = 20
+ROUNDING_TCO2E_HA = 1e-6
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One placebo site: its own change, and the two forecasts of it with their errors."""
+
+    longitude: float
+    latitude: float
+    area_ha: float
+    change_tco2e_ha: float
+    matched_tco2e_ha: float
+    matched_se_tco2e_ha: float
+    regional_tco2e_ha: float
+    regional_se_tco2e_ha: float
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A positive bias is growth that would have been credited with no project."""
+
+    bias_tco2e_ha: float
+    mae_tco2e_ha: float
+    coverage: float
+
+    @classmethod
+    def of(cls, trials: list[Trial], method: str) -> "Accuracy":
+        forecast, error = (
+            np.array([getattr(trial, f"{method}_{key}") for trial in trials])
+            for key in ("tco2e_ha", "se_tco2e_ha")
+        )
+        effect = np.array([trial.change_tco2e_ha for trial in trials]) - forecast
+        covers = np.abs(effect) <= Z_95 * error + ROUNDING_TCO2E_HA
+        return cls(float(effect.mean()), float(np.abs(effect).mean()), float(covers.mean()))
+
+
+@dataclass(frozen=True)
+class Placebo:
+    """The error of matching, and of a plain regional mean, from `start` to `end`."""
+
+    sites: int
+    matched: Accuracy
+    regional: Accuracy
+    start: int
+    end: int
+    refused: int
+    trials: tuple[Trial, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ers placebo --json` prints."""
+        return dict(plain(self))
+
+
+@dataclass(frozen=True)
+class _Design:
+    """A placebo site with its controls, before any stock is measured."""
+
+    site: Squares
+    plots: Squares
+    region: Squares
+    control: ControlPlots
+
+
+def placebo(
+    project: str | os.PathLike[str],
+    *,
+    sites: int = 30,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Placebo:
+    """Treat look-alike land as projects over the first cycle, and compare with what it did."""
+    context = start(load_project(project), threads, progress)
+    study, seed = context.study, context.project.parameters.seed
+    if not context.years:
+        raise InputError("verification.years: a placebo needs the maps of a first cycle. Add one.")
+    years = study.year_0, context.years[0]
+    pool = study.candidates(*years)
+    places = look_alikes(study.zones, pool, sites, seed)
+    region = pool.squares[draw(REGIONAL_SAMPLE, seed, pool.squares.id)]
+    designs, refusal = [], f"No copy of the site fits. {pool.account()}"
+    for done, place in enumerate(places, start=1):
+        try:
+            designs.append(_design(context, pool, place, region))
+        except InputError as error:
+            refusal = f"For the last one tried, {error}"
+        if progress:
+            progress("the placebo sites", done, len(places))
+    if not designs:
+        raise InputError(f"There is no room for a placebo site with its own belt. {refusal}")
+
+    ids = [part.id for design in designs for part in (design.site, design.plots)]
+    squares = Squares.whole(region.crs, np.unique(np.concatenate([region.id, *ids])))
+    before, after = (study.stocks(squares, year).stock_tco2e_ha for year in years)
+    trials = [_trial(design, squares, after - before) for design in designs]
+    refused = len(places) - len(designs)
+    _warn(context, trials, refused)
+    return Placebo(
+        len(trials),
+        Accuracy.of(trials, "matched"),
+        Accuracy.of(trials, "regional"),
+        *years,
+        refused,
+        tuple(trials),
+        tuple(dict.fromkeys(context.warnings)),
+    )
+
+
+def _design(context: Context, pool: Candidates, place: Integers, region: Squares) -> _Design:
+    section, project = context.study.section, context.project
+    zones, belt_km = pool[place], project.leakage.belt_km
+    is_near = in_belt(zones.squares, pool.squares, belt_km)
+    rest = pool.without(is_near, "the placebo's own belt", "Lower leakage.belt_km.")
+    clusters = find_clusters(zones, section.clusters, project.parameters.seed)
+    plots = choose_plots(clusters, rest, section, threads=context.surveyor.threads)
+    # Only the plots are kept, since each site has its own copy of the pool.
+    used, entry = np.unique(plots.plot, return_inverse=True)
+    slim = replace(plots, pool=rest[used], plot=entry)
+    return _Design(
+        zones.squares, slim.squares, region[~is_near[pool.squares.find(region.id)]], slim
+    )
+
+
+def _trial(design: _Design, squares: Squares, changes_tco2e_ha: Floats) -> Trial:
+    site, region = design.site, design.region
+    own, plots, regional = (
+        changes_tco2e_ha[squares.find(part.id)] for part in (site, design.plots, region)
+    )
+    matched_tco2e, matched_error_tco2e = estimate(design.control, plots[design.control.plot])
+    regional_error_tco2e = standard_error_tco2e(
+        regional - regional.mean(), (region.id, region.share), (site.id, site.share)
+    )
+    longitude, latitude = transformer(site.crs, WGS84).transform(*site.centres().mean(axis=0))
+    return Trial(
+        longitude,
+        latitude,
+        area_ha=float(len(site)),
+        change_tco2e_ha=float(own.mean()),
+        matched_tco2e_ha=matched_tco2e / len(site),
+        matched_se_tco2e_ha=matched_error_tco2e / len(site),
+        regional_tco2e_ha=float(regional.mean()),
+        regional_se_tco2e_ha=regional_error_tco2e / len(site),
+    )
+
+
+def _warn(context: Context, trials: list[Trial], refused: int) -> None:
+    site_ha, trial_ha = context.study.zones.area_ha.sum(), max(t.area_ha for t in trials)
+    if trial_ha < 0.75 * site_ha:
+        context.warnings.append(
+            f"The placebo sites have {trial_ha:,.0f} ha, and the site {site_ha:,.0f} ha. Smaller "
+            "sites have a larger error per hectare."
+        )
+    if refused:
+        context.warnings.append(
+            f"{refused} placebo sites found too few control plots, and were left out as a "
+            "project would be refused."
+        )
+    if len(trials) < FEW_SITES:
+        context.warnings.append(
+            f"With {len(trials)} placebo sites the figures are rough. More fit with a larger "
+            "baseline.search_km or a smaller leakage.belt_km."
+        )
