@@ -1,10 +1,130 @@
 """The units of a project under Gold Standard A/R."""
 
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+
+from ers_pipeline.errors import Problems, blame
+from ers_pipeline.methods.gold_standard import stocks, units
+from ers_pipeline.project.gold_standard import GoldStandardSection, ModellingUnit
 from ers_pipeline.workflows.context import Context
-from ers_pipeline.workflows.gold_standard.result import GoldStandard
+from ers_pipeline.workflows.gold_standard import emissions
+from ers_pipeline.workflows.gold_standard.applicability import require_applicable
+from ers_pipeline.workflows.gold_standard.baseline import Baseline, baseline
+from ers_pipeline.workflows.gold_standard.factors import Factors
+from ers_pipeline.workflows.gold_standard.modelling_units import Unit, grow
+from ers_pipeline.workflows.gold_standard.result import CreditingYear, GoldStandard
+from ers_pipeline.workflows.planting.eligibility import Rules
+from ers_pipeline.workflows.planting.land import Land, credited_lands
+from ers_pipeline.workflows.planting.workings import Workings
 
 
 def gold_standard(context: Context) -> GoldStandard | None:
-    if context.project.gold_standard is not None:
-        context.warnings.append("This version left out: gold_standard.")
-    return None
+    section = context.project.gold_standard
+    if section is None:
+        return None
+    workings = Workings(context, "gold_standard", "Gold Standard")
+    factors, first = Factors(workings, section), workings.start_year + 1
+    years = range(first, first + int(factors.value("crediting_years", section.crediting_years)))
+    lands, grown = _lands(workings, section), []
+    with Problems() as problems:
+        for land in lands:
+            with problems.collect(), blame(f"gold_standard.{land.key}"):
+                grown.append(grow(factors, land, lands, years))
+        with problems.collect():
+            before = baseline(factors, lands, years)
+        with problems.collect():
+            shifts = emissions.shifts(factors)
+
+    figures = tuple(unit.figures() for unit in grown)
+    long_term_tco2e = math.fsum(unit.long_term_tco2e for unit in figures)
+    long_term_tco2e += before.standing_tco2e[years[-1]]
+    require_applicable(section, long_term_tco2e)
+    leakage_tco2e = math.fsum(shift.leakage_tco2e for shift in shifts)
+    other_tco2e = emissions.other_tco2e(factors, before.tco2e, years)
+    credited = [unit for unit in grown if unit.land.area_ha]
+    crediting = tuple(_years(credited, before, leakage_tco2e, other_tco2e))
+    _warn(factors, credited, before, crediting)
+    return GoldStandard(
+        missing=tuple(workings.missing),
+        version=section.version,
+        carbon_fraction=factors.value("tree_carbon_fraction"),
+        long_term_tco2e=long_term_tco2e,
+        baseline_tco2e=before.tco2e,
+        leakage_tco2e=leakage_tco2e,
+        verified_vers=sum(year.vers for year in crediting if year.verified),
+        planned_units=sum(year.planned_units for year in crediting),
+        years=crediting,
+        modelling_units=figures,
+        baseline_strata=before.strata,
+        shifted_activities=shifts,
+        defaults=tuple(workings.defaults),
+    )
+
+
+def _lands(workings: Workings, section: GoldStandardSection) -> list[Land[ModellingUnit]]:
+    def rules(unit: ModellingUnit) -> Rules:
+        return Rules(wetland=not (unit.mangrove and section.version == "2.1"))
+
+    plantings = section.modelling_units
+    return credited_lands(workings, "modelling_units", plantings, section.eligibility, rules)
+
+
+def _years(
+    grown: Sequence[Unit], before: Baseline, leakage_tco2e: float, other_tco2e: dict[int, float]
+) -> Iterator[CreditingYear]:
+    years, area_ha = list(other_tco2e), math.fsum(unit.land.area_ha for unit in grown)
+
+    def net_tco2e(unit: Unit, year: int) -> float:
+        is_first = year == years[0]
+        return units.unit_removal_tco2e(
+            unit.removals[year] + unit.soil[year] + before.change_tco2e(year) / area_ha,
+            stocks.baseline_tco2e_ha(before.tco2e, area_ha) if is_first else 0.0,
+            stocks.leakage_tco2e_ha(leakage_tco2e, area_ha) if is_first else 0.0,
+            other_tco2e[year] / area_ha,
+            unit.land.area_ha,
+        )
+
+    cumulative = units.cumulative_tco2e([net_tco2e(u, year) for u in grown] for year in years)
+    soil = [math.fsum(unit.soil[year] * unit.land.area_ha for unit in grown) for year in years]
+    pairs = zip(cumulative, accumulate(soil), strict=True)
+    planned = units.yearly_units([total - max(0.0, in_soil) for total, in_soil in pairs])
+    vers = units.yearly_units(cumulative)
+    for at, year in enumerate(years):
+        trees_tco2e = math.fsum(unit.removals[year] * unit.land.area_ha for unit in grown)
+        is_verified = _is_verified(grown, year)
+        yield CreditingYear(
+            year=year,
+            removal_tco2e=trees_tco2e + before.change_tco2e(year),
+            soil_tco2e=soil[at],
+            other_tco2e=other_tco2e[year],
+            cumulative_tco2e=cumulative[at],
+            vers=vers[at],
+            planned_units=0 if is_verified else planned[at],
+            verified=is_verified,
+            reversal=before.change_tco2e(year) < 0 or any(u.has_reversal(year) for u in grown),
+        )
+
+
+def _is_verified(grown: Sequence[Unit], year: int) -> bool:
+    """Whether measurements reach the year, in every unit that holds any stock by then."""
+    growing = [unit for unit in grown if unit.land.planted < year or unit.stand.credited(year)]
+    return all(u.is_verified(year) for u in growing) and any(u.is_verified(year) for u in grown)
+
+
+def _warn(
+    factors: Factors, grown: Sequence[Unit], before: Baseline, years: Sequence[CreditingYear]
+) -> None:
+    workings = factors.workings
+    if reversals := [str(year.year) for year in years if year.reversal]:
+        workings.warn(f"a tree stock falls in {', '.join(reversals)}, which is a reversal.")
+    standing_tco2e = math.fsum(
+        unit.stand.stock(workings.start_year) * unit.land.area_ha
+        for unit in grown
+        if unit.land.planted >= workings.start_year
+    )
+    if round(standing_tco2e - before.tco2e) > 0:
+        workings.warn(
+            f"trees of {standing_tco2e:,.0f} tCO2e stand in year 0 and are credited, but the "
+            f"baseline deducts only {before.tco2e:,.0f}. Put them in `baseline`."
+        )

@@ -2,7 +2,70 @@
 
 from dataclasses import dataclass
 
+from ers_pipeline.tables import Default
+from ers_pipeline.workflows.planting.eligibility import Eligibility
+from ers_pipeline.workflows.planting.trees import Measurement
+
+
+@dataclass(frozen=True)
+class CreditingYear:
+    """Until a year is `verified` by measurements, its figures are the growth model's."""
+
+    year: int
+    removal_tco2e: float
+    soil_tco2e: float
+    other_tco2e: float
+    cumulative_tco2e: float
+    vers: int
+    planned_units: int
+    verified: bool
+    reversal: bool
+
+
+@dataclass(frozen=True)
+class UnitFigures:
+    """`deduction_tco2e` is what the 20% rule took off the latest measurement."""
+
+    name: str
+    area_ha: float
+    planted: int
+    system: str
+    long_term_tco2e: float
+    deduction_tco2e: float
+    measurements: tuple[Measurement, ...]
+    eligibility: Eligibility | None
+
+
+@dataclass(frozen=True)
+class BaselineStock:
+    name: str
+    area_ha: float
+    tree_tco2e: float
+    non_tree_tco2e: float
+
+
+@dataclass(frozen=True)
+class Shift:
+    """An activity that moves out of the project, and its leakage."""
+
+    name: str
+    leakage_tco2e: float
+
 
 @dataclass(frozen=True)
 class GoldStandard:
+    """While `missing` lists any evidence, the units are provisional."""
+
     missing: tuple[str, ...]
+    version: str
+    carbon_fraction: float
+    long_term_tco2e: float
+    baseline_tco2e: float
+    leakage_tco2e: float
+    verified_vers: int
+    planned_units: int
+    years: tuple[CreditingYear, ...]
+    modelling_units: tuple[UnitFigures, ...]
+    baseline_strata: tuple[BaselineStock, ...]
+    shifted_activities: tuple[Shift, ...]
+    defaults: tuple[Default, ...]

@@ -1,0 +1,135 @@
+"""From a CSV file or a workbook to rows of cells, however it was saved."""
+
+import codecs
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.files import require_file
+
+MOST_ROWS = 2_000_000
+MOST_BYTES = 2**29
+DELIMITERS = ",;\t|"
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+Cell = str | float  # only a workbook holds numbers
+Row = tuple[int, list[Cell]]  # with its number in the file
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One way to read a file: one of its sheets, or its text cut at one delimiter."""
+
+    rows: Callable[[], Iterator[Row]]
+    sheet: str | None = None
+    delimiter: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@contextmanager
+def layouts(path: Path, encoding: str | None) -> Iterator[list[Layout]]:
+    require_file(path)
+    _require_small(path, path.stat().st_size, MOST_BYTES, "bytes")
+    try:
+        content = path.read_bytes()
+    except PermissionError:
+        raise InputError(f"{path} may not be read. Check its permissions.") from None
+    if content.startswith(OLD_EXCEL):
+        raise InputError(f"{path} is an old or locked workbook. Save it as XLSX or CSV.")
+    if content.startswith(ZIP):
+        with warnings.catch_warnings(action="ignore"):  # of styles that openpyxl does not know
+            yield _sheets(path, content)
+        return
+    text, notes = _decode(path, content, encoding)
+    _require_small(path, max(text.count("\n"), text.count("\r")), MOST_ROWS, "rows")
+    yield [Layout(partial(_lines, path, text, mark), None, mark, notes) for mark in DELIMITERS]
+
+
+def _require_small(path: Path, size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise InputError(f"{path} has over {limit:,} {unit}, the most for a table. Split it.")
+
+
+def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    """A wrong code page can garble a name but no figure, so one is assumed, with a warning."""
+    known = next((name for mark, name in MARKS.items() if content.startswith(mark)), encoding)
+    if known is None and b"\0" in content[:200]:
+        is_big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
+        known = "utf-16-be" if is_big_endian else "utf-16-le"
+    try:
+        return content.decode(known or "utf-8").rstrip("\x1a\0"), ()
+    except (UnicodeError, LookupError):
+        if known:
+            raise InputError(f"{path} is no text in {known}. Save it as CSV in UTF-8.") from None
+    note = f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, give its "
+    return content.decode("cp1252", "backslashreplace"), (note + "`encoding`.",)
+
+
+def _lines(path: Path, text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if any(_swallows_rows(cell, delimiter, len(cells)) for cell in cells if "\n" in cell):
+                raise csv.Error("a quotation mark is not closed")
+            yield line, list(cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {line} is not valid CSV ({error}). Mend it.") from None
+
+
+def _swallows_rows(cell: str, delimiter: str, columns: int) -> bool:
+    """Whether a cell of several lines holds what looks like further rows, and not a note."""
+    later = cell.split("\n")[1:]
+    return any(line.count(delimiter) >= max(1, columns - 1) for line in later) and any(
+        character.isdigit() for line in later for character in line
+    )
+
+
+def _sheets(path: Path, content: bytes) -> list[Layout]:
+    import openpyxl
+
+    def rows(name: str) -> Iterator[Row]:
+        sheet = book[name]
+        sheet.reset_dimensions()  # Some programs declare fewer rows than they write.
+        with _as_damaged(path):
+            for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+                _require_small(path, number, MOST_ROWS, "rows")
+                yield number, [_cell(value) for value in cells]
+
+    with _as_damaged(path):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        _require_small(path, unpacked, MOST_BYTES, "bytes when unpacked")
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    return [Layout(partial(rows, sheet.title), sheet.title) for sheet in book.worksheets]
+
+
+@contextmanager
+def _as_damaged(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception:  # openpyxl lets through whatever its ZIP and XML readers raise
+        raise InputError(f"{path} is damaged, or no XLSX workbook. Save it again.") from None
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    return "" if value is None else str(value)

@@ -1,0 +1,116 @@
+"""A modelling unit's tree stock over the years: Gold Standard A/R §3.6, §3.11 and Eq. 4."""
+
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate
+
+from ers_pipeline.methods.series import interpolate
+
+
+def stand_age(years_since_planting: int, rotation_years: int | None) -> int:
+    """The age of the trees that stand, which is 1 again in the year after a harvest.
+
+    >>> [stand_age(years, rotation_years=10) for years in (-2, 10, 11, 20)]
+    [0, 10, 1, 10]
+    """
+    if years_since_planting < 1 or rotation_years is None:
+        return max(0, years_since_planting)
+    return (years_since_planting - 1) % rotation_years + 1
+
+
+def rotation_long_term_tco2e_ha(stocks_tco2e_ha: Sequence[float]) -> float:
+    """Gold Standard A/R Eq. 4, from the stock of each year after planting.
+
+    >>> rotation_long_term_tco2e_ha([10.0, 20.0, 30.0, 10.0, 20.0])
+    18.0
+    """
+    return statistics.fmean(stocks_tco2e_ha)
+
+
+@dataclass(frozen=True)
+class Stand:
+    """Stocks are in tCO2e/ha, by year. A model has every year from planting to `last_year`."""
+
+    planted: int
+    last_year: int
+    is_rotation: bool
+    model: Mapping[int, float] | None
+    measured: Mapping[int, float] = field(default_factory=dict)
+
+    @cached_property
+    def long_term(self) -> float:
+        """Gold Standard A/R §3.6.7 to §3.6.10."""
+        if not self.is_rotation:
+            return self.stock(self.last_year)
+        years = range(self.planted + 1, self.last_year + 1)
+        return rotation_long_term_tco2e_ha([self.stock(year) for year in years])
+
+    def stock(self, year: int) -> float:
+        """What stands in a year: the model, adjusted to the measurements (§3.11.1)."""
+        planned = self._planned(year)
+        if not (self.is_rotation and planned):
+            return self._reached(year)
+        return self._reached(year) * self._modelled(year) / planned
+
+    def credited(self, year: int) -> float:
+        """The stock up to the long-term removal, as known at the measurement that verifies it.
+
+        So a later inventory never changes an earlier year's units.
+
+        >>> stand = Stand(2020, 2024, True, {2020: 0, 2021: 10, 2022: 30, 2023: 10, 2024: 30})
+        >>> [stand.credited(year) for year in range(2021, 2025)]
+        [10.0, 20.0, 20.0, 20.0]
+        """
+        if self.model is None:
+            return self._reached(year)
+        verified_in = min((later for later in self.measured if later >= year), default=None)
+        return min(self._reached(year), self._as_known.get(verified_in, self).long_term)
+
+    @cached_property
+    def _as_known(self) -> dict[int | None, "Stand"]:
+        return {
+            year: replace(self, measured={y: v for y, v in self.measured.items() if y <= year})
+            for year in self.measured
+        }
+
+    def _modelled(self, year: int) -> float:
+        return float((self.model or {}).get(year, 0))
+
+    def _planned(self, year: int) -> float:
+        """The model, in which a rotation's harvests take nothing back."""
+        return self._peaks.get(year, 0.0) if self.is_rotation else self._modelled(year)
+
+    @cached_property
+    def _peaks(self) -> dict[int, float]:
+        years = sorted(self.model or {})
+        return dict(zip(years, accumulate(map(self._modelled, years), max), strict=True))
+
+    @cached_property
+    def _anchors(self) -> dict[int, float]:
+        """The measurements. After a harvest, one shows which share of the plan is being met."""
+        anchors = {}
+        for year, stock in self.measured.items():
+            modelled, planned = self._modelled(year), self._planned(year)
+            if modelled == planned:
+                anchors[year] = stock
+            elif modelled:
+                anchors[year] = planned * min(1.0, stock / modelled)
+        if anchors and self.planted < min(anchors):
+            anchors[self.planted] = 0.0
+        return anchors
+
+    def _reached(self, year: int) -> float:
+        """The stock before a rotation's harvests. A stand that lags its model goes on lagging in
+        proportion; one that leads is not projected beyond the model.
+        """
+        if not self._anchors:
+            return self._planned(year)
+        last = max(self._anchors)
+        if year <= last or self.model is None:
+            return interpolate(self._anchors, year)
+        stock, planned = self._anchors[last], self._planned(year)
+        if not self._planned(last):
+            return max(planned, stock)
+        return min(planned * stock / self._planned(last), max(planned, stock))

@@ -1,0 +1,88 @@
+"""The pixels of a map that meet a test, as polygons."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from rasterio import Affine, features
+from scipy import ndimage
+from shapely import Geometry
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.arrays import Flags
+from ers_pipeline.io.geodesy import ground_area_ha
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.polygons import move
+
+BLOCK_SIZE = 2048
+WIDEST_MARGIN = 512
+MOST_PIXELS = 4 * 10**9
+
+
+def patches(
+    grid: Grid,
+    select: Callable[[Grid], Flags],
+    land: Geometry,
+    crs: CRS,
+    min_area_ha: float = 0.0,
+    block_size: int = BLOCK_SIZE,
+) -> Geometry:
+    """The selected pixels on and around some land, in the land's CRS.
+
+    Patches below `min_area_ha` are left out. A patch counts whole, with what lies off the land,
+    and pixels that touch at a corner belong together.
+    """
+    in_pixels = _in_pixels(land, crs, grid)
+    if in_pixels.area > MOST_PIXELS:
+        raise InputError(f"the land covers over {MOST_PIXELS:,} pixels of it. Use a coarser map.")
+    parts = []
+    for row, column, height, width in _blocks(in_pixels, block_size):
+        block = grid.window(row, column, height, width)
+        chosen = _large(block, select, min_area_ha) if min_area_ha else select(block)
+        found = features.shapes(
+            chosen.astype(np.uint8), chosen, transform=Affine.translation(column, row)
+        )
+        parts += [shapely.geometry.shape(outline) for outline, _ in found]
+    if not parts:
+        return shapely.Polygon()
+    joined = shapely.union_all(shapely.make_valid(parts))  # exact, on whole numbers
+    on_map = shapely.transform(
+        joined, lambda xy: np.column_stack([grid.x(xy[:, 0]), grid.y(xy[:, 1])])
+    )
+    return move(np.array([on_map]), grid.crs, crs)[0]
+
+
+def _in_pixels(land: Geometry, crs: CRS, grid: Grid) -> Geometry:
+    (moved,) = move(np.array([land]), crs, grid.crs)
+    east = grid.turns_from(moved.bounds[0])
+    return shapely.transform(
+        moved, lambda xy: np.column_stack([grid.columns(xy[:, 0] + east), grid.rows(xy[:, 1])])
+    )
+
+
+def _blocks(land: Geometry, size: int) -> Iterator[tuple[int, int, int, int]]:
+    """The row, column, height and width of each block that the land touches."""
+    left, top = (math.floor(edge) - 1 for edge in land.bounds[:2])
+    right, bottom = (math.ceil(edge) + 1 for edge in land.bounds[2:])
+    shapely.prepare(land)
+    for row in range(top, bottom, size):
+        for column in range(left, right, size):
+            height, width = min(size, bottom - row), min(size, right - column)
+            if land.intersects(shapely.box(column, row, column + width, row + height)):
+                yield row, column, height, width
+
+
+def _large(block: Grid, select: Callable[[Grid], Flags], min_area_ha: float) -> Flags:
+    """The block is read with a margin so wide that a patch which crosses it is large enough."""
+    centre = block.window(block.height // 2, block.width // 2, 1, 1)
+    pixel_ha = ground_area_ha(np.array([shapely.box(*centre.bounds)]), block.crs)
+    fewest = math.ceil(round(min_area_ha / pixel_ha, 4))
+    margin = max(1, min(fewest, WIDEST_MARGIN))
+    window = block.window(-margin, -margin, block.height + 2 * margin, block.width + 2 * margin)
+    labels, _ = ndimage.label(select(window), structure=np.ones((3, 3)))
+    is_large = np.bincount(labels.ravel()) >= fewest
+    is_large[np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = True
+    is_large[0] = False
+    return np.asarray(is_large[labels[margin:-margin, margin:-margin]])

@@ -1,0 +1,106 @@
+"""The biomass that stood before planting, by stratum: Gold Standard A/R §3.5."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from ers_pipeline.errors import blame
+from ers_pipeline.methods.inventory.trees import bcef_t_m3
+from ers_pipeline.project.gold_standard import BaselineStratum, ModellingUnit
+from ers_pipeline.stages import pools
+from ers_pipeline.stages.quality import hectares
+from ers_pipeline.workflows.gold_standard.factors import Factors
+from ers_pipeline.workflows.gold_standard.result import BaselineStock
+from ers_pipeline.workflows.planting import trees
+from ers_pipeline.workflows.planting.land import MOST_SHARED, Land, typed_or_drawn_ha
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """`standing_tco2e` is the stock of the baseline trees that are kept, in each crediting year."""
+
+    strata: tuple[BaselineStock, ...]
+    standing_tco2e: dict[int, float]
+
+    @property
+    def tco2e(self) -> float:
+        return _total_tco2e(self.strata)
+
+    def change_tco2e(self, year: int) -> float:
+        return self.standing_tco2e[year] - self.standing_tco2e.get(year - 1, 0.0)
+
+
+def baseline(factors: Factors, lands: Sequence[Land[ModellingUnit]], years: range) -> Baseline:
+    given, standing = factors.section.baseline, dict.fromkeys(years, 0.0)
+    if given is None:
+        factors.workings.lacks("the biomass that stood before planting", "baseline")
+        return Baseline((), standing)
+    if isinstance(given, str):
+        with blame("gold_standard.baseline"):
+            mapped = [stock for land in lands if land.area_ha for stock in _mapped(factors, land)]
+        return Baseline(tuple(mapped), standing)
+    strata = tuple(_typed(factors, f"baseline[{at}]", keys) for at, keys in enumerate(given))
+    for year in years:
+        pairs = zip(strata, given, strict=True)
+        standing[year] = math.fsum(s.tree_tco2e * _standing_share(keys, year) for s, keys in pairs)
+    covered_ha, planted_ha = (math.fsum(part.area_ha for part in all_) for all_ in (strata, lands))
+    if strata and abs(covered_ha - planted_ha) > MOST_SHARED * planted_ha:
+        factors.workings.warn(
+            f"the baseline's strata cover {hectares(covered_ha)}, but {hectares(planted_ha)} is "
+            "credited. They should be the same land."
+        )
+    return Baseline(strata, standing)
+
+
+def _typed(factors: Factors, key: str, keys: BaselineStratum) -> BaselineStock:
+    area_ha = typed_or_drawn_ha(factors.workings, key, keys.area, keys.area_ha)
+    tree_t_ha = keys.tree_agb or 0.0
+    if keys.stem_volume:
+        density = factors.value("baseline_wood_density", keys.wood_density)
+        tree_t_ha = keys.stem_volume * bcef_t_m3(density, factors.value("baseline_bef", keys.bef))
+    return BaselineStock(
+        keys.name or key,
+        area_ha,
+        factors.baseline_tree_tco2e(area_ha * tree_t_ha, keys.root_shoot),
+        factors.non_tree_tco2e(area_ha * (keys.non_tree_agb or 0.0), keys.non_tree_root_shoot),
+    )
+
+
+def _standing_share(keys: BaselineStratum, year: int) -> float:
+    """A share holds until the next one is given."""
+    shares = keys.trees_standing
+    if not isinstance(shares, dict):
+        return shares or 0.0
+    return shares[max((given for given in shares if given <= year), default=min(shares))]
+
+
+def _mapped(factors: Factors, land: Land[ModellingUnit]) -> list[BaselineStock]:
+    """Of year 0, or of the last map up to a later planting if that holds more."""
+    start, *later = trees.map_years(factors.workings)
+    years = {start, max((year for year in later if year <= land.planted), default=start)}
+    return max((list(_by_cover(factors, land, year)) for year in sorted(years)), key=_total_tco2e)
+
+
+def _by_cover(factors: Factors, land: Land[ModellingUnit], year: int) -> Iterator[BaselineStock]:
+    """Land with no boundary takes the restoration site's mix."""
+    context = factors.workings.context
+    stock = trees.survey(factors.workings, land.boundary or context.site, year, woody_only=False)
+    cover, scale = stock.cover_ha, land.area_ha / stock.area_ha
+    open_land = pools.non_woody(context.project.ecology, cover.shrubland > 0, cover.grassland > 0)
+    for name, area_ha, tree_t, non_tree_t in (
+        ("woody", cover.woody, stock.woody_agb_t, 0.0),
+        ("shrubland", cover.shrubland, 0.0, open_land.agb_t(cover.shrubland, 0.0)),
+        ("grassland", cover.grassland, 0.0, open_land.agb_t(0.0, cover.grassland)),
+        ("no biomass", cover.bare_or_crop + cover.non_forestable, 0.0, 0.0),
+    ):
+        if area_ha:
+            yield BaselineStock(
+                f"{land.name}: {name}",
+                area_ha * scale,
+                factors.baseline_tree_tco2e(tree_t * scale),
+                factors.non_tree_tco2e(non_tree_t * scale),
+            )
+
+
+def _total_tco2e(strata: Sequence[BaselineStock]) -> float:
+    return math.fsum(stratum.tree_tco2e + stratum.non_tree_tco2e for stratum in strata)

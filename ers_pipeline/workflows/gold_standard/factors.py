@@ -1,0 +1,44 @@
+"""One version's conversion factors: the user's where given, and else the listed defaults."""
+
+from dataclasses import dataclass
+
+from ers_pipeline.methods.gold_standard.stocks import biomass_tco2e
+from ers_pipeline.methods.inventory.trees import bcef_t_m3
+from ers_pipeline.project.gold_standard import GoldStandardSection, ModellingUnit
+from ers_pipeline.tables.factors import gold_standard
+from ers_pipeline.workflows.planting.workings import Workings
+
+
+@dataclass(frozen=True)
+class Factors:
+    workings: Workings
+    section: GoldStandardSection
+
+    def value(self, parameter: str, *given: float | None) -> float:
+        """The first of the given values that is there."""
+        own = next((value for value in given if value is not None), None)
+        if own is not None:
+            return own
+        return self.workings.value(gold_standard(self.section.version, parameter))
+
+    def bcef_t_m3(self, unit: ModellingUnit) -> float:
+        return unit.bcef or bcef_t_m3(
+            self.value("wood_density", unit.wood_density), self.value("bef", unit.bef)
+        )
+
+    def planted_tco2e(self, agb_t: float, unit: ModellingUnit) -> float:
+        root_shoot = self.value("root_shoot", unit.root_shoot)
+        return biomass_tco2e(agb_t, root_shoot, self.value("tree_carbon_fraction"))
+
+    def baseline_tree_tco2e(self, agb_t: float, root_shoot: float | None = None) -> float:
+        if not agb_t:
+            return 0.0
+        roots = self.value("baseline_root_shoot", root_shoot, self.section.baseline_root_shoot)
+        return biomass_tco2e(agb_t, roots, self.value("tree_carbon_fraction"))
+
+    def non_tree_tco2e(self, agb_t: float, root_shoot: float | None = None) -> float:
+        if not agb_t:
+            return 0.0
+        for_all = self.section.baseline_non_tree_root_shoot
+        roots = self.value("baseline_non_tree_root_shoot", root_shoot, for_all)
+        return biomass_tco2e(agb_t, roots, self.value("non_tree_carbon_fraction"))

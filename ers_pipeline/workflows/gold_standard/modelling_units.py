@@ -1,0 +1,153 @@
+"""Each modelling unit's trees and soil, year by year."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ers_pipeline.errors import InputError, blame
+from ers_pipeline.io.table import Range, TableFile, read_table, refuse
+from ers_pipeline.methods.gold_standard.growth import Stand, stand_age
+from ers_pipeline.methods.gold_standard.stocks import accountable
+from ers_pipeline.methods.gold_standard.units import SOIL_YEARS
+from ers_pipeline.methods.series import interpolate, lower_stocks
+from ers_pipeline.project.gold_standard import ModellingUnit
+from ers_pipeline.workflows.gold_standard.factors import Factors
+from ers_pipeline.workflows.gold_standard.result import UnitFigures
+from ers_pipeline.workflows.planting import trees
+from ers_pipeline.workflows.planting.land import Land
+from ers_pipeline.workflows.planting.trees import Measurement
+
+CURVE = {"age": Range(0, 500, "years"), "stem_volume": Range(0, 5000, "m3/ha")}
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Figures are in tCO2e/ha. `removals` and `soil` have every crediting year."""
+
+    land: Land[ModellingUnit]
+    stand: Stand
+    removals: dict[int, float]
+    soil: dict[int, float]
+    measurements: tuple[Measurement, ...]
+    deduction: float
+
+    def is_verified(self, year: int) -> bool:
+        return year <= max(self.stand.measured, default=0)
+
+    def has_reversal(self, year: int) -> bool:
+        """Whether the stock falls, other than by a selective harvest that the model foresees."""
+        model, measured = self.stand.model, self.stand.measured
+        if round(self.removals[year], 9) >= 0:
+            return False
+        if not model or self.land.keys.system != "selective":
+            return True
+        after = min((later for later in measured if later >= year), default=None)
+        before = max((earlier for earlier in measured if earlier < year), default=year - 1)
+        return after is not None and model.get(after, 0) >= model.get(before, 0)
+
+    def figures(self) -> UnitFigures:
+        land = self.land
+        return UnitFigures(
+            name=land.name,
+            area_ha=land.area_ha,
+            planted=land.planted,
+            system=land.keys.system or "conservation",
+            long_term_tco2e=self.stand.long_term * land.area_ha,
+            deduction_tco2e=self.deduction * land.area_ha,
+            measurements=self.measurements,
+            eligibility=land.eligibility,
+        )
+
+
+def grow(
+    factors: Factors, land: Land[ModellingUnit], lands: Sequence[Land[ModellingUnit]], years: range
+) -> Unit:
+    keys, workings = land.keys, factors.workings
+    if land.planted >= years[-1]:
+        raise InputError(f"`planted` must be before {years[-1]}, when the crediting period ends.")
+    if not land.area_ha:
+        nothing = dict.fromkeys(years, 0.0)
+        return Unit(land, Stand(land.planted, years[-1], False, None), nothing, nothing, (), 0.0)
+    if keys.system is None:
+        workings.warn(f"{land.name} is taken as a conservation forest. If not, give its `system`.")
+    stocks = trees.mapped_stocks(workings, land) if keys.growth else {}
+    mapped = [trees.from_map(year, stock) for year, stock in stocks.items()]
+    field = trees.from_inventories(workings, land, lands, lambda: factors.bcef_t_m3(keys)).values()
+    trees.require_inventory(workings, land, max(stocks, default=None))
+
+    raw = lower_stocks(*({m.year: m.agb_t_ha for m in source} for source in (mapped, field)))
+    counted = lower_stocks(*({m.year: _accountable(m) for m in source} for source in (mapped, field)))
+    measured = {year: factors.planted_tco2e(agb_t_ha, keys) for year, agb_t_ha in counted.items()}
+    model = _model(factors, land, years[-1], max([years[-1], *measured]))
+    stand = Stand(land.planted, years[-1], keys.system == "rotation", model, measured)
+    # The first year counts all that stands, since the whole baseline is deducted.
+    credited = {year: stand.credited(year) for year in years}
+    return Unit(
+        land=land,
+        stand=stand,
+        removals={year: stock - credited.get(year - 1, 0.0) for year, stock in credited.items()},
+        soil=_soil_tco2e_ha(factors, land, years),
+        measurements=tuple(sorted([*mapped, *field], key=lambda found: found.year)),
+        deduction=factors.planted_tco2e(raw[max(raw)] - counted[max(raw)], keys) if raw else 0.0,
+    )
+
+
+def _accountable(measurement: Measurement) -> float:
+    return accountable(measurement.agb_t_ha, measurement.half_width_t_ha)
+
+
+def _model(
+    factors: Factors, land: Land[ModellingUnit], last_credited: int, last_year: int
+) -> dict[int, float] | None:
+    keys = land.keys
+    if keys.stem_volume is None:
+        return None
+    with blame("stem_volume"):
+        curve = {0: 0.0, **_curve(factors, keys.stem_volume)}
+    oldest = last_credited - land.planted
+    if keys.system == "rotation" and not keys.rotation_years and max(curve) < oldest:
+        raise InputError(
+            f"a rotation needs `rotation_years`, or else `stem_volume` up to age {oldest}, with "
+            "its harvests. Give one of them."
+        )
+    survival = factors.value("survival", keys.survival)
+    tco2e_m3 = factors.planted_tco2e(factors.bcef_t_m3(keys), keys) * survival
+    return {
+        year: tco2e_m3 * interpolate(curve, stand_age(year - land.planted, keys.rotation_years))
+        for year in range(land.planted, last_year + 1)
+    }
+
+
+def _curve(factors: Factors, given: Mapping[int, float] | TableFile) -> Mapping[int, float]:
+    if not isinstance(given, TableFile):
+        return given
+    table = read_table(given, [*CURVE, "volume_m3_ha"])
+    volume = "stem_volume" if "stem_volume" in table else "volume_m3_ha"
+    if "age" not in table or volume not in table:
+        raise InputError(f"{table.name} needs the columns age and stem_volume. Map them with `columns`.")
+    ages = table.numbers("age", CURVE["age"])
+    refuse(
+        f"{table.place(index, 'age')}: give each age once, in whole years."
+        for index, age in enumerate(ages)
+        if age % 1 or ages.index(age) != index
+    )
+    factors.workings.context.evidence.append(given.path)
+    factors.workings.context.warnings += table.warnings
+    return dict(zip(map(int, ages), table.numbers(volume, CURVE["stem_volume"]), strict=True))
+
+
+def _soil_tco2e_ha(factors: Factors, land: Land[ModellingUnit], years: range) -> dict[int, float]:
+    rate, rates = land.keys.soil_tco2e_ha_yr, dict.fromkeys(years, 0.0)
+    if rate is None and not land.keys.mangrove:
+        return rates
+    if factors.section.version == "1":
+        factors.workings.warn(f"version 1 counts no soil, so that of {land.name} is left out.")
+        return rates
+    if isinstance(rate, dict):
+        if outside := [year for year in rate if year not in years or year < land.planted]:
+            raise InputError(
+                f"soil_tco2e_ha_yr: {outside[0]} is before planting, or outside the crediting "
+                "period. Remove it."
+            )
+        return rates | rate
+    rate = factors.value("mangrove_soil_tco2e_ha_yr", rate)
+    return rates | {year: rate for year in years if 0 < year - land.planted <= SOIL_YEARS}

@@ -1,0 +1,106 @@
+"""Which part of some land a standard may credit, and why not the rest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+from shapely import Geometry
+
+from ers_pipeline.io.geodesy import M2_PER_HA, WGS84
+from ers_pipeline.io.polygons import move, only_polygons
+from ers_pipeline.stages.quality import hectares
+from ers_pipeline.workflows.planting.land_history import NOTHING, SLIVER_M2, LandHistory
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a standard excludes besides forest. Restoration exempts forest and natural cover."""
+
+    wetland: bool = True
+    natural_vegetation: bool = False
+    is_restoration: bool = False
+
+
+@dataclass(frozen=True)
+class Eligibility:
+    """Land has the first reason that applies, so the hectares after `area_ha` add up to it.
+
+    `exempt_ha` is the part of the eligible land that only restoration makes so.
+    """
+
+    years: tuple[int, ...]
+    area_ha: float
+    eligible_ha: float
+    wetland_ha: float
+    forest_ha: float
+    natural_vegetation_ha: float
+    non_forestable_ha: float
+    unmapped_ha: float
+    exempt_ha: float | None
+    shapes: dict[str, Geometry] = field(repr=False, metadata={"json": False})  # in WGS 84
+
+
+def screen(
+    history: LandHistory, name: str, land: Geometry, planted: int, rules: Rules
+) -> tuple[Geometry, Eligibility]:
+    """The eligible part of the land, in the history's CRS, and the account of all of it."""
+    start = history.workings.start_year
+    years = sorted({start - history.keys.years_before, start, planted})
+
+    def ever(find: Callable[[int], Geometry]) -> list[Geometry]:
+        return [find(year) for year in years]
+
+    forest = ever(history.forest)
+    natural = ever(lambda year: _natural(history, name, land, year, rules))
+    reasons = {
+        "wetland": ever(history.wetland) if rules.wetland else [],
+        "forest": [] if rules.is_restoration else forest,
+        "natural_vegetation": [] if rules.is_restoration else natural,
+        "non_forestable": [history.of_class(["non_forestable"], planted)],
+        "unmapped": ever(history.unmapped),
+    }
+    parts = {"eligible": land}
+    for reason, shapes in reasons.items():
+        parts[reason], parts["eligible"] = _split(parts["eligible"], shapes)
+    for reason in ("wetland", "unmapped"):
+        if area_ha := parts[reason].area / M2_PER_HA:
+            history.workings.warn(f"{hectares(area_ha)} of {name} is {reason}, and not credited.")
+    exempt = _split(parts["eligible"], forest + natural)[0] if rules.is_restoration else None
+    present = {reason: shape for reason, shape in parts.items() if not shape.is_empty}
+    in_degrees = move(np.array(list(present.values())), history.crs, WGS84)
+    return parts["eligible"], Eligibility(
+        years=tuple(years),
+        area_ha=land.area / M2_PER_HA,
+        **{f"{reason}_ha": shape.area / M2_PER_HA for reason, shape in parts.items()},
+        exempt_ha=None if exempt is None else exempt.area / M2_PER_HA,
+        shapes=dict(zip(present, in_degrees, strict=True)),
+    )
+
+
+def without_slivers(shape: Geometry) -> Geometry:
+    """The polygons of an overlay, less the specks that rounding leaves along shared edges."""
+    parts = shapely.get_parts(only_polygons(np.array([shape])))
+    kept = parts[shapely.area(parts) > np.minimum(SLIVER_M2 * 100, shapely.length(parts) * 1e-3)]
+    return shapely.multipolygons(kept) if len(kept) else NOTHING
+
+
+def _natural(history: LandHistory, name: str, land: Geometry, year: int, rules: Rules) -> Geometry:
+    if not rules.natural_vegetation:
+        return NOTHING
+    if (classes := history.keys.natural_vegetation) is not None:
+        return history.of_class(classes, year)
+    grass = history.of_class(["grassland"], year)
+    if not rules.is_restoration and shapely.intersection(grass, land).area > SLIVER_M2:
+        history.workings.warn(
+            f"the grassland of {name} is taken as natural, and not credited. If it is pasture, "
+            "set `eligibility.natural_vegetation: [shrubland]`."
+        )
+    return history.of_class(["shrubland", "grassland"], year)
+
+
+def _split(land: Geometry, shapes: list[Geometry]) -> tuple[Geometry, Geometry]:
+    """The land that lies in any of the shapes, and the rest."""
+    joined = shapely.union_all(list({id(shape): shape for shape in shapes}.values()))
+    inside = without_slivers(shapely.intersection(land, joined))
+    return inside, land if inside.is_empty else without_slivers(shapely.difference(land, joined))

@@ -1,0 +1,142 @@
+"""What the maps say that the land was in a year: forest, wetland, shrubland and so on."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from shapely import Geometry
+
+from ers_pipeline.errors import InputError, blame
+from ers_pipeline.io.arrays import Flags, Floats
+from ers_pipeline.io.layers import open_latest
+from ers_pipeline.io.raster import Raster
+from ers_pipeline.project.planting import EligibilitySection
+from ers_pipeline.settings import WORLDCOVER
+from ers_pipeline.stages.patches import patches
+from ers_pipeline.tables import Default
+from ers_pipeline.tables.factors import forest_definition
+from ers_pipeline.workflows.planting.workings import Workings
+
+WORLDCOVER_WETLANDS = (90, 95)
+SLIVER_M2 = 1.0
+NOTHING = shapely.Polygon()
+
+Test = Callable[[Floats], Flags]
+
+
+@dataclass
+class LandHistory:
+    """Every answer is a shape in `crs`, which may reach beyond `land`."""
+
+    workings: Workings
+    keys: EligibilitySection
+    land: Geometry
+    crs: CRS
+    _maps: dict[tuple[str, int], Raster | None] = field(default_factory=dict)
+    _found: dict[object, Geometry] = field(default_factory=dict)
+
+    def forest(self, year: int) -> Geometry:
+        """Crown cover decides where there is a map of it; then a woody mask; then land cover."""
+        keys, value = self.keys, self.workings.value
+        min_area_ha = value(forest_definition("min_area_ha"), keys.forest_min_area_ha)
+        if cover := self._map("tree_cover", year):
+            percent = 100 * value(forest_definition("min_cover"), keys.forest_min_cover)
+            return self._find(cover, "forest", lambda v: (v > 0) & (v >= percent - 1e-9), min_area_ha)
+        if mask := self._map("woody_mask", year):
+            return self._find(mask, "forest", lambda values: values == 1, min_area_ha)
+        if not self._map("land_cover", year):
+            raise InputError("it needs a map. Give `woody_mask`, `tree_cover` or `land_cover`.")
+        return self.of_class(["trees"], year, min_area_ha)
+
+    def of_class(self, classes: Collection[str], year: int, min_area_ha: float = 0.0) -> Geometry:
+        codes = [code for code, name in self._legend.items() if name in classes]
+        return self._of_codes(codes, year, min_area_ha)
+
+    def wetland(self, year: int) -> Geometry:
+        codes = self.keys.wetland_codes
+        if codes is None and self._legend == WORLDCOVER:
+            codes = WORLDCOVER_WETLANDS
+            self.workings.use(*(Default("wetland_code", code, "ESA WorldCover") for code in codes))
+        elif codes is None:
+            self.workings.lacks("the land-cover codes of wetlands", "eligibility.wetland_codes")
+        return self._of_codes(codes or (), year)
+
+    def unmapped(self, year: int) -> Geometry:
+        rasters = [self._map(name, year) for name in ("tree_cover", "woody_mask", "land_cover")]
+        return shapely.union_all([self._find(r, "unmapped", np.isnan) for r in rasters if r])
+
+    @property
+    def _legend(self) -> dict[int, Any]:
+        return self.workings.context.project.parameters.land_cover_classes
+
+    def _of_codes(self, codes: Collection[int], year: int, min_area_ha: float = 0.0) -> Geometry:
+        raster = self._map("land_cover", year)
+        if raster is None:
+            self.workings.lacks("a map of land cover", "eligibility.land_cover")
+            return NOTHING
+        return self._find(raster, tuple(codes), lambda v: np.isin(v, list(codes)), min_area_ha)
+
+    def _find(self, raster: Raster, what: object, test: Test, min_area_ha: float = 0.0) -> Geometry:
+        key = raster.files, tuple(tile.band for tile in raster.tiles), what, min_area_ha
+        if key not in self._found:
+            # As in a stock, a declared nodata of 0 is no data only in land cover.
+            is_cover = any(raster is m for (name, _), m in self._maps.items() if name == "land_cover")
+            zero = np.nan if is_cover else 0.0
+            with blame(raster.name):
+                self._found[key] = patches(
+                    raster.grid,
+                    lambda window: test(raster.read(window, zero)),
+                    self.land,
+                    self.crs,
+                    min_area_ha,
+                )
+        return self._found[key]
+
+    def _map(self, name: str, year: int) -> Raster | None:
+        if (name, year) not in self._maps:
+            layer = self._layer(name)
+            raster = open_latest(layer, year) if layer else None
+            self._maps[name, year] = raster if isinstance(raster, Raster) else None
+            if isinstance(raster, Raster):
+                self.workings.context.evidence += raster.files
+                self.workings.context.warnings += raster.warnings
+                self._require_possible(name, raster)
+                if not _is_of_year(layer, raster, year, self.workings.start_year):
+                    self.workings.lacks(f"a {name} map of {year}", f"eligibility.{name}")
+        return self._maps[name, year]
+
+    def _layer(self, name: str) -> Any:
+        """The section's own map. The project's mask serves only if the section names no map."""
+        keys, layers = self.keys, self.workings.context.project.layers
+        has_own = keys.woody_mask or keys.tree_cover or keys.land_cover
+        may_borrow = name == "land_cover" or (name == "woody_mask" and not has_own)
+        return getattr(keys, name) or (getattr(layers, name) if layers and may_borrow else None)
+
+    def _require_possible(self, name: str, raster: Raster) -> None:
+        rules: dict[str, tuple[Test, str]] = {
+            "woody_mask": (lambda v: np.isin(v, [0, 1]), "0 or 1"),
+            "tree_cover": (_is_percent, "crown cover in per cent (`scale: 100` converts shares)"),
+            "land_cover": (lambda v: np.isin(v, list(self._legend)), "in `land_cover_classes`"),
+        }
+        is_possible, rule = rules[name]
+        odd = self._find(raster, name, lambda values: ~is_possible(values) & ~np.isnan(values))
+        if shapely.intersection(odd, self.land).area > SLIVER_M2:
+            raise InputError(
+                f"{raster.name} has values on the land that are not {rule}. Recode them, or "
+                "declare them with `nodata`."
+            )
+
+
+def _is_percent(values: Floats) -> Flags:
+    are_shares = not (values > 1).any() and ((values > 0) & (values < 1)).any()
+    return (values >= 0) & (values <= (0 if are_shares else 100))
+
+
+def _is_of_year(layer: object, raster: Raster, year: int, undated_year: int) -> bool:
+    if isinstance(layer, dict):
+        return year in layer
+    in_path = all(str(year) in file.parent.name for file in raster.files)
+    return year in raster.years if raster.years else in_path or year == undated_year

@@ -1,0 +1,118 @@
+"""The above-ground biomass of trees, as maps and field plots measured it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.io.boundary import Boundary
+from ers_pipeline.methods.inventory.sampling import Z_90, relative_margin
+from ers_pipeline.project.planting import Planting
+from ers_pipeline.stages.stock import Stock
+from ers_pipeline.workflows.inventory.plots import SURVIVAL, VOLUME, Plots, read_plots
+from ers_pipeline.workflows.planting.land import Land
+from ers_pipeline.workflows.planting.workings import Workings
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`source` is remote_sensing, inventory or typed. The half-width is at 90% confidence."""
+
+    year: int
+    source: str
+    agb_t_ha: float
+    half_width_t_ha: float
+    margin: float | None
+    plots: Plots | None = field(default=None, repr=False, metadata={"json": False})
+
+    @classmethod
+    def of(
+        cls, year: int, source: str, agb_t_ha: float, half_width: float, plots: Plots | None = None
+    ) -> "Measurement":
+        return cls(year, source, agb_t_ha, half_width, relative_margin(half_width, agb_t_ha), plots)
+
+
+def survey(workings: Workings, boundary: Boundary, year: int, woody_only: bool = True) -> Stock:
+    """The engine's stock, which needs none of ERS's root ratios here and lists none."""
+    context = workings.context
+    parameters = context.surveyor.parameters.model_copy(update={"root_shoot": 0.0})
+    surveyor = replace(context.surveyor, parameters=parameters)
+    stock = surveyor.measure(boundary, context.maps(year), woody_only=woody_only)
+    context.warnings += stock.warnings
+    workings.use(*(used for used in stock.defaults if not used.name.startswith("non_woody")))
+    return stock
+
+
+def map_years(workings: Workings) -> list[int]:
+    verification = workings.context.project.verification
+    return [workings.start_year, *sorted(verification.years if verification else ())]
+
+
+def mapped_stocks(workings: Workings, land: Land[Planting]) -> dict[int, Stock]:
+    """The land's stock in year 0 and each verification year."""
+    if land.boundary is None:
+        raise InputError("remote_sensing needs a boundary. Give `area` in place of `area_ha`.")
+    stocks = {}
+    with Problems() as problems:
+        for year in map_years(workings):
+            with problems.collect():
+                stocks[year] = survey(workings, land.boundary, year)
+    if len(stocks) == 1:
+        workings.warn("maps show growth only in verification years. Give verification.years.")
+    return stocks
+
+
+def from_map(year: int, stock: Stock) -> Measurement:
+    agb_t_ha, se_t_ha = stock.woody_agb_t / stock.area_ha, stock.woody_se_t / stock.area_ha
+    return Measurement.of(year, "remote_sensing", agb_t_ha, Z_90 * se_t_ha)
+
+
+def from_inventories(
+    workings: Workings,
+    land: Land[Planting],
+    lands: Sequence[Land[Planting]],
+    bcef_t_m3: Callable[[], float],
+) -> dict[int, Measurement]:
+    """`bcef_t_m3` is asked for only if a table holds volumes."""
+    found = {}
+    with Problems() as problems:
+        for year, file in sorted(land.keys.inventories.items()):
+            filled = {
+                "year": file.year or year,
+                "wood_density": file.wood_density or land.keys.wood_density,
+            }
+            with problems.collect(), blame(f"inventories[{year}]"):
+                names = [other.name for other in lands]
+                plots = read_plots(file.model_copy(update=filled), land.name, names)
+                _require_own_plots(workings, land, (file.path.resolve(), file.sheet, year), plots)
+                found[year] = _measured(year, plots, bcef_t_m3)
+                workings.context.evidence.append(file.path)
+                workings.context.warnings += plots.warnings
+    return found
+
+
+def require_inventory(workings: Workings, land: Land[Planting], latest_year: int | None) -> None:
+    """Plots must back the latest measurement, or else the units stay provisional."""
+    if not land.keys.inventories:
+        workings.lacks(f"a field inventory of {land.name}", f"{land.key}.inventories")
+    elif latest_year and latest_year > max(land.keys.inventories):
+        evidence = f"a field inventory of {land.name} in {latest_year}"
+        workings.lacks(evidence, f"{land.key}.inventories")
+
+
+def _measured(year: int, plots: Plots, bcef_t_m3: Callable[[], float]) -> Measurement:
+    if plots.unit == SURVIVAL:
+        raise InputError(f"{plots.name} only counts survivors. Give biomass, volume or diameters.")
+    if plots.unit == VOLUME:
+        plots = plots.as_agb(bcef_t_m3())
+    estimate = plots.estimate()
+    return Measurement.of(year, "inventory", estimate.mean, estimate.half_width, plots)
+
+
+def _require_own_plots(workings: Workings, land: Land[Planting], table: object, plots: Plots) -> None:
+    """Plots that stood for two lands would pass for twice the sample."""
+    for key in plots.values:
+        if (other := workings.sampled.setdefault((table, key), land.name)) != land.name:
+            raise InputError(
+                f"the plots of {plots.name} already stand for {other}. Give each its own, with "
+                "their names in a column stratum."
+            )
