@@ -1,8 +1,131 @@
 """`ers inventory`"""
 
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
 import typer
 
+from ers_pipeline.cli import terminal
+from ers_pipeline.cli.options import AsJson
+from ers_pipeline.errors import InputError
 
-def inventory() -> None:
-    """Not in this version."""
-    raise typer.Exit(1)
+# These say how to read a table, and hold for all tables of a call.
+READING = ("sheet", "decimal", "encoding", "plot_m2", "wood_density", "stress", "nested")
+
+
+def _text(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def inventory(
+    context: typer.Context,
+    table: Annotated[
+        str | None, typer.Argument(metavar="TABLE", help="Plots or trees, as CSV or XLSX.")
+    ] = None,
+    column: Annotated[list[str] | None, _text("OURS=YOURS", "Such as dbh_cm=DAP.")] = None,
+    sheet: Annotated[str | None, _text("NAME", "The workbook's sheet.")] = None,
+    decimal: Annotated[str | None, _text("MARK", "point or comma, for 1,234.")] = None,
+    encoding: Annotated[str | None, _text("NAME", "A code page, such as cp1250.")] = None,
+    year: Annotated[str | None, _text("Y", "The year to read, if there are several.")] = None,
+    plot_m2: Annotated[str | None, _text("X", "The size of a plot.")] = None,
+    wood_density: Annotated[str | None, _text("X", "In g/cm3, for rows with none.")] = None,
+    bef: Annotated[str | None, _text("X", "With --wood-density, volume to biomass.")] = None,
+    stress: Annotated[str | None, _text("E", "Chave's E, for trees with no height.")] = None,
+    nested: Annotated[bool, typer.Option("--nested", help="A plot has several sizes.")] = False,
+    earlier: Annotated[str | None, _text("TABLE", "An inventory to give the change since.")] = None,
+    earlier_year: Annotated[str | None, _text("Y", "Its year, if it shares a table.")] = None,
+    remeasure: Annotated[str | None, _text("X", "The share to measure again: 10% to 20%.")] = None,
+    check: Annotated[str | None, _text("TABLE", "Those plots, as measured again.")] = None,
+    site: Annotated[str | None, _text("FILE", "A boundary to place plots in.")] = None,
+    by: Annotated[str | None, _text("FIELD", "The field that holds its strata.")] = None,
+    standard: Annotated[
+        str | None, _text("NAME", "Whose plots to place: biocarbon (default) or gold_standard.")
+    ] = None,
+    intensity: Annotated[
+        str | None, _text("X", "With no table, the share of land to sample. Default: 0.5%.")
+    ] = None,
+    seed: Annotated[str | None, _text("N", "Of every random choice. Default: 0.")] = None,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for plot locations.")
+    ] = Path("results"),
+    as_json: AsJson = False,
+) -> None:
+    """Turn field plots into means, precision, deductions and plots needed.
+
+    \b
+    Examples:
+      ers inventory plots.csv
+      ers inventory trees.xlsx --column dbh_cm=DAP --plot-m2 400 --earlier 2022.xlsx
+      ers inventory --site site.shp --by stratum --plot-m2 400 -o fieldwork
+
+    A table has a row for each plot (plot, and agb_t_ha or volume_m3_ha) or for each tree (plot,
+    plot_m2, dbh_cm, height_m, wood_density). It may add stratum and stratum_ha.
+    """
+    from ers_pipeline.report.inventory import inventory_summary, write_locations
+    from ers_pipeline.report.json_file import require_folder, to_json
+    from ers_pipeline.validation import parse
+    from ers_pipeline.workflows.inventory import request as steps
+    from ers_pipeline.workflows.plain import plain
+
+    with terminal.exit_status():
+        try:
+            keys = _keys(context.params)
+            request = parse(steps.Request, {key: keys[key] for key in steps.Request.model_fields})
+            found = steps.inventory(request)
+            layout = steps.layout(request, found)
+        except InputError as error:
+            raise InputError(*map(_as_flags, error.problems)) from None
+        parts = [part for part in (found, layout) if part]
+        warnings = [warning for part in parts for warning in part.warnings]
+        if layout:
+            require_folder(output)
+            files = " and ".join(map(str, write_locations(layout, output)))
+            typer.echo(f"Wrote {len(layout.locations):,} plot locations to {files}", err=True)
+        if as_json:
+            document = {key: value for part in parts for key, value in plain(part).items()}
+            print(to_json(document | {"warnings": warnings}), end="")
+        elif found:
+            terminal.show(inventory_summary(found))
+    terminal.tell("Warning", warnings)
+
+
+def _keys(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags, with each table as the mapping that a project file would give."""
+    reading = {name: flags[name] for name in READING} | {"columns": _columns(flags["column"] or [])}
+    shared = flags["table"] if flags["earlier_year"] else None
+    tables = {
+        "table": (flags["table"], flags["year"]),
+        "earlier": (flags["earlier"] or shared, flags["earlier_year"]),
+        "check": (flags["check"], flags["year"]),
+    }
+    return flags | {
+        key: None if path is None else {"path": path, "year": year, **reading}
+        for key, (path, year) in tables.items()
+    }
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        ours, _, theirs = (part.strip() for part in pair.partition("="))
+        if not theirs or ours.lower() in columns:
+            raise InputError(f"--column {pair}: map each column once, as in dbh_cm=DAP.")
+        columns[ours.lower()] = theirs
+    return columns
+
+
+def _as_flags(message: str) -> str:
+    """A message about keys, reworded for the flags of the same names.
+
+    >>> _as_flags("table.plot_m2: map it with `columns`, or give `decimal: point` or `plot_m2`.")
+    '--plot-m2: map it with --column, or give --decimal point or --plot-m2.'
+    """
+
+    def flag(name: str) -> str:
+        return "--column" if name == "columns" else "--" + name.replace("_", "-")
+
+    key = r"^(?:(?:table|earlier|check)\.)?(\w+)(?=: )"
+    message = re.sub(key, lambda found: flag(found[1]), message)
+    quoted = r"`(\w+)(?::( \w+))?`"
+    return re.sub(quoted, lambda found: flag(found[1]) + (found[2] or ""), message)

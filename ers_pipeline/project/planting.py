@@ -34,6 +34,7 @@ WoodDensity = Annotated[float, Field(ge=0.05, le=1.5)]
 Bef = Annotated[float, Field(ge=1, le=10)]
 RootShoot = Annotated[NonNegative, Field(le=10)]
 Hectares = Annotated[Positive, Field(le=1e9)]
+PlotSize = Annotated[float, Field(ge=1, le=1e6)]
 CreditingYears = Annotated[int, Field(ge=1, le=100)]
 RemoteSensing = Annotated[Literal["remote_sensing"], one_of(Literal["remote_sensing"])]
 OpenClass = Literal["shrubland", "grassland"]
@@ -76,7 +77,7 @@ class InventoryFile(TableFile):
 
     year: Year | None = None
     stratum: str | None = None
-    plot_m2: Annotated[float, Field(ge=1, le=1e6)] | None = None
+    plot_m2: PlotSize | None = None
     wood_density: WoodDensity | None = None
     stress: Annotated[float, Field(ge=-1, le=3)] | None = None
     nested: bool = False

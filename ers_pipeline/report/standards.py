@@ -1,11 +1,173 @@
 """Tables of Gold Standard's and BioCarbon's units, and of the standards side by side."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
 
+from geopandas import GeoDataFrame
 from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
 
+from ers_pipeline.io.geodesy import WGS84
+from ers_pipeline.report.table import figure_table
+from ers_pipeline.report.vector_files import write_geopackage
+from ers_pipeline.report.words import percent, printable
+from ers_pipeline.workflows.biocarbon.result import BioCarbon, StratumFigures
+from ers_pipeline.workflows.gold_standard.result import GoldStandard, UnitFigures
 from ers_pipeline.workflows.result import Result
+from ers_pipeline.workflows.side_by_side import Standard
+
+MOST_ROWS = 25
+PERIODS_ACROSS = 4
+PERIOD_ROWS = {
+    "trees_tco2e": ("Trees", "17"),
+    "shrubs_tco2e": ("Shrubs", "4"),
+    "dead_wood_tco2e": ("Dead wood", "6"),
+    "litter_tco2e": ("Litter", "7"),
+    "soil_tco2e": ("Soil", "12"),
+    "emissions_tco2e": ("Burning", "2"),
+    "baseline_tco2e": ("Baseline", "1"),
+    "leakage_tco2e": ("Leakage", "13"),
+    "net_tco2e": ("Net removal", "14"),
+    "half_width_tco2e": ("  half-width, 90%", ""),
+    "deduction_tco2e": ("Deduction", ""),
+    "default_deduction_tco2e": ("  ours would be", ""),
+    "reserve_tco2e": ("To the reserve", ""),
+    "reserve_used_tco2e": ("From the reserve", ""),
+    "reserve_balance_tco2e": ("Reserve's balance", ""),
+    "deficit_tco2e": ("Deficit carried on", ""),
+}
+REASONS = ("wetland", "forest", "natural_vegetation", "non_forestable", "unmapped")
+SOURCES = {"remote_sensing": "Maps", "inventory": "Plots"}
+WHOLE = "{:z,.0f}".format
+COMPARED: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "area_ha": ("Area, ha", WHOLE),
+    "pools": ("Pools", lambda pools: ", ".join(pools).replace("_", " ")),
+    "carbon_fraction": ("Carbon fraction", str),
+    "baseline": ("Baseline is", str),
+    "precision": ("Deducts", str),
+    "through": ("Measured to", str),
+    "removal_tco2e": ("Removal, tCO2e", WHOLE),
+    "baseline_tco2e": ("  less baseline", WHOLE),
+    "leakage_tco2e": ("  less leakage", WHOLE),
+    "emissions_tco2e": ("  less emissions", WHOLE),
+    "deduction_tco2e": ("  less deduction", WHOLE),
+    "reserve_tco2e": ("  less reserve", WHOLE),
+    "units": ("Units", WHOLE),
+    "planned_units": ("Planned units", WHOLE),
+    "provisional": ("Provisional", lambda is_so: "yes" if is_so else "no"),
+}
+
+Lands = Sequence[UnitFigures | StratumFigures]
 
 
 def standards_summary(result: Result) -> Iterator[RenderableType]:
-    yield from ()
+    if gold := result.gold_standard:
+        yield from _gold_standard(gold)
+        yield from _lands(gold.modelling_units, gold.missing)
+    if biocarbon := result.biocarbon:
+        yield from _biocarbon(biocarbon)
+        yield from _lands(biocarbon.strata, biocarbon.missing)
+    if result.standards:
+        yield _side_by_side(result.standards)
+
+
+def write_eligibility(result: Result, folder: Path) -> None:
+    """A layer for each standard. An earlier run's file goes, if this run checked no land."""
+    checked: dict[str, Lands] = {
+        "gold_standard": result.gold_standard.modelling_units if result.gold_standard else (),
+        "biocarbon": result.biocarbon.strata if result.biocarbon else (),
+    }
+    layers = {}
+    for standard, lands in checked.items():
+        rows = [
+            (land.name, status, getattr(land.eligibility, f"{status}_ha"), shape)
+            for land in lands
+            if land.eligibility
+            for status, shape in land.eligibility.shapes.items()
+        ]
+        if rows:
+            columns = ["name", "status", "area_ha", "geometry"]
+            layers[standard] = GeoDataFrame(rows, columns=columns, crs=WGS84)
+    if layers:
+        write_geopackage(layers, folder / "eligibility.gpkg")
+    else:
+        (folder / "eligibility.gpkg").unlink(missing_ok=True)
+
+
+def _gold_standard(gold: GoldStandard) -> Iterator[RenderableType]:
+    table = figure_table(f"Gold Standard A/R v{gold.version}", "tCO2e", "Eq.")
+    table.add_row("Long-term removal", f"{gold.long_term_tco2e:z,.2f}", "")
+    table.add_row("Baseline", f"{gold.baseline_tco2e:,.2f}", "3")
+    table.add_row("Leakage", f"{gold.leakage_tco2e:,.2f}", "5")
+    note, verified = _note(gold.missing), [year for year in gold.years if year.verified]
+    if verified:
+        table.add_row(f"Net, to {verified[-1].year}", f"{verified[-1].cumulative_tco2e:z,.2f}", "2")
+    table.add_row(f"Verified VERs{note}", f"{gold.verified_vers:,}", "", style="bold")
+    table.add_row(f"Planned units, to {gold.years[-1].year}{note}", f"{gold.planned_units:,}", "")
+    yield table
+
+
+def _biocarbon(biocarbon: BioCarbon) -> Iterator[RenderableType]:
+    if not biocarbon.periods:
+        yield Text("BioCarbon BCR0001: no period has ended yet.")
+    for first in range(0, len(biocarbon.periods), PERIODS_ACROSS):
+        shown = biocarbon.periods[first : first + PERIODS_ACROSS]
+        table = figure_table("BioCarbon BCR0001, tCO2e", *(f"{p.start}-{p.end}" for p in shown), "Eq.")
+        for key, (label, equation) in PERIOD_ROWS.items():
+            figures = [getattr(period, key) for period in shown]
+            if any(figures) or key in ("net_tco2e", "deduction_tco2e"):
+                table.add_row(label, *("" if f is None else f"{f:z,.2f}" for f in figures), equation)
+        issuable = (f"{period.issuable:,}" for period in shown)
+        table.add_row(f"Issuable{_note(biocarbon.missing)}", *issuable, style="bold")
+        yield table
+
+
+def _lands(lands: Lands, missing: Sequence[str]) -> Iterator[RenderableType]:
+    yield from _eligibility(lands)
+    yield from _both_sources(lands)
+    yield from (Text(f"Missing evidence: {printable(evidence)}") for evidence in missing)
+
+
+def _eligibility(lands: Lands) -> Iterator[Table]:
+    if not (accounts := [land.eligibility for land in lands if land.eligibility]):
+        return
+    table = figure_table("Land", "ha")
+    for status in ("eligible", "exempt", *REASONS):
+        if area_ha := sum(getattr(account, f"{status}_ha") or 0 for account in accounts):
+            label = {"eligible": "Eligible", "exempt": "  only as restoration"}.get(status)
+            table.add_row(label or f"Not credited: {status.replace('_', ' ')}", f"{area_ha:,.2f}")
+    yield table
+
+
+def _both_sources(lands: Lands) -> Iterator[RenderableType]:
+    rows = []
+    for land in lands:
+        found = {(m.year, m.source): m for m in land.measurements}
+        if {source for _, source in found} >= SOURCES.keys():
+            for year in sorted({year for year, _ in found}):
+                pair = (found.get((year, source)) for source in SOURCES)
+                cells = [f"{m.agb_t_ha:,.2f} +/- {percent(m.margin)}" if m else "" for m in pair]
+                rows.append((Text(printable(land.name)), str(year), *cells))
+    if rows:
+        table = figure_table("Tree AGB, t/ha", "Year", *SOURCES.values())
+        for row in rows[:MOST_ROWS]:
+            table.add_row(*row)
+        yield table
+    if len(rows) > MOST_ROWS:
+        yield Text(f"{len(rows) - MOST_ROWS:,} more measurements are listed with --json.")
+
+
+def _side_by_side(standards: Sequence[Standard]) -> Table:
+    table = figure_table("Side by side", *(standard.name for standard in standards))
+    table.columns[0].no_wrap = True
+    for key, (label, show) in COMPARED.items():
+        values = [getattr(standard, key) for standard in standards]
+        cells = ("-" if value is None else show(value) for value in values)
+        table.add_row(label, *cells, style="bold" if key == "units" else None)
+    return table
+
+
+def _note(missing: Sequence[str]) -> str:
+    return " (provisional)" if missing else ""

@@ -1,9 +1,14 @@
 """The standards' units together, and what makes them differ."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from ers_pipeline.methods.series import whole_units
+from ers_pipeline.workflows.biocarbon.result import BioCarbon
 from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.gold_standard.result import GoldStandard
 
 if TYPE_CHECKING:
     from ers_pipeline.workflows.result import Result
@@ -11,8 +16,121 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Standard:
+    """Totals from year 0 to `through`, the last year that the standard has measurements for.
+
+    `units` is the removal less the five figures after it, except that it is whole and that a
+    loss takes back no unit that was issued.
+    """
+
     name: str
+    provisional: bool
+    area_ha: float
+    pools: tuple[str, ...]
+    carbon_fraction: float
+    baseline: str
+    precision: str
+    through: int | None = None
+    removal_tco2e: float | None = None
+    baseline_tco2e: float | None = None
+    leakage_tco2e: float | None = None
+    emissions_tco2e: float | None = None
+    deduction_tco2e: float | None = None
+    reserve_tco2e: float | None = None
+    units: int | None = None
+    planned_units: int | None = None
 
 
 def side_by_side(context: Context, result: "Result") -> tuple[Standard, ...] | None:
-    return None
+    """None unless there are at least two to compare."""
+    if not (result.gold_standard or result.biocarbon):
+        return None
+    standards = [
+        _ers(context, result) if result.certification or result.cycles else None,
+        _gold_standard(result.gold_standard) if result.gold_standard else None,
+        _biocarbon(result.biocarbon) if result.biocarbon else None,
+    ]
+    present = tuple(filter(None, standards))
+    return present if len(present) > 1 else None
+
+
+def _ers(context: Context, result: "Result") -> Standard:
+    rules = Standard(
+        name="ERS M001",
+        provisional=bool(result.missing),
+        area_ha=context.stock(context.project.start_year).forestable_ha,
+        pools=("trees", "shrubs", "grass"),
+        carbon_fraction=context.project.parameters.carbon_fraction,
+        baseline="change on control plots" if result.baseline else "none",
+        precision="all of the 95% margin",
+        planned_units=whole_units(result.certification.pru) if result.certification else None,
+    )
+    if not (cycles := result.cycles):
+        return rules
+    buffer_units = sum(cycle.buffer_units for cycle in cycles)
+    return replace(
+        rules,
+        through=cycles[-1].year,
+        removal_tco2e=_sum(cycles, "change_tco2e"),
+        baseline_tco2e=_sum(cycles, "baseline_tco2e"),
+        leakage_tco2e=_sum(cycles, "leakage_tco2e"),
+        emissions_tco2e=0.0,
+        deduction_tco2e=_sum(cycles, "change_tco2e") - _sum(cycles, "change_conservative_tco2e"),
+        reserve_tco2e=float(buffer_units),
+        units=sum(cycle.issuable for cycle in cycles) - buffer_units,
+    )
+
+
+def _gold_standard(result: GoldStandard) -> Standard:
+    has_soil = any(year.soil_tco2e for year in result.years)
+    rules = Standard(
+        name=f"Gold Standard A/R v{result.version}",
+        provisional=bool(result.missing),
+        area_ha=_sum(result.modelling_units, "area_ha"),
+        pools=("trees", "soil") if has_soil else ("trees",),
+        carbon_fraction=result.carbon_fraction,
+        baseline="stock before planting",
+        precision="90% margin above 20%",
+        planned_units=result.planned_units,
+    )
+    if not (years := [year for year in result.years if year.verified]):
+        return rules
+    deduction_tco2e = _sum(result.modelling_units, "deduction_tco2e")
+    return replace(
+        rules,
+        through=years[-1].year,
+        removal_tco2e=_sum(years, "removal_tco2e") + _sum(years, "soil_tco2e") + deduction_tco2e,
+        baseline_tco2e=result.baseline_tco2e,
+        leakage_tco2e=result.leakage_tco2e,
+        emissions_tco2e=_sum(years, "other_tco2e"),
+        deduction_tco2e=deduction_tco2e,
+        units=result.verified_vers,
+    )
+
+
+def _biocarbon(result: BioCarbon) -> Standard:
+    rules = Standard(
+        name="BioCarbon BCR0001",
+        provisional=bool(result.missing),
+        area_ha=_sum(result.strata, "area_ha"),
+        pools=result.pools,
+        carbon_fraction=result.carbon_fraction,
+        baseline="growth with no project",
+        precision="90% margin above 10%",
+    )
+    if not (periods := result.periods):
+        return rules
+    return replace(
+        rules,
+        through=periods[-1].end,
+        removal_tco2e=math.fsum(_sum(periods, f"{pool}_tco2e") for pool in result.pools),
+        baseline_tco2e=_sum(periods, "baseline_tco2e"),
+        leakage_tco2e=_sum(periods, "leakage_tco2e"),
+        emissions_tco2e=_sum(periods, "emissions_tco2e"),
+        deduction_tco2e=_sum(periods, "deduction_tco2e"),
+        reserve_tco2e=_sum(periods, "reserve_tco2e"),
+        units=sum(period.issuable for period in periods),
+    )
+
+
+def _sum(rows: Iterable[object], key: str) -> float:
+    return math.fsum(getattr(row, key) for row in rows)

@@ -84,3 +84,9 @@ class Location:
     stratum: str | None
     longitude: float
     latitude: float
+
+
+@dataclass(frozen=True)
+class Layout:
+    locations: tuple[Location, ...]
+    warnings: tuple[str, ...]

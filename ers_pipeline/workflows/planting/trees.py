@@ -43,8 +43,7 @@ def survey(workings: Workings, boundary: Boundary, year: int, woody_only: bool =
 
 
 def map_years(workings: Workings) -> list[int]:
-    verification = workings.context.project.verification
-    return [workings.start_year, *sorted(verification.years if verification else ())]
+    return [workings.start_year, *workings.context.years]
 
 
 def mapped_stocks(workings: Workings, land: Land[Planting]) -> dict[int, Stock]:
@@ -57,7 +56,7 @@ def mapped_stocks(workings: Workings, land: Land[Planting]) -> dict[int, Stock]:
             with problems.collect():
                 stocks[year] = survey(workings, land.boundary, year)
     if len(stocks) == 1:
-        workings.warn("maps show growth only in verification years. Give verification.years.")
+        workings.warn("maps show growth only in verification years, and none has ended yet.")
     return stocks
 
 
