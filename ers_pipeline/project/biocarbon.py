@@ -90,7 +90,9 @@ class Stratum(Planting):
         if twice := typed.keys() & self.inventories.keys():
             raise ValueError(f"{min(twice)} is in both `tree_agb` and `inventories`. Keep one.")
         if self.area == "clusters" and (typed or self.fires):
-            raise ValueError("typed stocks and fires cannot be shared out among clusters. Draw strata.")
+            raise ValueError(
+                "typed stocks and fires cannot be shared out among clusters. Draw strata."
+            )
         if self.margin is not None and not typed:
             raise ValueError("`margin` is for typed stocks: the others' is calculated. Remove it.")
         return self
@@ -161,5 +163,7 @@ class BioCarbonSection(Model):
         if "trees" not in self.pools:
             raise ValueError("`pools` must hold trees (Table 1). Add them.")
         if any(stratum.added for stratum in self.strata) and not self.registered:
-            raise ValueError("the time limit on new areas runs from registration. Give `registered`.")
+            raise ValueError(
+                "the time limit on new areas runs from registration. Give `registered`."
+            )
         return self

@@ -108,7 +108,10 @@ class ShiftedActivity(Model):
     @model_validator(mode="after")
     def _fits_one_equation(self) -> Self:
         given = self.model_fields_set - {"name", "kind", "stock_tco2e_ha"}
-        by_area, by_head = given in ({"area", "share"}, {"area_ha", "share"}), {"heads", "ha_per_head"}
+        by_area, by_head = (
+            given in ({"area", "share"}, {"area_ha", "share"}),
+            {"heads", "ha_per_head"},
+        )
         if not (given == by_head or (by_area and self.kind != "livestock")):
             raise ValueError(
                 "give `share` with `area` or `area_ha`; or, for livestock, `heads` with "
@@ -136,9 +139,11 @@ class GoldStandardSection(Model):
     baseline: Annotated[
         tuple[BaselineStratum, ...] | Literal["remote_sensing"] | None,
         either(
-            lambda value: RemoteSensing
-            if isinstance(value, str)
-            else Annotated[tuple[BaselineStratum, ...], ONE_OR_LIST]
+            lambda value: (
+                RemoteSensing
+                if isinstance(value, str)
+                else Annotated[tuple[BaselineStratum, ...], ONE_OR_LIST]
+            )
         ),
     ] = None
     baseline_root_shoot: RootShoot | None = None

@@ -114,11 +114,15 @@ def _biocarbon(biocarbon: BioCarbon) -> Iterator[RenderableType]:
         yield Text("BioCarbon BCR0001: no period has ended yet.")
     for first in range(0, len(biocarbon.periods), PERIODS_ACROSS):
         shown = biocarbon.periods[first : first + PERIODS_ACROSS]
-        table = figure_table("BioCarbon BCR0001, tCO2e", *(f"{p.start}-{p.end}" for p in shown), "Eq.")
+        table = figure_table(
+            "BioCarbon BCR0001, tCO2e", *(f"{p.start}-{p.end}" for p in shown), "Eq."
+        )
         for key, (label, equation) in PERIOD_ROWS.items():
             figures = [getattr(period, key) for period in shown]
             if any(figures) or key in ("net_tco2e", "deduction_tco2e"):
-                table.add_row(label, *("" if f is None else f"{f:z,.2f}" for f in figures), equation)
+                table.add_row(
+                    label, *("" if f is None else f"{f:z,.2f}" for f in figures), equation
+                )
         issuable = (f"{period.issuable:,}" for period in shown)
         table.add_row(f"Issuable{_note(biocarbon.missing)}", *issuable, style="bold")
         yield table

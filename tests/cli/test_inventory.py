@@ -77,7 +77,9 @@ def test_living_trees_add_up_by_plot_and_an_empty_plot_counts(files, inventory):
 def test_a_tree_with_no_height_takes_the_sites_stress(files, inventory):
     table = files.text("trees.csv", "plot,DAP,height_m\nA,30,\nB,30,25")
 
-    found = inventory(table, *"--column dbh_cm=DAP --plot-m2 100 --wood-density .6 --stress .1".split())
+    found = inventory(
+        table, *"--column dbh_cm=DAP --plot-m2 100 --wood-density .6 --stress .1".split()
+    )
 
     ln_d = math.log(30)
     without = math.exp(-1.803 - 0.0976 + 0.976 * math.log(0.6) + 2.673 * ln_d - 0.0299 * ln_d**2)
@@ -91,7 +93,9 @@ def test_nested_plots_scale_each_tree_by_its_own_plot(files, inventory):
 
 
 def test_survival_is_counted_before_there_is_anything_to_measure(files, inventory):
-    text = "plot,stratum,stratum_ha,planted,alive\n1,a,3,50,45\n2,a,3,50,35\n3,b,1,10,5\n4,b,1,30,11"
+    text = (
+        "plot,stratum,stratum_ha,planted,alive\n1,a,3,50,45\n2,a,3,50,35\n3,b,1,10,5\n4,b,1,30,11"
+    )
 
     found = inventory(files.text("plots.csv", text))
 
@@ -126,7 +130,9 @@ def test_the_sample_to_measure_again_is_seeded_and_ignores_the_rows_order(files,
     sample = inventory(forward)["remeasure"]
 
     assert len(sample) == 5
-    assert sample == inventory(backward)["remeasure"] != inventory(forward, "--seed", 1)["remeasure"]
+    assert (
+        sample == inventory(backward)["remeasure"] != inventory(forward, "--seed", 1)["remeasure"]
+    )
     assert len(inventory(forward, "--remeasure", "20%")["remeasure"]) == 8
 
 
@@ -165,10 +171,11 @@ def test_the_plots_needed_are_placed_in_their_strata_for_a_gps(files, inventory)
     found = inventory(table, "--site", site, "--by", "kind")
 
     points = geopandas.read_file(files.folder / "results/plots.gpkg").to_crs(EQUAL_AREA)
-    assert points.within(shapes[0]).tolist() == [True] * 9 + [False] * 2
-    last = ElementTree.parse(files.folder / "results/plots.gpx").getroot()[-1]
-    assert last[0].text == f"{name}-002"
-    assert float(last.get("lat")) == approx(found["locations"][-1]["latitude"], abs=1e-7)
+    inside = [points[points.within(shape)]["stratum"].tolist() for shape in shapes]
+    assert inside == [["a"] * 9, [name] * 2]
+    first = ElementTree.parse(files.folder / "results/plots.gpx").getroot()[0]
+    assert first[0].text == f"{name}-001"
+    assert float(first.get("lat")) == approx(found["locations"][0]["latitude"], abs=1e-7)
     assert inventory(table, "--site", site, "--by", "kind") == found
 
 
@@ -199,6 +206,7 @@ def test_the_tables_show_names_as_text(files, ers):
         (STRATA.replace("2,a,75", "2,a,70"), "", "row 3, column stratum_ha: 70 differs"),
         ("plot,year,agb_t_ha\nA,2022,1\nB,2024,2", "", "Choose one with --year"),
         ("plot,planted,alive\nA,5,6", "", "6 is more than the 5 planted"),
+        (f"{TREES},alive\nA,400,30,25,0.6,0", "", "write alive or dead in a column status"),
         ("plot,height\nA,5", "", "map it with --column"),
         (STRATA, "--column dbh=DAP", "Did you mean dbh_cm?"),
         (STRATA, "--column dbh_cm", "as in dbh_cm=DAP"),

@@ -23,7 +23,10 @@ def test_the_interval_holds_the_true_mean_nine_times_in_ten():
     random = np.random.default_rng(0)
     hits = 0
     for _ in range(1000):
-        strata = [Sample.of(random.normal(100, 10, 5), 0.7), Sample.of(random.normal(50, 25, 5), 0.3)]
+        strata = [
+            Sample.of(random.normal(100, 10, 5), 0.7),
+            Sample.of(random.normal(50, 25, 5), 0.3),
+        ]
         estimate = sampling.stratified_estimate(strata)
         hits += abs(estimate.mean - 85) <= estimate.half_width
 

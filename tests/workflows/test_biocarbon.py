@@ -1,4 +1,5 @@
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -26,7 +27,9 @@ def section(stratum=(), **keys):
 
 @pytest.fixture
 def periods(files):
-    return lambda *stratum, **keys: run(files, biocarbon=section(*stratum, **keys)).biocarbon.periods
+    return lambda *stratum, **keys: (
+        run(files, biocarbon=section(*stratum, **keys)).biocarbon.periods
+    )
 
 
 def with_roots(agb_t_ha):
@@ -34,7 +37,12 @@ def with_roots(agb_t_ha):
 
 
 def test_every_pool_adds_up_to_the_units(files):
-    hills = {"root_shoot": None, "margin": 0.08, "shrub_cover": {2020: 0.3, 2025: 0.1}, "soil": SOIL}
+    hills = {
+        "root_shoot": None,
+        "margin": 0.08,
+        "shrub_cover": {2020: 0.3, 2025: 0.1},
+        "soil": SOIL,
+    }
     pools = ["trees", "shrubs", "dead_wood", "litter", "soil"]
 
     result = run(files, biocarbon=section(hills | WET, pools=pools, risk_reserve=0.05)).biocarbon
@@ -56,7 +64,10 @@ def test_every_pool_adds_up_to_the_units(files):
 
 def test_the_baseline_grows_with_its_dead_matter_and_shrubs(periods):
     stratum = {"tree_agb": {2020: 10, 2025: 40}, "root_shoot": None, "baseline_growth": 2} | WET
-    stratum |= {"shrub_cover": {2020: 0, 2025: 0.04}, "baseline_shrub_cover": {2020: 0.1, 2030: 0.3}}
+    stratum |= {
+        "shrub_cover": {2020: 0, 2025: 0.04},
+        "baseline_shrub_cover": {2020: 0.1, 2030: 0.3},
+    }
 
     (period,) = periods(stratum, pools=["trees", "shrubs", "dead_wood"])
 
@@ -149,19 +160,23 @@ def test_an_exemption_holds_only_on_its_condition(periods, claim, is_exempt):
 
 
 @pytest.mark.parametrize(
-    ("margin", "share"), [(0.1, 0), (0.12, 0.03), (0.15, 0.05), (0.2, 0.1), (0.25, 0.1875), (0.4, 0.4)]
+    ("margin", "share"),
+    [(0.1, 0), (0.12, 0.03), (0.15, 0.05), (0.2, 0.1), (0.25, 0.1875), (0.4, 0.4)],
 )
 def test_a_margin_above_10_percent_is_deducted(periods, margin, share):
     (period,) = periods({"margin": margin})
 
     assert period.deduction_tco2e == approx(share * 40 * PER_T)
-    assert period.issuable == math.floor(0.9 * (1 - share) * 40 * PER_T)
+    # 90% of the stock is exactly 7,755, which floating point must not turn into 7,754.
+    assert period.issuable == math.floor(7755 * (1 - Fraction(str(share))))
 
 
 def test_biocarbons_own_deduction_wins_and_ours_is_shown(periods):
     (period,) = periods({"margin": 0.4}, deduction={2025: "5%"})
 
-    assert (period.deduction_tco2e, period.default_deduction_tco2e) == approx((2 * PER_T, 16 * PER_T))
+    assert (period.deduction_tco2e, period.default_deduction_tco2e) == approx(
+        (2 * PER_T, 16 * PER_T)
+    )
 
 
 def test_a_reversal_draws_on_the_reserve_and_is_repaid(files):
@@ -231,7 +246,9 @@ def test_inventories_of_volume_follow_equation_17_and_pair_their_plots(files):
 
 def test_maps_give_the_trees_their_margin_and_the_shrubs_lost(files):
     files.raster("cover.tif", np.full((10, 20), 20), dtype="uint8")
-    layers = maps(files, {2020: [10] * 10 + [0] * 10, 2022: 30, 2024: [0] + [60] * 19}, cover="cover.tif")
+    layers = maps(
+        files, {2020: [10] * 10 + [0] * 10, 2022: 30, 2024: [0] + [60] * 19}, cover="cover.tif"
+    )
     keys = section(MAPPED | {"shrub_cover": "remote_sensing"}, pools=["trees", "shrubs"])
 
     result = run(files, biocarbon=keys, **layers).biocarbon
@@ -288,7 +305,11 @@ def test_leaving_out_a_pool_that_loses_carbon_is_flagged(files):
         ({}, {"pools": ["trees", "soil"]}, "needs `soil`"),
         ({"soil": SOIL | {"input": "high"}}, {"pools": ["trees", "soil"]}, "AR-TOOL16 excludes"),
         ({"soil": SOIL | {"type": "spodic"}}, {"pools": ["trees", "soil"]}, "`soc_ref_t_c_ha`"),
-        ({"soil": SOIL | {"management": "full_tillage"}}, {"pools": ["trees", "soil"]}, "Choose non_"),
+        (
+            {"soil": SOIL | {"management": "full_tillage"}},
+            {"pools": ["trees", "soil"]},
+            "Choose non_",
+        ),
         ({}, {"pools": ["trees", "soil"], "conditions": {"litter_removed": True}}, "§13.3.3"),
         ({}, {"conditions": {"organic_soil": True}}, "conditions.organic_soil"),
         ({"fires": [{"year": 2022, "area_ha": 101}]}, {}, "more than the stratum's"),
@@ -299,8 +320,16 @@ def test_leaving_out_a_pool_that_loses_carbon_is_flagged(files):
         ({}, {"strata": [STRATUM, NEW]}, "Give `registered`"),
         ({}, {"strata": [STRATUM, NEW], "registered": 2019}, "only from 2019 to 2024"),
         ({}, {"strata": [STRATUM, NEW | {"added": 2024}], "registered": 2020}, "at a verification"),
-        ({"planted": 2022}, {"strata": [STRATUM | {"planted": 2022}, NEW], "registered": 2020}, "after"),
-        ({}, {"strata": [STRATUM, STRATUM | {"name": "b", "tree_agb": {2020: 0, 2024: 1}}]}, "common"),
+        (
+            {"planted": 2022},
+            {"strata": [STRATUM | {"planted": 2022}, NEW], "registered": 2020},
+            "after",
+        ),
+        (
+            {},
+            {"strata": [STRATUM, STRATUM | {"name": "b", "tree_agb": {2020: 0, 2024: 1}}]},
+            "common",
+        ),
         ({"area_ha": None}, {"other_projects": "other.gpkg"}, "10.00 ha lies in another project"),
     ],
 )

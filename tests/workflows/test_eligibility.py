@@ -163,7 +163,9 @@ def test_an_analysis_of_the_users_own_is_hashed_as_evidence(files):
 @pytest.mark.usefixtures("cover")
 def test_a_unit_with_no_eligible_land_gets_nothing(files):
     files.boundary("units.gpkg", [pixels(0, 0, 3, 10), pixels(10, 0, 20, 10)], id=[1, 2])
-    units = [UNIT | {"name": str(n), "area": {"path": "units.gpkg", "where": f"id={n}"}} for n in (1, 2)]
+    units = [
+        UNIT | {"name": str(n), "area": {"path": "units.gpkg", "where": f"id={n}"}} for n in (1, 2)
+    ]
 
     result = run(files, gold_standard=gold(COVER) | {"modelling_units": units})
 

@@ -93,6 +93,7 @@ def test_defaults_are_low_for_removals_and_high_for_deductions(gold, version, fr
     assert listed == {
         "tree_carbon_fraction": fraction,
         "survival": 1,
+        "planted": 2020,
         **{"wood_density": 0.3, "bef": 1.1, "root_shoot": 0.2},
         **{"baseline_wood_density": 0.7, "baseline_bef": 3.5, "baseline_root_shoot": 0.8},
     }
@@ -172,7 +173,9 @@ def test_a_rotations_harvest_is_no_reversal_but_a_shortfall_after_it_is(files, g
     st.booleans(),
 )
 def test_a_later_inventory_never_changes_a_verified_year(measured, is_rotation):
-    model = {2020 + age: 10.0 * ((age - 1) % 6 + 1 if is_rotation and age else age) for age in range(21)}
+    model = {
+        2020 + age: 10.0 * ((age - 1) % 6 + 1 if is_rotation and age else age) for age in range(21)
+    }
     earlier = {year: stock for year, stock in measured.items() if year < max(measured)}
     then, now = (Stand(2020, 2040, is_rotation, model, known) for known in (earlier, measured))
 

@@ -47,7 +47,9 @@ def _overlaps(
     others = workings.context.boundary("biocarbon.other_projects", section.other_projects)
     for land in lands:
         if land.boundary is None and land.area_ha:
-            workings.lacks(f"the boundary of {land.name}, to check for overlaps", f"{land.key}.area")
+            workings.lacks(
+                f"the boundary of {land.name}, to check for overlaps", f"{land.key}.area"
+            )
         elif land.boundary and (shared_ha := overlap_ha(land.boundary, others)) > SLIVER_HA:
             yield f"{land.key}.area: {hectares(shared_ha)} lies in another project. Cut it out."
 

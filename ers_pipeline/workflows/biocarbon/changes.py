@@ -67,7 +67,9 @@ class StratumAccount:
         if pool not in self.pools:
             return 0.0
         keys = self.series.land.keys
-        share = factors.dead_matter_share(pool, self._biome, keys.elevation_m, keys.precipitation_mm)
+        share = factors.dead_matter_share(
+            pool, self._biome, keys.elevation_m, keys.precipitation_mm
+        )
         return pools.dead_matter_tco2e(trees_tco2e, self.workings.value(share))
 
     def _baseline_tco2e(self, start: int, end: int) -> float:
@@ -119,7 +121,9 @@ class StratumAccount:
             burnt_agb_t=fire.area_ha * agb_t_ha * burnt_share,
             ch4_g_kg=value(factors.emission_factor(self._biome, "ch4")),
             n2o_g_kg=value(factors.emission_factor(self._biome, "n2o")),
-            dead_matter_tco2e=sum(self._dead_tco2e(p, trees_tco2e) for p in ("dead_wood", "litter")),
+            dead_matter_tco2e=sum(
+                self._dead_tco2e(p, trees_tco2e) for p in ("dead_wood", "litter")
+            ),
         )
 
     @property

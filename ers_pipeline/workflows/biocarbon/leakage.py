@@ -58,7 +58,9 @@ def _breach(keys: Displacement, year: int) -> str | None:
     if keys.exemption in ("grazing_land", "grassland"):
         heads = (keys.heads or 0) + (keys.existing_heads or 0)
         if heads > (keys.capacity_heads or 0):
-            return f"{heads:g} animals are more than the {keys.capacity_heads:g} that the land carries"
+            return (
+                f"{heads:g} animals are more than the {keys.capacity_heads:g} that the land carries"
+            )
     is_recent = 0 <= year - (keys.abandoned or 0) <= ABANDONED_WITHIN_YEARS
     if keys.exemption == "abandoned_cropland" and not is_recent:
         return f"the cropland was not abandoned in the five years up to {year}"

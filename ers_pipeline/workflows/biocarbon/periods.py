@@ -27,7 +27,9 @@ def settled_periods(
     shares = _given_deductions(section, bounds[1:])
     for start, end in pairwise(bounds):
         total = _sum(changes[end])
-        due = [leak for leak in leaks if leak.year <= end and (leak.year > start or start == bounds[0])]
+        due = [
+            leak for leak in leaks if leak.year <= end and (leak.year > start or start == bounds[0])
+        ]
         leakage = emissions.leakage_tco2e(leak.leakage_tco2e for leak in due)
         net = _net_tco2e(total, leakage)
         half_width = math.hypot(total.half_width, *(leak.half_width_tco2e for leak in due))

@@ -32,7 +32,9 @@ def period_bounds(
         workings.warn(f"no period ends in {', '.join(skipped)}: not every stratum was measured.")
     if problems := list(_breaches(section, initial, strata, ends)):
         raise InputError(*problems)
-    if section.crediting_years and ends[-1:] > [last := workings.start_year + section.crediting_years]:
+    if section.crediting_years and ends[-1:] > [
+        last := workings.start_year + section.crediting_years
+    ]:
         workings.warn(f"measurements after {last}, when the crediting period ends, are left out.")
         ends = [year for year in ends if year <= last]
     return [first, *ends]

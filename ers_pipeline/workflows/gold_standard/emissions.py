@@ -12,7 +12,9 @@ def shifts(factors: Factors) -> tuple[Shift, ...]:
     activities = factors.section.leakage
     if activities is None:
         factors.workings.note_undeclared_leakage()
-    return tuple(_shift(factors, f"leakage[{at}]", keys) for at, keys in enumerate(activities or ()))
+    return tuple(
+        _shift(factors, f"leakage[{at}]", keys) for at, keys in enumerate(activities or ())
+    )
 
 
 def other_tco2e(factors: Factors, baseline_tco2e: float, years: range) -> dict[int, float]:
@@ -39,6 +41,8 @@ def _shift(factors: Factors, key: str, keys: ShiftedActivity) -> Shift:
             forest_t_ha = factors.workings.forest_agb_t_ha("with no `stock_tco2e_ha`, leakage")
         stock_tco2e_ha = factors.baseline_tree_tco2e(forest_t_ha)
     if keys.heads is not None and keys.ha_per_head:
-        return Shift(name, stocks.livestock_leakage_tco2e(keys.heads, keys.ha_per_head, stock_tco2e_ha))
+        return Shift(
+            name, stocks.livestock_leakage_tco2e(keys.heads, keys.ha_per_head, stock_tco2e_ha)
+        )
     area_ha = typed_or_drawn_ha(factors.workings, key, keys.area, keys.area_ha)
     return Shift(name, stocks.activity_leakage_tco2e(area_ha, keys.share or 0.0, stock_tco2e_ha))

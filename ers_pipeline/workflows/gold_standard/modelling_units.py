@@ -75,7 +75,9 @@ def grow(
     trees.require_inventory(workings, land, max(stocks, default=None))
 
     raw = lower_stocks(*({m.year: m.agb_t_ha for m in source} for source in (mapped, field)))
-    counted = lower_stocks(*({m.year: _accountable(m) for m in source} for source in (mapped, field)))
+    counted = lower_stocks(
+        *({m.year: _accountable(m) for m in source} for source in (mapped, field))
+    )
     measured = {year: factors.planted_tco2e(agb_t_ha, keys) for year, agb_t_ha in counted.items()}
     model = _model(factors, land, years[-1], max([years[-1], *measured]))
     stand = Stand(land.planted, years[-1], keys.system == "rotation", model, measured)
@@ -123,7 +125,9 @@ def _curve(factors: Factors, given: Mapping[int, float] | TableFile) -> Mapping[
     table = read_table(given, [*CURVE, "volume_m3_ha"])
     volume = "stem_volume" if "stem_volume" in table else "volume_m3_ha"
     if "age" not in table or volume not in table:
-        raise InputError(f"{table.name} needs the columns age and stem_volume. Map them with `columns`.")
+        raise InputError(
+            f"{table.name} needs the columns age and stem_volume. Map them with `columns`."
+        )
     ages = table.numbers("age", CURVE["age"])
     refuse(
         f"{table.place(index, 'age')}: give each age once, in whole years."

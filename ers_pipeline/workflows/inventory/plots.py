@@ -95,7 +95,9 @@ def read_plots(file: InventoryFile, name: str | None = None, names: Collection[s
 def _survivors(table: Table, keys: list[Key], is_per_plot: bool) -> dict[Key, tuple[float, float]]:
     if "alive" in table and "planted" in table:
         refuse(_repeats(table, keys))
-        counts = list(zip(rows.numbers(table, "alive"), rows.numbers(table, "planted"), strict=True))
+        counts = list(
+            zip(rows.numbers(table, "alive"), rows.numbers(table, "planted"), strict=True)
+        )
         refuse(
             f"{table.place(index, 'alive')}: {alive:g} is more than the {planted:g} planted. "
             "Count only planted trees."
@@ -103,6 +105,11 @@ def _survivors(table: Table, keys: list[Key], is_per_plot: bool) -> dict[Key, tu
             if alive > planted
         )
         return dict(zip(keys, counts, strict=True))
+    if "alive" in table and "status" not in table and not is_per_plot:
+        raise InputError(
+            f"{table.name} has a column alive, but not planted. Add it if rows are plots; if they "
+            "are trees, write alive or dead in a column status."
+        )
     if "status" not in table or is_per_plot:
         return {}
     trees = Counter(zip(keys, tree_rows.statuses(table), strict=True))

@@ -48,7 +48,9 @@ def inventory(request: Request) -> Inventory | None:
         plots = read_plots(file) if file else None
         if plots and plots.unit == VOLUME and request.wood_density:
             if request.bef is None:
-                raise InputError("`wood_density` turns volume into biomass only with `bef`. Give it.")
+                raise InputError(
+                    "`wood_density` turns volume into biomass only with `bef`. Give it."
+                )
             return plots.as_agb(bcef_t_m3(request.wood_density, request.bef))
         return plots
 

@@ -99,7 +99,9 @@ def _overall_survival(plots: Plots) -> float | None:
     """The strata's rates, weighted by their area."""
     rates = [(_survival(plots, name), sample.weight) for name, sample in plots.samples().items()]
     known = [(rate, weight) for rate, weight in rates if rate is not None]
-    return float(np.average([r for r, _ in known], weights=[w for _, w in known])) if known else None
+    return (
+        float(np.average([r for r, _ in known], weights=[w for _, w in known])) if known else None
+    )
 
 
 def _remeasure(plots: Plots, share: float, seed: int) -> tuple[Plot, ...]:

@@ -18,6 +18,7 @@ from ers_pipeline.io.polygons import move
 from ers_pipeline.io.references import VectorFile
 from ers_pipeline.project.planting import EligibilitySection, Planting
 from ers_pipeline.stages.quality import hectares
+from ers_pipeline.tables import Default
 from ers_pipeline.workflows.planting.eligibility import Eligibility, Rules, screen, without_slivers
 from ers_pipeline.workflows.planting.land_history import LandHistory
 from ers_pipeline.workflows.planting.workings import Workings
@@ -80,7 +81,8 @@ def typed_or_drawn_ha(
 
 def _declared(workings: Workings, key: str, keys: Keys) -> list[Land[Keys]]:
     context, name = workings.context, keys.name or key
-    land = Land(keys, key, name, keys.planted or workings.start_year, keys.area_ha or 0.0, None)
+    planted = workings.value(Default("planted", workings.start_year, "start_year"), keys.planted)
+    land = Land(keys, key, name, int(planted), keys.area_ha or 0.0, None)
     if keys.area_ha:
         return [land]
     if keys.area == "clusters":

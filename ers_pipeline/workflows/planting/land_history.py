@@ -44,7 +44,9 @@ class LandHistory:
         min_area_ha = value(forest_definition("min_area_ha"), keys.forest_min_area_ha)
         if cover := self._map("tree_cover", year):
             percent = 100 * value(forest_definition("min_cover"), keys.forest_min_cover)
-            return self._find(cover, "forest", lambda v: (v > 0) & (v >= percent - 1e-9), min_area_ha)
+            return self._find(
+                cover, "forest", lambda v: (v > 0) & (v >= percent - 1e-9), min_area_ha
+            )
         if mask := self._map("woody_mask", year):
             return self._find(mask, "forest", lambda values: values == 1, min_area_ha)
         if not self._map("land_cover", year):
@@ -83,7 +85,9 @@ class LandHistory:
         key = raster.files, tuple(tile.band for tile in raster.tiles), what, min_area_ha
         if key not in self._found:
             # As in a stock, a declared nodata of 0 is no data only in land cover.
-            is_cover = any(raster is m for (name, _), m in self._maps.items() if name == "land_cover")
+            is_cover = any(
+                raster is m for (name, _), m in self._maps.items() if name == "land_cover"
+            )
             zero = np.nan if is_cover else 0.0
             with blame(raster.name):
                 self._found[key] = patches(

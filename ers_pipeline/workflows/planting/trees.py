@@ -107,7 +107,9 @@ def _measured(year: int, plots: Plots, bcef_t_m3: Callable[[], float]) -> Measur
     return Measurement.of(year, "inventory", estimate.mean, estimate.half_width, plots)
 
 
-def _require_own_plots(workings: Workings, land: Land[Planting], table: object, plots: Plots) -> None:
+def _require_own_plots(
+    workings: Workings, land: Land[Planting], table: object, plots: Plots
+) -> None:
     """Plots that stood for two lands would pass for twice the sample."""
     for key in plots.values:
         if (other := workings.sampled.setdefault((table, key), land.name)) != land.name:

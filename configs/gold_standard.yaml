@@ -1,0 +1,40 @@
+# Gold Standard A/R from a growth model and field plots, with no biomass map. The data is synthetic.
+name: Rio Verde under Gold Standard (synthetic)
+start_year: 2020
+sites:
+  restoration: ../data_fixtures/restoration.shp
+gold_standard:
+  version: "2.1"
+  crediting_years: 30
+  modelling_units:
+    - name: teak
+      area: {path: ../data_fixtures/restoration.shp, where: "parcel = 'north'"}
+      planted: 2020
+      system: rotation
+      rotation_years: 15
+      stem_volume: {5: 60, 10: 150, 15: 220}     # m3/ha by age
+      survival: 90%
+      wood_density: 0.55
+      bef: 1.3
+      root_shoot: 0.24
+      inventories: {2024: synthetic_plots.csv}   # the rows whose stratum is teak
+    - name: native
+      area: {path: ../data_fixtures/restoration.shp, where: "parcel <> 'north'"}
+      planted: 2020
+      system: conservation
+      stem_volume: {5: 50, 15: 160, 30: 260}
+      bcef: 0.8
+      root_shoot: 0.24
+      inventories: {2024: synthetic_plots.csv}
+  baseline:
+    - {name: pasture, area_ha: 543, non_tree_agb: 6.2, non_tree_root_shoot: 1.6}
+  burned_share: 10%
+  fertiliser_kg_n: {2021: 500}
+  leakage:
+    - {kind: agriculture, area_ha: 10, share: 50%, stock_tco2e_ha: 300}
+    - {kind: livestock, heads: 5, ha_per_head: 1.5, stock_tco2e_ha: 300}
+  eligibility:
+    land_cover:                                  # 2015 is lacking, so the units stay provisional
+      2018: ../data_fixtures/cover_2018.tif
+      2020: ../data_fixtures/cover_2020.tif
+    forest_min_area_ha: 1
