@@ -27,7 +27,7 @@ gold_standard:
       root_shoot: 0.24
       inventories: {2024: synthetic_plots.csv}
   baseline:
-    - {name: pasture, area_ha: 543, non_tree_agb: 6.2, non_tree_root_shoot: 1.6}
+    - {name: pasture, area_ha: 552, non_tree_agb: 6.2, non_tree_root_shoot: 1.6}
   burned_share: 10%
   fertiliser_kg_n: {2021: 500}
   leakage:

@@ -32,7 +32,7 @@ class Notation:
         >>> Notation.shown_by(["1,234", "12,5"], None), Notation.shown_by(["1.234,5"], None)
         (Notation(decimal=',', thousands=None), Notation(decimal=',', thousands='.'))
         """
-        decimals, thousands = set(), set()
+        decimals, thousands = set[str](), set[str]()
         for text in {_tidy(cell) for cell in cells if isinstance(cell, str)}:
             if TWO_WAYS.fullmatch(text):
                 continue

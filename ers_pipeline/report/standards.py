@@ -146,7 +146,7 @@ def _eligibility(lands: Lands) -> Iterator[Table]:
 
 
 def _both_sources(lands: Lands) -> Iterator[RenderableType]:
-    rows = []
+    rows: list[tuple[RenderableType, ...]] = []
     for land in lands:
         found = {(m.year, m.source): m for m in land.measurements}
         if {source for _, source in found} >= SOURCES.keys():

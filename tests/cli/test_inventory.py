@@ -47,6 +47,13 @@ def test_the_stratified_mean_and_each_standards_deduction(files, inventory):
     assert [stratum["plots_needed"]["biocarbon"] for stratum in found["strata"]] == [9, 2]
 
 
+def test_the_looser_margin_never_needs_more_plots(files, inventory):
+    # At 10%, 1.645 gives 5 plots and t = 2.132 gives 8. At 20%, t = 6.314 would give 17.
+    found = inventory(plots(files, "plots.csv", [87, 100, 113]))
+
+    assert found["plots_needed"] == {"gold_standard": 8, "biocarbon": 8}
+
+
 def test_gold_standards_worked_example(files, inventory):
     spread = 23 / T_2 * math.sqrt(3)
     found = inventory(plots(files, "plots.csv", [100 - spread, 100, 100 + spread], "volume_m3_ha"))

@@ -108,6 +108,17 @@ def test_each_unit_has_its_own_planting_year_and_survival(gold):
     assert [unit.long_term_tco2e / PER_T for unit in result.modelling_units] == approx([70, 12])
 
 
+def test_deductions_are_shared_out_by_area(gold):
+    result = gold(
+        modelling_units=[UNIT, UNIT | {"name": "late", "area_ha": 50, "planted": 2025}],
+        baseline=[{"area_ha": 150, "non_tree_agb": 1, "non_tree_root_shoot": 1}],
+        leakage=[{"area_ha": 3, "share": 1, "stock_tco2e_ha": 100}],
+    )
+
+    first, second = (year.cumulative_tco2e for year in result.years[:2])
+    assert (first, second - first) == approx((10 * PER_T - 300 * GRASS - 300, 10 * PER_T))
+
+
 def test_a_late_rotation_is_averaged_over_its_own_years(gold):
     unit = {"system": "rotation", "planted": 2022, "stem_volume": {2: 20, 3: 0, 4: 10}}
 

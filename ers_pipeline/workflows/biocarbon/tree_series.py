@@ -23,7 +23,7 @@ CARBON_FRACTION = cdm(14, "carbon_fraction_tree")
 
 @dataclass(frozen=True)
 class TreeSeries:
-    """`field` holds both inventories and typed stocks. `map_error_scale` is as in `pool_clusters`."""
+    """`field` holds inventories and typed stocks. `pool_clusters` sets `map_error_scale`."""
 
     land: Land[Stratum]
     map_stocks: dict[int, Stock]

@@ -68,7 +68,7 @@ def read_plots(file: InventoryFile, name: str | None = None, names: Collection[s
     measures = [column for column in UNITS if column in table]
     measure = min(measures, key=lambda column: column not in file.columns, default=None)
     survivors = _survivors(table, keys, is_per_plot=measure in PER_PLOT.values())
-    if measure in PER_PLOT.values():
+    if measure and measure in PER_PLOT.values():
         refuse(_repeats(table, keys))
         values = dict(zip(keys, rows.numbers(table, measure), strict=True))
     elif measure:

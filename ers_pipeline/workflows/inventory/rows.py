@@ -23,8 +23,7 @@ NUMBERS = {
     "year": Range(1900, 2200),
 }
 SUMMARY = re.compile(
-    r"(grand |sub-?)?(totals?|totale|sum|suma|soma|somme|mean|average|avg|m[eé]dia|moyenne|promedio)"
-    r"\b",
+    r"(grand |sub-?)?total[es]?( .*)?|suma?|soma|somme|mean|average|avg|m[eé]dia|moyenne|promedio",
     re.IGNORECASE,
 )
 

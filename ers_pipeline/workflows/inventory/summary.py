@@ -71,10 +71,12 @@ def _strata(plots: Plots) -> tuple[PlotsNeeded, tuple[StratumMean, ...]]:
     population = math.inf
     if plots.strata_ha and plots.plot_m2:
         population = math.fsum(plots.strata_ha.values()) * M2_PER_HA / plots.plot_m2
-    totals = [
+    loose, tight = (
         sampling.plots_needed(samples, standard.ALLOWED_MARGIN, population)
         for standard in (gold_standard, biocarbon)
-    ]
+    )
+    # With one degree of freedom, t is so large that the looser margin could ask for more plots.
+    totals = min(loose, tight), tight
     shares = zip(*(sampling.allocate(samples, total) for total in totals), strict=True)
     return PlotsNeeded(*totals), tuple(
         StratumMean(

@@ -21,7 +21,7 @@ def statuses(table: Table) -> list[str]:
         return ["alive"] * len(table.rows)
     labels = table.labels("status")
     refuse(
-        f"{table.place(index, 'status')}: {label} is not known. Write alive, dead, missing or empty."
+        f"{table.place(index, 'status')}: {label} is not known. Use alive, dead, missing or empty."
         for index, label in enumerate(labels)
         if label.lower() not in STATUSES
     )

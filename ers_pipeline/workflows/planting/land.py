@@ -25,14 +25,15 @@ from ers_pipeline.workflows.planting.workings import Workings
 
 MOST_SHARED = 0.01  # of a piece of land: more is a mistake, and no untidy edge
 
-Keys = TypeVar("Keys", bound=Planting, covariant=True)
+Keys = TypeVar("Keys", bound=Planting)
+Keys_co = TypeVar("Keys_co", bound=Planting, covariant=True)
 
 
 @dataclass(frozen=True)
-class Land(Generic[Keys]):
+class Land(Generic[Keys_co]):
     """`boundary` and `area_ha` are of the eligible part. `key` is its place in the section."""
 
-    keys: Keys
+    keys: Keys_co
     key: str
     name: str
     planted: int

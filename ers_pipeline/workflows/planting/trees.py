@@ -36,7 +36,8 @@ def survey(workings: Workings, boundary: Boundary, year: int, woody_only: bool =
     context = workings.context
     parameters = context.surveyor.parameters.model_copy(update={"root_shoot": 0.0})
     surveyor = replace(context.surveyor, parameters=parameters)
-    stock = surveyor.measure(boundary, context.maps(year), woody_only=woody_only)
+    earlier = context.maps_before(year)
+    stock = surveyor.measure(boundary, context.maps(year), woody_only=woody_only, earlier=earlier)
     context.warnings += stock.warnings
     workings.use(*(used for used in stock.defaults if not used.name.startswith("non_woody")))
     return stock
