@@ -82,7 +82,9 @@ def test_an_entry_that_points_nowhere_is_found(right, wrong):
 )
 def test_every_key_of_the_standards_is_described(module, name):
     kinds = [kind for kind in vars(module).values() if isinstance(kind, type(BaseModel))]
-    keys = {key for kind in kinds if kind.__module__ == module.__name__ for key in kind.model_fields}
+    keys = {
+        key for kind in kinds if kind.__module__ == module.__name__ for key in kind.model_fields
+    }
     text = PAGES[name] + PAGES["planted-land.md"] + PAGES["inventory.md"]
 
     assert {key for key in keys - {"crs"} if not re.search(rf"[`.]{key}[`:.]", text)} == set()

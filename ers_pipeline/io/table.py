@@ -53,6 +53,7 @@ class Table:
 
     name: str
     headings: dict[str, str]  # as the file spells them
+    unread: tuple[str, ...]  # the other headings
     rows: list[tuple[int, dict[str, Cell]]]
     notation: Notation
     warnings: tuple[str, ...]
@@ -119,6 +120,9 @@ def read_table(file: TableFile, numbers: Collection[str], labels: Collection[str
     return Table(
         name=file.path.name,
         headings={name: _label(header[at]) for name, at in positions.items()},
+        unread=tuple(
+            _label(name) for at, name in enumerate(header) if at not in positions.values()
+        ),
         rows=rows,
         notation=Notation.stated(file.decimal)
         if file.decimal
@@ -144,7 +148,8 @@ def _find_header(file: TableFile, ways: list[Layout], keys: set[str]) -> tuple[L
         found += [(len(keys.intersection(map(_key, row[1]))), way, row) for row in top]
     score, layout, header = max(found, key=lambda item: item[0], default=(0, None, (0, [])))
     if not (score and layout):
-        widest = max((row[1] for *_, row in found), key=len, default=[])
+        if not (widest := max((row[1] for *_, row in found), key=len, default=[])):
+            raise InputError(f"{file.path} is empty. Check the path, and save the table again.")
         raise InputError(
             f"{file.path} has no header that names a known column. Its widest row begins "
             f"{', '.join(map(_label, widest))!r:.200}. Rename the columns, or map them with "
@@ -196,7 +201,7 @@ def _label(cell: Cell) -> str:
     if not isinstance(cell, str):
         return f"{cell:.15g}"
     visible = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", cell))
-    return " ".join(visible.split())
+    return re.sub(r"^(\d+)\.0$", r"\1", " ".join(visible.split()))  # plot 1.0 is plot 1
 
 
 def _key(heading: Cell) -> str:

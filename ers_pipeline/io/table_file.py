@@ -67,7 +67,7 @@ def _require_small(path: Path, size: int, limit: int, unit: str) -> None:
 def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     """A wrong code page can garble a name but no figure, so one is assumed, with a warning."""
     known = next((name for mark, name in MARKS.items() if content.startswith(mark)), encoding)
-    if known is None and b"\0" in content[:200]:
+    if known is None and content[:200].count(0) > len(content[:200]) / 8:
         is_big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
         known = "utf-16-be" if is_big_endian else "utf-16-le"
     try:

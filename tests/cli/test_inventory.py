@@ -62,6 +62,14 @@ def test_gold_standards_worked_example(files, inventory):
     assert found["gold_standard_mean"] == approx(97)
 
 
+def test_a_column_that_may_be_the_strata_is_not_dropped_in_silence(files, inventory):
+    found = inventory(files.text("plots.csv", STRATA.replace("stratum,stratum_ha", "Strata,ha")))
+
+    assert found["warnings"] == [
+        "plots.csv: column Strata is not read. If it is stratum, rename it."
+    ]
+
+
 def test_volume_becomes_biomass(files, inventory):
     table = plots(files, "plots.csv", [100, 200], "volume_m3_ha")
 

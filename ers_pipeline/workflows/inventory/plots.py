@@ -5,6 +5,7 @@ import statistics
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.table import Table, refuse
@@ -150,6 +151,10 @@ def _impossible_totals(table: Table, values: Mapping[Key, float], unit: str) -> 
 def _doubts(
     table: Table, values: Mapping[Key, float], measures: list[str], measure: str | None
 ) -> Iterator[str]:
+    unread = {heading.lower(): heading for heading in table.unread}
+    for column in ("stratum", "status"):  # Without these, the mean is another.
+        if column not in table and (near := get_close_matches(column, unread, n=1, cutoff=0.7)):
+            yield f"{table.name}: column {unread[near[0]]} is not read. If it is {column}, rename it."
     if len(measures) > 1:
         yield f"{table.name} has {' and '.join(measures)}. Only {measure} is used."
     if "plot" not in table:
