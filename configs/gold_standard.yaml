@@ -12,7 +12,7 @@ gold_standard:
       planted: 2020
       system: rotation
       rotation_years: 15
-      stem_volume: {5: 60, 10: 150, 15: 220}     # m3/ha by age
+      stem_volume: {5: 95, 10: 190, 15: 250}     # m3/ha by age
       survival: 90%
       wood_density: 0.55
       bef: 1.3
@@ -22,7 +22,7 @@ gold_standard:
       area: {path: ../data_fixtures/restoration.shp, where: "parcel <> 'north'"}
       planted: 2020
       system: conservation
-      stem_volume: {5: 50, 15: 160, 30: 260}
+      stem_volume: {5: 80, 15: 190, 30: 270}
       bcef: 0.8
       root_shoot: 0.24
       inventories: {2024: synthetic_plots.csv}

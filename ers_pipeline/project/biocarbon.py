@@ -93,8 +93,6 @@ class Stratum(Planting):
             raise ValueError(
                 "typed stocks and fires cannot be shared out among clusters. Draw strata."
             )
-        if self.margin is not None and not typed:
-            raise ValueError("`margin` is for typed stocks: the others' is calculated. Remove it.")
         return self
 
 

@@ -59,7 +59,7 @@ class ModellingUnit(Planting):
     def _has_growth(self) -> Self:
         if not (self.stem_volume or self.growth or self.inventories):
             raise ValueError("give `stem_volume`, `growth: remote_sensing` or `inventories`.")
-        if self.rotation_years and self.system != "rotation":
+        if self.rotation_years and self.system is None:
             raise ValueError("`rotation_years` needs `system: rotation`. Add it, or remove them.")
         if self.system == "rotation" and not self.stem_volume:
             raise ValueError("a rotation's average stock needs a growth model. Give `stem_volume`.")

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from ers_pipeline.methods.biocarbon.units import Account, settle
+from ers_pipeline.workflows.context import Context
 from tests.planted import maps, plots, refusal, run, warned
 from tests.synthetic import CO2, pixels
 
@@ -75,6 +76,14 @@ def test_the_baseline_grows_with_its_dead_matter_and_shrubs(periods):
     assert period.baseline_tco2e == approx(1.06 * trees + 100 * CO2 * 1.4 * 2)
     assert period.shrubs_tco2e == 0
     assert period.net_tco2e == approx(1.06 * period.trees_tco2e - period.baseline_tco2e)
+
+
+def test_the_baseline_can_follow_the_control_plots_but_not_below_its_start(periods, monkeypatch):
+    growth = {(2020, 2025): 6, (2020, 2030): -2}
+    monkeypatch.setattr(Context, "control_growth_t_ha", lambda _, *years: growth[years])
+    stratum = {"tree_agb": {2020: 9, 2025: 40, 2030: 80}, "baseline_growth": "control plots"}
+
+    assert [period.baseline_tco2e / PER_T for period in periods(stratum)] == approx([6, -6])
 
 
 @pytest.mark.parametrize(
@@ -298,6 +307,7 @@ def test_leaving_out_a_pool_that_loses_carbon_is_flagged(files):
         ({"tree_agb": {2020: 0, 2025: 9000}}, {}, "strata[0].tree_agb.2025"),
         ({"tree_agb": "satellite"}, {}, "remote_sensing"),
         ({"baseline_growth": "control_plots"}, {}, "baseline_growth: baseline"),
+        ({"soil": SOIL | {"land_use": "cropland"}}, {}, "long_term_cultivated"),
         ({"margin": 8}, {}, "8 is above 1"),
         ({}, {"pools": ["shrubs"]}, "must hold trees"),
         ({}, {"pools": ["trees", "shrubs"]}, "needs `shrub_cover`"),

@@ -133,6 +133,13 @@ def test_selective_harvest_is_credited_up_to_its_equilibrium(gold):
     assert not any(year.reversal for year in result.years)
 
 
+def test_the_system_wins_over_a_stray_rotation_length(files):
+    result = run(files, gold_standard=section({"rotation_years": 3}))
+
+    assert result.gold_standard.long_term_tco2e == approx(100 * PER_T)
+    assert warned(result, "`rotation_years` is not used")
+
+
 def test_a_growth_model_can_be_a_table(files):
     files.text("yield.csv", "Age;Stem volume\n10;100,0\n5;12,5\n")
 
@@ -156,6 +163,15 @@ def test_an_inventory_verifies_its_years_and_scales_the_model(files, gold):
     assert result.verified_vers == math.floor(counted * PER_T)
     assert result.verified_vers + result.planned_units == math.floor(2 * counted * PER_T)
     assert [evidence for evidence in result.missing if "inventory" in evidence] == []
+
+
+@pytest.mark.parametrize(("year", "volume"), [(2027, 72), (2030, 120), (2032, 16)])
+def test_an_inventory_that_confirms_the_model_changes_no_figure(files, gold, year, volume):
+    teak = {"system": "rotation", "rotation_years": 10, "stem_volume": {5: 40, 10: 120}}
+
+    result = gold(teak | {"inventories": {year: plots(files, "plots.csv", [volume] * 2)}})
+
+    assert stocks(result) == approx([8, 16, 24, 32, 40] + [56] * 15)
 
 
 def test_a_stand_ahead_of_its_model_is_not_projected_beyond_it(files, gold):
@@ -287,7 +303,7 @@ def test_units_take_their_own_rows_of_a_shared_table(files, gold):
     ("unit", "keys", "message"),
     [
         ({"system": "rotation"}, {}, "needs `rotation_years`, or else `stem_volume` up to age 20"),
-        ({"rotation_years": 8}, {}, "needs `system: rotation`"),
+        ({"rotation_years": 8, "system": None}, {}, "needs `system: rotation`"),
         ({"stem_volume": None}, {}, "modelling_units[0]: give `stem_volume`"),
         ({"stem_volume": {5: -1}}, {}, "modelling_units[0].stem_volume.5:"),
         ({"stem_volume": "remote_sensing"}, {}, "`growth: remote_sensing`"),

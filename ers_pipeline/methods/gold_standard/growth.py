@@ -109,8 +109,18 @@ class Stand:
             return self._planned(year)
         last = max(self._anchors)
         if year <= last or self.model is None:
-            return interpolate(self._anchors, year)
+            return self._between_anchors(year)
         stock, planned = self._anchors[last], self._planned(year)
         if not self._planned(last):
             return max(planned, stock)
         return min(planned * stock / self._planned(last), max(planned, stock))
+
+    def _between_anchors(self, year: int) -> float:
+        """Along the model's curve where it rises, and else straight, but never beyond either."""
+        before = max((known for known in self._anchors if known <= year), default=year)
+        after = min((known for known in self._anchors if known >= year), default=year)
+        low, now, high = map(self._planned, (before, year, after))
+        if not (low < high and before in self._anchors and after in self._anchors):
+            return interpolate(self._anchors, year)
+        progress = min(1.0, max(0.0, (now - low) / (high - low)))
+        return (1 - progress) * self._anchors[before] + progress * self._anchors[after]

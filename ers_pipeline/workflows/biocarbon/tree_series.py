@@ -99,6 +99,10 @@ def tree_series(
             field[year] = Measurement.of(year, "typed", agb_t_ha, (keys.margin or 0) * agb_t_ha)
         if keys.margin is None and any(keys.tree_agb.values()):
             workings.lacks(f"the margin of the stocks of {land.name}", f"{land.key}.margin")
+    elif keys.margin is not None:
+        workings.warn(
+            f"the `margin` of {land.name} is not used: that of maps or plots is calculated."
+        )
     trees.require_inventory(workings, land, max([*stocks, *field]))
     series = TreeSeries(land, stocks, field, {})
     _check_opening(workings, series)

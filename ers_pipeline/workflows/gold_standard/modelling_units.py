@@ -111,10 +111,13 @@ def _model(
             f"a rotation needs `rotation_years`, or else `stem_volume` up to age {oldest}, with "
             "its harvests. Give one of them."
         )
+    rotation_years = keys.rotation_years if keys.system == "rotation" else None
+    if keys.rotation_years != rotation_years:
+        factors.workings.warn(f"{land.name} is no rotation, so its `rotation_years` is not used.")
     survival = factors.value("survival", keys.survival)
     tco2e_m3 = factors.planted_tco2e(factors.bcef_t_m3(keys), keys) * survival
     return {
-        year: tco2e_m3 * interpolate(curve, stand_age(year - land.planted, keys.rotation_years))
+        year: tco2e_m3 * interpolate(curve, stand_age(year - land.planted, rotation_years))
         for year in range(land.planted, last_year + 1)
     }
 

@@ -38,6 +38,11 @@ class Plots:
         by_stratum: dict[str | None, list[float]] = {}
         for (stratum, _), value in self.values.items():
             by_stratum.setdefault(stratum, []).append(value)
+        if len(by_stratum) > 1 and (lacking := by_stratum.keys() - self.strata_ha.keys()):
+            raise InputError(
+                f"{self.name}: strata are weighted by area, and {min(map(str, lacking))} has none. "
+                "Give it in a column stratum_ha."
+            )
         for stratum, values in by_stratum.items():
             if len(values) < FEWEST_PLOTS:
                 where = f"{self.name}: stratum {stratum}" if stratum else self.name

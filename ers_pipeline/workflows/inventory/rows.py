@@ -78,7 +78,6 @@ def plot_keys(table: Table) -> list[Key]:
 
 def strata_ha(table: Table, keys: list[Key]) -> dict[str | None, float]:
     """Each stratum's area, which one of its rows is enough to give."""
-    strata = dict.fromkeys(stratum for stratum, _ in keys)
     areas: dict[str | None, float] = {}
     given = numbers(table, "stratum_ha", may_be_blank=True) if "stratum_ha" in table else []
     refuse(
@@ -87,11 +86,6 @@ def strata_ha(table: Table, keys: list[Key]) -> dict[str | None, float]:
         for index, area_ha in enumerate(given)
         if area_ha > 0 and (first := areas.setdefault(keys[index][0], area_ha)) != area_ha
     )
-    if len(strata) > 1 and (lacking := [str(name) for name in strata if name not in areas]):
-        raise InputError(
-            f"{table.name}: strata are weighted by area, and {', '.join(lacking[:10])} has none. "
-            "Give it in a column stratum_ha."
-        )
     return areas
 
 
