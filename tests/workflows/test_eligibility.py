@@ -211,3 +211,17 @@ def test_maps_that_could_mislead_are_refused(files, eligibility, unit, message):
     files.raster("odd.tif", np.full((10, 20), 0.5))
 
     assert message in refusal(files, gold_standard=gold(eligibility, **unit))
+
+
+def test_a_real_worldcover_tile_gives_the_areas_of_a_polygon_overlay(files, real_data):
+    folder = real_data / "sao-tome"
+    (tile,) = folder.glob("*.tif")
+    keys = {"land_cover": str(tile), "forest_min_area_ha": 0}
+    section = {"strata": [STRATUM], "eligibility": keys}
+
+    result = run(files, biocarbon=section, sites={"restoration": str(folder / "site.geojson")})
+
+    eligible, wetland, forest, natural, *rest = hectares(result.biocarbon.strata[0])
+    assert [eligible, wetland + forest + natural, *rest] == approx(
+        [14.33, 1385.06 + 640.56, 58.39, 0], abs=0.011
+    )

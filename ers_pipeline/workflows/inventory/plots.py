@@ -159,7 +159,8 @@ def _doubts(
     unread = {heading.lower(): heading for heading in table.unread}
     for column in ("stratum", "status"):  # Without these, the mean is another.
         if column not in table and (near := get_close_matches(column, unread, n=1, cutoff=0.7)):
-            yield f"{table.name}: column {unread[near[0]]} is not read. If it is {column}, rename it."
+            heading = unread[near[0]]
+            yield f"{table.name}: column {heading} is not read. If it is {column}, rename it."
     if len(measures) > 1:
         yield f"{table.name} has {' and '.join(measures)}. Only {measure} is used."
     if "plot" not in table:
