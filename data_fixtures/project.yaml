@@ -45,3 +45,33 @@ verification:
   years: [2022, 2024]
   loss_events:
     - {name: fire, area: fire.geojson, before: 2022, after: 2024}
+
+gold_standard:
+  modelling_units:
+    - name: native forest        # with no `area`, it is the whole restoration site
+      system: conservation
+      growth: remote_sensing     # the maps verify the model
+      stem_volume: {5: 80, 15: 190, 30: 270}   # m3/ha by age, for the planned units
+      bcef: 0.8
+      root_shoot: 0.24
+  baseline: remote_sensing
+  baseline_root_shoot: 0.24
+  baseline_non_tree_root_shoot: 1.6
+  leakage:
+    - {name: grazing, area: grazing.shp, share: 40%, stock_tco2e_ha: 150}
+  eligibility: maps              # land that was forest is not credited
+
+biocarbon:
+  pools: [trees, shrubs, dead_wood, litter]
+  risk_reserve: 5%               # on top of the fixed 10%
+  restoration: true              # so forest and natural cover are eligible too
+  strata:
+    - name: native forest
+      tree_agb: remote_sensing
+      baseline_growth: control_plots
+      shrub_cover: remote_sensing
+      elevation_m: 200
+      precipitation_mm: 2100
+  leakage:
+    - {name: grazing, area_ha: 20, tree_agb: 70}
+  eligibility: maps

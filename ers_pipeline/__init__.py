@@ -14,13 +14,17 @@ if TYPE_CHECKING:
     from ers_pipeline.baseline.control_plots import ControlPlots
     from ers_pipeline.baseline.sub_zones import SubZones
     from ers_pipeline.demo.files import write_demo
-    from ers_pipeline.errors import InputError
+    from ers_pipeline.errors import DownloadError, InputError
     from ers_pipeline.io.boundary import Boundary, read_boundary
     from ers_pipeline.io.maps import Maps, open_maps
+    from ers_pipeline.ledger.audit import Audit, audit
+    from ers_pipeline.ledger.records import LedgerError
+    from ers_pipeline.ledger.verify import Verification, verify
     from ers_pipeline.settings import Ecology, Parameters
     from ers_pipeline.stages.arrays import aggregate, biomass, cover_area, pixel_area, woody_mask
     from ers_pipeline.stages.measure import stock
     from ers_pipeline.stages.stock import Stock
+    from ers_pipeline.workflows.alerts import Alerts, alerts
     from ers_pipeline.workflows.baseline_steps import (
         baseline_change,
         cluster,
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
         sub_zones,
     )
     from ers_pipeline.workflows.check import Check, check
+    from ers_pipeline.workflows.fetch import fetch
     from ers_pipeline.workflows.placebo import Placebo, placebo
     from ers_pipeline.workflows.result import Result
     from ers_pipeline.workflows.run import run
@@ -36,26 +41,34 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Alerts",
+    "Audit",
     "Boundary",
     "Candidates",
     "Check",
     "Clusters",
     "ControlPlots",
+    "DownloadError",
     "Ecology",
     "InputError",
+    "LedgerError",
     "Maps",
     "Parameters",
     "Placebo",
     "Result",
     "Stock",
     "SubZones",
+    "Verification",
     "aggregate",
+    "alerts",
+    "audit",
     "balance",
     "baseline_change",
     "biomass",
     "check",
     "cluster",
     "cover_area",
+    "fetch",
     "find_candidates",
     "match",
     "open_maps",
@@ -65,6 +78,7 @@ __all__ = [
     "run",
     "stock",
     "sub_zones",
+    "verify",
     "woody_mask",
     "write_demo",
 ]
@@ -76,13 +90,17 @@ _HOMES = {
     "baseline.control_plots": ["ControlPlots"],
     "baseline.sub_zones": ["SubZones"],
     "demo.files": ["write_demo"],
-    "errors": ["InputError"],
+    "errors": ["DownloadError", "InputError"],
     "io.boundary": ["Boundary", "read_boundary"],
     "io.maps": ["Maps", "open_maps"],
+    "ledger.audit": ["Audit", "audit"],
+    "ledger.records": ["LedgerError"],
+    "ledger.verify": ["Verification", "verify"],
     "settings": ["Ecology", "Parameters"],
     "stages.arrays": ["aggregate", "biomass", "cover_area", "pixel_area", "woody_mask"],
     "stages.measure": ["stock"],
     "stages.stock": ["Stock"],
+    "workflows.alerts": ["Alerts", "alerts"],
     "workflows.baseline_steps": [
         "baseline_change",
         "cluster",
@@ -91,6 +109,7 @@ _HOMES = {
         "sub_zones",
     ],
     "workflows.check": ["Check", "check"],
+    "workflows.fetch": ["fetch"],
     "workflows.placebo": ["Placebo", "placebo"],
     "workflows.result": ["Result"],
     "workflows.run": ["run"],

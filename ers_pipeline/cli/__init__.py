@@ -5,7 +5,20 @@ from typing import Annotated
 import typer
 
 from ers_pipeline import __version__
-from ers_pipeline.cli import check, demo, fetch, init, inventory, placebo, run, stock
+from ers_pipeline.cli import (
+    alerts,
+    audit,
+    check,
+    compare,
+    demo,
+    fetch,
+    init,
+    inventory,
+    placebo,
+    run,
+    stock,
+    verify,
+)
 
 app = typer.Typer(
     name="ers",
@@ -21,8 +34,12 @@ for command in (
     fetch.fetch,
     check.check,
     run.run,
+    verify.verify,
+    audit.audit,
+    alerts.alerts,
     placebo.placebo,
     stock.stock,
+    compare.compare,
     inventory.inventory,
 ):
     app.command()(command)
@@ -48,7 +65,8 @@ def _ers(
       ers demo
       ers run ers-demo/project.yaml -o results
 
-    Exit status: 0 done, 1 a failure outside the input, 2 bad input.
+    Exit status: 0 done, 1 a failed audit or a failure outside the input,
+    2 bad input, 3 a finding named in --fail-on.
     """
 
 

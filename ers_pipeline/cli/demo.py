@@ -30,4 +30,4 @@ def demo(
         require_folder(folder)
         project = write_demo(folder)
     typer.echo(f"Wrote a synthetic project: {project}", err=True)
-    run(project, folder / "results", as_json, threads)
+    run(project, folder / "results", as_json=as_json, threads=threads)

@@ -11,3 +11,4 @@ Threads = Annotated[
     int | None,
     typer.Option(min=1, metavar="N", help="Threads to use. Default: one per core, up to 8."),
 ]
+Rasters = Annotated[bool, typer.Option(help="Write the maps as GeoTIFFs in rasters/.")]

@@ -6,14 +6,17 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, ProjectFile, Threads
+from ers_pipeline.cli.fail_on import FailOn, fail_if
+from ers_pipeline.cli.options import AsJson, ProjectFile, Rasters, Threads
 
 
 def run(
     project: ProjectFile,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for result.json.")
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")
     ] = Path("results"),
+    rasters: Rasters = True,
+    fail_on: FailOn = None,
     as_json: AsJson = False,
     threads: Threads = None,
 ) -> None:
@@ -24,7 +27,7 @@ def run(
       ers run project.yaml -o results
     """
     from ers_pipeline.report.json_file import require_folder, to_json, write_json
-    from ers_pipeline.report.plot_files import write_baseline
+    from ers_pipeline.report.outputs import write_outputs
     from ers_pipeline.report.summary import result_summary
     from ers_pipeline.workflows.run import run as run_project
 
@@ -33,8 +36,7 @@ def run(
         with terminal.progress() as progress:
             result = run_project(project, threads=threads, progress=progress)
         document = result.to_dict()
-        output.mkdir(parents=True, exist_ok=True)
-        write_baseline(result, output)
+        write_outputs(result, output, rasters)
         write_json(document, output / "result.json")
         if as_json:
             print(to_json(document), end="")
@@ -42,3 +44,5 @@ def run(
             terminal.show(result_summary(result))
     terminal.tell("Warning", result.warnings)
     typer.echo(f"Wrote {output / 'result.json'}", err=True)
+    is_reversal = any(cycle.reversal for cycle in result.cycles or ())
+    fail_if(fail_on, reversal=is_reversal, warning=result.warnings)

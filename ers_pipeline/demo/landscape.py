@@ -37,7 +37,7 @@ class Landscape:
         self._forest_t_ha = 235 + 22 * self.fertility + 20 * self.patches(70)
 
         # Open land regrows by itself where it is left alone, and faster on good soil.
-        self._neglect = self.patches(250) + 0.3 * self.patches(60) + 0.2 * road_km - is_site
+        self._neglect = self.patches(250) + 0.3 * self.patches(60) + 0.2 * road_km
         self._growth_t_ha_yr = np.clip(3 + 0.8 * self.fertility + 0.4 * road_km, 0.5, None)
         self._is_planted = is_site | _inside(places.CARBON_PROJECT, places.PLANTATION)
         self._planted_t_ha_yr = np.clip(14 + 1.5 * self.fertility + self.patches(90), 2, None)

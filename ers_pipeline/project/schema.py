@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from ers_pipeline.baseline.settings import BaselineSection
+from ers_pipeline.baseline.settings import BaselineSection as BaselineSection
 from ers_pipeline.io.layers import Layers
 from ers_pipeline.io.references import RasterFiles, VectorFile, VectorFiles
 from ers_pipeline.project.biocarbon import BioCarbonSection

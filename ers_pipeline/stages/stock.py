@@ -36,6 +36,27 @@ class Quality:
 
 
 @dataclass(frozen=True)
+class Band:
+    """The woody pixels that share a root ratio: the sums of their AGB, errors and squared errors."""
+
+    root_shoot: float
+    agb_t: float
+    se_t: float
+    se_square_t2: float
+
+
+@dataclass(frozen=True)
+class RasterSums:
+    """With `cover_ha`, all that a stock follows from under any parameters. Gaps are filled."""
+
+    bands: tuple[Band, ...]
+    shrubland_agb_t_ha: float
+    grassland_agb_t_ha: float
+    non_woody_root_shoot: float
+    non_woody_relative_uncertainty: float
+
+
+@dataclass(frozen=True)
 class Stock:
     """`t` is tonnes of dry matter. The uncertainty is the half-width of a 95% interval."""
 
@@ -57,6 +78,7 @@ class Stock:
     parcels: tuple["Stock", ...] = field(default=(), repr=False)
     defaults: tuple[Default, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    sums: RasterSums | None = field(default=None, repr=False)
     # The roots that pixels gained since the last maps only by crossing a root ratio's threshold.
     root_jump_t: float = field(default=0.0, repr=False)
 
@@ -73,6 +95,8 @@ class Stock:
             figures = {"id": self.id, **figures}
         if self.quality:
             figures["quality"] = asdict(self.quality)
+        if self.sums and self.id is None:
+            figures["sums"] = asdict(self.sums) | {"bands": [*map(asdict, self.sums.bands)]}
         if self.parcels:
             figures["parcels"] = [parcel.to_dict() for parcel in self.parcels]
         return figures

@@ -12,7 +12,7 @@ from ers_pipeline.io.arrays import Floats
 from ers_pipeline.methods.ers import stocks, uncertainty
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.pools import NonWoody
-from ers_pipeline.stages.stock import Cover, Stock
+from ers_pipeline.stages.stock import Band, Cover, RasterSums, Stock
 
 COVER = tuple(Cover.__annotations__)
 
@@ -55,43 +55,22 @@ class Totals:
     def stock(
         self, label: int, root_shoot: Floats, non_woody: NonWoody, parameters: Parameters
     ) -> Stock:
-        cover = Cover(*self.cover_ha[label].tolist())
-        woody_agb_t = float(self.agb_t[label].sum())
-        woody_bgb_t = float(stocks.below_ground_biomass_t(self.agb_t[label], root_shoot).sum())
-        non_woody_agb_t = non_woody.agb_t(cover.shrubland, cover.grassland)
-        non_woody_bgb_t = stocks.below_ground_biomass_t(non_woody_agb_t, non_woody.root_shoot)
-        biomass_t = stocks.total_biomass_t(
-            stocks.pool_biomass_t(woody_agb_t, woody_bgb_t),
-            stocks.pool_biomass_t(non_woody_agb_t, non_woody_bgb_t),
+        area_ha, gap_ha = float(self.area_ha[label]), float(self.gap_ha[label])
+        cover, sums = (
+            Cover(*self.cover_ha[label].tolist()),
+            self._sums(label, root_shoot, non_woody),
         )
+        root_jump_t = float(self.moved_agb_t[label] @ root_shoot)
+        return stock_of(area_ha, gap_ha, cover, sums, parameters, root_jump_t)
 
-        woody_se_t = self._standard_error_t(label, 1.0, parameters)
-        woody_t = uncertainty.agb_uncertainty_t(woody_se_t)
-        non_woody_t = non_woody_agb_t * non_woody.relative_uncertainty
-        if parameters.propagate_roots:
-            with_roots_se_t = self._standard_error_t(label, 1 + root_shoot, parameters)
-            woody_t = uncertainty.agb_uncertainty_t(with_roots_se_t)
-            non_woody_t *= 1 + non_woody.root_shoot
-        uncertainty_t = uncertainty.biomass_uncertainty_t(
-            uncertainty.pool_uncertainty_t(woody_t, uncertainty.bgb_uncertainty_t()),
-            uncertainty.pool_uncertainty_t(non_woody_t, uncertainty.bgb_uncertainty_t()),
-        )
-
-        fraction = parameters.carbon_fraction
-        return Stock(
-            area_ha=float(self.area_ha[label]),
-            forestable_ha=cover.woody + cover.shrubland + cover.grassland + cover.bare_or_crop,
-            gap_ha=float(self.gap_ha[label]),
-            cover_ha=cover,
-            woody_agb_t=woody_agb_t,
-            woody_se_t=woody_se_t,
-            woody_bgb_t=woody_bgb_t,
-            non_woody_agb_t=non_woody_agb_t,
-            non_woody_bgb_t=non_woody_bgb_t,
-            biomass_t=biomass_t,
-            stock_tco2e=stocks.carbon_stock_tco2e(biomass_t, fraction),
-            uncertainty_tco2e=uncertainty.stock_uncertainty_tco2e(uncertainty_t, fraction),
-            root_jump_t=float(self.moved_agb_t[label] @ root_shoot),
+    def _sums(self, label: int, root_shoot: Floats, non_woody: NonWoody) -> RasterSums:
+        bands = root_shoot, self.agb_t[label], self.se_t[label], self.se_norm_t[label] ** 2
+        return RasterSums(
+            tuple(map(Band, *(column.tolist() for column in bands))),
+            non_woody.shrubland_agb_t_ha,
+            non_woody.grassland_agb_t_ha,
+            non_woody.root_shoot,
+            non_woody.relative_uncertainty,
         )
 
     def per_hectare(
@@ -112,9 +91,63 @@ class Totals:
         amounts = [*(tco2e_per_t * mass_t for mass_t in masses_t), self.agb_t.sum(axis=1)]
         return [(amount / self.area_ha)[1:] for amount in amounts]
 
-    def _standard_error_t(self, label: int, scale: Floats | float, parameters: Parameters) -> float:
-        return uncertainty.total_standard_error_t(
-            se_sum_t=math.fsum(self.se_t[label] * scale),
-            se_square_sum_t2=math.fsum((self.se_norm_t[label] * scale) ** 2),
-            correlation=parameters.pixel_correlation,
-        )
+
+def stock_of(
+    area_ha: float,
+    gap_ha: float,
+    cover: Cover,
+    sums: RasterSums,
+    parameters: Parameters,
+    root_jump_t: float = 0.0,
+) -> Stock:
+    """Any stock can be worked out again under other parameters, without the maps."""
+    woody_agb_t = math.fsum(band.agb_t for band in sums.bands)
+    woody_bgb_t = math.fsum(
+        stocks.below_ground_biomass_t(b.agb_t, b.root_shoot) for b in sums.bands
+    )
+    non_woody_agb_t = (
+        cover.shrubland * sums.shrubland_agb_t_ha + cover.grassland * sums.grassland_agb_t_ha
+    )
+    non_woody_bgb_t = stocks.below_ground_biomass_t(non_woody_agb_t, sums.non_woody_root_shoot)
+    biomass_t = stocks.total_biomass_t(
+        stocks.pool_biomass_t(woody_agb_t, woody_bgb_t),
+        stocks.pool_biomass_t(non_woody_agb_t, non_woody_bgb_t),
+    )
+
+    woody_se_t = _standard_error_t(sums, parameters, with_roots=False)
+    woody_t = uncertainty.agb_uncertainty_t(woody_se_t)
+    non_woody_t = non_woody_agb_t * sums.non_woody_relative_uncertainty
+    if parameters.propagate_roots:
+        woody_t = uncertainty.agb_uncertainty_t(_standard_error_t(sums, parameters, True))
+        non_woody_t *= 1 + sums.non_woody_root_shoot
+    uncertainty_t = uncertainty.biomass_uncertainty_t(
+        uncertainty.pool_uncertainty_t(woody_t, uncertainty.bgb_uncertainty_t()),
+        uncertainty.pool_uncertainty_t(non_woody_t, uncertainty.bgb_uncertainty_t()),
+    )
+
+    fraction = parameters.carbon_fraction
+    return Stock(
+        area_ha=area_ha,
+        forestable_ha=cover.woody + cover.shrubland + cover.grassland + cover.bare_or_crop,
+        gap_ha=gap_ha,
+        cover_ha=cover,
+        woody_agb_t=woody_agb_t,
+        woody_se_t=woody_se_t,
+        woody_bgb_t=woody_bgb_t,
+        non_woody_agb_t=non_woody_agb_t,
+        non_woody_bgb_t=non_woody_bgb_t,
+        biomass_t=biomass_t,
+        stock_tco2e=stocks.carbon_stock_tco2e(biomass_t, fraction),
+        uncertainty_tco2e=uncertainty.stock_uncertainty_tco2e(uncertainty_t, fraction),
+        sums=sums,
+        root_jump_t=root_jump_t,
+    )
+
+
+def _standard_error_t(sums: RasterSums, parameters: Parameters, with_roots: bool) -> float:
+    scaled = [(band, 1 + band.root_shoot * with_roots) for band in sums.bands]
+    return uncertainty.total_standard_error_t(
+        se_sum_t=math.fsum(band.se_t * scale for band, scale in scaled),
+        se_square_sum_t2=math.fsum(band.se_square_t2 * scale**2 for band, scale in scaled),
+        correlation=parameters.pixel_correlation,
+    )

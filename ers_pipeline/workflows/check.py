@@ -1,6 +1,7 @@
 """Finding every problem of a project at once, without writing anything."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,11 +46,11 @@ def check(
     _find_the_rest(salvage.named, problems)
     if context is None or salvage.problems:  # Without its bad keys it would be another project.
         return Check(tuple(dict.fromkeys(problems.found)))
-    _calculate(context, problems)
+    missing = [*missing_evidence(context.project), *_calculate(context, problems)]
     return Check(
         tuple(dict.fromkeys(problems.found)),
         tuple(dict.fromkeys(context.warnings)),
-        tuple(missing_evidence(context.project)),
+        tuple(missing),
     )
 
 
@@ -61,8 +62,11 @@ def _find_the_rest(named: list[Path], problems: Problems) -> None:
                 require_file(path)
 
 
-def _calculate(context: Context, problems: Problems) -> None:
-    """Every step of a run, each by itself, so that one that fails hides no other."""
+def _calculate(context: Context, problems: Problems) -> Iterator[str]:
+    """Every step of a run, each by itself, so that one that fails hides no other.
+
+    It gives the evidence that the other standards lack.
+    """
     project, pru, cycles = context.project, None, None
     if project.sites.reference:
         with problems.collect():
@@ -74,6 +78,7 @@ def _calculate(context: Context, problems: Problems) -> None:
         cycles = all_cycles(context, pru)
     with problems.collect():
         first_baseline(context, cycles or ())
-    for standard in (gold_standard, biocarbon):
+    for name, standard in {"Gold Standard": gold_standard, "BioCarbon": biocarbon}.items():
         with problems.collect():
-            standard(context)
+            if found := standard(context):
+                yield from (f"for {name}, {evidence}" for evidence in found.missing)

@@ -29,14 +29,17 @@ class Context:
     defaults: list[Default] = field(default_factory=list)
     evidence: list[Path] = field(default_factory=list)
     years: list[int] = field(default_factory=list)  # the verification years that are due, in order
-    _boundaries: dict[str, Boundary] = field(default_factory=dict)
-    _maps: dict[int, Maps] = field(default_factory=dict)
+    opened_boundaries: dict[str, Boundary] = field(default_factory=dict)
+    opened_maps: dict[int, Maps] = field(default_factory=dict)
     _stocks: dict[int, Stock] = field(default_factory=dict)
 
     @property
     def files(self) -> list[Path]:
         """Every file that has been opened."""
-        inputs: list[Boundary | Maps] = [*self._boundaries.values(), *self._maps.values()]
+        inputs: list[Boundary | Maps] = [
+            *self.opened_boundaries.values(),
+            *self.opened_maps.values(),
+        ]
         return [
             self.project.path,
             *self.evidence,
@@ -66,11 +69,11 @@ class Context:
         return self.study.woody_growth_t_ha(start, end)
 
     def boundary(self, key: str, files: tuple[VectorFile, ...]) -> Boundary:
-        if key not in self._boundaries:
+        if key not in self.opened_boundaries:
             with blame(key):
-                self._boundaries[key] = read_boundary(files)
-            self.warnings += self._boundaries[key].warnings
-        return self._boundaries[key]
+                self.opened_boundaries[key] = read_boundary(files)
+            self.warnings += self.opened_boundaries[key].warnings
+        return self.opened_boundaries[key]
 
     def hosting_areas(self) -> list[Boundary]:
         """Those of certification, and those that displaced activities have found since."""
@@ -85,10 +88,12 @@ class Context:
     def maps(self, year: int) -> Maps:
         if self.project.layers is None:
             raise InputError("layers: a stock needs `agb`, `agb_se` and `land_cover`. Add them.")
-        if year not in self._maps:
+        if year not in self.opened_maps:
             with blame("layers", joint="."):
-                self._maps[year] = maps_of_year(self.project.layers, year, self.project.start_year)
-        return self._maps[year]
+                self.opened_maps[year] = maps_of_year(
+                    self.project.layers, year, self.project.start_year
+                )
+        return self.opened_maps[year]
 
     def maps_before(self, year: int) -> tuple[Maps, ...]:
         """Those of year 0 and each earlier verification year, which show what land was cleared."""

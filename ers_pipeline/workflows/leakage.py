@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import shapely
@@ -27,6 +27,7 @@ class Belt:
     plots: int
     plots_mean_tco2e_ha: float
     plots_uncertainty_tco2e_ha: float
+    plots_stock: Stock = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,7 @@ def _belt(context: Context) -> Belt:
         plots_uncertainty_tco2e_ha=mean_uncertainty_tco2e_ha(
             sample.uncertainty_tco2e, sample.area_ha
         ),
+        plots_stock=replace(sample, id=None),
     )
 
 

@@ -56,7 +56,7 @@ def omissions(context: Context) -> Iterator[str]:
         yield "There are no PRUs without a reference site. Add sites.reference."
     if project.baseline and not context.has_baseline:
         yield "There is no baseline without an indicator to match on. Add baseline.indicators."
-    if waiting := sorted(set(project.years) - set(context.years)):
+    if waiting := [year for year in project.years if year not in context.years]:
         yield (
             f"The maps of {', '.join(map(str, waiting))} were not checked or used: {waiting[0]} "
             "has not ended, and its cycle is waiting for them."

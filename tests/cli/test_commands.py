@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from ers_pipeline.cli import terminal
+from ers_pipeline.cli import app, terminal
 from tests.synthetic import FIXTURES, ROOT, pixels
 
 STOCK_KEYS = {
@@ -22,7 +22,9 @@ def stock_command(files):
     return "stock site.gpkg --agb agb.tif --agb-se 10% --land-cover grassland".split()
 
 
-@pytest.mark.parametrize("command", ["", "demo", "run", "check", "stock"])
+@pytest.mark.parametrize(
+    "command", ["", *(command.callback.__name__ for command in app.registered_commands)]
+)
 def test_help_has_an_example(ers, command):
     done = ers(*command.split(), "--help")
 
@@ -129,7 +131,10 @@ def test_an_output_folder_that_is_a_file_is_bad_input(ers, files):
 def test_check_exits_2_only_when_there_is_a_problem(ers, files):
     files.project(start_year=2020, sites={"restoration": "a.shp", "reference": "b.shp"})
 
-    sound, broken = ers("check", FIXTURES / "project.yaml"), ers("check", "project.yaml", "--json")
+    sound, broken = (
+        ers("check", ROOT / "configs/minimal.yaml"),
+        ers("check", "project.yaml", "--json"),
+    )
 
     assert (sound.exit_code, sound.stdout) == (0, "Found no problems and no warnings.\n")
     assert broken.exit_code == 2

@@ -147,8 +147,9 @@ def test_without_a_reference_site_there_is_no_certification(project):
 
 def test_missing_evidence_follows_the_project_file(project):
     assert "baseline" in ers.run(project()).missing[0]
-    (lacking,) = ers.run(project(baseline={"jurisdiction": "site.shp"})).missing
-    assert "baseline.exclude" in lacking
+    indicators, exclusions = ers.run(project(baseline={"jurisdiction": "site.shp"})).missing
+    assert "baseline.indicators" in indicators
+    assert "baseline.exclude" in exclusions
 
 
 def test_provenance_has_the_hash_of_every_file_that_was_read(project, files):
@@ -172,5 +173,5 @@ def test_evidence_is_hashed_and_an_exclusion_may_be_empty(project, files):
 
     result = ers.run(project(baseline={"jurisdiction": "site.shp", "exclude": "none.geojson"}))
 
-    assert result.missing == ()
+    assert "baseline.exclude" not in str(result.missing)
     assert "none.geojson" in [file.path for file in result.provenance.inputs]

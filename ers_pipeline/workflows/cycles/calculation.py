@@ -71,9 +71,7 @@ def next_cycle(
         replaced_plots=replaced,
         restated_tco2e=restated_tco2e,
         baseline_restated_tco2e=baseline_restated_tco2e,
-        opening=Opening(
-            account.year, before.stock_tco2e, before.uncertainty_tco2e, first.stock_tco2e
-        ),
+        opening=Opening(account.year, before, first.stock_tco2e),
         leakage=leakage,
         baseline=baseline,
         site_split=Split.of(change_tco2e, *(tco2e_per_t * mass_t for mass_t in defaults_t)),

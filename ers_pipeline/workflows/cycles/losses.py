@@ -21,7 +21,7 @@ def correction(context: Context, year: int, account: Account) -> Correction:
     earlier = () if account.cycles else earlier_losses(context)
     earlier_tco2e = math.fsum(piece.leakage_tco2e for piece in earlier)
     if account.year - account.year_0 >= equations.LAST_LEAKAGE_YEAR:
-        return Correction(0.0, earlier_tco2e, ())
+        return Correction(0.0, earlier_tco2e, (), earlier)
     for index, activity in enumerate(context.project.leakage.displaced_activities):
         if activity.hosting_area is None:
             context.warnings.append(
@@ -34,7 +34,7 @@ def correction(context: Context, year: int, account: Account) -> Correction:
         pieces, _ = losses_between(context, hosts, account.year_0, year)
     losses_tco2e = [piece.leakage_tco2e for piece in pieces]
     hosting_tco2e = equations.leakage_correction_tco2e(losses_tco2e, account.hosting_tco2e)
-    return Correction(hosting_tco2e, earlier_tco2e, pieces)
+    return Correction(hosting_tco2e, earlier_tco2e, pieces, earlier)
 
 
 def loss_events(context: Context, year: int, account: Account) -> tuple[LossEvent, ...]:

@@ -16,8 +16,7 @@ class Opening:
     """The site's stock when the cycle began, and in year 0, on the maps that the cycle used."""
 
     year: int
-    stock_tco2e: float
-    uncertainty_tco2e: float
+    stock: Stock
     year_0_tco2e: float
 
 
@@ -28,6 +27,7 @@ class Correction:
     hosting_tco2e: float
     pre_submission_tco2e: float
     hosting_areas: tuple[Loss, ...]
+    pre_submission: tuple[Loss, ...]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,64 @@
+"""`ers alerts`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ers_pipeline.cli import terminal
+from ers_pipeline.cli.fail_on import FailOn, fail_if
+from ers_pipeline.cli.options import AsJson, ProjectFile, Threads
+from ers_pipeline.errors import InputError
+
+
+def alerts(
+    project: ProjectFile,
+    since: Annotated[str, typer.Option(metavar="DATE", help="The first day, as 2025-01-31.")],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: alerts_DATE.gpkg."),
+    ] = None,
+    hansen: Annotated[str | None, typer.Option(metavar="F", help="Hansen's loss years.")] = None,
+    gfw: Annotated[str | None, typer.Option(metavar="F", help="GFW's integrated alerts.")] = None,
+    min_ha: Annotated[
+        float | None, typer.Option(min=0, metavar="HA", help="The smallest patch. Default: 0.5.")
+    ] = None,
+    fail_on: FailOn = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """List forest loss in the site, the belt and the hosting areas.
+
+    \b
+    Example:
+      ers alerts project.yaml --since 2025-01-01 --gfw alerts.tif --fail-on alert
+    """
+    from ers_pipeline.report.cycle_tables import alerts_summary
+    from ers_pipeline.report.json_file import require_folder, to_json
+    from ers_pipeline.report.vector_files import write_geopackage
+    from ers_pipeline.workflows.alerts import alerts as find_alerts
+
+    with terminal.exit_status():
+        if output:
+            require_folder(output.parent)
+            if output.suffix.lower() != ".gpkg" or output.is_dir():
+                raise InputError(f"{output} must be a file that ends in .gpkg. Choose another.")
+        with terminal.progress() as progress:
+            found = find_alerts(
+                project,
+                since,
+                hansen=hansen,
+                gfw=gfw,
+                min_ha=min_ha,
+                threads=threads,
+                progress=progress,
+            )
+        output = output or Path(f"alerts_{found.since}.gpkg")
+        write_geopackage({"alerts": found.patches}, output)
+        if as_json:
+            print(to_json(found.to_dict()), end="")
+        else:
+            terminal.show(alerts_summary(found))
+    terminal.tell("Warning", found.warnings)
+    typer.echo(f"Wrote {output}", err=True)
+    fail_if(fail_on, alert=len(found.patches), warning=found.warnings)

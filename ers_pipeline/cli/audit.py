@@ -1,0 +1,46 @@
+"""`ers audit`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ers_pipeline.cli import terminal
+from ers_pipeline.cli.options import AsJson, Threads
+
+
+def audit(
+    ledger: Annotated[Path, typer.Argument(metavar="DIR", help="The ledger's folder.")],
+    project: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The project file, if it and its maps have moved."),
+    ] = None,
+    head: Annotated[
+        str | None, typer.Option(metavar="HASH", help="A published hash that a record must have.")
+    ] = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Check a ledger's hashes, and recompute its figures.
+
+    \b
+    Example:
+      ers audit ledger
+    """
+    from ers_pipeline.cli.ledger_tables import audit_summary
+    from ers_pipeline.ledger.audit import audit as audit_ledger
+    from ers_pipeline.report.json_file import to_json
+
+    with terminal.exit_status():
+        with terminal.progress() as progress:
+            found = audit_ledger(
+                ledger, project=project, head=head, threads=threads, progress=progress
+            )
+        if as_json:
+            print(to_json(found.to_dict()), end="")
+        elif found.passed:
+            terminal.show(audit_summary(found))
+    terminal.tell("Warning", found.warnings)
+    if found.problem:
+        terminal.tell("Error", [f"The audit failed. {found.problem}"])
+        raise typer.Exit(terminal.FAILED)

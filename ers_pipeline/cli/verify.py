@@ -1,0 +1,79 @@
+"""`ers verify`"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ers_pipeline.cli import terminal
+from ers_pipeline.cli.fail_on import FailOn, fail_if
+from ers_pipeline.cli.options import AsJson, ProjectFile, Rasters, Threads
+
+
+def verify(
+    project: ProjectFile,
+    ledger: Annotated[Path, typer.Option(metavar="DIR", help="The ledger's folder.")],
+    year: Annotated[
+        int | None, typer.Option(metavar="Y", help="Record no cycle after this year.")
+    ] = None,
+    provisional: Annotated[
+        bool,
+        typer.Option(
+            "--provisional", help="Accept missing evidence, and mark the ledger for good."
+        ),
+    ] = False,
+    amend: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Record a changed boundary or setting, for a reason."),
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for another job.")
+    ] = 0,
+    rasters: Rasters = True,
+    fail_on: FailOn = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Record every cycle that is due in a ledger. For scheduled jobs.
+
+    \b
+    Example:
+      ers verify project.yaml --ledger ledger --fail-on reversal
+    """
+    from ers_pipeline.cli.ledger_tables import verification_summary
+    from ers_pipeline.ledger.verify import verify as record_cycles
+    from ers_pipeline.report.json_file import to_json
+
+    with terminal.exit_status():
+        with _ledger_failures(), terminal.progress() as progress:
+            done = record_cycles(
+                project,
+                ledger,
+                year=year,
+                provisional=provisional,
+                amend=amend,
+                wait_s=wait,
+                rasters=rasters,
+                threads=threads,
+                progress=progress,
+            )
+        if as_json:
+            print(to_json(done.to_dict()), end="")
+        else:
+            terminal.show(verification_summary(done))
+    terminal.tell("Warning", done.warnings)
+    is_reversal = any(c["reversal"] for c in done.cycles if c["year"] in done.recorded)
+    fail_if(fail_on, reversal=is_reversal, warning=done.warnings)
+
+
+@contextmanager
+def _ledger_failures() -> Iterator[None]:
+    from ers_pipeline.ledger.records import LedgerError
+
+    try:
+        yield
+    except LedgerError as error:
+        terminal.tell("Error", [str(error)])
+        raise typer.Exit(terminal.FAILED) from None

@@ -1,0 +1,92 @@
+"""A record's stocks beside what its own boundaries and settings give on the maps."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.ledger import contents
+from ers_pipeline.ledger.arithmetic import Claims, Json
+from ers_pipeline.ledger.records import Record
+from ers_pipeline.ledger.restatement import fingerprint
+from ers_pipeline.project.schema import Project
+from ers_pipeline.project.text import read_yaml
+from ers_pipeline.stages.measure import Progress
+from ers_pipeline.validation import parse
+from ers_pipeline.workflows.certification import certify
+from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.cycles.losses import correction, loss_events
+from ers_pipeline.workflows.cycles.result import Account, Opening
+from ers_pipeline.workflows.opening import start
+from ers_pipeline.workflows.plain import plain
+
+
+def as_recorded(
+    record: Record, years: list[int], project: Path, threads: int | None, progress: Progress | None
+) -> Context:
+    """The record's own project file and boundaries, on the maps beside `project`.
+
+    If those maps are absent, or are not the recorded ones, it is an InputError.
+    """
+    content = read_yaml(record.folder / contents.PROJECT)
+    recorded = parse(Project, content, folder=project.parent, path=project)
+    context = start(recorded, threads, progress, may_download=False)
+    context.years, context.opened_boundaries = years, contents.read_boundaries(record)
+    for year, expected in record.manifest["maps"].items():
+        if fingerprint(context.maps(int(year))) != expected:
+            raise InputError(f"the maps of {year} are not the recorded ones.")
+    return context
+
+
+def of_certification(record: Record, context: Context) -> Claims:
+    yield from _numbers(record.result["stock"], context.stock(record.year).to_dict(), "stock")
+    if reference := context.project.sites.reference:
+        again = plain(certify(context, reference))
+        yield from _numbers(record.result["certification"], again, "certification")
+
+
+def of_cycle(record: Record, earlier: Sequence[Json], context: Context) -> Claims:
+    cycle, account = record.cycle, Account(context.project.start_year, None, list(earlier))
+    first, before = context.stock(account.year_0), context.stock(account.year)
+    again = {
+        "opening": plain(Opening(account.year, before, first.stock_tco2e)),
+        "stock": context.stock(record.year).to_dict(),
+        "leakage": plain(correction(context, record.year, account)),
+        "loss_events": plain(loss_events(context, record.year, account)),
+    }
+    for key, figures in again.items():
+        yield from _numbers(cycle[key], figures, f"cycle.{key}")
+    yield "cycle.baseline", "baseline" in cycle, context.has_baseline
+    if context.has_baseline:
+        yield from _of_plots(record, context, (account.year, record.year))
+
+
+def _of_plots(record: Record, context: Context, years: tuple[int, int]) -> Claims:
+    plots = contents.read_plots(record)
+    area_ha = plots.groupby("cluster").cluster_ha.first().sum() + plots.unmatch_ha.iloc[0]
+    site_ha = context.stock(context.project.start_year).forestable_ha
+    yield f"{contents.PLOTS}: the clusters' area", area_ha, site_ha
+    _, first, entry = np.unique(plots["plot"], return_index=True, return_inverse=True)
+    for year in years:
+        maps = context.maps(year)
+        shapes = plots.geometry.iloc[first].to_crs(maps.agb.grid.crs).to_numpy()
+        again = context.surveyor.measure_plots(
+            "the control plots", shapes, maps, context.maps_before(year)
+        ).stock_tco2e_ha[entry]
+        for id_, recorded, found in zip(plots["plot"], plots[f"c_{year}"], again, strict=True):
+            yield f"{contents.PLOTS}: c_{year} of plot {id_}", recorded, found
+
+
+def _numbers(recorded: Any, again: Any, where: str) -> Claims:
+    """Every number in the record. A later release may calculate more."""
+    if isinstance(recorded, dict):
+        for key, value in recorded.items():
+            yield from _numbers(value, again[key], f"{where}.{key}")
+    elif isinstance(recorded, list):
+        yield f"the length of {where}", len(recorded), len(again)
+        for index, pair in enumerate(zip(recorded, again, strict=True)):
+            yield from _numbers(*pair, f"{where}[{index}]")
+    elif isinstance(recorded, int | float):
+        yield where, recorded, again

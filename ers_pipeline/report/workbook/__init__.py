@@ -1,0 +1,1 @@
+"""calculations.xlsx: every figure as a live formula."""
