@@ -62,7 +62,7 @@ def _of_declared_leakage(leaked: Json, provenance: Json) -> Claims:
     where, displaced = "certification.leakage", leaked["displaced_activities"]
     if hosting := leaked.get("hosting_areas", {}):
         yield from of_stock(hosting, f"{where}.hosting_areas", provenance)
-    if belt := leaked.get("belt"):
+    if belt := leaked.get("belt", {}):
         plots = belt["plots_stock"]
         yield from of_stock(plots, f"{where}.belt.plots_stock", provenance)
         yield from claims(

@@ -37,7 +37,7 @@ class Quality:
 
 @dataclass(frozen=True)
 class Band:
-    """The woody pixels that share a root ratio: the sums of their AGB, errors and squared errors."""
+    """The woody pixels of one root ratio: the sums of their AGB, errors and squared errors."""
 
     root_shoot: float
     agb_t: float
