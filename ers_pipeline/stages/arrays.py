@@ -6,27 +6,19 @@ Building a stage reads no pixel. Computing it runs the same steps on each block 
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
 import xarray as xr
 
-from ers_pipeline.engine.blocks import Block
-from ers_pipeline.engine.cells import Cells
-from ers_pipeline.engine.land_cover import cover_under
-from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
-from ers_pipeline.engine.plan import Job, plan
-from ers_pipeline.engine.sums import band_of
+from ers_pipeline.engine.plan import plan
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.boundary import read_boundary
 from ers_pipeline.io.maps import Maps
-from ers_pipeline.methods.ers.stocks import below_ground_biomass_t
 from ers_pipeline.methods.ers.uncertainty import total_standard_error_t
 from ers_pipeline.settings import Ecology, Parameters
-from ers_pipeline.stages import pools
+from ers_pipeline.stages import kernels
 from ers_pipeline.stages.lazy import Kernel, lazy_layers
 from ers_pipeline.stages.quality import require_small_gap
-from ers_pipeline.stages.totals import COVER, cover_classes, gaps_ha
-from ers_pipeline.tables.roots import RootBand, root_bands
+from ers_pipeline.stages.totals import COVER
+from ers_pipeline.tables.roots import root_bands
 from ers_pipeline.validation import parse
 
 MASSES = ("woody_agb_t", "woody_bgb_t", "non_woody_agb_t", "non_woody_bgb_t")
@@ -34,19 +26,19 @@ MASSES = ("woody_agb_t", "woody_bgb_t", "non_woody_agb_t", "non_woody_bgb_t")
 
 def pixel_area(site: object, maps: Maps) -> xr.DataArray:
     """The hectares of each pixel that lie inside the site."""
-    area = _stage(site, maps, None, _area_kernel, ["area_ha"])
+    area = _stage(site, maps, None, kernels.area, ["area_ha"])
     return area.isel(layer=0, drop=True).rename("area_ha").assign_attrs(units="ha")
 
 
 def woody_mask(site: object, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
     """1 where the land is woody, 0 where it is not, and NaN in gaps."""
-    woody = _stage(site, maps, parameters, _woody_kernel, ["woody"])
+    woody = _stage(site, maps, parameters, kernels.woody, ["woody"])
     return woody.isel(layer=0, drop=True).rename("woody").assign_attrs(units="1")
 
 
 def cover_area(site: object, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
     """Each pixel's hectares by `cover`: the five classes and `gap`, which add up to its area."""
-    cover = _stage(site, maps, parameters, _cover_kernel, [*COVER, "gap"])
+    cover = _stage(site, maps, parameters, kernels.cover, [*COVER, "gap"])
     return cover.rename("cover_ha", layer="cover").assign_attrs(units="ha")
 
 
@@ -55,7 +47,7 @@ def biomass(
 ) -> xr.Dataset:
     """Each pixel's tonnes inside the site, by pool, with `woody_se_t`, `area_ha` and `gap_ha`."""
     ecology, parameters = parse(Ecology, ecology or {}), parse(Parameters, parameters or {})
-    kernel = partial(_biomass_kernel, ecology, root_bands(ecology, parameters))
+    kernel = partial(kernels.biomass, ecology, root_bands(ecology, parameters))
     names = [*MASSES, "woody_se_t", "area_ha", "gap_ha"]
     layers = _stage(site, maps, parameters, kernel, names)
     return _with_units({name: layers.sel(layer=name, drop=True) for name in names}).assign_attrs(
@@ -110,53 +102,3 @@ def _lazily(function: partial[float], *totals: xr.DataArray) -> xr.DataArray:
 def _fill_factor(max_gap: float, area_ha: float, gap_ha: float) -> float:
     require_small_gap(gap_ha, area_ha, max_gap)
     return area_ha / (area_ha - gap_ha) if gap_ha else 1.0
-
-
-def _area_kernel(job: Job, block: Block, cells: Cells) -> Floats:
-    return cells.area_ha
-
-
-def _woody_kernel(job: Job, block: Block, cells: Cells) -> Floats:
-    status = read_pixels(job.maps, job.parameters, block.grid, cells).status[cells.pixel]
-    return np.where(status <= Status.WOODY, status, np.nan)
-
-
-def _cover_kernel(job: Job, block: Block, cells: Cells) -> Floats:
-    return _cover(job, block, cells, read_pixels(job.maps, job.parameters, block.grid, cells))
-
-
-def _cover(job: Job, block: Block, cells: Cells, pixels: Pixels) -> Floats:
-    status, each = pixels.status[cells.pixel], np.arange(len(cells.pixel))
-    status_ha = (status[:, None] == np.arange(len(Status))) * cells.area_ha[:, None]
-    non_woody = np.flatnonzero(status == Status.NON_WOODY)
-    land_cover_ha = cover_under(job.land_cover, block, cells).count(non_woody, each, len(each))
-    classes_ha = cover_classes(status_ha[:, Status.WOODY], land_cover_ha)
-    return np.vstack([classes_ha.T, gaps_ha(status_ha, land_cover_ha)])
-
-
-def _biomass_kernel(
-    ecology: Ecology, bands: Sequence[RootBand], job: Job, block: Block, cells: Cells
-) -> Floats:
-    pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
-    woody_ha, shrubland_ha, grassland_ha, *_, gap_ha = _cover(job, block, cells, pixels)
-    agb_t_ha, se_t_ha = (
-        np.where(woody_ha > 0, values[cells.pixel], 0)
-        for values in (pixels.agb_t_ha, pixels.se_t_ha)
-    )
-    band = band_of(agb_t_ha, pools.agb_steps(bands))
-    root_shoot = pools.root_ratios(ecology, bands, np.bincount(band, agb_t_ha, len(bands)) > 0)[
-        band
-    ]
-    non_woody = pools.non_woody(ecology, shrubland_ha.any(), grassland_ha.any())
-    woody_t, non_woody_t = agb_t_ha * woody_ha, non_woody.agb_t(shrubland_ha, grassland_ha)
-    return np.stack(
-        [
-            woody_t,
-            below_ground_biomass_t(woody_t, root_shoot),
-            non_woody_t,
-            below_ground_biomass_t(non_woody_t, non_woody.root_shoot),
-            se_t_ha * woody_ha,
-            cells.area_ha,
-            gap_ha,
-        ]
-    )

@@ -1,11 +1,16 @@
 """The carbon stock of a piece of land, as every standard receives it."""
 
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.boundary import ParcelId
+from ers_pipeline.stages import stock_display
 from ers_pipeline.tables import Default
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,17 @@ class Stock:
         if self.parcels:
             figures["parcels"] = [parcel.to_dict() for parcel in self.parcels]
         return figures
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each parcel or, if there are none, one for the whole."""
+        return stock_display.frame(self.parcels or (self,))
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The biomass of each pool, as a bar for each row of `to_frame()`."""
+        return stock_display.plot(self.to_frame(), ax)
+
+    def _repr_html_(self) -> str:
+        return stock_display.html(self)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,116 @@
-"""The units under other readings and parameters."""
+"""What ERS M001's units would be under other readings and parameters."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import add
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.methods.ers.cycles import settle
+from ers_pipeline.workflows.aside import aside
+from ers_pipeline.workflows.certification import certify
+from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.cycles.calculation import all_cycles
+from ers_pipeline.workflows.cycles.losses import correction
+from ers_pipeline.workflows.cycles.result import Account
+from ers_pipeline.workflows.leakage import Loss
 from ers_pipeline.workflows.result import Result
+from ers_pipeline.workflows.what_if import alternatives
+from ers_pipeline.workflows.what_if.alternatives import Alternative
+from ers_pipeline.workflows.what_if.reworking import Reworking
+
+MOST_PIXELS_AGAIN = 250_000  # of the sites, in all years together
+
+Units = tuple[float | None, list[float]]  # the PRUs, and the VRUs of each cycle
 
 
 def with_sensitivity(result: Result) -> Result:
-    return result
+    context = result.context
+    if context is None or not (result.certification or result.cycles):
+        return result
+    deducted, cycles = _deducted(result, context), result.cycles or ()
+
+    def rework(reworking: Reworking) -> Units:
+        pru = reworking.pru(result.certification) if result.certification else None
+        return pru, list(map(reworking.vru, cycles, deducted))
+
+    # What a ledger's cycle makes good for earlier records, whose maps were restated, stays.
+    _, unchanged = rework(Reworking(context, context.project.parameters))
+    made_good = [cycle.vru - vru for cycle, vru in zip(cycles, unchanged, strict=True)]
+
+    def filled(other: Alternative, units: Units | str) -> Alternative:
+        if isinstance(units, str):
+            return replace(other, not_calculated=f"{units} Set it and run again.")
+        return _with_units(other, result, units[0], list(map(add, units[1], made_good)))
+
+    found = [
+        *(filled(one, rework(_reworking(context, one))) for one in alternatives.from_sums(context)),
+        *(filled(one, _measure(result, context, one)) for one in alternatives.from_pixels(context)),
+        *alternatives.without_figures(context),
+    ]
+    return replace(result, sensitivity=tuple(found))
+
+
+def _reworking(context: Context, other: Alternative) -> Reworking:
+    forest_t_ha, shrub_factor = alternatives.forest_agb_t_ha(context), 1.0
+    if other.parameter == "forest_agb" and forest_t_ha:
+        shrub_factor = float(other.value or 0) / forest_t_ha
+    return Reworking(context, _under(context, other).project.parameters, shrub_factor)
+
+
+def _measure(result: Result, context: Context, other: Alternative) -> Units | str:
+    """From the maps, or else the reason why not."""
+    if reason := _why_not(result, context):
+        return reason
+    again, reference = _under(context, other), context.project.sites.reference
+    try:
+        pru = certify(again, reference).pru if result.certification and reference else None
+        cycles = all_cycles(again, None) if result.cycles else None
+    except InputError:
+        return "The run would be refused."
+    return pru, [cycle.vru for cycle in cycles or ()][len(result.recorded_cycles) :]
+
+
+def _why_not(result: Result, context: Context) -> str | None:
+    if context.has_baseline:
+        return "The maps would have to be read again, and the control plots chosen again."
+    area_ha = context.site.area_ha
+    area_ha += result.certification.reference.area_ha if result.certification else 0
+    pixel_ha = (context.maps(context.project.start_year).agb.grid.nominal_pixel_m / 100) ** 2
+    if area_ha / pixel_ha * (1 + len(context.years)) > MOST_PIXELS_AGAIN:
+        return "The maps would have to be read again, which takes long for a site this large."
+    return None
+
+
+def _under(context: Context, other: Alternative) -> Context:
+    """The same inputs with one parameter changed, and nothing measured yet."""
+    project, change = context.project, {other.parameter: other.value}
+    section = {"forest_agb": "ecology", "belt_km": "leakage"}.get(other.parameter, "parameters")
+    project = project.model_copy(
+        update={section: getattr(project, section).model_copy(update=change)}
+    )
+    inputs = aside(context)
+    surveyor = replace(inputs.surveyor, ecology=project.ecology, parameters=project.parameters)
+    return replace(inputs, project=project, surveyor=surveyor, _stocks={})
+
+
+def _deducted(result: Result, context: Context) -> list[tuple[Loss, ...]]:
+    """The hosting areas' losses when each cycle began. A ledger's records keep no sums of them."""
+    cycles = result.cycles or ()
+    if result.recorded_cycles and cycles and cycles[0].leakage.hosting_areas:
+        account = Account(context.project.start_year, None, list(result.recorded_cycles))
+        return [correction(aside(context), account.year, account).hosting_areas]
+    return [(), *(cycle.leakage.hosting_areas for cycle in cycles)]
+
+
+def _with_units(
+    other: Alternative, result: Result, pru: float | None, vrus: Sequence[float]
+) -> Alternative:
+    if not vrus:
+        return replace(other, pru=pru)
+    recorded, issued = result.recorded_cycles, 0
+    deficit_tco2e = recorded[-1]["deficit_tco2e"] if recorded else 0.0
+    for vru in vrus:
+        issuable, deficit_tco2e = settle(vru, deficit_tco2e)
+        issued += issuable
+    return replace(other, pru=pru, vru=math.fsum(vrus), issuable=issued)

@@ -1,0 +1,1 @@
+"""A result's rasters and vector layers, for a GIS."""

@@ -1,0 +1,61 @@
+"""sites.gpkg: the boundaries, the belt, its sample plots, and the results of each parcel."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from geopandas import GeoDataFrame
+from pandas import DataFrame, concat
+from pandas.api.types import is_numeric_dtype
+
+from ers_pipeline.io.polygons import move
+from ers_pipeline.report.vector_files import write_geopackage
+from ers_pipeline.stages.stock import Stock
+from ers_pipeline.workflows.belt import leakage_belt, sample_plots
+from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.on_the_ground import parcel_results
+
+RESERVED = ("fid", "geom")  # by the format
+
+
+def write_sites(
+    context: Context, stocks: Mapping[int, Stock], has_sample: bool, path: Path
+) -> None:
+    """Every layer is in the CRS of the restoration site's file."""
+    project, crs = context.project, context.site.crs
+    belt = leakage_belt(context.site, project.leakage.belt_km)
+    belt_columns = {"belt_km": [project.leakage.belt_km], "area_ha": [belt.area_ha]}
+    layers = {
+        "sites": _sites(context),
+        "belt": GeoDataFrame(
+            belt_columns, geometry=move(np.array([belt.outline]), belt.crs, crs), crs=crs
+        ),
+        "parcels": _with_own_fields(parcel_results(context, stocks), context.site.frame),
+    }
+    if has_sample:
+        plots = move(sample_plots(belt, project.parameters.seed), belt.crs, crs)
+        numbers = {"plot": range(1, len(plots) + 1)}
+        layers["sample_plots"] = GeoDataFrame(numbers, geometry=plots, crs=crs)
+    write_geopackage(layers, path)
+
+
+def _sites(context: Context) -> GeoDataFrame:
+    crs, rows = context.site.crs, []
+    for key, files in context.project.boundaries().items():
+        if key != "baseline.jurisdiction":  # which may reach far beyond what the CRS can map
+            area = context.boundary(key, files)
+            (outline,) = move(np.array([area.outline]), area.crs, crs)
+            rows.append((key, area.name, area.area_ha, outline))
+    return GeoDataFrame(rows, columns=["key", "name", "area_ha", "geometry"], crs=crs)
+
+
+def _with_own_fields(results: GeoDataFrame, parcels: GeoDataFrame) -> GeoDataFrame:
+    """The user's fields come first. One whose name is taken gains an underscore."""
+    taken, own = {*RESERVED, *results.columns}, {}
+    for field, values in parcels.drop(columns="geometry").reset_index(drop=True).items():
+        name = str(field)
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        own[name] = values if is_numeric_dtype(values) else values.map(str, na_action="ignore")
+    return GeoDataFrame(concat([DataFrame(own, results.index), results], axis=1))

@@ -1,0 +1,118 @@
+"""Cloud-optimised GeoTIFFs on the biomass map's own pixels, written block by block."""
+
+import re
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import rasterio
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.methods.ers.stocks import carbon_stock_tco2e
+from ers_pipeline.report import colours
+from ers_pipeline.report.atomic import replacing
+from ers_pipeline.stages.sheets import NO_CLASS, Layer, Sheet
+from ers_pipeline.workflows.on_the_ground import Series
+
+OURS = re.compile(r"(woody_mask|cover|biomass|change_\d{4})_\d{4}\.tif")
+TILE = 512
+CACHE_BYTES = 2**27
+# Tiles with no land take no room, so parcels may lie far apart.
+DRAFT = {"tiled": True, "blockxsize": TILE, "blockysize": TILE, "sparse_ok": True}
+FINAL = {"compress": "deflate", "level": 1, "sparse_ok": True, "bigtiff": "if_safer"}
+
+
+@dataclass(frozen=True)
+class Kind:
+    description: str
+    unit: str
+    classes: dict[str, str] | None = None
+
+
+KINDS = {
+    "woody_mask": Kind("Woody land", "class", colours.MASK),
+    "cover": Kind("The cover class with the most land", "class", colours.COVER),
+    "biomass": Kind("Dry biomass with roots, inside the site, with gaps filled", "t/pixel"),
+    "change": Kind("Change of the carbon stock inside the site", "tCO2e/pixel"),
+}
+
+
+def file_names(series: Series) -> dict[Layer, str]:
+    years = [survey.year for survey in series.surveys]
+    stocks = {(k, year): f"{k}_{year}.tif" for year in years for k in KINDS if k != "change"}
+    return stocks | {("change", end): f"change_{start}_{end}.tif" for start, end in pairwise(years)}
+
+
+def written(series: Series, folder: Path) -> Iterator[Sheet]:
+    """The series' sheets, which are written as they pass. The files appear after the last."""
+    top, left = min(b.row for b in series.blocks), min(b.column for b in series.blocks)
+    height = max(block.row + block.grid.height for block in series.blocks) - top
+    width = max(block.column + block.grid.width for block in series.blocks) - left
+    grid, names = series.grid.window(top, left, height, width), file_names(series)
+    fraction = series.surveys[0].job.parameters.carbon_fraction
+    with _scratch() as scratch:
+        with ExitStack() as stack:
+            drafts = {
+                layer: stack.enter_context(_draft(scratch / name, grid, layer[0], fraction))
+                for layer, name in names.items()
+            }
+            for sheet in series.sheets():
+                window = Window(sheet.column - left, sheet.row - top, *sheet.area_ha.shape[::-1])
+                for layer, values in sheet.layers.items():
+                    drafts[layer].write(values, 1, window=window)
+                yield sheet
+        for (kind, _), name in names.items():
+            _finish(scratch / name, KINDS[kind], folder / name)
+
+
+def remove_others(folder: Path, kept: Collection[str]) -> None:
+    """An earlier run's rasters would pass for this run's."""
+    if folder.is_dir():
+        for file in folder.iterdir():
+            if OURS.fullmatch(file.name) and file.name not in kept:
+                file.unlink()
+        if not any(folder.iterdir()):
+            folder.rmdir()
+
+
+@contextmanager
+def _draft(path: Path, grid: Grid, name: str, carbon_fraction: float) -> Iterator[Any]:
+    kind = KINDS[name]
+    dtype, nodata = ("uint8", NO_CLASS) if kind.classes else ("float32", float("nan"))
+    place = grid.width, grid.height, 1, grid.crs.to_wkt(), grid.transform
+    with rasterio.open(path, "w", "GTiff", *place, dtype, nodata, bigtiff="yes", **DRAFT) as file:
+        file.descriptions, file.units = [kind.description], [kind.unit]
+        if kind.classes:
+            file.write_colormap(1, dict(enumerate(map(colours.rgb, kind.classes.values()))))
+            file.update_tags(**{f"CLASS_{code}": label for code, label in enumerate(kind.classes)})
+        if name == "biomass":
+            file.update_tags(TCO2E_PER_T=repr(carbon_stock_tco2e(1.0, carbon_fraction)))
+        yield file
+
+
+def _finish(draft: Path, kind: Kind, path: Path) -> None:
+    final = draft.with_name("final.tif")
+    resampling = "nearest" if kind.classes else "average"
+    rasterio.shutil.copy(draft, final, driver="COG", resampling=resampling, **FINAL)
+    draft.unlink()
+    with replacing(path) as partial:
+        shutil.move(final, partial)
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    """A folder with a plain name for GDAL to write in. Its failures there are the disk's."""
+    with TemporaryDirectory() as folder, rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+        try:
+            yield Path(folder)
+        except (RasterioError, CPLE_BaseError) as error:
+            raise OSError(f"A raster could not be written in {folder}: {error}") from None

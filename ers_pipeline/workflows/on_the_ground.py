@@ -1,0 +1,83 @@
+"""Where a result's carbon lies: in which pixels, and in which parcels."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+from ers_pipeline.engine.blocks import Block
+from ers_pipeline.engine.plan import plan
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.boundary import ParcelId
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.methods.ers.cycles import stock_change_tco2e
+from ers_pipeline.stages import pools
+from ers_pipeline.stages.sheets import Sheet, Survey, sheets
+from ers_pipeline.stages.stock import Stock
+from ers_pipeline.tables.roots import root_bands
+from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.result import Result
+
+PARCEL_FIGURES = (
+    "woody_agb_{}_t",
+    "woody_se_{}_t",
+    "biomass_{}_t",
+    "gap_{}_ha",
+    "stock_{}_tco2e",
+    "uncertainty_{}_tco2e",
+)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Consecutive years whose maps share their pixels, so that they can be subtracted."""
+
+    surveys: list[Survey]
+    grid: Grid
+    blocks: list[Block]
+    threads: int | None
+
+    def sheets(self) -> Iterator[Sheet]:
+        return sheets(self.surveys, self.blocks, self.threads)
+
+
+def site_stocks(result: Result, context: Context) -> dict[int, Stock]:
+    """At both ends of the result's cycles, or else in year 0 if the project's maps give one."""
+    if cycles := result.cycles:
+        opening = cycles[0].opening
+        return {opening.year: opening.stock} | {cycle.year: cycle.stock for cycle in cycles}
+    year_0 = context.project.start_year
+    try:
+        return {year_0: context.stock(year_0)}
+    except InputError:  # Nothing in the result rests on it, or the run would have been refused.
+        return {}
+
+
+def series_of(context: Context, stocks: Mapping[int, Stock]) -> list[Series]:
+    surveyor, found = context.surveyor, list[Series]()
+    steps = pools.agb_steps(root_bands(surveyor.ecology, surveyor.parameters))
+    for year, stock in stocks.items():
+        maps, earlier = context.maps(year), context.maps_before(year)
+        work = plan(context.site, maps, surveyor.parameters, None, surveyor.block_size, earlier)
+        if not (found and found[-1].grid.locate(maps.agb.grid)):
+            found.append(Series([], maps.agb.grid, work.blocks, surveyor.threads))
+        found[-1].surveys.append(Survey(year, work.job, stock, steps))
+    return found
+
+
+def parcel_results(context: Context, stocks: Mapping[int, Stock]) -> GeoDataFrame:
+    """A row for each polygon of the site's file. Unless they overlap, they add up to the site."""
+    site = context.site
+    shapes: dict[ParcelId, object] = dict(enumerate(site.frame.geometry))
+    columns: dict[str, list[float]] = {}
+    for year, stock in stocks.items():
+        parts = context.measure(site, year, shapes).parcels if len(shapes) > 1 else (stock,)
+        columns.setdefault("area_ha", [part.area_ha for part in parts])
+        for name in PARCEL_FIGURES:
+            columns[name.format(year)] = [getattr(part, name.replace("_{}", "")) for part in parts]
+    for years in pairwise(stocks):
+        ends = (columns[f"stock_{year}_tco2e"] for year in years)
+        columns[f"change_{years[1]}_tco2e"] = list(map(stock_change_tco2e, *ends))
+    return GeoDataFrame(columns, geometry=np.array(list(shapes.values())), crs=site.crs)

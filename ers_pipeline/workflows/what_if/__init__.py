@@ -1,0 +1,1 @@
+"""ERS M001's units under other parameters."""
