@@ -9,28 +9,23 @@ from ers_pipeline.report.page.writing import write_report
 from ers_pipeline.report.plot_files import write_baseline
 from ers_pipeline.report.standards import write_eligibility
 from ers_pipeline.report.workbook.writing import write_workbook
-from ers_pipeline.workflows.aside import aside
-from ers_pipeline.workflows.on_the_ground import series_of, site_stocks
+from ers_pipeline.workflows.on_the_ground import Ground
 from ers_pipeline.workflows.result import Result
 
 
 def write_outputs(result: Result, folder: Path, rasters: bool) -> None:
-    assert result.context is not None
     folder.mkdir(parents=True, exist_ok=True)
     write_baseline(result, folder)
     write_eligibility(result, folder)
     write_workbook(result, folder / "calculations.xlsx")
 
-    context = aside(result.context)
-    stocks = site_stocks(result, context)
-    has_sample = bool(result.certification and result.certification.leakage.belt)
-    write_sites(context, stocks, has_sample, folder / "sites.gpkg")
-
+    ground = Ground.of(result)
+    write_sites(ground, folder / "sites.gpkg")
     # One pass over the maps serves both the rasters and the report's pictures.
-    pictures, kept = SitePictures.of(context.site), list[str]()
-    for series in series_of(context, stocks):
+    pictures, kept = SitePictures.of(ground.context.site), list[str]()
+    for series in ground.series():
         sheets = geotiffs.written(series, folder / "rasters") if rasters else series.sheets()
         pictures.take(series.grid, sheets)
         kept += geotiffs.file_names(series).values() if rasters else ()
     geotiffs.remove_others(folder / "rasters", kept)
-    write_report(result, context, stocks, pictures, folder / "report.html")
+    write_report(result, ground, pictures, folder / "report.html")

@@ -1,8 +1,9 @@
 """Where a result's carbon lies: in which pixels, and in which parcels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 from geopandas import GeoDataFrame
@@ -10,16 +11,20 @@ from geopandas import GeoDataFrame
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.plan import plan
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.boundary import ParcelId
+from ers_pipeline.io.arrays import Geometries
+from ers_pipeline.io.boundary import Boundary, ParcelId
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.methods.ers.cycles import stock_change_tco2e
 from ers_pipeline.stages import pools
 from ers_pipeline.stages.sheets import Sheet, Survey, sheets
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables.roots import root_bands
+from ers_pipeline.workflows.aside import aside
+from ers_pipeline.workflows.belt import leakage_belt, sample_plots
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.result import Result
 
+BLOCK_SIZE = 512  # Each block holds every layer of every year.
 PARCEL_FIGURES = (
     "woody_agb_{}_t",
     "woody_se_{}_t",
@@ -43,7 +48,53 @@ class Series:
         return sheets(self.surveys, self.blocks, self.threads)
 
 
-def site_stocks(result: Result, context: Context) -> dict[int, Stock]:
+@dataclass(frozen=True)
+class Ground:
+    """The site's stocks by year, its belt, and the belt's sample plots if the result used any."""
+
+    context: Context
+    stocks: dict[int, Stock]
+    belt: Boundary
+    sample: Geometries
+
+    @classmethod
+    def of(cls, result: Result) -> "Ground":
+        assert result.context is not None
+        context, certified = aside(result.context), result.certification
+        belt, sample = leakage_belt(context.site, context.project.leakage.belt_km), np.empty(0)
+        if certified and certified.leakage.belt:
+            sample = sample_plots(belt, context.project.parameters.seed)
+        return cls(context, _site_stocks(result, context), belt, sample)
+
+    def series(self) -> list[Series]:
+        context, surveyor, found = self.context, self.context.surveyor, list[Series]()
+        steps = pools.agb_steps(root_bands(surveyor.ecology, surveyor.parameters))
+        for year, stock in self.stocks.items():
+            maps, earlier = context.maps(year), context.maps_before(year)
+            work = plan(context.site, maps, surveyor.parameters, None, BLOCK_SIZE, earlier)
+            if not (found and found[-1].grid.locate(maps.agb.grid)):
+                found.append(Series([], maps.agb.grid, work.blocks, surveyor.threads))
+            found[-1].surveys.append(Survey(year, work.job, stock, steps))
+        return found
+
+    def parcels(self) -> GeoDataFrame:
+        """A row for each polygon of the site's file. Unless they overlap, they add up to it."""
+        site = self.context.site
+        shapes: dict[ParcelId, object] = dict(enumerate(site.frame.geometry))
+        columns: dict[str, list[float]] = {}
+        for year, stock in self.stocks.items():
+            parts = self.context.measure(site, year, shapes).parcels if len(shapes) > 1 else [stock]
+            columns.setdefault("area_ha", [part.area_ha for part in parts])
+            for name in PARCEL_FIGURES:
+                figure = attrgetter(name.replace("_{}", ""))
+                columns[name.format(year)] = list(map(figure, parts))
+        for years in pairwise(self.stocks):
+            ends = (columns[f"stock_{year}_tco2e"] for year in years)
+            columns[f"change_{years[1]}_tco2e"] = list(map(stock_change_tco2e, *ends))
+        return GeoDataFrame(columns, geometry=list(shapes.values()), crs=site.crs)
+
+
+def _site_stocks(result: Result, context: Context) -> dict[int, Stock]:
     """At both ends of the result's cycles, or else in year 0 if the project's maps give one."""
     if cycles := result.cycles:
         opening = cycles[0].opening
@@ -53,31 +104,3 @@ def site_stocks(result: Result, context: Context) -> dict[int, Stock]:
         return {year_0: context.stock(year_0)}
     except InputError:  # Nothing in the result rests on it, or the run would have been refused.
         return {}
-
-
-def series_of(context: Context, stocks: Mapping[int, Stock]) -> list[Series]:
-    surveyor, found = context.surveyor, list[Series]()
-    steps = pools.agb_steps(root_bands(surveyor.ecology, surveyor.parameters))
-    for year, stock in stocks.items():
-        maps, earlier = context.maps(year), context.maps_before(year)
-        work = plan(context.site, maps, surveyor.parameters, None, surveyor.block_size, earlier)
-        if not (found and found[-1].grid.locate(maps.agb.grid)):
-            found.append(Series([], maps.agb.grid, work.blocks, surveyor.threads))
-        found[-1].surveys.append(Survey(year, work.job, stock, steps))
-    return found
-
-
-def parcel_results(context: Context, stocks: Mapping[int, Stock]) -> GeoDataFrame:
-    """A row for each polygon of the site's file. Unless they overlap, they add up to the site."""
-    site = context.site
-    shapes: dict[ParcelId, object] = dict(enumerate(site.frame.geometry))
-    columns: dict[str, list[float]] = {}
-    for year, stock in stocks.items():
-        parts = context.measure(site, year, shapes).parcels if len(shapes) > 1 else (stock,)
-        columns.setdefault("area_ha", [part.area_ha for part in parts])
-        for name in PARCEL_FIGURES:
-            columns[name.format(year)] = [getattr(part, name.replace("_{}", "")) for part in parts]
-    for years in pairwise(stocks):
-        ends = (columns[f"stock_{year}_tco2e"] for year in years)
-        columns[f"change_{years[1]}_tco2e"] = list(map(stock_change_tco2e, *ends))
-    return GeoDataFrame(columns, geometry=np.array(list(shapes.values())), crs=site.crs)

@@ -1,6 +1,5 @@
 """sites.gpkg: the boundaries, the belt, its sample plots, and the results of each parcel."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -10,32 +9,25 @@ from pandas.api.types import is_numeric_dtype
 
 from ers_pipeline.io.polygons import move
 from ers_pipeline.report.vector_files import write_geopackage
-from ers_pipeline.stages.stock import Stock
-from ers_pipeline.workflows.belt import leakage_belt, sample_plots
 from ers_pipeline.workflows.context import Context
-from ers_pipeline.workflows.on_the_ground import parcel_results
+from ers_pipeline.workflows.on_the_ground import Ground
 
 RESERVED = ("fid", "geom")  # by the format
 
 
-def write_sites(
-    context: Context, stocks: Mapping[int, Stock], has_sample: bool, path: Path
-) -> None:
+def write_sites(ground: Ground, path: Path) -> None:
     """Every layer is in the CRS of the restoration site's file."""
-    project, crs = context.project, context.site.crs
-    belt = leakage_belt(context.site, project.leakage.belt_km)
-    belt_columns = {"belt_km": [project.leakage.belt_km], "area_ha": [belt.area_ha]}
+    context, belt, crs = ground.context, ground.belt, ground.context.site.crs
+    columns = {"belt_km": [context.project.leakage.belt_km], "area_ha": [belt.area_ha]}
+    outline = move(np.array([belt.outline]), belt.crs, crs)
     layers = {
         "sites": _sites(context),
-        "belt": GeoDataFrame(
-            belt_columns, geometry=move(np.array([belt.outline]), belt.crs, crs), crs=crs
-        ),
-        "parcels": _with_own_fields(parcel_results(context, stocks), context.site.frame),
+        "belt": GeoDataFrame(columns, geometry=outline, crs=crs),
+        "parcels": _with_own_fields(ground.parcels(), context.site.frame),
     }
-    if has_sample:
-        plots = move(sample_plots(belt, project.parameters.seed), belt.crs, crs)
-        numbers = {"plot": range(1, len(plots) + 1)}
-        layers["sample_plots"] = GeoDataFrame(numbers, geometry=plots, crs=crs)
+    if len(ground.sample):
+        plots, numbers = move(ground.sample, belt.crs, crs), range(1, len(ground.sample) + 1)
+        layers["sample_plots"] = GeoDataFrame({"plot": numbers}, geometry=plots, crs=crs)
     write_geopackage(layers, path)
 
 

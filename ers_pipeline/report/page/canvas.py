@@ -1,0 +1,109 @@
+"""The paper that a map is drawn on. What it draws is bounded in size, whatever the land's."""
+
+import math
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from PIL import Image
+from pyproj import CRS
+from shapely import Geometry
+
+from ers_pipeline.io.arrays import Floats
+from ers_pipeline.io.geodesy import WGS84, transformer
+from ers_pipeline.io.grid import Grid
+from ers_pipeline.report.colours import rgb
+
+WIDTH, HEIGHT = 600, 480
+MARGIN, FOOT = 16, 26  # the foot is for the scale bar
+FINEST = 0.3  # of a dot on the page
+MOST_VERTICES = 40_000
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A grid with one pixel for each dot of the map, in an equal-area CRS with north up."""
+
+    grid: Grid
+
+    @classmethod
+    def around(cls, shapes: Sequence[Geometry], crs: CRS) -> "Canvas":
+        west, south, east, north = shapely.total_bounds(shapes).tolist()
+        room = WIDTH - 2 * MARGIN, HEIGHT - 2 * MARGIN - FOOT
+        dot_m = max((east - west) / room[0], (north - south) / room[1])
+        left, top = (west + east - WIDTH * dot_m) / 2, (south + north + (HEIGHT - FOOT) * dot_m) / 2
+        return cls(Grid(crs, left, top, dot_m, dot_m, HEIGHT, WIDTH))
+
+    @property
+    def dot_m(self) -> float:
+        return self.grid.pixel_width
+
+    @cached_property
+    def centres(self) -> tuple[Floats, Floats]:
+        """x and y of every dot, row by row."""
+        x, y = np.meshgrid(*self.grid.centres())
+        return x.ravel(), y.ravel()
+
+    @property
+    def place(self) -> str:
+        x, y = shapely.box(*self.grid.bounds).centroid.coords[0]
+        east, north = transformer(self.grid.crs, WGS84).transform(x, y)
+        return f"{abs(north):.3f}° {'NS'[north < 0]}, {abs(east):.3f}° {'EW'[east < 0]}"
+
+    @property
+    def scale_bar(self) -> tuple[float, str]:
+        """Its length in dots, and its label."""
+        length_m = round_down(self.dot_m * WIDTH / 4)
+        label = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
+        return round(length_m / self.dot_m, 1), label
+
+    def path(self, shape: Geometry) -> str:
+        """SVG path data. A part too small to have a shape becomes a dot."""
+        parts = shapely.get_parts(shapely.clip_by_rect(shape, *self.grid.bounds))
+        parts = shapely.transform(parts[shapely.area(parts) > 0], self._to_dots)
+        detail = FINEST
+        while True:
+            drawn = shapely.simplify(parts, detail, preserve_topology=False)
+            if shapely.get_num_coordinates(drawn).sum() <= MOST_VERTICES:
+                break
+            detail *= 2
+        rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(drawn)))
+        outlines = ("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in r[:-1]) + "Z" for r in rings)
+        vanished = shapely.centroid(parts[shapely.is_empty(drawn)])
+        return "".join(outlines) + _dots(shapely.get_coordinates(vanished))
+
+    def dots(self, points: Floats) -> str:
+        """SVG path data for points, each given by its x and y."""
+        return _dots(self._to_dots(points))
+
+    def _to_dots(self, points: Floats) -> Floats:
+        return np.column_stack([self.grid.columns(points[:, 0]), self.grid.rows(points[:, 1])])
+
+
+def png(codes: NDArray[Any], colours: Sequence[str]) -> str:
+    """A picture of the canvas as a data address. A code with no colour is transparent."""
+    codes = np.where((codes >= 0) & (codes < len(colours)), codes, len(colours))
+    image, file = Image.fromarray(codes.astype(np.uint8).reshape(HEIGHT, WIDTH)), BytesIO()
+    image.putpalette([channel for colour in (*colours, "#ffffff") for channel in rgb(colour)])
+    image.save(file, "png", transparency=len(colours))
+    return f"data:image/png;base64,{b64encode(file.getvalue()).decode()}"
+
+
+def round_down(size: float) -> float:
+    """To 1, 2 or 5 times a power of ten.
+
+    >>> round_down(470), round_down(0.07), round_down(1000)
+    (200.0, 0.05, 1000.0)
+    """
+    power = 10.0 ** math.floor(math.log10(size))
+    return max((step * power for step in (2, 5) if step * power <= size), default=power)
+
+
+def _dots(points: Floats) -> str:
+    return "".join(f"M{x},{y}h0" for x, y in np.unique(np.rint(points).astype(int), axis=0))

@@ -1,0 +1,120 @@
+"""ERS M001's figures, each with its equation. They are taken from the result's JSON form."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from ers_pipeline.report.page.tables import Figure, Json, Table, figure_tables, number
+
+STOCK = (
+    Figure("area_ha", "Area"),
+    Figure("cover_ha.woody", " woody"),
+    Figure("cover_ha.shrubland", " shrubland"),
+    Figure("cover_ha.grassland", " grassland"),
+    Figure("cover_ha.bare_or_crop", " bare or crop"),
+    Figure("cover_ha.non_forestable", " non-forestable"),
+    Figure("forestable_ha", "Forestable area"),
+    Figure("gap_ha", "Gaps, filled with the mean", is_optional=True),
+    Figure("woody_agb_t", "Woody AGB"),
+    Figure("woody_se_t", " standard error", "23"),
+    Figure("woody_bgb_t", "Woody roots", "1, 7"),
+    Figure("non_woody_agb_t", "Non-woody AGB"),
+    Figure("non_woody_bgb_t", "Non-woody roots", "2"),
+    Figure("biomass_t", "Biomass", "3 to 5, 8"),
+    Figure("stock_tco2e", "Carbon stock", "6, 9"),
+    Figure("uncertainty_tco2e", " uncertainty, 95%", "24 to 28"),
+)
+LEAKAGE = (
+    Figure("hosting_tco2e", "Hosting areas", "15"),
+    Figure("displaced_tco2e", "Displaced activities", "14"),
+    Figure("belt.plots_mean_tco2e_ha", " mean stock of the belt's sample plots", "13", True),
+    Figure("belt.plots_uncertainty_tco2e_ha", " its uncertainty, 95%", "29", True),
+    Figure("belt.mean_tco2e_ha", " mean stock of the whole belt, as a check", "", True),
+    Figure("pre_submission_tco2e", "Clearing before submission", "12"),
+    Figure("total_tco2e", "Total", "12, 15"),
+    Figure("uncertainty_tco2e", " uncertainty, 95%", "30, 31"),
+    Figure("conservative_tco2e", "Conservative leakage", "33"),
+)
+CYCLE = (
+    Figure("opening.stock.stock_tco2e", "Stock at the start", "6"),
+    Figure("stock.stock_tco2e", "Stock at the end", "6"),
+    Figure("restated_tco2e", "Restatement of earlier records", "", True),
+    Figure("change_tco2e", "Change in stock", "18"),
+    Figure("site_split.mapped_tco2e", " shown by the maps"),
+    Figure("site_split.non_woody_tco2e", " from default grass and shrubs", "", True),
+    Figure("site_split.root_jump_tco2e", " from the jump of the root ratio", "", True),
+    Figure("change_conservative_tco2e", "Conservative change", "22"),
+    Figure("leakage_tco2e", "Leakage"),
+    Figure("leakage.hosting_tco2e", " in hosting areas", "16", True),
+    Figure("leakage.pre_submission_tco2e", " before submission", "12", True),
+    Figure("baseline_tco2e", "Baseline", "19"),
+    Figure("baseline_restated_tco2e", " restatement of earlier records", "", True),
+    Figure("baseline_se_tco2e", " standard error", "", True),
+    Figure("vru", "VRUs", "21"),
+    Figure("deficit_tco2e", "Deficit carried on", "", True),
+    Figure("issuable", "Issuable units"),
+    Figure("buffer_units", " to the buffer", "", True),
+    Figure("provider_change.gain_t", "Provider's significant gain of AGB", "", True),
+    Figure("provider_change.loss_t", "Provider's significant loss of AGB", "", True),
+)
+
+
+def stock_tables(stocks: Mapping[str, Json]) -> Iterator[Table]:
+    return figure_tables("Stocks", STOCK, stocks, ["Carbon stock"])
+
+
+def certification_tables(certified: Json) -> Iterator[Table]:
+    leakage = certified["leakage"]
+    stocks = {
+        "Restoration site": certified["restoration"],
+        "Reference site": certified["reference"],
+    }
+    if "hosting_areas" in leakage:
+        stocks["Hosting areas"] = leakage["hosting_areas"]
+    yield from stock_tables(stocks)
+    if leakage["conservative_tco2e"]:
+        yield from figure_tables("Leakage", LEAKAGE, {"": leakage}, ["Conservative leakage"])
+    if activities := leakage["displaced_activities"]:
+        head = ["Activity", "Area, ha", "Share", "Leakage, tCO₂e (Eq. 14)", "95% (Eq. 30)"]
+        keys = "area_ha", "share", "leakage_tco2e", "uncertainty_tco2e"
+        rows = [[one["name"], *(number(one[key]) for key in keys)] for one in activities]
+        yield Table("Displaced activities", "tnnnn", head, rows)
+
+
+def cycle_tables(cycles: Sequence[Json], own: Sequence[Json]) -> Iterator[Table]:
+    """Of all cycles so far, and then the stocks of the result's own."""
+    columns = {f"{cycle['opening']['year']} to {cycle['year']}": cycle for cycle in cycles}
+    yield from figure_tables("Cycles", CYCLE, columns, ["VRUs", "Issuable units"])
+    if events := [event for cycle in cycles for event in cycle["loss_events"]]:
+        head = ["Event", "Years", "Area, ha", "Change, tCO₂e (Eq. 17)"]
+        rows = [
+            [e["name"], f"{e['before']} to {e['after']}", number(e["area_ha"])]
+            + [number(e["change_tco2e"])]
+            for e in events
+        ]
+        yield Table("Loss events, which are already in the change", "ttnn", head, rows)
+    ends = [own[0]["opening"], *own] if own else []
+    yield from stock_tables({str(end["year"]): end["stock"] for end in ends})
+
+
+def baseline_tables(baseline: Json, own: Sequence[Json]) -> Iterator[Table]:
+    removed = [[f" {r['rule']}", number(-r["area_ha"], 0)] for r in baseline["removed"]]
+    land = [
+        ["Within the search distance", number(baseline["search_ha"], 0)],
+        *(row for row in removed if row[1] != "0"),
+        ["Candidates", number(baseline["candidate_ha"], 0)],
+    ]
+    yield Table("Land for control plots", "tn", ["", "ha"], land, ["Candidates"])
+    head = ["Cluster", "Area, ha", "Plots"]
+    changes = [cycle["baseline"] for cycle in own if "baseline" in cycle]
+    if changes:
+        head = ["Cycle", *head, "Start, tCO₂e/ha", "End, tCO₂e/ha"]
+        keys = "id", "area_ha", "plots", "earlier_tco2e_ha", "later_tco2e_ha"
+        rows = [
+            [f"{change['start']} to {change['end']}", *(number(cluster[key]) for key in keys)]
+            for change in changes
+            for cluster in change["clusters"]
+        ]
+        yield Table("Mean stock of the control plots (Eq. 19)", "tnnnnn", head, rows)
+    else:
+        keys = "id", "area_ha", "plots"
+        rows = [[number(cluster[key]) for key in keys] for cluster in baseline["clusters"]]
+        yield Table("Clusters", "tnn", head, rows)

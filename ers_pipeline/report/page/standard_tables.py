@@ -1,0 +1,67 @@
+"""The figures of Gold Standard and BioCarbon, and of the standards side by side."""
+
+from collections.abc import Iterator, Sequence
+
+from ers_pipeline.report.page.tables import Figure, Json, Table, figure_tables, number
+from ers_pipeline.report.standards import COMPARED, PERIOD_ROWS, REASONS
+
+GOLD_STANDARD = (
+    Figure("long_term_tco2e", "Long-term removal", "4, for a rotation"),
+    Figure("baseline_tco2e", "Baseline", "3"),
+    Figure("leakage_tco2e", "Leakage", "5"),
+    Figure("planned_units", "Planned units", "1, 2"),
+    Figure("verified_vers", "VERs", "1, 2"),
+)
+YEAR = {
+    "removal_tco2e": "Removal",
+    "soil_tco2e": "Soil",
+    "other_tco2e": "Other emissions",
+    "cumulative_tco2e": "Net so far",
+    "vers": "VERs",
+    "planned_units": "Planned units",
+}
+ALWAYS = ("trees_tco2e", "baseline_tco2e", "net_tco2e", "deduction_tco2e")
+
+
+def side_by_side(standards: Sequence[Json]) -> Table:
+    rows = [
+        [label.replace("CO2", "CO₂"), *(show(one[key]) if key in one else "" for one in standards)]
+        for key, (label, show) in COMPARED.items()
+    ]
+    head = ["", *(standard["name"] for standard in standards)]
+    return Table("", "t" + "n" * len(standards), head, rows, ["Units"])
+
+
+def gold_standard_tables(gold: Json) -> Iterator[Table]:
+    yield from figure_tables("Totals", GOLD_STANDARD, {"": gold}, ["VERs"])
+    yield from _land(gold["modelling_units"], "Modelling unit")
+    keys = [key for key in YEAR if any(year[key] for year in gold["years"])]
+    rows = [
+        [str(year["year"]), "measured" if year["verified"] else "modelled"]
+        + [number(year[key]) for key in keys]
+        for year in gold["years"]
+    ]
+    head = ["Year", "", *(YEAR[key] for key in keys)]
+    yield Table("Each year, in tCO₂e (Eq. 1 and 2)", "ts" + "n" * len(keys), head, rows)
+
+
+def biocarbon_tables(biocarbon: Json) -> Iterator[Table]:
+    figures = [Figure(key, *row, is_optional=key not in ALWAYS) for key, row in PERIOD_ROWS.items()]
+    figures.append(Figure("issuable", "Issuable units"))
+    periods = {f"{period['start']} to {period['end']}": period for period in biocarbon["periods"]}
+    yield from figure_tables("Periods", figures, periods, ["Issuable units"])
+    yield from _land(biocarbon["strata"], "Stratum")
+
+
+def _land(lands: Sequence[Json], kind: str) -> Iterator[Table]:
+    """What is credited, and why the rest is not."""
+    lost = {
+        f"Not credited: {reason.replace('_', ' ')}, ha": areas_ha
+        for reason in REASONS
+        if any(areas_ha := [land.get("eligibility", {}).get(f"{reason}_ha") for land in lands])
+    }
+    rows = [
+        [land["name"], str(land["planted"]), *map(number, [land["area_ha"], *others_ha])]
+        for land, *others_ha in zip(lands, *lost.values(), strict=True)
+    ]
+    yield Table("Land", "tnn" + "n" * len(lost), [kind, "Planted", "Credited, ha", *lost], rows)
