@@ -105,9 +105,9 @@ def _arithmetic(record: Record, earlier: Sequence[Json]) -> Claims:
         yield from arithmetic.of_certification(result["certification"], result["provenance"])
     if record.kind == "cycle":
         yield "cycle.year", record.cycle["year"], record.year
-        yield from arithmetic.of_cycle(record.cycle, earlier, result["provenance"])
         if baseline := record.cycle.get("baseline"):
             yield from arithmetic.of_baseline(baseline, contents.read_plots(record))
+        yield from arithmetic.of_cycle(record.cycle, earlier, result["provenance"])
 
 
 def _stocks(

@@ -105,7 +105,7 @@ def _unrecorded(recorder: Recorder) -> list[int]:
 
 
 def _amend(recorder: Recorder, reason: str | None) -> list[str]:
-    found = differences(recorder.context(), recorder.records) if recorder.records else []
+    found = differences(recorder.opened, recorder.records)
     if not found:
         return [] if reason is None else ["--amend was given, but nothing differs from the ledger."]
     if not (reason and reason.strip()):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from threading import Lock
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,9 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.io.raster import Raster
+
+# rasterio mutes a warning while it traces shapes, in a way that two threads undo for each other.
+TRACING = Lock()
 
 GFW_DAY_0 = date(2014, 12, 31)
 CONFIDENCE = {2: "low", 3: "high", 4: "highest"}
@@ -94,7 +98,8 @@ def _pieces(
         labels.flat[pixels] = numbered.flat[pixels] + count
         count += found
     pieces = _summarised(table, labels.flat[table.pixel])
-    shapes = {int(label): shape(piece) for piece, label in features.shapes(labels, labels > 0)}
+    with TRACING:
+        shapes = {int(label): shape(piece) for piece, label in features.shapes(labels, labels > 0)}
     outlines = np.array([shapes[label] for label in pieces.index], object)
     pieces["shape"] = shapely.transform(outlines, lambda xy: np.add(xy, [block.column, block.row]))
     return pieces, float(cells.area_ha[np.isnan(codes)].sum())

@@ -1,0 +1,159 @@
+import hashlib
+import json
+import shutil
+import zipfile
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from ers_pipeline import audit, verify
+from tests.history import TCO2E_PER_T
+
+FORMAT_1 = Path(__file__).parent / "format_1.zip"
+
+
+@pytest.fixture
+def recorded(history, ledger):
+    history.map(2024, 90, around=53, hosts=(20, 50))
+    keys = {"layers": {"agb_se": "10%"}, "leakage": {"hosting_areas": "hosts.gpkg"}}
+    return verify(history.project(True, **keys), ledger)
+
+
+def overwrite(path, content):
+    path.chmod(0o644)
+    path.write_bytes(content)
+
+
+def forge(ledger, name, edit):
+    """Edits the newest record's result, and mends every hash as a forger would."""
+    result, manifest = (ledger / name / file for file in ("result.json", "record.json"))
+    document = json.loads(result.read_bytes())
+    edit(document)
+    overwrite(result, json.dumps(document).encode())
+    record = json.loads(manifest.read_bytes())
+    record["files"]["result.json"] = hashlib.sha256(result.read_bytes()).hexdigest()
+    overwrite(manifest, json.dumps(record).encode())
+    digest = hashlib.sha256(manifest.read_bytes()).hexdigest()
+    overwrite(ledger / f"{name}.sha256", f"{digest}  {name}/record.json\n".encode())
+
+
+def test_a_sound_ledger_passes_and_prints_its_head(ers, recorded, ledger):
+    done = ers("audit", ledger)
+
+    assert done.exit_code == 0
+    head = hashlib.sha256((ledger / "2024/record.json").read_bytes()).hexdigest()
+    assert f"Head: {head}" in done.stdout
+    assert head == recorded.head
+
+
+@pytest.mark.usefixtures("whole_records")
+def test_changing_or_removing_any_file_fails_and_names_it(history, ledger, files):
+    verify(history.project(True), ledger)
+    (files.folder / "agb_2020.tif").unlink()  # for speed
+    paths = [path for path in ledger.rglob("[!.]*") if path.is_file()]
+
+    assert len(paths) >= 2 * 9
+    for path in paths:
+        content = path.read_bytes()
+        overwrite(path, content[:-1] + bytes([content[-1] ^ 1]))
+        assert path.name in audit(ledger).problem
+        path.unlink()
+        assert path.name in audit(ledger).problem
+        path.write_bytes(content)
+    assert audit(ledger).passed
+
+
+@pytest.mark.parametrize("name", ["2020", "2022", "2024"])
+def test_removing_a_record_fails(ers, recorded, ledger, name):
+    shutil.move(ledger / name, ledger.parent / "away")
+
+    done = ers("audit", ledger)
+
+    assert done.exit_code == 1
+    assert f"{name} is missing" in done.stderr
+    (ledger / f"{name}.sha256").unlink()
+    assert not audit(ledger, head=recorded.head).passed
+    assert audit(ledger).passed == (name == "2024")  # which is why the head is published
+
+
+def test_reordering_records_or_adding_a_file_fails(recorded, ledger):
+    (ledger / "2022/note.txt").touch()
+    assert "note.txt is no part of the record" in audit(ledger).problem
+    (ledger / "2022/note.txt").unlink()
+
+    for old, new in (("2022", "x"), ("2024", "2022"), ("x", "2024")):
+        for suffix in ("", ".sha256"):
+            (ledger / f"{old}{suffix}").rename(ledger / f"{new}{suffix}")
+    assert "2022" in audit(ledger).problem
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "issuable",
+        "vru",
+        "deficit_tco2e",
+        "change_tco2e",
+        "leakage_tco2e",
+        "baseline_tco2e",
+        "stock/uncertainty_tco2e",
+        "stock/woody_agb_t",
+        "leakage/hosting_tco2e",
+        "baseline/change_tco2e",
+        "baseline/clusters/0/later_tco2e_ha",
+    ],
+)
+def test_a_figure_with_mended_hashes_fails_the_arithmetic(recorded, ledger, files, path):
+    *parents, key = path.split("/")
+    (files.folder / "agb_2020.tif").unlink()
+
+    def edit(document):
+        part = document["cycles"][0]
+        for name in parents:
+            part = part[int(name) if name.isdigit() else name]
+        part[key] += 1
+
+    forge(ledger, "2024", edit)
+
+    assert f"{key} is recorded as" in audit(ledger).problem
+
+
+def test_a_forged_stock_that_adds_up_fails_only_where_the_maps_are(recorded, ledger, tmp_path):
+    def edit(document):
+        piece = document["cycles"][0]["leakage"]["hosting_areas"][0]
+        piece["earlier_tco2e"] += 500
+        piece["later_tco2e"] += 500
+
+    forge(ledger, "2024", edit)
+    moved = shutil.copytree(ledger, tmp_path / "elsewhere/ledger")
+
+    assert "but the maps give" in audit(ledger).problem
+    assert (audit(moved).passed, audit(moved).remeasured) == (True, [])
+    assert "were not recomputed" in audit(moved).warnings[0]
+    assert not audit(moved, project=tmp_path / "project.yaml").passed
+
+
+def test_a_folder_that_is_no_ledger(ers, tmp_path):
+    assert [ers("audit", path).exit_code for path in (tmp_path, tmp_path / "lost")] == [1, 2]
+
+
+def test_a_ledger_of_format_1_opens_and_takes_another_cycle(tmp_path, files):
+    """Never write this file again: every later release must open it as it is.
+
+    It is synthetic. The site's 100 ha held 50, 70 and 60 t/ha, and its controls 50, 52 and 54.
+    The carbon fraction was amended from 0.5 to 0.47 before the second cycle.
+    """
+    with zipfile.ZipFile(FORMAT_1) as archive:
+        archive.extractall(tmp_path)
+
+    found = audit(tmp_path / "ledger")
+    assert found.records == ["2020", "2022", "2022-amendment-01", "2024"]
+    assert found.remeasured == ["2020", "2022", "2024"]
+
+    shutil.copy(tmp_path / "awaited_2026.tif", tmp_path / "agb_2026.tif")  # 100 and 56 t/ha
+    done = verify(tmp_path / "project.yaml", tmp_path / "ledger")
+    assert (done.recorded, done.restated) == ([2026], [])
+    assert done.cycles[0]["vru"] == approx(1800 * 1.25 * 0.5 * 44 / 12)
+    assert sum(cycle["change_tco2e"] for cycle in done.cycles) == approx(5000 * TCO2E_PER_T)
+    assert audit(tmp_path / "ledger", head=found.head).passed
