@@ -14,6 +14,7 @@ from ers_pipeline.baseline.squares import BLOCK_SIDE
 from ers_pipeline.engine.lots import draw
 from ers_pipeline.io.arrays import Floats, Geometries, Integers
 from ers_pipeline.io.polygons import only_polygons
+from ers_pipeline.stages.display import Mapped
 
 MOST_ZONES = 20_000  # a larger site is clustered and matched on a sample
 MOST_FOR_SILHOUETTE = 1500
@@ -22,7 +23,7 @@ CLASS_DISTANCE = 2.0  # between two classes, in standard deviations of a number
 
 
 @dataclass(frozen=True, eq=False)
-class Clusters:
+class Clusters(Mapped):
     """`label` gives each sub-zone's cluster, from 1 for the largest to `k`."""
 
     k: int

@@ -14,6 +14,7 @@ from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.squares import Squares
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Flags, Floats, Integers
+from ers_pipeline.stages.display import Mapped
 
 MOST_UNMATCHED = 0.2
 
@@ -31,7 +32,7 @@ class Picks:
 
 
 @dataclass(frozen=True, eq=False)
-class ControlPlots:
+class ControlPlots(Mapped):
     """`cluster`, `plot` and `weight` have an entry for each plot of each cluster."""
 
     unmatched_ha: float

@@ -14,13 +14,14 @@ from ers_pipeline.baseline.vector_indicators import Polygons
 from ers_pipeline.engine.threads import default_threads, in_order
 from ers_pipeline.errors import blame
 from ers_pipeline.io.arrays import Flags, Floats, Integers
+from ers_pipeline.stages.display import Mapped
 from ers_pipeline.stages.measure import Surveyor
 
 CONSTANT = 1e-6  # a spread below this share of the mean is rounding
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class Places(Mapped):
     """`values` has a column for each source, with NaN where it has no data."""
 
     squares: Squares = field(repr=False)

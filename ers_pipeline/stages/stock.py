@@ -111,3 +111,4 @@ class PlotStocks:
     non_woody_tco2e_ha: Floats
     root_jump_tco2e_ha: Floats
     woody_agb_t_ha: Floats
+    shrubland_share: Floats

@@ -88,7 +88,11 @@ class Totals:
         )
         masses_t = woody_t + non_woody_t, non_woody_t, self.moved_agb_t @ root_shoot
         tco2e_per_t = stocks.carbon_stock_tco2e(1.0, parameters.carbon_fraction)
-        amounts = [*(tco2e_per_t * mass_t for mass_t in masses_t), self.agb_t.sum(axis=1)]
+        amounts = [
+            *(tco2e_per_t * mass_t for mass_t in masses_t),
+            self.agb_t.sum(axis=1),
+            cover["shrubland"],
+        ]
         return [(amount / self.area_ha)[1:] for amount in amounts]
 
 

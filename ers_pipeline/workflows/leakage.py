@@ -48,6 +48,7 @@ class Loss:
     earlier_tco2e: float
     later_tco2e: float
     leakage_tco2e: float
+    stocks: tuple[Stock, Stock] = field(repr=False, compare=False, metadata={"json": False})
 
 
 @dataclass(frozen=True)
@@ -200,6 +201,7 @@ def losses_between(
             earlier.stock_tco2e,
             later.stock_tco2e,
             equations.pre_submission_leakage_tco2e(earlier.stock_tco2e, later.stock_tco2e),
+            (earlier, later),
         )
         for earlier, later in zip(before.parcels, after.parcels, strict=True)
     )
