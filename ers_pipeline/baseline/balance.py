@@ -32,7 +32,7 @@ class Balance:
 
 def balance(plots: ControlPlots) -> tuple[Balance, ...]:
     """For each indicator, and for year 0's woody AGB: the balance before and after matching."""
-    groups = plots.clusters.zones, plots.pool, plots.matched_zones, plots.pool[plots.plot]
+    groups = plots.clusters.zones, plots.pool, plots.matched_zones, plots.pool[plots.position]
     weights = [group.area_ha for group in groups[:3]] + [plots.stands_for_ha]
     rows = []
     for columns in zip(*map(_columns, groups), strict=True):
@@ -58,7 +58,7 @@ def doubts(plots: ControlPlots, rows: Sequence[Balance]) -> Iterator[str]:
             f"The control plots differ from the site by over {WARNING} of its standard deviation "
             f"in {', '.join(poor)}. A larger baseline.search_km may find closer ones."
         )
-    by_plot = np.sort(np.bincount(plots.plot, plots.stands_for_ha))[::-1]
+    by_plot = np.sort(np.bincount(plots.position, plots.stands_for_ha))[::-1]
     carrying = int(np.searchsorted(np.cumsum(by_plot), by_plot.sum() / 2, side="right")) + 1
     if carrying < max(FEW_PLOTS, FEW_PLOTS_PER_ZONE * plots.is_matched.sum()):
         yield (

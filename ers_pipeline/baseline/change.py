@@ -52,7 +52,7 @@ def change_of(
     plots: ControlPlots, years: tuple[int, int], before: PlotStocks, after: PlotStocks
 ) -> BaselineChange:
     """From the stocks of `plots.squares`."""
-    entry = np.unique(plots.plot, return_inverse=True)[1]
+    entry = np.unique(plots.position, return_inverse=True)[1]
     stocks = np.array([before.stock_tco2e_ha, after.stock_tco2e_ha])[:, entry]
     used = np.unique(plots.cluster)
     earlier, later = (cluster_means(plots, stock) for stock in stocks)
@@ -87,7 +87,7 @@ def estimate(plots: ControlPlots, changes_tco2e_ha: Floats) -> tuple[float, floa
     zones = plots.clusters.zones
     error_tco2e = standard_error_tco2e(
         changes_tco2e_ha - means[position],
-        (plots.pool.squares.id[plots.plot], plots.stands_for_ha),
+        (plots.pool.squares.id[plots.position], plots.stands_for_ha),
         (zones.squares.id, zones.area_ha),
     )
     return baseline_change_tco2e(means.tolist(), areas_ha, plots.unmatched_ha), error_tco2e

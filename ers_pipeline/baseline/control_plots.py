@@ -33,7 +33,7 @@ class Picks:
 
 @dataclass(frozen=True, eq=False)
 class ControlPlots(Mapped):
-    """`cluster`, `plot` and `weight` have an entry for each plot of each cluster."""
+    """`cluster`, `position` and `weight` have an entry for each plot of each cluster."""
 
     unmatched_ha: float
     cluster_ha: Floats  # the area that each cluster's plots stand for
@@ -42,13 +42,13 @@ class ControlPlots(Mapped):
     picks: Picks = field(repr=False)
     is_matched: Flags = field(repr=False)  # for each sub-zone of the clusters' sample
     cluster: Integers = field(repr=False)
-    plot: Integers = field(repr=False)  # a position in the pool
+    position: Integers = field(repr=False)  # in the pool
     weight: Integers = field(repr=False)
 
     @property
     def squares(self) -> Squares:
         """Each plot once."""
-        return self.pool.squares[np.unique(self.plot)]
+        return self.pool.squares[np.unique(self.position)]
 
     @property
     def matched_zones(self) -> Places:
@@ -63,7 +63,7 @@ class ControlPlots(Mapped):
     @property
     def effective_plots(self) -> float:
         """As many plots of equal weight would be as precise (Kish's effective sample size)."""
-        by_plot = np.bincount(self.plot, self.stands_for_ha)
+        by_plot = np.bincount(self.position, self.stands_for_ha)
         return float(by_plot.sum() ** 2 / (by_plot**2).sum())
 
     def is_same(self, other: "ControlPlots") -> bool:
@@ -72,7 +72,7 @@ class ControlPlots(Mapped):
 
     def to_frame(self, crs: CRS | None = None) -> GeoDataFrame:
         """A row for each plot of each cluster, with all that Eq. 19 needs besides the maps."""
-        squares, crs = self.pool.squares[self.plot], crs or self.pool.squares.crs
+        squares, crs = self.pool.squares[self.position], crs or self.pool.squares.crs
         columns = {
             "plot": squares.id,
             "cluster": self.cluster,

@@ -141,8 +141,8 @@ def _design(context: Context, pool: Candidates, place: Integers, region: Squares
     clusters = find_clusters(zones, section.clusters, project.parameters.seed)
     plots = choose_plots(clusters, rest, section, threads=context.surveyor.threads)
     # Only the plots are kept, since each site has its own copy of the pool.
-    used, entry = np.unique(plots.plot, return_inverse=True)
-    slim = replace(plots, pool=rest[used], plot=entry)
+    used, entry = np.unique(plots.position, return_inverse=True)
+    slim = replace(plots, pool=rest[used], position=entry)
     return _Design(
         zones.squares, slim.squares, region[~is_near[pool.squares.find(region.id)]], slim
     )
@@ -153,7 +153,7 @@ def _trial(design: _Design, squares: Squares, changes_tco2e_ha: Floats) -> Trial
     own, plots, regional = (
         changes_tco2e_ha[squares.find(part.id)] for part in (site, design.plots, region)
     )
-    matched_tco2e, matched_error_tco2e = estimate(design.control, plots[design.control.plot])
+    matched_tco2e, matched_error_tco2e = estimate(design.control, plots[design.control.position])
     regional_error_tco2e = standard_error_tco2e(
         regional - regional.mean(), (region.id, region.share), (site.id, site.share)
     )

@@ -96,7 +96,7 @@ class Study:
         """Eq. 19 for woody AGB alone, per hectare of the site."""
         plots = self.plots(start, end)
         before, after = (self.stocks(plots.squares, year).woody_agb_t_ha for year in (start, end))
-        entry = np.unique(plots.plot, return_inverse=True)[1]
+        entry = np.unique(plots.position, return_inverse=True)[1]
         return estimate(plots, (after - before)[entry])[0] / float(self.zones.area_ha.sum())
 
     def _maps_of_year_0(self) -> Maps | None:
