@@ -10,8 +10,8 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.io.geodesy import WGS84
 from ers_pipeline.io.polygons import only_polygons
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
+from ers_pipeline.sources.replies import PassingError
 from ers_pipeline.sources.vectors import cache_polygons, polygons_near
-from ers_pipeline.sources.web import PassingError
 
 RESOLVE = Source(
     "resolve",

@@ -34,8 +34,8 @@ CATALOGUE = {
             ("land_cover", OWN_INDICATOR),
             {"categorical": True},
         ),
-        Entry(vegetation.GLAD, vegetation.glad, ("forest_height",)),
         Entry(ground.DEM, ground.copernicus_dem, ("elevation", OWN_INDICATOR)),
+        Entry(vegetation.GLAD, vegetation.glad, ("forest_height",)),
         Entry(ground.SOILGRIDS, ground.soilgrids, (*ground.SOIL_KEYS, OWN_INDICATOR)),
         Entry(
             biomes.RESOLVE,
@@ -49,7 +49,7 @@ CATALOGUE = {
         Entry(forest_loss.GFW, forest_loss.gfw_alerts, ("gfw",)),
     )
 }
-KNOWN_KEYS = {key for entry in CATALOGUE.values() for key in entry.keys}
+KNOWN_KEYS = {key for entry in CATALOGUE.values() for key in entry.keys} | {"slope"}
 
 
 def name_of(key: Key) -> str:

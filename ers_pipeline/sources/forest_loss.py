@@ -9,9 +9,9 @@ import numpy as np
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.sources.area import Area
-from ers_pipeline.sources.fetcher import Delivery, Fetcher, NotCachedError, Order, Source
+from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
 from ers_pipeline.sources.mosaics import blend, mosaic, tile_name
-from ers_pipeline.sources.web import RefusedError, parse_json, persist
+from ers_pipeline.sources.replies import RefusedError
 
 HANSEN = Source(
     "hansen",
@@ -61,47 +61,38 @@ def gfw_alerts(fetcher: Fetcher, order: Order) -> Delivery:
     """They change daily, so a cached copy serves only if it is the latest or none can be had."""
     order.option(GFW, (), "")
     cached = fetcher.cached(GFW, order.area.digest)
+    if cached is None:
+        return fetcher.download(GFW, order.area.digest, lambda: _alerts(fetcher, order.area))
     if not fetcher.may_download:
-        if cached is None:
-            raise NotCachedError
         return cached
     try:
-        version = _latest_version(fetcher, is_patient=cached is None)
+        with fetcher.web.impatient():
+            if _latest_version(fetcher) == cached.version:
+                return cached
     except DownloadError as error:
-        if cached is None:
-            raise
         note = f"{GFW.title} are those of {cached.version}, and may be out of date: {error}"
         return replace(cached, warnings=(*cached.warnings, note))
+    return fetcher.download(GFW, order.area.digest, lambda: _alerts(fetcher, order.area))
 
-    def download() -> Delivery:
-        start = f"{GFW.url}/{version}/download/geotiff?grid=10/100000&pixel_meaning=date_conf"
-        urls = {tile: f"{start}&tile_id={tile}" for tile in _tiles(order.area, -30, 30)}
-        return mosaic(fetcher, GFW, f"gfw_{version}", urls, order.area, version, may_lack=urls)
 
-    if cached and cached.version == version:
-        return cached
+def _alerts(fetcher: Fetcher, area: Area) -> Delivery:
     try:
-        return fetcher.download(GFW, order.area.digest, download)
+        version = _latest_version(fetcher)
+        start = f"{GFW.url}/{version}/download/geotiff?grid=10/100000&pixel_meaning=date_conf"
+        urls = {tile: f"{start}&tile_id={tile}" for tile in _tiles(area, -30, 30)}
+        return mosaic(fetcher, GFW, f"gfw_{version}", urls, area, version, may_lack=urls)
     except RefusedError as error:
         raise DownloadError(f"{error} GFW's key goes in {GFW_KEY}.") from None
 
 
-def _latest_version(fetcher: Fetcher, is_patient: bool) -> str:
-    url = f"{GFW.url}/latest"
+def _latest_version(fetcher: Fetcher) -> str:
     if key := os.environ.get(GFW_KEY, "").strip():
         if not re.fullmatch(r"[!-~]+", key):
             raise InputError(f"{GFW_KEY} holds a space or an odd character. Copy the key again.")
-        fetcher.web.add_key(url, "x-api-key", key)
-    try:
-        reply = persist(
-            url, lambda: parse_json(fetcher.web.read_once(url)), None if is_patient else ()
-        )
-        if re.fullmatch(r"v[\d.]+", version := reply["data"]["version"]):
-            return str(version)
-    except RefusedError as error:
-        raise DownloadError(f"{error} GFW's key goes in {GFW_KEY}.") from None
-    except (KeyError, TypeError):
-        pass
+        fetcher.web.add_key(GFW.url, "x-api-key", key)
+    match fetcher.web.read_json(f"{GFW.url}/latest"):
+        case {"data": {"version": str(version)}} if re.fullmatch(r"v[\d.]+", version):
+            return version
     raise DownloadError(f"{GFW.title} name no latest version. Check {GFW.setting}.")
 
 

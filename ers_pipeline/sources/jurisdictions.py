@@ -13,8 +13,8 @@ from ers_pipeline.io.polygons import only_polygons
 from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source, digest
 from ers_pipeline.sources.osm import countries_at
+from ers_pipeline.sources.replies import NotFoundError, parse_json
 from ers_pipeline.sources.vectors import cache_polygons, polygons_near
-from ers_pipeline.sources.web import NotFoundError, parse_json
 
 GEOBOUNDARIES = Source(
     "geoboundaries",

@@ -1,6 +1,7 @@
 """Putting cached files in the place of the URLs and names of open data in any settings."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, TypeVar
@@ -19,6 +20,7 @@ from ers_pipeline.sources.urls import by_url
 from ers_pipeline.validation import Key, spelled
 
 T = TypeVar("T")
+YEARS_SEARCHED = 10
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Needs:
     site: Boundary
     area: Area
     years: tuple[int, ...]
+    eligibility_years: tuple[int, ...] = ()
 
 
 @dataclass
@@ -52,17 +55,37 @@ class Localiser:
 
     def _value(self, key: Key, files: Files) -> Any:
         years, name = self.needs.years, name_of(key)
-        if isinstance(year := key[-1], int):  # in a mapping of years
-            is_needed = year in years or name == "land_cover"
-            return self._of_year(name, files, year) if is_needed else files
+        if listed := [part for part in key if isinstance(part, int)]:  # in a mapping by year
+            return self._of_year(name, files, listed[-1]) or (None if key[-1] in listed else files)
         if not any(map(_is_dated, files)):
             return self._local(name, files, None)
         if not years:
             raise InputError("the layer is given by year. Say which `year` to read.")
-        if key[:-1] not in ((), ("layers",)):  # Only a layer has a map for each year.
-            return self._local(name, files, years[0])
-        by_year = {year: self._of_year(name, files, year) for year in years}
-        return {year: local for year, local in by_year.items() if local}
+        if key[:-1] in ((), ("layers",)) and name != "land_cover":
+            by_year = {year: self._of_year(name, files, year) for year in years}
+            return {year: local for year, local in by_year.items() if local}
+        if any(PATTERN in (file.remote or "") for file in files):
+            return self._latest(name, files, (*years, *self.needs.eligibility_years))
+        return self._local(name, files, years[0])
+
+    def _latest(self, name: str, files: Files, years: Sequence[int]) -> dict[int, Files]:
+        """The latest map not after each year. A server cannot be asked which years it has."""
+        found: dict[int, Files | None] = {}
+        for wanted in years:
+            newest = min(wanted, date.today().year)
+            for year in range(newest, newest - YEARS_SEARCHED, -1):
+                if year not in found:
+                    found[year] = None
+                    with suppress(UnpublishedError):
+                        found[year] = self._local(name, files, year)
+                if found[year]:
+                    break
+            if not any(found.values()):
+                raise InputError(
+                    f"{files[0].path} exists for no year from {year} to {newest}. Check the "
+                    "address, or give a mapping of years."
+                )
+        return {year: local for year, local in sorted(found.items()) if local}
 
     def _of_year(self, name: str, files: Files, year: int) -> Files | None:
         """None for a later year whose map is yet to come."""

@@ -20,7 +20,7 @@ from ers_pipeline.sources.cache import CachedFile
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Source, digest
 from ers_pipeline.sources.pieces import TILE_PIXELS, create, cut
 from ers_pipeline.sources.remote_raster import open_remote
-from ers_pipeline.sources.web import NotFoundError
+from ers_pipeline.sources.replies import NotFoundError
 
 Combine = Callable[[list[Floats]], Floats]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
+from ers_pipeline.sources.replies import PassingError, parse_json
 from ers_pipeline.sources.vectors import write_geojson
-from ers_pipeline.sources.web import PassingError, parse_json, persist
 
 OSM = Source(
     "osm",
@@ -85,4 +85,4 @@ def _ask(fetcher: Fetcher, query: str, needed: str) -> dict[str, Any]:
             raise PassingError(f"the reply lacks some of its {needed}")
         return reply
 
-    return persist(url, attempt)
+    return fetcher.web.persist(url, attempt)

@@ -9,7 +9,8 @@ from typing import IO, Any
 
 from ers_pipeline.errors import DownloadError
 from ers_pipeline.io.addresses import public
-from ers_pipeline.sources.web import NotFoundError, PassingError, Web, body, persist, span
+from ers_pipeline.sources.replies import NotFoundError, PassingError, body, span
+from ers_pipeline.sources.web import Web
 
 PAGE_BYTES = 2**14
 MOST_PAGES_AT_ONCE = 2**9
@@ -54,7 +55,9 @@ class RemoteFile:
         return range(start // PAGE_BYTES, math.ceil(min(start + length, self.size) / PAGE_BYTES))
 
     def _download(self, first_page: int, end_page: int) -> None:
-        persist(self.url, lambda: self._attempt(first_page * PAGE_BYTES, end_page * PAGE_BYTES))
+        self.web.persist(
+            self.url, lambda: self._attempt(first_page * PAGE_BYTES, end_page * PAGE_BYTES)
+        )
 
     def _attempt(self, start: int, stop: int) -> None:
         place = self._scratch.seek(0, io.SEEK_END)

@@ -13,7 +13,7 @@ from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.addresses import is_url, public
 from ers_pipeline.io.tiff import TIFF_MARKS, is_cut_short
 from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
-from ers_pipeline.sources.web import NotFoundError, RefusedError
+from ers_pipeline.sources.replies import NotFoundError, RefusedError
 
 MAIN = "map"
 SIDECARS = (".aux.xml", ".msk")  # which may hold a scale or a mask

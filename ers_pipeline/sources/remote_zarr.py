@@ -13,7 +13,8 @@ from ers_pipeline.io.cube import Cube
 from ers_pipeline.io.cube_file import read_cube
 from ers_pipeline.io.zarr_folder import METADATA, WholeChunks
 from ers_pipeline.sources.remote_file import remote_file
-from ers_pipeline.sources.web import NotFoundError, RefusedError, Web
+from ers_pipeline.sources.replies import NotFoundError, RefusedError
+from ers_pipeline.sources.web import Web
 
 
 class WebStore(MemoryStore):

@@ -1,6 +1,5 @@
 """Asking servers for data. A request gives the whole of what was asked for, or an error."""
 
-import json
 import logging
 import os
 import re
@@ -16,32 +15,14 @@ import httpx
 from ers_pipeline import __version__
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.addresses import public
-from ers_pipeline.io.limits import DOWNLOAD_BYTES
+from ers_pipeline.sources.replies import PassingError, body, parse_json, require_success, span
 
 T = TypeVar("T")
 WAITS_S: tuple[float, ...] = (1, 2, 4, 8, 16)  # between attempts
 LONGEST_WAIT_S = 120.0
 SILENCE_S = 60.0
-SLOWEST_BYTES_PER_S = 1000
 MOST_REDIRECTS = 10
-PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 TOKEN = re.compile(r"\$\{(\w*)\}")
-
-
-class NotFoundError(DownloadError):
-    """The server says that there is no such file."""
-
-
-class RefusedError(DownloadError):
-    """The server will not give the file, as some also say of one that does not exist."""
-
-
-class PassingError(Exception):
-    """A failure that another attempt may not meet."""
-
-    def __init__(self, cause: str, wait_s: float = 0) -> None:
-        super().__init__(cause)
-        self.wait_s = wait_s
 
 
 class Web:
@@ -49,6 +30,7 @@ class Web:
 
     def __init__(self) -> None:
         self.keys: dict[bytes, Mapping[str, str]] = {}
+        self._is_patient = True
 
     @cached_property
     def _client(self) -> httpx.Client:
@@ -64,11 +46,34 @@ class Web:
     def add_key(self, url: str, header: str, key: str) -> None:
         self.keys[httpx.URL(url).netloc] = {header: key}
 
+    def persist(self, url: str, attempt: Callable[[], T]) -> T:
+        """Try again after each passing failure, and wait longer each time."""
+        waits = list(WAITS_S) if self._is_patient else []
+        while True:
+            try:
+                return attempt()
+            except PassingError as failure:
+                if not waits:
+                    raise DownloadError(
+                        f"{public(url)} could not be downloaded ({failure}). Check the network, "
+                        "and run the command again: it goes on from where it stopped."
+                    ) from None
+                time.sleep(min(max(waits.pop(0), failure.wait_s), LONGEST_WAIT_S))
+
+    @contextmanager
+    def impatient(self) -> Iterator[None]:
+        """One attempt only, to ask for news of what is cached. There may be no network."""
+        self._is_patient = False
+        try:
+            yield
+        finally:
+            self._is_patient = True
+
     def read(self, url: str) -> bytes:
-        return persist(url, lambda: self.read_once(url))
+        return self.persist(url, lambda: self.read_once(url))
 
     def read_json(self, url: str) -> Any:
-        return persist(url, lambda: parse_json(self.read_once(url)))
+        return self.persist(url, lambda: parse_json(self.read_once(url)))
 
     def read_once(
         self, url: str, form: Mapping[str, str] | None = None, work_s: float = 0
@@ -98,7 +103,7 @@ class Web:
             stamp = None  # If the check fails, nothing of this is worth keeping.
             check(path)
 
-        persist(url, attempt)
+        self.persist(url, attempt)
 
     @contextmanager
     def reply(
@@ -120,7 +125,7 @@ class Web:
                     timeout=httpx.Timeout(SILENCE_S, read=SILENCE_S + work_s),
                 ) as reply:
                     if not reply.has_redirect_location:
-                        _require_success(reply, url)
+                        require_success(reply, url)
                         yield reply
                         return
                     target = target.join(reply.headers["Location"])
@@ -133,59 +138,6 @@ class Web:
         except httpx.HTTPError:  # whose text may quote a header that holds a key
             raise PassingError("the reply was cut short or damaged") from None
         raise DownloadError(f"{public(url)} redirects without end. Check the address.")
-
-
-def persist(url: str, attempt: Callable[[], T], waits_s: tuple[float, ...] | None = None) -> T:
-    """Try again after each passing failure, and wait longer each time."""
-    waits = list(WAITS_S if waits_s is None else waits_s)
-    while True:
-        try:
-            return attempt()
-        except PassingError as failure:
-            if not waits:
-                raise DownloadError(
-                    f"{public(url)} could not be downloaded ({failure}). Check the network, and "
-                    "run the command again: it goes on from where it stopped."
-                ) from None
-            time.sleep(min(max(waits.pop(0), failure.wait_s), LONGEST_WAIT_S))
-
-
-def body(reply: httpx.Response, url: str) -> Iterator[bytes]:
-    """The bytes of a reply, as long as they keep coming at a useful speed."""
-    name, start, count = public(url), time.monotonic(), 0
-    DOWNLOAD_BYTES.require(int(reply.headers.get("Content-Length", 0)), name)
-    for part in reply.iter_bytes():
-        count += len(part)
-        DOWNLOAD_BYTES.require(count, name)
-        if time.monotonic() - start > SILENCE_S + count / SLOWEST_BYTES_PER_S:
-            raise PassingError("the transfer stalled")
-        yield part
-
-
-def span(reply: httpx.Response) -> tuple[int, int] | None:
-    """Where a partial reply starts in its file, and the file's size, whatever its status says."""
-    found = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", reply.headers.get("Content-Range", ""))
-    if not found and reply.status_code == httpx.codes.PARTIAL_CONTENT:
-        raise PassingError("it sent a part of the file, and did not say which")
-    return (int(found[1]), int(found[2])) if found else None
-
-
-def parse_json(content: bytes) -> Any:
-    try:
-        return json.loads(content)
-    except ValueError:
-        raise PassingError("the reply is not whole JSON") from None
-
-
-def _require_success(reply: httpx.Response, url: str) -> None:
-    status = f"{reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}"
-    if reply.status_code in PASSING_STATUSES:
-        wait = reply.headers.get("Retry-After", "")
-        raise PassingError(f"the server answers {status}", int(wait) if wait.isdecimal() else 0)
-    if reply.status_code == httpx.codes.NOT_FOUND:
-        raise NotFoundError(f"{public(url)} does not exist ({status}). Check the address.")
-    if reply.status_code not in (httpx.codes.OK, httpx.codes.PARTIAL_CONTENT):
-        raise RefusedError(f"{public(url)} is refused ({status}). Check the address and any key.")
 
 
 def _token(found: re.Match[str]) -> str:

@@ -12,20 +12,21 @@ from pydantic import Field
 from shapely import Geometry
 from shapely.affinity import translate
 
+from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.errors import Problems, blame
 from ers_pipeline.io.boundary import Boundary, read_boundary
 from ers_pipeline.io.files import relative_path
 from ers_pipeline.io.geodesy import WGS84, ground_area_ha, local_crs
 from ers_pipeline.io.polygons import move, only_polygons
 from ers_pipeline.io.references import VectorFile, VectorFiles
-from ers_pipeline.project.schema import BaselineSection, LeakageSection
+from ers_pipeline.project.schema import LeakageSection
 from ers_pipeline.project.template import project_text
 from ers_pipeline.sources.vegetation import CCI_VERSIONS, GLAD_LATITUDE, LATEST_CCI
 from ers_pipeline.validation import Positive, Year, parse
+from ers_pipeline.workflows.search_rules import FARTHEST_KM
 
 # Pixels and control plots at the edge of an area reach a little past it.
 ORDER_MARGIN_M = 300.0
-FARTHEST_SEARCH_KM = 500
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def init(
         with problems.collect(), blame("--start-year"):
             parse(Year, start_year)
         with problems.collect(), blame("--search-km"):
-            parse(Annotated[Positive, Field(le=FARTHEST_SEARCH_KM)] | None, search_km)
+            parse(Annotated[Positive, Field(le=FARTHEST_KM)] | None, search_km)
         for key, source in given.items():
             if source is not None:
                 with problems.collect(), blame(key):

@@ -2,7 +2,7 @@
 
 from ers_pipeline.errors import Problems, blame
 from ers_pipeline.io.boundary import Boundary, read_boundary
-from ers_pipeline.io.references import RasterFile
+from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.walk import files_in
 from ers_pipeline.project.schema import Project
 from ers_pipeline.sources.area import Area
@@ -10,7 +10,8 @@ from ers_pipeline.sources.local import Needs
 from ers_pipeline.validation import Key, spelled
 
 SITE = ("sites", "restoration")
-HOSTING_AREAS = ("leakage", "hosting_areas")
+# No map is read over these: they only rule land out.
+UNMEASURED = {"baseline", "other_projects"}
 
 
 def needs_of_run(project: Project) -> Needs:
@@ -21,23 +22,23 @@ def needs_of_run(project: Project) -> Needs:
         project.leakage.belt_km if project.leakage.displaced_activities else 0,
     )
     areas = [Area.around(land, distance_km * (key == SITE)) for key, land in boundaries.items()]
-    return Needs(boundaries[SITE], Area.joining(areas), _years(project))
+    return Needs(
+        boundaries[SITE], Area.joining(areas), _years(project), _eligibility_years(project)
+    )
 
 
 def needs_of_alerts(project: Project) -> Needs:
     boundaries = _boundaries(project)
-    areas = [Area.around(boundaries[SITE], project.leakage.belt_km)]
-    if HOSTING_AREAS in boundaries:
-        areas.append(Area.around(boundaries[HOSTING_AREAS]))
+    hosts = [land for key, land in boundaries.items() if str(key[-1]).startswith("hosting_area")]
+    areas = [Area.around(boundaries[SITE], project.leakage.belt_km), *map(Area.around, hosts)]
     return Needs(boundaries[SITE], Area.joining(areas), (project.start_year,))
 
 
 def _boundaries(project: Project) -> dict[Key, Boundary]:
-    """The baseline's jurisdiction and exclusions are left out: they only narrow the search."""
     found = {}
     with Problems() as problems:
         for key, files in files_in(project):
-            if key[0] != "baseline" and not isinstance(files[0], RasterFile):
+            if isinstance(files[0], VectorFile) and UNMEASURED.isdisjoint(key):
                 with problems.collect(), blame(spelled(key)):
                     found[key] = read_boundary(files)
     return found
@@ -51,3 +52,12 @@ def _years(project: Project) -> tuple[int, ...]:
             y for event in project.verification.loss_events for y in (event.before, event.after)
         }
     return project.start_year, *sorted(years - {project.start_year})
+
+
+def _eligibility_years(project: Project) -> tuple[int, ...]:
+    years: set[int] = set()
+    for section, key in ((project.gold_standard, "modelling_units"), (project.biocarbon, "strata")):
+        if section and section.eligibility:
+            years.add(project.start_year - section.eligibility.years_before)
+            years |= {planting.planted for planting in getattr(section, key) if planting.planted}
+    return tuple(sorted(years))

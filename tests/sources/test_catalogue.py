@@ -17,7 +17,7 @@ from ers_pipeline.project.text import parse_yaml
 from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.catalogue import CATALOGUE
 from ers_pipeline.validation import parse
-from tests.synthetic import FIXTURES, ROOT, frame
+from tests.synthetic import ROOT, frame
 
 
 def page(name):
@@ -63,7 +63,7 @@ def test_far_parcels_need_only_their_own_tiles_and_one_more_inside_changes_nothi
 def test_a_run_on_local_geotiffs_imports_nothing_for_downloads_or_cubes():
     script = (
         "import sys, ers_pipeline.workflows.open_data, ers_pipeline as ers;"
-        f"ers.run({str(FIXTURES / 'project.yaml')!r});"
+        f"ers.run({str(ROOT / 'configs' / 'minimal.yaml')!r});"
         "print([name for name in ('httpx', 'zarr', 'h5py', 'cftime') if name in sys.modules])"
     )
 

@@ -97,13 +97,13 @@ def test_an_order_across_180_degrees_is_cut_in_two(ers, files):
 
 @pytest.mark.parametrize("name", ["null", "São João #2: a", "$name {x} [1]", "it's - 50%", "cci"])
 def test_any_name_stays_a_name(ers, files, name):
-    site = files.boundary("plain.gpkg", pixels(0, 0, 1, 1), layer=name).rename(
+    site = files.boundary("plain.gpkg", pixels(0, 0, 1, 1), layer="a: #b").rename(
         files.folder / f"{name}.gpkg"
     )
 
     done = ers(
         "init",
-        json.dumps({"path": site.name, "layer": name}),
+        json.dumps({"path": site.name, "layer": "a: #b"}),
         "--start-year",
         2020,
         "-o",

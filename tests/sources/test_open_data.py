@@ -256,6 +256,7 @@ def test_a_jurisdiction_is_not_guessed(project, providers, name, message):
         ({"layers": CCI | {"land_cover": "worldcovr"}}, r"Did you mean worldcover\?"),
         ({"baseline": {"exclude": "osm"}}, "baseline.exclude: osm is for roads"),
         ({"baseline": {"indicators": {"elevation": "soilgrids"}}}, "soilgrids is for bulk_density"),
+        ({"baseline": {"indicators": {"slope": "copernicus_dem"}}}, "is for elevation"),
         ({"baseline": {"indicators": {"soil": "soilgrids"}}}, "say which property"),
         ({"baseline": {"jurisdiction": "geoboundaries:../x"}}, "with a country or level"),
         ({"baseline": {"jurisdiction": "geoboundaries", "search_km": 1e9}}, "over 300,000,000 hec"),

@@ -2,6 +2,8 @@
 
 import json
 import logging
+import re
+import shutil
 
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from ers_pipeline import InputError, open_maps
 from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.workflows.open_data import open_data
 from tests.server import Reply
-from tests.synthetic import EQUAL_AREA, pixels
+from tests.synthetic import EQUAL_AREA, FIXTURES, numbers, pixels
 
 # Each value tells its pixel's row and column.
 PLACES = np.add.outer([10, 20, 30], [1, 2, 3, 4])
@@ -229,6 +231,37 @@ def test_a_later_years_map_may_be_yet_to_come(project, server, files, publish):
     assert "no map of agb for 2022" in first.warnings[0]
     assert open_raster(second[2022]).years == {2022}
     assert second[2020] == first.project.layers.agb[2020]
+
+
+def test_a_stack_is_asked_again_until_it_has_the_years_in_use(project, server, files, publish):
+    def bands(*years):
+        values, names = [[[7]]] * len(years), list(map(str, years))
+        files.raster("all.tif", values, "EPSG:4326", 1, (-60.5, 0.5), descriptions=names)
+        layers = {"agb": publish("all.tif"), "agb_se": "10%", "land_cover": "bare"}
+        found = open_data(project(layers=layers, verification={"years": [2022]}), None)
+        with rasterio.open(found.project.layers.agb[0].path) as piece:
+            return piece.count
+
+    assert [bands(2020), bands(2020, 2022), bands(2020, 2022, 2023)] == [1, 2, 2]
+
+
+def test_a_whole_project_by_url_gives_offline_what_its_files_give(ers, files, server):
+    """Its land cover is of 2018 and 2020 alone, so later years must look back."""
+    shutil.copytree(FIXTURES, files.folder, dirs_exist_ok=True)
+    for path in FIXTURES.glob("*.tif"):
+        server.serve(f"/{path.name}", path.read_bytes())
+    text = (FIXTURES / "project.yaml").read_text(encoding="utf-8")
+    files.text("urls.yaml", re.sub(r"[\w{}]+\.tif", rf"'{server.url}/\g<0>'", text))
+
+    ers("fetch", "urls.yaml")
+    server.stop()
+    local, remote = (
+        json.loads(ers("run", name, "--json").stdout) for name in ("project.yaml", "urls.yaml")
+    )
+
+    assert "open-data/urls/" in str(remote["provenance"])
+    assert remote["cycles"][-1]["vru"]
+    assert numbers(remote) == approx(numbers(local), rel=1e-6, abs=1e-6)
 
 
 def test_a_url_with_no_site_to_cut_it_to_says_what_to_do(server):
