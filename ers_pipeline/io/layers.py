@@ -136,7 +136,7 @@ def _is_pattern(layer: object) -> bool:
 
 def _fill(tiles: Tiles, year: int | None) -> Tiles:
     return tuple(
-        file if file.remote else file.at(Path(str(file.path).replace(PATTERN, str(year))))
+        file.model_copy(update={"path": Path(str(file.path).replace(PATTERN, str(year)))})
         for file in tiles
     )
 

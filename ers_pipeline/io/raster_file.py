@@ -42,7 +42,8 @@ def open_raster(files: Sequence[RasterFile], choose_year: YearChoice = lambda *_
             )
             paths += [Path(path) for path in dataset.files if Path(path).is_file()]
             notes += [*crs_notes, *getattr(dataset, "warnings", ())]
-    name = files[0].path.name + (f" and {len(files) - 1} more tiles" if len(files) > 1 else "")
+    name, *others = dict.fromkeys(file.name for file in files)
+    name += f" and {len(others)} more tiles" if others else ""
     if len({file.units for file in files}) > 1:
         raise InputError(f"{name} have different `units`. Give all tiles of a map the same.")
     return Raster(

@@ -66,6 +66,7 @@ class FileReference(Model, arbitrary_types_allowed=True):
 
     takes_urls: ClassVar[bool] = False
     _remote: str | None = PrivateAttr(None)
+    _origin: str | None = PrivateAttr(None)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -84,10 +85,15 @@ class FileReference(Model, arbitrary_types_allowed=True):
         """The URL or the name of open data that was given in place of a path, if one was."""
         return self._remote
 
-    def at(self, path: Path, **settings: object) -> Self:
-        """The same settings, or others, for a local file."""
+    @property
+    def name(self) -> str:
+        """What messages call it. A cached piece goes by the name of what it was cut from."""
+        return self._origin or self.path.name
+
+    def cached_at(self, path: Path, origin: str, **settings: object) -> Self:
+        """The same settings, or others, for a local piece of what this names."""
         file = self.model_copy(update={"path": path, **settings})
-        file._remote = None
+        file._remote, file._origin = None, origin
         return file
 
 

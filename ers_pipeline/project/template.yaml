@@ -49,7 +49,7 @@ baseline:
   indicators:
     land_cover: worldcover
     elevation: copernicus_dem  # which also gives the slope
-    ${glad}forest_height: glad$no_height
+    $height
     bulk_density: soilgrids
     coarse_fragments: soilgrids
     clay: soilgrids
@@ -60,7 +60,7 @@ baseline:
 
 # DECIDE: the years to verify, 2 or 4 apart.
 # verification:
-#   years: [$first_cycle, $second_cycle]
+#   years: $cycles
 
 # For `ers alerts`. GFW covers the tropics, and takes your key from ERS_GFW_API_KEY.
 # alerts:

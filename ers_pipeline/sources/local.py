@@ -130,7 +130,8 @@ class Localiser:
             settings = {k: v for k, v in entry.settings.items() if getattr(file, k, "") is None}
         self.deliveries.append(delivery)
         self.warnings += delivery.warnings
-        return [file.at(self.fetcher.cache.path(part), **settings) for part in delivery.files]
+        paths = map(self.fetcher.cache.path, delivery.files)
+        return [file.cached_at(path, delivery.title, **settings) for path in paths]
 
 
 def _is_dated(file: FileReference) -> bool:

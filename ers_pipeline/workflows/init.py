@@ -20,8 +20,7 @@ from ers_pipeline.io.geodesy import WGS84, ground_area_ha, local_crs
 from ers_pipeline.io.polygons import move, only_polygons
 from ers_pipeline.io.references import VectorFile, VectorFiles
 from ers_pipeline.project.schema import LeakageSection
-from ers_pipeline.project.template import project_text
-from ers_pipeline.sources.vegetation import CCI_VERSIONS, GLAD_LATITUDE, LATEST_CCI
+from ers_pipeline.project.template import has_open_biomass, project_text
 from ers_pipeline.validation import Positive, Year, parse
 from ers_pipeline.workflows.search_rules import FARTHEST_KM
 
@@ -62,29 +61,20 @@ def init(
     site, belt_km = sites["BOUNDARY"], LeakageSection().belt_km
     search_km = search_km or BaselineSection().search_km
     order = _order_area(site, max(belt_km, search_km), sites.get("--reference"))
-    has_map = start_year in CCI_VERSIONS[LATEST_CCI][0]
-    has_height = max(map(abs, order.bounds[1::2])) < GLAD_LATITUDE
-    text = project_text(
-        {
-            "name": parse(VectorFiles, boundary)[0].path.stem,
-            "restoration": _as_typed(boundary, output.parent),
-            "reference": reference and _as_typed(reference, output.parent),
-            "file": output.name,
-            "order": order_path.name,
-        },
-        start_year=start_year,
-        earlier_year=start_year - 2,
-        first_cycle=start_year + 2,
-        second_cycle=start_year + 4,
-        belt_km=f"{belt_km:g}",
-        search_km=f"{search_km:g}",
-        no_map="" if has_map else f". DECIDE: CCI has no map of {start_year}, so name your own",
-        glad="" if has_height else "# ",
-        no_height="" if has_height else f"  # It ends at latitude {GLAD_LATITUDE}.",
-    )
+    typed = {
+        "name": parse(VectorFiles, boundary)[0].path.stem,
+        "restoration": _as_typed(boundary, output.parent),
+        "reference": reference and _as_typed(reference, output.parent),
+        "file": output.name,
+        "order": order_path.name,
+        "belt_km": f"{belt_km:g}",
+        "search_km": f"{search_km:g}",
+    }
+    text = project_text(typed, start_year, latitude=max(map(abs, order.bounds[1::2])))
     _write_new({order_path: _geojson(order), output: text})
+
     warnings = [warning for read in sites.values() for warning in read.warnings]
-    if not has_map:
+    if not has_open_biomass(start_year):
         warnings.append(f"ESA CCI Biomass has no map of {start_year}. Name your own in `layers`.")
     order_ha = ground_area_ha(np.array([order]), WGS84)
     return NewProject(str(output), str(order_path), site.area_ha, order_ha, tuple(warnings))

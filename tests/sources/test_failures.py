@@ -119,6 +119,7 @@ def test_a_404_beside_tiles_that_exist_is_a_gap_and_not_zero(ers, project, provi
     assert "ESA CCI Biomass has no tile N00W070" in fetched.stderr
     assert done.exit_code == 2
     assert "78.78 ha (25%) is a gap" in done.stderr
+    assert "78.78 ha lies outside ESA CCI Biomass." in done.stderr
 
 
 def test_a_404_for_every_tile_is_a_wrong_address_and_is_not_remembered(ers, project, providers):

@@ -23,7 +23,7 @@ def fill_in_zones(path):
     text = path.read_text(encoding="utf-8")
     for key, value in ZONES.items():
         text = text.replace(f"  {key}:\n", f"  {key}: {value}\n")
-    path.write_text(text, encoding="utf-8")
+    path.write_text(text + "verification: {years: [2022]}\n", encoding="utf-8")
 
 
 def test_from_two_boundaries_to_units_and_the_same_again_offline(ers, files, providers, cache):
@@ -48,6 +48,9 @@ def test_from_two_boundaries_to_units_and_the_same_again_offline(ers, files, pro
     clusters = result["baseline"]["clusters"]
     assert sum(cluster["area_ha"] for cluster in clusters) == approx(2.56 * 123.0907, rel=1e-4)
     assert all(cluster["plots"] for cluster in clusters)
+    # All young land gains 6 t/ha in the cycle, so the control plots gain what the site does.
+    gain_tco2e = capacity_tco2e * 6 / (300 - 25)
+    assert result["cycles"][0]["baseline_tco2e"] == approx(gain_tco2e, rel=1e-4)
     names = [source["name"] for source in fetched["sources"]]
     assert [source["name"] for source in result["provenance"]["sources"]] == names
     assert len(names) == 8

@@ -85,7 +85,7 @@ def test_no_data_stays_a_gap(stock, files, publish, kind):
         ):
             file.write_mask(is_data)
 
-    assert "1.00 ha has no data in a_" in stock({"path": publish("a.tif"), "band": 1}).stderr
+    assert "1.00 ha has no data in a.tif" in stock({"path": publish("a.tif"), "band": 1}).stderr
 
 
 def test_a_scale_in_a_sidecar_applies(stock, files, publish):
