@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from itertools import islice
 from typing import Annotated, Literal, Self
 
@@ -72,14 +73,16 @@ class Table:
     def numbers(self, column: str, possible: Range, may_be_blank: bool = False) -> list[float]:
         """A blank cell is NaN, where it is allowed."""
         numbers, problems = [], []
+        read = cache(self.notation.read)  # Most values come again and again.
         for index, (_, cells) in enumerate(self.rows):
             cell = cells[column]
             if isinstance(cell, str) and cell.strip().lower() in BLANKS:
                 numbers.append(math.nan)
-                problems += [] if may_be_blank else [self._empty(index, column)]
+                if not may_be_blank:
+                    problems.append(self._empty(index, column))
                 continue
             try:
-                numbers.append(_within(self.notation.read(cell), possible))
+                numbers.append(_within(read(cell), possible))
             except ValueError as error:
                 problems.append(f"{self.place(index, column)}: {error}")
         refuse(iter(problems))
@@ -197,6 +200,7 @@ def _within(number: float, possible: Range) -> float:
     return number
 
 
+@lru_cache(maxsize=2**16)
 def _label(cell: Cell) -> str:
     if not isinstance(cell, str):
         return f"{cell:.15g}"

@@ -74,7 +74,9 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tupl
         return content.decode(known or "utf-8").rstrip("\x1a\0"), ()
     except (UnicodeError, LookupError):
         if known:
-            raise InputError(f"{path} is no text in {known}. Save it as CSV in UTF-8.") from None
+            raise InputError(
+                f"{path} is neither a workbook nor text in {known}. Save it as XLSX or CSV."
+            ) from None
     note = f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, give its "
     return content.decode("cp1252", "backslashreplace"), (note + "`encoding`.",)
 

@@ -33,7 +33,7 @@ class Notation:
         (Notation(decimal=',', thousands=None), Notation(decimal=',', thousands='.'))
         """
         decimals, thousands = set[str](), set[str]()
-        for text in {_tidy(cell) for cell in cells if isinstance(cell, str)}:
+        for text in [_tidy(cell) for cell in set(cells) if isinstance(cell, str)]:
             if TWO_WAYS.fullmatch(text):
                 continue
             if grouped := GROUPED.fullmatch(text):

@@ -11,7 +11,7 @@ from scipy import ndimage
 from shapely import Geometry
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Flags
+from ers_pipeline.io.arrays import Flags, Geometries
 from ers_pipeline.io.geodesy import ground_area_ha
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.polygons import move
@@ -37,21 +37,34 @@ def patches(
     in_pixels = _in_pixels(land, crs, grid)
     if in_pixels.area > MOST_PIXELS:
         raise InputError(f"the land covers over {MOST_PIXELS:,} pixels of it. Use a coarser map.")
-    parts = []
+    whole, cut = [], []
     for row, column, height, width in _blocks(in_pixels, block_size):
         block = grid.window(row, column, height, width)
         chosen = _large(block, select, min_area_ha) if min_area_ha else select(block)
-        found = features.shapes(
-            chosen.astype(np.uint8), chosen, transform=Affine.translation(column, row)
-        )
-        parts += [shapely.geometry.shape(outline) for outline, _ in found]
-    if not parts:
+        parts = _outlines(chosen, row, column)
+        edges = shapely.bounds(parts) == (column, row, column + width, row + height)
+        cut += list(parts[edges.any(axis=1)])
+        whole += list(parts[~edges.any(axis=1)])
+    if not (whole or cut):
         return shapely.Polygon()
-    joined = shapely.union_all(shapely.make_valid(parts))  # exact, on whole numbers
+    # Corners are still whole numbers, so pieces join exactly across the blocks.
+    joined = shapely.multipolygons(
+        shapely.get_parts([*whole, *[shapely.union_all(cut)] * bool(cut)])
+    )
     on_map = shapely.transform(
         joined, lambda xy: np.column_stack([grid.x(xy[:, 0]), grid.y(xy[:, 1])])
     )
     return move(np.array([on_map]), grid.crs, crs)[0]
+
+
+def _outlines(chosen: Flags, row: int, column: int) -> Geometries:
+    found = features.shapes(
+        chosen.astype(np.uint8), chosen, transform=Affine.translation(column, row)
+    )
+    parts = np.array([shapely.geometry.shape(outline) for outline, _ in found], object)
+    broken = ~shapely.is_valid(parts)  # Older GDALs let a ring touch itself.
+    parts[broken] = shapely.make_valid(parts[broken])
+    return parts
 
 
 def _in_pixels(land: Geometry, crs: CRS, grid: Grid) -> Geometry:

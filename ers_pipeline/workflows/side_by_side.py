@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 class Standard:
     """Totals from year 0 to `through`, the last year that the standard has measurements for.
 
+    With none, Gold Standard shows its growth model up to the other standards' last year.
+
     `units` is the removal less the five figures after it, except that it is whole and that a
     loss takes back no unit that was issued.
     """
@@ -30,6 +32,7 @@ class Standard:
     baseline: str
     precision: str
     through: int | None = None
+    measured: bool = False
     removal_tco2e: float | None = None
     baseline_tco2e: float | None = None
     leakage_tco2e: float | None = None
@@ -44,12 +47,13 @@ def side_by_side(context: Context, result: "Result") -> tuple[Standard, ...] | N
     """None unless there are at least two to compare."""
     if not (result.gold_standard or result.biocarbon):
         return None
-    standards = [
-        _ers(context, result) if result.certification or result.cycles else None,
-        _gold_standard(result.gold_standard) if result.gold_standard else None,
-        _biocarbon(result.biocarbon) if result.biocarbon else None,
-    ]
-    present = tuple(filter(None, standards))
+    ers = _ers(context, result) if result.certification or result.cycles else None
+    biocarbon = _biocarbon(result.biocarbon) if result.biocarbon else None
+    ends = [other.through for other in (ers, biocarbon) if other and other.through]
+    gold = (
+        _gold_standard(result.gold_standard, max(ends, default=0)) if result.gold_standard else None
+    )
+    present = tuple(filter(None, [ers, gold, biocarbon]))
     return present if len(present) > 1 else None
 
 
@@ -70,6 +74,7 @@ def _ers(context: Context, result: "Result") -> Standard:
     return replace(
         rules,
         through=cycles[-1].year,
+        measured=True,
         removal_tco2e=_sum(cycles, "change_tco2e"),
         baseline_tco2e=_sum(cycles, "baseline_tco2e"),
         leakage_tco2e=_sum(cycles, "leakage_tco2e"),
@@ -80,7 +85,7 @@ def _ers(context: Context, result: "Result") -> Standard:
     )
 
 
-def _gold_standard(result: GoldStandard) -> Standard:
+def _gold_standard(result: GoldStandard, others_through: int) -> Standard:
     has_soil = any(year.soil_tco2e for year in result.years)
     rules = Standard(
         name=f"Gold Standard A/R v{result.version}",
@@ -92,18 +97,20 @@ def _gold_standard(result: GoldStandard) -> Standard:
         precision="90% margin above 20%",
         planned_units=result.planned_units,
     )
-    if not (years := [year for year in result.years if year.verified]):
+    verified = [year for year in result.years if year.verified]
+    if not (years := verified or [year for year in result.years if year.year <= others_through]):
         return rules
     deduction_tco2e = _sum(result.modelling_units, "deduction_tco2e")
     return replace(
         rules,
         through=years[-1].year,
+        measured=bool(verified),
         removal_tco2e=_sum(years, "removal_tco2e") + _sum(years, "soil_tco2e") + deduction_tco2e,
         baseline_tco2e=result.baseline_tco2e,
         leakage_tco2e=result.leakage_tco2e,
         emissions_tco2e=_sum(years, "other_tco2e"),
         deduction_tco2e=deduction_tco2e,
-        units=result.verified_vers,
+        units=sum(year.vers for year in years),
     )
 
 
@@ -122,6 +129,7 @@ def _biocarbon(result: BioCarbon) -> Standard:
     return replace(
         rules,
         through=periods[-1].end,
+        measured=True,
         removal_tco2e=math.fsum(_sum(periods, f"{pool}_tco2e") for pool in result.pools),
         baseline_tco2e=_sum(periods, "baseline_tco2e"),
         leakage_tco2e=_sum(periods, "leakage_tco2e"),

@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import ndimage
 
 from ers_pipeline.io.grid import Grid
+from ers_pipeline.report.standards import write_eligibility
 from ers_pipeline.stages.patches import patches
 from tests.planted import SITE, maps, refusal, run, warned
 from tests.synthetic import CO2, EQUAL_AREA, pixels
@@ -74,17 +75,14 @@ def test_biocarbon_also_excludes_natural_cover_unless_it_is_restored(
 
 @pytest.mark.usefixtures("cover")
 def test_the_polygons_are_written_and_a_stale_file_is_removed(files, ers):
-    run(files, gold_standard=gold(COVER))
-
-    done = ers("run", "project.yaml", "-o", "out")
+    write_eligibility(run(files, gold_standard=gold(COVER)), files.folder / "out")
 
     found = geopandas.read_file(files.folder / "out/eligibility.gpkg", layer="gold_standard")
     forest = found.to_crs(EQUAL_AREA).set_index("status").geometry["forest"]
     assert shapely.symmetric_difference(forest, pixels(0, 0, 3, 10)).area < 10
     assert found["area_ha"].sum() == approx(200)
-    assert "Not credited: forest" in done.stdout
-    run(files, gold_standard=gold(None))
-    ers("run", "project.yaml", "-o", "out")
+    assert "Not credited: forest" in ers("run", "project.yaml").stdout
+    write_eligibility(run(files, gold_standard=gold(None)), files.folder / "out")
     assert not (files.folder / "out/eligibility.gpkg").exists()
 
 

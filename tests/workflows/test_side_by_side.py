@@ -31,6 +31,17 @@ def test_three_standards_read_the_same_maps_and_each_column_adds_up(files, ers):
     assert "Side by side" in ers("run", "project.yaml").stdout
 
 
+def test_a_growth_model_is_compared_up_to_the_year_that_the_other_measured(files):
+    unit = {"area_ha": 1, "stem_volume": {10: 100}, "bcef": 1, "root_shoot": 0.2}
+    typed = {"area_ha": 1, "tree_agb": {2020: 0, 2025: 9}}
+
+    result = run(files, gold_standard={"modelling_units": [unit]}, biocarbon={"strata": [typed]})
+
+    gold, biocarbon = result.standards
+    assert (gold.through, gold.measured, biocarbon.measured) == (2025, False, True)
+    assert (gold.units, gold.planned_units) == (104, 209)
+
+
 def test_one_standard_has_nothing_to_be_compared_with(files):
     typed = {"area_ha": 1, "tree_agb": {2020: 0, 2025: 9}}
 

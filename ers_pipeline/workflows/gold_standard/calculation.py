@@ -118,6 +118,8 @@ def _warn(
     workings = factors.workings
     if reversals := [str(year.year) for year in years if year.reversal]:
         workings.warn(f"a tree stock falls in {', '.join(reversals)}, which is a reversal.")
+    if not any(year.vers for year in years):
+        workings.warn("there are no units: the removal never makes up for what is deducted.")
     standing_tco2e = math.fsum(
         unit.stand.stock(workings.start_year) * unit.land.area_ha
         for unit in grown

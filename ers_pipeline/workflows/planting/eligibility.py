@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import shapely
@@ -10,7 +11,9 @@ from shapely import Geometry
 from ers_pipeline.io.geodesy import M2_PER_HA, WGS84
 from ers_pipeline.io.polygons import move, only_polygons
 from ers_pipeline.stages.quality import hectares
-from ers_pipeline.workflows.planting.land_history import NOTHING, SLIVER_M2, LandHistory
+from ers_pipeline.workflows.planting.land_history import NOTHING, LandHistory, join
+
+THINNEST_M = 0.002
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,9 @@ def screen(
         return [find(year) for year in years]
 
     forest = ever(history.forest)
-    natural = ever(lambda year: _natural(history, name, land, year, rules))
+    named = history.keys.natural_vegetation
+    classes = ("shrubland", "grassland") if named is None else named
+    natural = ever(partial(history.of_class, classes)) if rules.natural_vegetation else []
     reasons = {
         "wetland": ever(history.wetland) if rules.wetland else [],
         "forest": [] if rules.is_restoration else forest,
@@ -63,9 +68,7 @@ def screen(
     parts = {"eligible": land}
     for reason, shapes in reasons.items():
         parts[reason], parts["eligible"] = _split(parts["eligible"], shapes)
-    for reason in ("wetland", "unmapped"):
-        if area_ha := parts[reason].area / M2_PER_HA:
-            history.workings.warn(f"{hectares(area_ha)} of {name} is {reason}, and not credited.")
+    _warn(history, name, parts)
     exempt = _split(parts["eligible"], forest + natural)[0] if rules.is_restoration else None
     present = {reason: shape for reason, shape in parts.items() if not shape.is_empty}
     in_degrees = move(np.array(list(present.values())), history.crs, WGS84)
@@ -81,26 +84,24 @@ def screen(
 def without_slivers(shape: Geometry) -> Geometry:
     """The polygons of an overlay, less the specks that rounding leaves along shared edges."""
     parts = shapely.get_parts(only_polygons(np.array([shape])))
-    kept = parts[shapely.area(parts) > np.minimum(SLIVER_M2 * 100, shapely.length(parts) * 1e-3)]
+    kept = parts[shapely.area(parts) > THINNEST_M * shapely.length(parts) / 2]
     return shapely.multipolygons(kept) if len(kept) else NOTHING
 
 
-def _natural(history: LandHistory, name: str, land: Geometry, year: int, rules: Rules) -> Geometry:
-    if not rules.natural_vegetation:
-        return NOTHING
-    if (classes := history.keys.natural_vegetation) is not None:
-        return history.of_class(classes, year)
-    grass = history.of_class(["grassland"], year)
-    if not rules.is_restoration and shapely.intersection(grass, land).area > SLIVER_M2:
+def _warn(history: LandHistory, name: str, parts: dict[str, Geometry]) -> None:
+    for reason in ("wetland", "unmapped"):
+        if area_ha := parts[reason].area / M2_PER_HA:
+            history.workings.warn(f"{hectares(area_ha)} of {name} is {reason}, and not credited.")
+    natural_ha = parts["natural_vegetation"].area / M2_PER_HA
+    if natural_ha and history.keys.natural_vegetation is None:
         history.workings.warn(
-            f"the grassland of {name} is taken as natural, and not credited. If it is pasture, "
-            "set `eligibility.natural_vegetation: [shrubland]`."
+            f"{hectares(natural_ha)} of shrubland and grassland in {name} is taken as natural, and "
+            "not credited. For pasture, set `eligibility.natural_vegetation: shrubland`."
         )
-    return history.of_class(["shrubland", "grassland"], year)
 
 
 def _split(land: Geometry, shapes: list[Geometry]) -> tuple[Geometry, Geometry]:
     """The land that lies in any of the shapes, and the rest."""
-    joined = shapely.union_all(list({id(shape): shape for shape in shapes}.values()))
+    joined = join(shapes)
     inside = without_slivers(shapely.intersection(land, joined))
     return inside, land if inside.is_empty else without_slivers(shapely.difference(land, joined))

@@ -68,7 +68,7 @@ class LandHistory:
 
     def unmapped(self, year: int) -> Geometry:
         rasters = [self._map(name, year) for name in ("tree_cover", "woody_mask", "land_cover")]
-        return shapely.union_all([self._find(r, "unmapped", np.isnan) for r in rasters if r])
+        return join([self._find(r, "unmapped", np.isnan) for r in rasters if r])
 
     @property
     def _legend(self) -> dict[int, Any]:
@@ -132,6 +132,12 @@ class LandHistory:
                 f"{raster.name} has values on the land that are not {rule}. Recode them, or "
                 "declare them with `nodata`."
             )
+
+
+def join(shapes: Collection[Geometry]) -> Geometry:
+    """The union of answers, of which several are often the same map's."""
+    distinct = list({id(shape): shape for shape in shapes if not shape.is_empty}.values())
+    return distinct[0] if len(distinct) == 1 else shapely.union_all(distinct)
 
 
 def _is_percent(values: Floats) -> Flags:
