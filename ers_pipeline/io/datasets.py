@@ -9,9 +9,11 @@ from rasterio import DatasetReader
 from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.tiff import is_cut_short
 
 DRIVERS = ("GTiff", "VRT")
 NETCDF_MARKS = (b"CDF", b"\x89HDF")
+NO_VARIABLES = "has bands, not variables. Replace `variable` with `band`."
 NETWORK_SOURCE = re.compile(r"<SourceFilename[^>]*>\s*(/vsi(?!zip|gzip|tar)|\w+://)")
 
 
@@ -53,8 +55,12 @@ def _fault(dataset: DatasetReader, variable: str | None) -> str | None:
     if dataset.driver not in DRIVERS:
         return f"is a {dataset.driver} file. Convert it to GeoTIFF."
     if variable is not None:
-        return "has bands, not variables. Replace `variable` with `band`."
+        return NO_VARIABLES
     sources = (dataset.tags(band, ns="vrt_sources").values() for band in dataset.indexes)
     if any(NETWORK_SOURCE.search(source) for of_band in sources for source in of_band):
         return "reads tiles from the network, which leaves no record. List their URLs as tiles."
+    for part in filter(Path.is_file, map(Path, dataset.files)):
+        with part.open("rb") as file:
+            if is_cut_short(file):
+                return f"is cut short or damaged. Copy or download {part.name} again."
     return None
