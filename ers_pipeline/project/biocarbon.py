@@ -8,6 +8,7 @@ from ers_pipeline.io.references import VectorFiles
 from ers_pipeline.project.planting import (
     ONE_OR_LIST,
     Agb,
+    Amount,
     CreditingYears,
     EligibilitySection,
     Hectares,
@@ -102,16 +103,16 @@ class Displacement(Model):
     name: str | None = None
     year: Year | None = None
     area: VectorFiles | None = None
-    area_ha: NonNegative | None = None
+    area_ha: Amount | None = None
     tree_agb: Agb | None = None
     shrub_agb: Agb = 0.0
     soil: ReceivingSoil | None = None
     margin: Share = 0.0
     drains_wetland: bool = False
     exemption: Annotated[Exemption, one_of(Exemption)] | None = None
-    heads: NonNegative | None = None
-    existing_heads: NonNegative | None = None
-    capacity_heads: NonNegative | None = None
+    heads: Amount | None = None
+    existing_heads: Amount | None = None
+    capacity_heads: Amount | None = None
     abandoned: Year | None = None
 
     @model_validator(mode="after")

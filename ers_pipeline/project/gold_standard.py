@@ -9,9 +9,11 @@ from ers_pipeline.io.table import TableFile
 from ers_pipeline.project.planting import (
     ONE_OR_LIST,
     Agb,
+    Amount,
     Bef,
     CreditingYears,
     EligibilitySection,
+    Hectares,
     Planting,
     RemoteSensing,
     RootShoot,
@@ -71,7 +73,7 @@ class ModellingUnit(Planting):
 class BaselineStratum(Model):
     name: str | None = None
     area: VectorFiles | None = None
-    area_ha: NonNegative | None = None
+    area_ha: Amount | None = None
     tree_agb: Agb | None = None
     stem_volume: Volume | None = None
     wood_density: WoodDensity | None = None
@@ -99,10 +101,10 @@ class ShiftedActivity(Model):
     name: str | None = None
     kind: Annotated[Activity, one_of(Activity)] | None = None
     area: VectorFiles | None = None
-    area_ha: NonNegative | None = None
+    area_ha: Amount | None = None
     share: Share | None = None
-    heads: NonNegative | None = None
-    ha_per_head: Positive | None = None
+    heads: Amount | None = None
+    ha_per_head: Hectares | None = None
     stock_tco2e_ha: Stock | None = None
 
     @model_validator(mode="after")
@@ -150,7 +152,7 @@ class GoldStandardSection(Model):
     baseline_non_tree_root_shoot: RootShoot | None = None
     burned_share: Share = 0.0
     burning_factor: Share | None = None
-    fertiliser_kg_n: dict[Year, NonNegative] = Field(default_factory=dict)
+    fertiliser_kg_n: dict[Year, Amount] = Field(default_factory=dict)
     fertiliser_tco2e_kg_n: Share | None = None
     leakage: Annotated[tuple[ShiftedActivity, ...], ONE_OR_LIST] | None = None
     eligibility: EligibilitySection | None = None

@@ -34,6 +34,7 @@ WoodDensity = Annotated[float, Field(ge=0.05, le=1.5)]
 Bef = Annotated[float, Field(ge=1, le=10)]
 RootShoot = Annotated[NonNegative, Field(le=10)]
 Hectares = Annotated[Positive, Field(le=1e9)]
+Amount = Annotated[NonNegative, Field(le=1e9)]  # of hectares, animals or kilograms
 PlotSize = Annotated[float, Field(ge=1, le=1e6)]
 CreditingYears = Annotated[int, Field(ge=1, le=100)]
 RemoteSensing = Annotated[Literal["remote_sensing"], one_of(Literal["remote_sensing"])]

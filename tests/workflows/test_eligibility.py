@@ -121,6 +121,17 @@ def test_the_projects_own_mask_wins_and_only_eligible_land_is_measured(files):
     assert any("woody_mask map of 2015" in evidence for evidence in result.missing)
 
 
+@pytest.mark.usefixtures("cover")
+def test_an_earlier_map_may_stand_for_a_date_but_not_a_later_one(files):
+    by_year = {2015: "cover_2020.tif", 2020: "cover_2020.tif", 2022: "cover_2020.tif"}
+
+    missing = run(files, gold_standard=gold({"land_cover": by_year})).gold_standard.missing
+
+    assert [evidence.split(" (")[0] for evidence in missing if " map " in evidence] == [
+        "a land_cover map of 2015"
+    ]
+
+
 def test_a_map_in_degrees_across_180(files):
     codes = np.broadcast_to([10, 40, 40, 40], (2, 4))
     files.raster("cover.tif", codes, "EPSG:4326", 0.005, (179.99, -16.99), dtype="uint8")

@@ -195,6 +195,21 @@ def test_a_rotations_harvest_is_no_reversal_but_a_shortfall_after_it_is(files, g
     assert (stocks(burnt)[5], burnt.years[5].reversal) == (approx(4), True)
 
 
+def test_a_rotation_that_keeps_its_lead_after_the_harvest_has_no_reversal(files, gold):
+    tables = {2024: plots(files, "a.csv", [60, 60]), 2026: plots(files, "b.csv", [30, 30])}
+    unit = {"system": "rotation", "rotation_years": 4, "inventories": tables}
+
+    assert stocks(gold(unit, crediting_years=8)) == approx([15, 30] + [37.5] * 6)
+
+
+def test_plots_on_land_that_was_just_cleared_verify_nothing(files, gold):
+    unit = {"system": "rotation", "stem_volume": {2: 20, 3: 0, 4: 10}}
+
+    result = gold(unit | {"inventories": {2023: plots(files, "a.csv", [0, 0])}}, crediting_years=4)
+
+    assert (result.verified_vers, result.planned_units) == (0, math.floor(10 * PER_T))
+
+
 @given(
     st.dictionaries(st.integers(2021, 2035), st.floats(0, 300), min_size=2, max_size=5),
     st.booleans(),

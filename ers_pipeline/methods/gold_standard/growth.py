@@ -47,6 +47,9 @@ class Stand:
         years = range(self.planted + 1, self.last_year + 1)
         return rotation_long_term_tco2e_ha([self.stock(year) for year in years])
 
+    def is_verified(self, year: int) -> bool:
+        return year <= max(self._anchors, default=0)
+
     def stock(self, year: int) -> float:
         """What stands in a year: the model, adjusted to the measurements (§3.11.1)."""
         planned = self._planned(year)
@@ -89,21 +92,23 @@ class Stand:
 
     @cached_property
     def _anchors(self) -> dict[int, float]:
-        """The measurements. After a harvest, one shows which share of the plan is being met."""
-        anchors = {}
-        for year, stock in self.measured.items():
+        """The measurements. After a harvest, one shows which share of the plan is being met, up
+        to the plan or the best earlier measurement. Land that was just cleared shows nothing.
+        """
+        anchors: dict[int, float] = {}
+        for year, stock in sorted(self.measured.items()):
             modelled, planned = self._modelled(year), self._planned(year)
             if modelled == planned:
                 anchors[year] = stock
             elif modelled:
-                anchors[year] = planned * min(1.0, stock / modelled)
+                anchors[year] = min(planned * stock / modelled, max([planned, *anchors.values()]))
         if anchors and self.planted < min(anchors):
             anchors[self.planted] = 0.0
         return anchors
 
     def _reached(self, year: int) -> float:
         """The stock before a rotation's harvests. A stand that lags its model goes on lagging in
-        proportion; one that leads is not projected beyond the model.
+        proportion; one that leads is projected no further than the model, or than it has come.
         """
         if not self._anchors:
             return self._planned(year)

@@ -108,8 +108,9 @@ def _years(
 
 def _is_verified(grown: Sequence[Unit], year: int) -> bool:
     """Whether measurements reach the year, in every unit that holds any stock by then."""
-    growing = [unit for unit in grown if unit.land.planted < year or unit.stand.credited(year)]
-    return all(u.is_verified(year) for u in growing) and any(u.is_verified(year) for u in grown)
+    stands = [unit.stand for unit in grown]
+    growing = [stand for stand in stands if stand.planted < year or stand.credited(year)]
+    return all(s.is_verified(year) for s in growing) and any(s.is_verified(year) for s in stands)
 
 
 def _warn(

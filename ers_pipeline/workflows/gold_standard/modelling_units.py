@@ -30,9 +30,6 @@ class Unit:
     measurements: tuple[Measurement, ...]
     deduction: float
 
-    def is_verified(self, year: int) -> bool:
-        return year <= max(self.stand.measured, default=0)
-
     def has_reversal(self, year: int) -> bool:
         """Whether the stock falls, other than by a selective harvest that the model foresees."""
         model, measured = self.stand.model, self.stand.measured

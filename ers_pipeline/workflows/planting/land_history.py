@@ -146,7 +146,8 @@ def _is_percent(values: Floats) -> Flags:
 
 
 def _is_of_year(layer: object, raster: Raster, year: int, undated_year: int) -> bool:
+    """A user may let an earlier map stand for a year, but not a later one."""
     if isinstance(layer, dict):
-        return year in layer
+        return year in layer and min(raster.years, default=year) <= year
     in_path = all(str(year) in file.parent.name for file in raster.files)
     return year in raster.years if raster.years else in_path or year == undated_year
