@@ -13,9 +13,10 @@ from pathlib import Path
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import require_file
+from ers_pipeline.io.limits import Limit
 
-MOST_ROWS = 2_000_000
-MOST_BYTES = 2**29
+TABLE_ROWS = Limit(2_000_000, "rows", "Give each inventory a table of its own.")
+TABLE_BYTES = Limit(2**29, "bytes of table", "Keep only the sheets and columns that are needed.")
 DELIMITERS = ",;\t|"
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -43,7 +44,7 @@ class Layout:
 @contextmanager
 def layouts(path: Path, encoding: str | None) -> Iterator[list[Layout]]:
     require_file(path)
-    _require_small(path, path.stat().st_size, MOST_BYTES, "bytes")
+    TABLE_BYTES.require(path.stat().st_size, path)
     try:
         content = path.read_bytes()
     except PermissionError:
@@ -55,13 +56,8 @@ def layouts(path: Path, encoding: str | None) -> Iterator[list[Layout]]:
             yield _sheets(path, content)
         return
     text, notes = _decode(path, content, encoding)
-    _require_small(path, max(text.count("\n"), text.count("\r")), MOST_ROWS, "rows")
+    TABLE_ROWS.require(max(text.count("\n"), text.count("\r")), path)
     yield [Layout(partial(_lines, path, text, mark), None, mark, notes) for mark in DELIMITERS]
-
-
-def _require_small(path: Path, size: int, limit: int, unit: str) -> None:
-    if size > limit:
-        raise InputError(f"{path} has over {limit:,} {unit}, the most for a table. Split it.")
 
 
 def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
@@ -110,13 +106,13 @@ def _sheets(path: Path, content: bytes) -> list[Layout]:
         sheet.reset_dimensions()  # Some programs declare fewer rows than they write.
         with _as_damaged(path):
             for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
-                _require_small(path, number, MOST_ROWS, "rows")
+                TABLE_ROWS.require(number, path)
                 yield number, [_cell(value) for value in cells]
 
     with _as_damaged(path):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        _require_small(path, unpacked, MOST_BYTES, "bytes when unpacked")
+        TABLE_BYTES.require(unpacked, path)
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     return [Layout(partial(rows, sheet.title), sheet.title) for sheet in book.worksheets]
 

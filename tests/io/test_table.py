@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import openpyxl
 import pytest
 from hypothesis import given
@@ -121,7 +123,7 @@ def test_what_could_be_misread_is_refused(read, content, message):
 
 
 def test_too_many_rows_are_refused(read, monkeypatch, tmp_path):
-    monkeypatch.setattr(table_file, "MOST_ROWS", 60)
+    monkeypatch.setattr(table_file, "TABLE_ROWS", replace(table_file.TABLE_ROWS, most=60))
     workbook(tmp_path / "plots.csv", data=[["plot", "dbh_cm"], *[["A", 1]] * 60])
 
     for content in (None, "plot,dbh_cm\n" + "A,1\n" * 60):

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 import yaml
@@ -79,3 +80,15 @@ def test_the_example_of_each_standard_gives_provisional_units(name):
 
     assert found.get("verified_vers") or math.prod(p["issuable"] for p in found["periods"])
     assert all("map of 2015" in evidence for evidence in found["missing"])
+
+
+def test_the_examples_in_the_manual_run(files):
+    pages = [ROOT / "docs" / name for name in ("gold-standard.md", "biocarbon.md")]
+    examples = [
+        re.search("```yaml(.*?)```", page.read_text("utf-8"), re.DOTALL)[1] for page in pages
+    ]
+
+    result = run(files, **yaml.safe_load("".join(examples)))
+
+    assert result.gold_standard.planned_units > 0
+    assert result.biocarbon.periods[0].issuable > 0
