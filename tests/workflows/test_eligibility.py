@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import ndimage
 
 from ers_pipeline.io.grid import Grid
+from ers_pipeline.report.standards import write_eligibility
 from ers_pipeline.stages.patches import patches
 from tests.planted import SITE, maps, refusal, run, warned
 from tests.synthetic import CO2, EQUAL_AREA, pixels
@@ -74,17 +75,14 @@ def test_biocarbon_also_excludes_natural_cover_unless_it_is_restored(
 
 @pytest.mark.usefixtures("cover")
 def test_the_polygons_are_written_and_a_stale_file_is_removed(files, ers):
-    run(files, gold_standard=gold(COVER))
-
-    done = ers("run", "project.yaml", "-o", "out")
+    write_eligibility(run(files, gold_standard=gold(COVER)), files.folder / "out")
 
     found = geopandas.read_file(files.folder / "out/eligibility.gpkg", layer="gold_standard")
     forest = found.to_crs(EQUAL_AREA).set_index("status").geometry["forest"]
     assert shapely.symmetric_difference(forest, pixels(0, 0, 3, 10)).area < 10
     assert found["area_ha"].sum() == approx(200)
-    assert "Not credited: forest" in done.stdout
-    run(files, gold_standard=gold(None))
-    ers("run", "project.yaml", "-o", "out")
+    assert "Not credited: forest" in ers("run", "project.yaml").stdout
+    write_eligibility(run(files, gold_standard=gold(None)), files.folder / "out")
     assert not (files.folder / "out/eligibility.gpkg").exists()
 
 
@@ -121,6 +119,17 @@ def test_the_projects_own_mask_wins_and_only_eligible_land_is_measured(files):
 
     assert result.periods[0].trees_tco2e == approx(150 * 20 * CO2)
     assert any("woody_mask map of 2015" in evidence for evidence in result.missing)
+
+
+@pytest.mark.usefixtures("cover")
+def test_an_earlier_map_may_stand_for_a_date_but_not_a_later_one(files):
+    by_year = {2015: "cover_2020.tif", 2020: "cover_2020.tif", 2022: "cover_2020.tif"}
+
+    missing = run(files, gold_standard=gold({"land_cover": by_year})).gold_standard.missing
+
+    assert [evidence.split(" (")[0] for evidence in missing if " map " in evidence] == [
+        "a land_cover map of 2015"
+    ]
 
 
 def test_a_map_in_degrees_across_180(files):

@@ -108,8 +108,9 @@ def _years(
 
 def _is_verified(grown: Sequence[Unit], year: int) -> bool:
     """Whether measurements reach the year, in every unit that holds any stock by then."""
-    growing = [unit for unit in grown if unit.land.planted < year or unit.stand.credited(year)]
-    return all(u.is_verified(year) for u in growing) and any(u.is_verified(year) for u in grown)
+    stands = [unit.stand for unit in grown]
+    growing = [stand for stand in stands if stand.planted < year or stand.credited(year)]
+    return all(s.is_verified(year) for s in growing) and any(s.is_verified(year) for s in stands)
 
 
 def _warn(
@@ -118,6 +119,8 @@ def _warn(
     workings = factors.workings
     if reversals := [str(year.year) for year in years if year.reversal]:
         workings.warn(f"a tree stock falls in {', '.join(reversals)}, which is a reversal.")
+    if not any(year.vers for year in years):
+        workings.warn("there are no units: the removal never makes up for what is deducted.")
     standing_tco2e = math.fsum(
         unit.stand.stock(workings.start_year) * unit.land.area_ha
         for unit in grown
