@@ -2,13 +2,18 @@
 
 import re
 import shlex
-from importlib import import_module
 
 import pytest
 
 from ers_pipeline import Ecology, Parameters
 from ers_pipeline.io.layers import Layers
-from ers_pipeline.project.schema import LeakageSection, Project
+from ers_pipeline.project.schema import (
+    AlertsSection,
+    BaselineSection,
+    LeakageSection,
+    Project,
+    VerificationSection,
+)
 from tests.synthetic import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -29,6 +34,7 @@ def test_the_python_examples_run_and_the_stages_agree_with_the_stock(monkeypatch
     exec("\n".join(blocks("python.md", "python")), names)
 
     assert float(names["totals"].woody_se_t) == pytest.approx(names["stock"].woody_se_t)
+    assert names["plots"].to_frame().equals(names["result"].baseline.plots.to_frame())
 
 
 def test_the_command_example_runs(ers, monkeypatch):
@@ -41,21 +47,19 @@ def test_the_command_example_runs(ers, monkeypatch):
     assert "south-west" in done.stdout
 
 
-def test_every_equation_of_certification_has_a_function_that_names_it():
-    listed = []
-    for numbers, module, name in re.findall(
-        r"\| ([\d, ]+) \|.*\| `(\w+)\.(\w+)` \|", page("methods.md")
-    ):
-        function = getattr(import_module(f"ers_pipeline.methods.ers.{module}"), name)
-        assert re.findall(r"Eq\. (\d+)", function.__doc__) == numbers.split(", ")
-        listed += map(int, numbers.split(", "))
-
-    assert sorted(listed) == [*range(1, 16), 20, *range(23, 34)]
-
-
-@pytest.mark.parametrize("section", [Project, Layers, Ecology, LeakageSection, Parameters])
-def test_every_key_is_described(section):
-    assert [key for key in section.model_fields if f"`{key}" not in page("project-file.md")] == []
+@pytest.mark.parametrize(
+    ("section", "name"),
+    [
+        *(
+            (kind, "project-file.md")
+            for kind in (Project, Layers, Ecology, LeakageSection, Parameters)
+        ),
+        (BaselineSection, "baseline.md"),
+        *((kind, "verification.md") for kind in (VerificationSection, AlertsSection)),
+    ],
+)
+def test_every_key_is_described(section, name):
+    assert [key for key in section.model_fields if f"`{key}" not in page(name)] == []
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

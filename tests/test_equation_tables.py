@@ -12,7 +12,7 @@ from tests.synthetic import ROOT
 
 HEADER = "| Eq. | Gives | Function | Test |"
 PAGES = {path.name: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}
-EQUATIONS = {"gold-standard.md": 7, "biocarbon.md": 17}
+EQUATIONS = {"methods.md": 33, "gold-standard.md": 7, "biocarbon.md": 17}
 
 
 def rows(page):
