@@ -74,7 +74,7 @@ def controls_map(context: Context, site: SitePictures, plots: ControlPlots) -> M
 
 def _plots(canvas: Canvas, plots: ControlPlots) -> Iterator[Mark]:
     for number in np.unique(plots.cluster).tolist():
-        dots = canvas.dots(plots.pool.squares[plots.plot[plots.cluster == number]].centres())
+        dots = canvas.dots(plots.pool.squares[plots.position[plots.cluster == number]].centres())
         yield Mark(
             f"Plots of cluster {number}", "dots", dots, cluster_colour(number), _size(canvas)
         )

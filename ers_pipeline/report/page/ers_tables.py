@@ -85,9 +85,9 @@ def cycle_tables(cycles: Sequence[Json], own: Sequence[Json]) -> Iterator[Table]
     yield from figure_tables("Cycles", CYCLE, columns, ["VRUs", "Issuable units"])
     if events := [event for cycle in cycles for event in cycle["loss_events"]]:
         head = ["Event", "Years", "Area, ha", "Change, tCO₂e (Eq. 17)"]
+        keys = "area_ha", "change_tco2e"
         rows = [
-            [e["name"], f"{e['before']} to {e['after']}", number(e["area_ha"])]
-            + [number(e["change_tco2e"])]
+            [e["name"], f"{e['before']} to {e['after']}", *(number(e[key]) for key in keys)]
             for e in events
         ]
         yield Table("Loss events, which are already in the change", "ttnn", head, rows)

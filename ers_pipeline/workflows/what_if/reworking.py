@@ -81,7 +81,7 @@ class Reworking:
             self._plots_tco2e_ha(self.context.study.stocks(plots.squares, year))
             for year in (baseline.start, baseline.end)
         )
-        entry = np.unique(plots.plot, return_inverse=True)[1]
+        entry = np.unique(plots.position, return_inverse=True)[1]
         return estimate(plots, (after - before)[entry])[0]
 
     def _plots_tco2e_ha(self, plots: PlotStocks) -> Floats:
