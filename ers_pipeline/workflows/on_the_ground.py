@@ -61,7 +61,8 @@ class Ground:
     def of(cls, result: Result) -> "Ground":
         assert result.context is not None
         context, certified = aside(result.context), result.certification
-        belt, sample = leakage_belt(context.site, context.project.leakage.belt_km), np.empty(0)
+        belt = leakage_belt(context.site, context.project.leakage.belt_km)
+        sample: Geometries = np.empty(0, object)
         if certified and certified.leakage.belt:
             sample = sample_plots(belt, context.project.parameters.seed)
         return cls(context, _site_stocks(result, context), belt, sample)

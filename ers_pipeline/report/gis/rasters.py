@@ -25,6 +25,7 @@ from ers_pipeline.workflows.on_the_ground import Series
 
 OURS = re.compile(r"(woody_mask|cover|biomass|change_\d{4})_\d{4}\.tif")
 TILE = 512
+LEAST_FILLED = 0.02
 CACHE_BYTES = 2**27
 # Tiles with no land take no room, so parcels may lie far apart.
 DRAFT = {"tiled": True, "blockxsize": TILE, "blockysize": TILE, "sparse_ok": True}
@@ -71,7 +72,7 @@ def written(series: Series, folder: Path) -> Iterator[Sheet]:
                     drafts[layer].write(values, 1, window=window)
                 yield sheet
         for (kind, _), name in names.items():
-            _finish(scratch / name, KINDS[kind], folder / name)
+            _finish(scratch / name, KINDS[kind], _overviews(series, grid), folder / name)
 
 
 def remove_others(folder: Path, kept: Collection[str]) -> None:
@@ -99,10 +100,18 @@ def _draft(path: Path, grid: Grid, name: str, carbon_fraction: float) -> Iterato
         yield file
 
 
-def _finish(draft: Path, kind: Kind, path: Path) -> None:
+def _overviews(series: Series, grid: Grid) -> str:
+    """They cost as much over empty tiles as over land, so scattered parcels get none."""
+    land = sum(block.grid.height * block.grid.width for block in series.blocks)
+    return "auto" if land >= LEAST_FILLED * grid.height * grid.width else "none"
+
+
+def _finish(draft: Path, kind: Kind, overviews: str, path: Path) -> None:
     final = draft.with_name("final.tif")
     resampling = "nearest" if kind.classes else "average"
-    rasterio.shutil.copy(draft, final, driver="COG", resampling=resampling, **FINAL)
+    rasterio.shutil.copy(
+        draft, final, driver="COG", resampling=resampling, overviews=overviews, **FINAL
+    )
     draft.unlink()
     with replacing(path) as partial:
         shutil.move(final, partial)

@@ -30,7 +30,7 @@ BOUNDARIES = {
 
 def sites_map(ground: Ground) -> Map:
     context, belt, sample = ground.context, ground.belt.outline, ground.sample
-    crs, groups = ground.belt.crs, defaultdict(list)
+    crs, groups = ground.belt.crs, defaultdict[str, list[Geometry]](list)
     for key, files in context.project.boundaries().items():
         if word := next((word for word in BOUNDARIES if word in key), None):
             area = context.boundary(key, files)

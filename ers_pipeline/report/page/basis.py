@@ -18,9 +18,9 @@ def warnings_and_assumptions(
     if stocks:
         assumptions += _of_stock(next(iter(stocks.values())), document["provenance"]["parameters"])
     if document.get("cycles") and "baseline" not in document:
-        assumptions.append("Nothing would have grown without the project: the baseline is 0.")
+        assumptions.append("With no control plots, the baseline is taken as 0.")
     if count := len(document["provenance"]["defaults"]):
-        assumptions.append(f"Values taken by default: {count}. Each is listed with its source.")
+        assumptions.append(f"The last table lists every default value ({count}) with its source.")
     return [note for note in notes if not note.startswith(ASSUMPTION)], assumptions
 
 

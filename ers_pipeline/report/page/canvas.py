@@ -63,9 +63,13 @@ class Canvas:
         label = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
         return round(length_m / self.dot_m, 1), label
 
+    def shown(self, shape: Geometry) -> Geometry:
+        frame = shapely.box(*self.grid.bounds)
+        return shape if frame.contains(shape.envelope) else shape & frame
+
     def path(self, shape: Geometry) -> str:
         """SVG path data. A part too small to have a shape becomes a dot."""
-        parts = shapely.get_parts(shapely.clip_by_rect(shape, *self.grid.bounds))
+        parts = shapely.get_parts(self.shown(shape))
         parts = shapely.transform(parts[shapely.area(parts) > 0], self._to_dots)
         detail = FINEST
         while True:
@@ -106,4 +110,5 @@ def round_down(size: float) -> float:
 
 
 def _dots(points: Floats) -> str:
-    return "".join(f"M{x},{y}h0" for x, y in np.unique(np.rint(points).astype(int), axis=0))
+    """Each has some length, or PDF readers would drop it."""
+    return "".join(f"M{x},{y}h.1" for x, y in np.unique(np.rint(points).astype(int), axis=0))

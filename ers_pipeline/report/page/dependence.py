@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ers_pipeline.report.page.tables import Json, setting
 
 HEADINGS = {"pru": "PRUs", "vru": "VRUs", "issuable": "Issuable"}
-LEAST_REACH = 0.05
+NOTABLE_TCO2E = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,8 @@ class Dependence:
         """How far an alternative moves a figure. A figure of 0 has no shares."""
         return (other[key] - self.used[key]) / abs(self.used[key]) if self.used[key] else None
 
-    @property
-    def reach(self) -> float:
-        """The share that the longest bar stands for."""
-        keys = self.headings.keys() - {"issuable"}
-        shares = (self.share(other, key) for other in self.calculated for key in keys)
-        return max([LEAST_REACH, *(abs(share) for share in shares if share)])
+    def bar(self, other: Json, key: str) -> float:
+        """From -1 to 1, where the figure's largest move is 1. Rounding errors are 0."""
+        moves = [abs(one[key] - self.used[key]) for one in self.calculated]
+        move: float = other[key] - self.used[key]
+        return move / float(max(moves)) if abs(move) > NOTABLE_TCO2E else 0.0

@@ -55,6 +55,7 @@ CYCLE = (
     Figure("provider_change.gain_t", "Provider's significant gain of AGB", "", True),
     Figure("provider_change.loss_t", "Provider's significant loss of AGB", "", True),
 )
+CLUSTER = ("id", "area_ha", "plots")
 
 
 def stock_tables(stocks: Mapping[str, Json]) -> Iterator[Table]:
@@ -107,7 +108,7 @@ def baseline_tables(baseline: Json, own: Sequence[Json]) -> Iterator[Table]:
     changes = [cycle["baseline"] for cycle in own if "baseline" in cycle]
     if changes:
         head = ["Cycle", *head, "Start, tCO₂e/ha", "End, tCO₂e/ha"]
-        keys = "id", "area_ha", "plots", "earlier_tco2e_ha", "later_tco2e_ha"
+        keys = *CLUSTER, "earlier_tco2e_ha", "later_tco2e_ha"
         rows = [
             [f"{change['start']} to {change['end']}", *(number(cluster[key]) for key in keys)]
             for change in changes
@@ -115,6 +116,5 @@ def baseline_tables(baseline: Json, own: Sequence[Json]) -> Iterator[Table]:
         ]
         yield Table("Mean stock of the control plots (Eq. 19)", "tnnnnn", head, rows)
     else:
-        keys = "id", "area_ha", "plots"
-        rows = [[number(cluster[key]) for key in keys] for cluster in baseline["clusters"]]
+        rows = [[number(cluster[key]) for key in CLUSTER] for cluster in baseline["clusters"]]
         yield Table("Clusters", "tnn", head, rows)

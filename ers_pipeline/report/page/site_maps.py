@@ -12,7 +12,7 @@ from ers_pipeline.baseline.clusters import Clusters
 from ers_pipeline.baseline.squares import ROW, grid_of, on_squares
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.boundary import Boundary
-from ers_pipeline.io.geodesy import transformer
+from ers_pipeline.io.geodesy import full_turn, transformer
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.report import colours
 from ers_pipeline.report.page.canvas import Canvas, png, round_down
@@ -40,26 +40,27 @@ class SitePictures:
     def of(cls, site: Boundary) -> "SitePictures":
         outline, crs = on_squares(site)
         canvas = Canvas.around([_focus(outline)], crs)
-        shown = shapely.clip_by_rect(outline, *canvas.grid.bounds)
-        return cls(canvas, outline, shown.area / outline.area)
+        return cls(canvas, outline, canvas.shown(outline).area / outline.area)
 
     def take(self, grid: Grid, sheets: Iterable[Sheet]) -> None:
         x, y = transformer(self.canvas.grid.crs, grid.crs).transform(*self.canvas.centres)
-        if grid.crs.is_geographic:
-            x += np.where(x < x[0], grid.turns_from(x.min()), grid.turns_from(x[0]))
-        rows, columns = np.floor(grid.rows(y)), np.floor(grid.columns(x))
+        rows, columns = grid.rows(y), grid.columns(x)
         for sheet in sheets:
-            (height, width), row = sheet.area_ha.shape, rows - sheet.row
-            column = columns - sheet.column
-            dots = np.flatnonzero((row >= 0) & (row < height) & (column >= 0) & (column < width))
-            pixel = row[dots].astype(int), column[dots].astype(int)
+            height, width = sheet.area_ha.shape
+            dots = np.flatnonzero((rows >= sheet.row) & (rows < sheet.row + height))
+            row, column = rows[dots] - sheet.row, columns[dots] - sheet.column
+            if grid.crs.is_geographic:  # The sheet may lie a turn of the Earth away.
+                column %= full_turn(grid.crs) / grid.pixel_width
+            is_on = (column >= 0) & (column < width)
+            dots, pixel = dots[is_on], (row[is_on].astype(int), column[is_on].astype(int))
             area_ha = np.maximum(sheet.area_ha[pixel], np.finfo(np.float32).tiny)
             for layer, values in sheet.layers.items():
                 picture = self.layers.setdefault(layer, np.full(len(x), np.nan, np.float32))
                 is_amount = values.dtype.kind == "f"
                 picture[dots] = values[pixel] / area_ha if is_amount else values[pixel]
 
-    def maps(self, stocks: Mapping[int, Stock]) -> Iterator[Map]:
+    def ends(self, stocks: Mapping[int, Stock]) -> Iterator[Map]:
+        """Cover and biomass, in the first year and the last."""
         years = list(stocks)
         ends = sorted({*years[:1], *years[-1:]})
         yield from (self._cover(year, stocks[year]) for year in ends)
@@ -69,6 +70,7 @@ class SitePictures:
             shares = self.layers["biomass", year] / top
             yield self._shaded(f"Biomass with roots, {year}", shares, scale)
 
+    def changes(self, years: list[int]) -> Iterator[Map]:
         changed = [year for year in years if ("change", year) in self.layers][-MOST_CHANGES:]
         top = _top([self.layers["change", year] for year in changed])
         scale = Scale(colours.CHANGE, [f"-{top:g} or less", "0", f"+{top:g} or more"], "tCO₂e/ha")
@@ -94,7 +96,7 @@ class SitePictures:
         marks = [
             Mark(f"{label}, {area_ha:,.1f} ha", "class", colour=colour)
             for (label, colour), area_ha in zip(colours.COVER.items(), areas_ha, strict=True)
-            if area_ha
+            if round(area_ha, 1)
         ]
         picture = png(self.layers["cover", year], list(colours.COVER.values()))
         note = "The classes' areas include their share of the gap." if stock.gap_ha else ""

@@ -6,7 +6,7 @@ from ers_pipeline.report.page.tables import Figure, Json, Table, figure_tables, 
 from ers_pipeline.report.standards import COMPARED, PERIOD_ROWS, REASONS
 
 GOLD_STANDARD = (
-    Figure("long_term_tco2e", "Long-term removal", "4, for a rotation"),
+    Figure("long_term_tco2e", "Long-term removal (Eq. 4 for a rotation)"),
     Figure("baseline_tco2e", "Baseline", "3"),
     Figure("leakage_tco2e", "Leakage", "5"),
     Figure("planned_units", "Planned units", "1, 2"),

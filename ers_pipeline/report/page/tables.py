@@ -10,7 +10,7 @@ COLUMNS_ACROSS = 5
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` has a letter for each: `t` for text, `n` for numbers and `s` for small print.
+    """`columns` has a letter for each: `t` text, `n` numbers, `s` small print, `u` a unit.
 
     A row whose first cell starts with a space is a part of the one above it.
     """
@@ -53,9 +53,9 @@ def figure_tables(
         shown, rows = names[first : first + COLUMNS_ACROSS], []
         for figure in figures:
             values = [figure.of(columns[name]) for name in shown]
-            if any(values) or not figure.is_optional:
+            if not figure.is_optional or any(round(value or 0, 2) for value in values):
                 rows.append([figure.label, *map(number, values), figure.unit, figure.equation])
-        yield Table(title, f"t{'n' * len(shown)}ss", ["", *shown, "Unit", "Eq."], rows, totals)
+        yield Table(title, f"t{'n' * len(shown)}uu", ["", *shown, "Unit", "Eq."], rows, totals)
 
 
 def number(value: float | None, decimals: int = 2) -> str:
@@ -73,11 +73,11 @@ def setting(value: object) -> str:
     """A parameter's value, as a project file gives it.
 
     >>> setting(True), setting(None), setting(150.0), setting({"10": "trees", "20": "shrubland"})
-    ('true', 'default', '150', '10: trees, 20: shrubland')
+    ('true', 'not given', '150', '10: trees, 20: shrubland')
     """
     match value:
         case None:
-            return "default"
+            return "not given"
         case bool():
             return str(value).lower()
         case float():

@@ -39,11 +39,12 @@ def write_report(result: Result, ground: Ground, pictures: SitePictures, path: P
 
 
 def _maps(result: Result, ground: Ground, pictures: SitePictures) -> list[Map]:
-    around, on_site = [sites_map(ground)], list(pictures.maps(ground.stocks))
+    """In rows of two, with the first and the last year beside each other."""
+    singles = [sites_map(ground), *pictures.changes(list(ground.stocks))]
     if result.baseline:
-        around.append(controls_map(ground.context, pictures, result.baseline.plots))
-        on_site.append(pictures.clusters(result.baseline.plots.clusters))
-    return around + on_site
+        singles.insert(1, controls_map(ground.context, pictures, result.baseline.plots))
+        singles.append(pictures.clusters(result.baseline.plots.clusters))
+    return [*singles[:2], *pictures.ends(ground.stocks), *singles[2:]]
 
 
 @cache

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ers_pipeline.tables import vegetation
+from ers_pipeline.tables.roots import root_bands
 from ers_pipeline.workflows.context import Context
 
 CORRELATIONS = {
@@ -43,10 +44,7 @@ def from_sums(context: Context) -> Iterator[Alternative]:
     yield Alternative("propagate_roots", not used.propagate_roots, reading)
     if not _has_maps_of_carbon(context):
         yield from _carbon_fractions(context)
-    if used.root_shoot is None:
-        ratios = {d.value for d in context.defaults if d.name.startswith("root_shoot, AGB")}
-        for ratio in sorted(ratios):
-            yield Alternative("root_shoot", ratio, "One root ratio for all woody land")
+    yield from _root_ratios(context)
     if forest_t_ha := forest_agb_t_ha(context):
         yield Alternative("forest_agb", forest_t_ha / 2, "Shrubland holds half as much")
         yield Alternative("forest_agb", min(2000, forest_t_ha * 1.5), "Shrubland holds more")
@@ -100,6 +98,15 @@ def forest_agb_t_ha(context: Context) -> float | None:
         return None
     ecology = context.project.ecology
     return ecology.forest_agb or vegetation.forest_agb(ecology).value
+
+
+def _root_ratios(context: Context) -> Iterator[Alternative]:
+    bands = root_bands(context.project.ecology, context.project.parameters)
+    ratios = sorted({band.ratio for band in bands if band.ratio > 0})
+    for ratio in ratios[:1]:
+        yield Alternative("root_shoot", round(0.75 * ratio, 3), "A quarter fewer woody roots")
+    for ratio in ratios if len(ratios) > 1 else ():
+        yield Alternative("root_shoot", ratio, "One IPCC ratio for all AGB, with no jump")
 
 
 def _carbon_fractions(context: Context) -> Iterator[Alternative]:

@@ -95,7 +95,7 @@ class Reworking:
         shrubs_t_ha = (
             plots.shrubland_share * sums.shrubland_agb_t_ha * (1 + sums.non_woody_root_shoot)
         )
-        biomass_t_ha = woody_t_ha + non_woody_t_ha + (self.shrub_factor - 1) * shrubs_t_ha
+        biomass_t_ha: Floats = woody_t_ha + non_woody_t_ha + (self.shrub_factor - 1) * shrubs_t_ha
         return biomass_t_ha * stocks.carbon_stock_tco2e(1.0, self.parameters.carbon_fraction)
 
 
