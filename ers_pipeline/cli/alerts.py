@@ -8,7 +8,6 @@ import typer
 from ers_pipeline.cli import terminal
 from ers_pipeline.cli.fail_on import FailOn, fail_if
 from ers_pipeline.cli.options import AsJson, ProjectFile, Threads
-from ers_pipeline.errors import InputError
 
 
 def alerts(
@@ -34,15 +33,11 @@ def alerts(
       ers alerts project.yaml --since 2025-01-01 --gfw alerts.tif --fail-on alert
     """
     from ers_pipeline.report.cycle_tables import alerts_summary
-    from ers_pipeline.report.json_file import require_folder, to_json
-    from ers_pipeline.report.vector_files import write_geopackage
+    from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.report.vector_files import write_alerts
     from ers_pipeline.workflows.alerts import alerts as find_alerts
 
     with terminal.exit_status():
-        if output:
-            require_folder(output.parent)
-            if output.suffix.lower() != ".gpkg" or output.is_dir():
-                raise InputError(f"{output} must be a file that ends in .gpkg. Choose another.")
         with terminal.progress() as progress:
             found = find_alerts(
                 project,
@@ -54,7 +49,7 @@ def alerts(
                 progress=progress,
             )
         output = output or Path(f"alerts_{found.since}.gpkg")
-        write_geopackage({"alerts": found.patches}, output)
+        write_alerts(found.patches, output)
         if as_json:
             print(to_json(found.to_dict()), end="")
         else:

@@ -13,7 +13,7 @@ from ers_pipeline.report.cycle_tables import cycle_tables
 def verification_summary(done: Verification) -> Group:
     lines = [f"Recorded: {_listed(done.recorded) or 'nothing new'}"]
     if done.waiting:
-        lines.append(f"Waiting for maps: {_listed(done.waiting)}")
+        lines.append(f"Waiting for maps: {_listed(done.waiting)} (first {_listed(done.awaited)})")
     if done.restated:
         lines.append(f"Restated since they were recorded: {_listed(done.restated)}")
     lines += [f"Amendment {one['record']}: {one['reason']}" for one in done.amendments]
@@ -31,7 +31,8 @@ def audit_summary(found: Audit) -> Group:
     ]
     if found.provisional:
         lines.append("The ledger is provisional.")
-    return Group(*map(Text, lines), _head(found.head))
+    advice = Text("Publish it. Only --head with it shows that no newer record has been removed.")
+    return Group(*map(Text, lines), _head(found.head), advice)
 
 
 def _head(digest: str | None) -> Text:

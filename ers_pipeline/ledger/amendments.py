@@ -34,7 +34,7 @@ def settings_of(project: Project) -> dict[str, Any]:
 
 
 def differences(context: Context, records: Sequence[Record]) -> list[str]:
-    """More exclusions, hosting areas and loss events are none, since they can only cost units."""
+    """More exclusions, hosting areas and loss events are none: the standard expects them."""
     if not records:
         return []
     agreed = next(record for record in reversed(records) if record.kind != "cycle")

@@ -11,6 +11,7 @@ from ers_pipeline.methods.ers import cycles, leakage, stocks, units
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.stock import Band, Cover, RasterSums
 from ers_pipeline.stages.totals import stock_of
+from ers_pipeline.workflows.cycles.result import Account
 
 STOCK_PARAMETERS = ("pixel_correlation", "carbon_fraction", "propagate_roots")
 
@@ -109,7 +110,7 @@ def of_cycle(cycle: Json, earlier: Sequence[Json], provenance: Json) -> Claims:
     yield from of_stock(opening["stock"], "cycle.opening.stock", provenance)
     began = earlier[-1]["year"] if earlier else parameters["start_year"]
     yield from claims(opening, "cycle.opening", year=began)
-    yield from _of_correction(leaked, earlier, began - parameters["start_year"])
+    yield from _of_correction(leaked, Account(parameters["start_year"], None, list(earlier)))
     for index, event in enumerate(cycle["loss_events"]):
         change_tco2e = cycles.stock_change_tco2e(event["before_tco2e"], event["after_tco2e"])
         yield from claims(event, f"cycle.loss_events[{index}]", change_tco2e=change_tco2e)
@@ -132,25 +133,19 @@ def of_cycle(cycle: Json, earlier: Sequence[Json], provenance: Json) -> Claims:
         ),
         issuable=issuable,
         deficit_tco2e=deficit,
-        reversal=cycle["change_tco2e"] < 0,
+        reversal=cycles.is_reversal(cycle["change_tco2e"], cycle["restated_tco2e"]),
         buffer_units=cycles.buffer_units(issuable, parameters["buffer_share"]),
         issued_so_far=_total([*earlier, cycle], "issuable"),
     )
 
 
-def _of_correction(leaked: Json, earlier: Sequence[Json], began_in_year: int) -> Claims:
+def _of_correction(leaked: Json, account: Account) -> Claims:
     pieces, before = leaked["hosting_areas"], leaked["pre_submission"]
     yield from _of_losses(pieces, "cycle.leakage.hosting_areas")
     yield from _of_losses(before, "cycle.leakage.pre_submission")
-    hosting_tco2e = cycles.leakage_correction_tco2e(
-        [piece["leakage_tco2e"] for piece in pieces],
-        _total([cycle["leakage"] for cycle in earlier], "hosting_tco2e"),
-    )
+    hosting_tco2e, earlier_tco2e = account.leakage_due(pieces, before)
     yield from claims(
-        leaked,
-        "cycle.leakage",
-        hosting_tco2e=hosting_tco2e if began_in_year < cycles.LAST_LEAKAGE_YEAR else 0.0,
-        pre_submission_tco2e=_total(before, "leakage_tco2e"),
+        leaked, "cycle.leakage", hosting_tco2e=hosting_tco2e, pre_submission_tco2e=earlier_tco2e
     )
 
 

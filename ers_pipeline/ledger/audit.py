@@ -56,7 +56,7 @@ def audit(
     try:
         records = _chain(folder, head)
         for index, record in enumerate(records):
-            earlier = [other.cycle for other in records[:index] if other.kind == "cycle"]
+            earlier = records[:index]
             _require(record, _arithmetic(record, earlier), ARITHMETIC, "its other figures give")
             if record.kind == "amendment":
                 continue
@@ -97,7 +97,7 @@ def _chain(folder: Path, head: str | None) -> list[Record]:
     return records
 
 
-def _arithmetic(record: Record, earlier: Sequence[Json]) -> Claims:
+def _arithmetic(record: Record, earlier: Sequence[Record]) -> Claims:
     result = record.result
     if record.kind == "certification":
         yield from arithmetic.of_stock(result["stock"], "stock", result["provenance"])
@@ -107,20 +107,35 @@ def _arithmetic(record: Record, earlier: Sequence[Json]) -> Claims:
         yield "cycle.year", record.cycle["year"], record.year
         if baseline := record.cycle.get("baseline"):
             yield from arithmetic.of_baseline(baseline, contents.read_plots(record))
-        yield from arithmetic.of_cycle(record.cycle, earlier, result["provenance"])
+        cycles = [other.cycle for other in earlier if other.kind == "cycle"]
+        yield from arithmetic.of_cycle(record.cycle, cycles, result["provenance"])
+        last, maps = earlier[-1], record.manifest["maps"]
+        if last.kind != "amendment" and last.manifest["maps"].items() <= maps.items():
+            yield from _unmoved(record.cycle, last)
+
+
+def _unmoved(cycle: Json, last: Record) -> Claims:
+    """On the same maps and settings, a cycle starts from the stocks of the record before it."""
+    before = last.cycle if last.kind == "cycle" else last.result
+    first_tco2e = before.get("opening", {}).get("year_0_tco2e", before["stock"]["stock_tco2e"])
+    opening = cycle["opening"]
+    # A boundary may be saved again with a sliver more or less, and is then no amendment.
+    if opening["stock"]["area_ha"] == before["stock"]["area_ha"]:
+        yield "cycle.opening.year_0_tco2e", opening["year_0_tco2e"], first_tco2e
+        for key in ("stock_tco2e", "uncertainty_tco2e"):
+            yield f"cycle.opening.stock.{key}", opening["stock"][key], before["stock"][key]
 
 
 def _stocks(
     record: Record,
-    earlier: Sequence[Json],
+    earlier: Sequence[Record],
     project: Path,
     threads: int | None,
     progress: Progress | None,
 ) -> Claims:
-    is_cycle = record.kind == "cycle"
-    years = [*(cycle["year"] for cycle in earlier), record.year] if is_cycle else []
+    years = [other.year for other in (*earlier, record) if other.kind == "cycle"]
     context = remeasure.as_recorded(record, years, project, threads, progress)
-    if is_cycle:
+    if record.kind == "cycle":
         return remeasure.of_cycle(record, earlier, context)
     return remeasure.of_certification(record, context)
 

@@ -9,8 +9,9 @@ from typing import Any
 from ers_pipeline.io.files import relative_path
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.amendments import settings_of
+from ers_pipeline.ledger.fingerprints import fingerprints
 from ers_pipeline.ledger.records import Record
-from ers_pipeline.ledger.restatement import fingerprint, restatements, unpaid_baseline_tco2e
+from ers_pipeline.ledger.restatement import restatements, unpaid_baseline_tco2e
 from ers_pipeline.ledger.writing import append
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.workflows.baseline import describe
@@ -71,7 +72,7 @@ class Recorder:
             context.project.start_year,
             self.records[0].result.get("certification", {}).get("pru"),
             [record.cycle for record in self.cycles],
-            contents.read_picks(self.cycles[-1]) if self.cycles else None,
+            contents.read_picks((self.cycles or self.records[:1])[-1]),
         )
         cycle = next_cycle(context, year, account, unpaid_baseline_tco2e(context, self.records))
         baseline = describe(context, cycle.baseline.plots) if cycle.baseline else None
@@ -124,7 +125,7 @@ class Recorder:
                 project.parent.resolve() / project.name, self.ledger.resolve()
             ),
             "settings": settings_of(context.project),
-            "maps": {str(y): fingerprint(maps) for y, maps in sorted(context.opened_maps.items())},
+            "maps": fingerprints(context),
         }
         self.records.append(append(self.ledger, name, manifest, fill))
         self.added.append(self.records[-1])

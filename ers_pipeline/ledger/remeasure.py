@@ -9,8 +9,9 @@ import numpy as np
 from ers_pipeline.errors import InputError
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.arithmetic import Claims, Json
+from ers_pipeline.ledger.fingerprints import changed_layers
 from ers_pipeline.ledger.records import Record
-from ers_pipeline.ledger.restatement import fingerprint
+from ers_pipeline.ledger.restatement import unpaid_baseline_tco2e
 from ers_pipeline.project.schema import Project
 from ers_pipeline.project.text import read_yaml
 from ers_pipeline.stages.measure import Progress
@@ -35,7 +36,7 @@ def as_recorded(
     context = start(recorded, threads, progress, may_download=False)
     context.years, context.opened_boundaries = years, contents.read_boundaries(record)
     for year, expected in record.manifest["maps"].items():
-        if fingerprint(context.maps(int(year))) != expected:
+        if changed_layers(context.maps(int(year)), expected):
             raise InputError(f"the maps of {year} are not the recorded ones.")
     return context
 
@@ -47,15 +48,17 @@ def of_certification(record: Record, context: Context) -> Claims:
         yield from _numbers(record.result["certification"], again, "certification")
 
 
-def of_cycle(record: Record, earlier: Sequence[Json], context: Context) -> Claims:
-    cycle, account = record.cycle, Account(context.project.start_year, None, list(earlier))
+def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Claims:
+    cycles: list[Json] = [other.cycle for other in earlier if other.kind == "cycle"]
+    cycle, account = record.cycle, Account(context.project.start_year, None, cycles)
     first, before = context.stock(account.year_0), context.stock(account.year)
-    again = {
+    again: dict[str, Any] = {
         "opening": plain(Opening(account.year, before, first.stock_tco2e)),
         "stock": context.stock(record.year).to_dict(),
         "leakage": plain(correction(context, record.year, account)),
         "loss_events": plain(loss_events(context, record.year, account)),
     }
+    again["baseline_restated_tco2e"] = unpaid_baseline_tco2e(context, earlier)
     for key, figures in again.items():
         yield from _numbers(cycle[key], figures, f"cycle.{key}")
     yield "cycle.baseline", "baseline" in cycle, context.has_baseline

@@ -1,7 +1,8 @@
 """Recording every cycle that is due. Safe to call again, twice at once, or after a crash."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.schema import Project
 from ers_pipeline.report.json_file import require_folder
 from ers_pipeline.stages.measure import Progress
-from ers_pipeline.workflows.arrival import awaited
+from ers_pipeline.workflows.arrival import awaited_inputs
 from ers_pipeline.workflows.opening import missing_evidence, start
 
 MOST_AMENDMENTS = 99  # between two cycles, so that the records' names sort
@@ -29,6 +30,7 @@ class Verification:
     recorded: list[int]
     restated: list[int]
     waiting: list[int]
+    awaited: list[str]
     provisional: bool
     missing: list[str]
     warnings: list[str]
@@ -73,11 +75,25 @@ def verify(
         recorder = Recorder(folder, records, start(loaded, threads, progress), text, rasters)
         due = [y for y in _unrecorded(recorder) if year is None or y <= year]
         notes = _amend(recorder, amend)
-        if not records:
-            recorder.certification()
-        while due and not awaited(recorder.opened.project.layers, due[0]):
-            recorder.cycle(due.pop(0))
+        with _telling_what_was_recorded(recorder):
+            if not records:
+                recorder.certification()
+            while due and not awaited_inputs(recorder.opened.project, due[0]):
+                recorder.cycle(due.pop(0))
         return _report(recorder, due, notes)
+
+
+@contextmanager
+def _telling_what_was_recorded(recorder: Recorder) -> Iterator[None]:
+    """The next call will not mention those records, so this failure has to."""
+    try:
+        yield
+    except InputError as error:
+        told = [
+            f"{record.name} was recorded before this. {' '.join(record.result['warnings'])}".strip()
+            for record in recorder.added
+        ]
+        raise InputError(*error.problems, *told) from None
 
 
 def _require_evidence(project: Project, is_provisional: bool) -> None:
@@ -127,6 +143,7 @@ def _report(recorder: Recorder, waiting: list[int], notes: Sequence[str]) -> Ver
         recorded=[record.year for record in recorder.added if record.kind != "amendment"],
         restated=[restatement.year for restatement in restated],
         waiting=waiting,
+        awaited=awaited_inputs(recorder.opened.project, waiting[0]) if waiting else [],
         provisional=bool(recorder.missing),
         missing=list(recorder.missing),
         warnings=list(dict.fromkeys(warnings)),

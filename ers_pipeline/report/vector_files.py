@@ -10,8 +10,10 @@ import pyogrio
 from geopandas import GeoDataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from ers_pipeline.errors import InputError
 from ers_pipeline.io.staging import gdal_options
 from ers_pipeline.report.atomic import replacing
+from ers_pipeline.report.json_file import require_folder
 
 FIXED_DATE = "2020-01-01"  # for the formats that record the day of writing
 
@@ -21,6 +23,21 @@ def write_geopackage(layers: Mapping[str, GeoDataFrame], path: Path) -> None:
         for name, frame in layers.items():
             pyogrio.write_dataframe(frame, folder / "layers.gpkg", layer=name)
         partial.write_bytes((folder / "layers.gpkg").read_bytes())
+
+
+def write_alerts(patches: GeoDataFrame, path: Path) -> None:
+    """It replaces only an earlier file of alerts, and never a boundary."""
+    require_folder(path.parent)
+    if path.suffix.lower() != ".gpkg" or (path.exists() and _layers(path) != ["alerts"]):
+        raise InputError(f"{path} must be a new .gpkg file, or one of alerts. Choose another name.")
+    write_geopackage({"alerts": patches}, path)
+
+
+def _layers(path: Path) -> list[str]:
+    try:
+        return list(pyogrio.list_layers(path)[:, 0])
+    except DataSourceError:
+        return []
 
 
 def write_zipped_shapefile(frame: GeoDataFrame, path: Path) -> None:

@@ -13,10 +13,13 @@ from ers_pipeline.baseline.change import BaselineChange, change_of, estimate, me
 from ers_pipeline.baseline.clusters import Clusters, find_clusters
 from ers_pipeline.baseline.control_plots import ControlPlots, Picks, choose_plots
 from ers_pipeline.baseline.indicators import Indicators, open_indicators
+from ers_pipeline.baseline.neighbours import NONE
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.baseline.squares import Squares, on_squares
 from ers_pipeline.baseline.sub_zones import SubZones, divide
+from ers_pipeline.errors import InputError
 from ers_pipeline.io.maps import Maps
+from ers_pipeline.methods.ers.cycles import baseline_change_tco2e
 from ers_pipeline.stages.stock import PlotStocks
 from ers_pipeline.workflows.search_rules import rules, search_area
 
@@ -91,6 +94,27 @@ class Study:
     def change(self, plots: ControlPlots, start: int, end: int) -> BaselineChange:
         before, after = (self.stocks(plots.squares, year) for year in (start, end))
         return change_of(plots, (start, end), before, after)
+
+    def change_on(self, picks: Picks, plots: ControlPlots, start: int, end: int) -> float | None:
+        """Eq. 19 with other picks in the place of the plots', if the maps cover them."""
+        zone = self.zones.squares.find(picks.zone)
+        row, slot = np.nonzero((picks.plots != NONE) & (zone != NONE)[:, None])
+        ids, position = np.unique(picks.plots[row, slot], return_inverse=True)
+        label = self.clusters.label[zone[row]]
+        if not len(ids) or not np.isin(plots.cluster, label).all():
+            return None
+        squares, context = Squares.whole(self.zones.squares.crs, ids), self.context
+        try:
+            before, after = (
+                measure_squares(squares, context.maps(y), context.maps_before(y), context.surveyor)
+                for y in (start, end)
+            )
+        except InputError:
+            return None
+        changes = (after.stock_tco2e_ha - before.stock_tco2e_ha)[position]
+        used = np.unique(plots.cluster)
+        means = [float(changes[label == cluster].mean()) for cluster in used]
+        return baseline_change_tco2e(means, plots.cluster_ha[used - 1].tolist(), plots.unmatched_ha)
 
     def woody_growth_t_ha(self, start: int, end: int) -> float:
         """Eq. 19 for woody AGB alone, per hectare of the site."""

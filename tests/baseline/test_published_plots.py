@@ -62,6 +62,8 @@ def test_plots_that_no_longer_match_are_replaced_and_the_others_stay(ers, projec
     is_north = first.centroid.within(pixels(0, 0, 60, 15))
     assert set(first["plot"]) - set(second["plot"]) == set(first["plot"][is_north])
     assert cycles[1]["replaced_plots"] == is_north.sum() > 0
+    kept = np.average(np.where(is_north, 0, 6), weights=first.weight)
+    assert cycles[1]["baseline_unreplaced_tco2e"] == approx(100 * kept * TCO2E_PER_T)
     assert second.weight.sum() == 500
     assert [cycle["baseline_tco2e"] for cycle in cycles] == approx(
         [400 * TCO2E_PER_T, 600 * TCO2E_PER_T]

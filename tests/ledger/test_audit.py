@@ -95,7 +95,6 @@ def test_reordering_records_or_adding_a_file_fails(recorded, ledger):
         "vru",
         "deficit_tco2e",
         "change_tco2e",
-        "leakage_tco2e",
         "baseline_tco2e",
         "stock/uncertainty_tco2e",
         "stock/woody_agb_t",
@@ -157,3 +156,18 @@ def test_a_ledger_of_format_1_opens_and_takes_another_cycle(tmp_path, files):
     assert done.cycles[0]["vru"] == approx(1800 * 1.25 * 0.5 * 44 / 12)
     assert sum(cycle["change_tco2e"] for cycle in done.cycles) == approx(5000 * TCO2E_PER_T)
     assert audit(tmp_path / "ledger", head=found.head).passed
+
+
+def test_a_forged_year_0_that_adds_up_fails_without_the_maps(recorded, ledger, files):
+    def edit(document):
+        (cycle,) = document["cycles"]
+        cycle["opening"]["year_0_tco2e"] -= 100
+        for key in ("change_tco2e", "change_conservative_tco2e", "restated_tco2e", "vru"):
+            cycle[key] += 100
+        cycle["issuable"] += 100
+        cycle["issued_so_far"] += 100
+
+    forge(ledger, "2024", edit)
+    (files.folder / "agb_2020.tif").unlink()
+
+    assert "year_0_tco2e is recorded as" in audit(ledger).problem

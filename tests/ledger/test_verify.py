@@ -1,5 +1,6 @@
 import json
 
+import geopandas
 import numpy as np
 import pytest
 from pytest import approx
@@ -74,6 +75,75 @@ def test_a_file_of_all_years_that_gains_a_year_is_not_restated(history, ledger, 
         calls.append(verify(path, ledger))
 
     assert [(call.waiting, call.restated) for call in calls] == [([2024], []), ([], [])]
+    assert audit(ledger).remeasured == ["2020", "2022", "2024"]
+
+
+def test_a_restatement_of_the_controls_alone_is_noticed(history, ledger):
+    verify(history.project(True), ledger)
+    history.map(2022, 70, around=53)
+
+    assert verify(history.project(True), ledger).restated == [2022]
+
+
+def test_a_restatement_does_not_hide_a_fall(history, ledger):
+    verify(history.project(True), ledger)
+    history.map(2022, 90)
+    history.map(2024, 80)
+
+    done = verify(history.project(True), ledger)
+
+    assert done.cycles[1]["reversal"]
+    assert f"+{2000 * TCO2E_PER_T:,.1f} tCO2e of its change is not of these" in str(done.warnings)
+
+
+def test_redrawing_a_hosting_area_gives_no_leakage_back(history, ledger, files):
+    """It grows into land whose growth outweighs its loss."""
+    path = history.project(True, leakage={"hosting_areas": "hosts.gpkg"})
+    for year in (2022, 2024):
+        history.map(year, 70, hosts=(30, 90))
+    verify(path, ledger)
+    files.boundary("hosts.gpkg", pixels(0, 0, 5, 6))
+
+    done = verify(history.project(True, leakage={"hosting_areas": "hosts.gpkg"}), ledger)
+
+    assert [cycle["leakage_tco2e"] for cycle in done.cycles] == approx([200 * TCO2E_PER_T, 0])
+    assert audit(ledger).passed
+
+
+def test_leakage_declared_after_year_4_is_deducted_as_a_run_would_have(history, ledger):
+    history.map(2018, 50, hosts=(50, 80))
+    history.years.remove(2018)
+    history.map(2024, 80, hosts=(30, 50))
+    verify(history.project(True), ledger)
+    history.map(2026, 90, hosts=(0, 50))
+    late = {"hosting_areas": "hosts.gpkg", "pre_submission": {"area": "hosts.gpkg", "since": 2018}}
+
+    done = verify(history.project(True, leakage=late), ledger, amend="Declared late")
+
+    assert [c["leakage_tco2e"] for c in done.cycles] == approx([0, 0, (200 + 300) * TCO2E_PER_T])
+    assert audit(ledger).passed
+
+
+def test_the_first_cycle_keeps_the_certified_plots(history, ledger, files):
+    verify(history.project(True), ledger, year=2020)
+    files.boundary("park.gpkg", pixels(0, 0, 6, 30))
+
+    done = verify(history.project({"exclude": ["reference.gpkg", "park.gpkg"]}), ledger)
+
+    before, after = (
+        set(geopandas.read_file(ledger / f"{year}/control_plots.zip")["plot"])
+        for year in (2020, 2022)
+    )
+    assert before - after == {plot for plot in before if plot % 1000 < 6}
+    assert done.cycles[0]["replaced_plots"] == len(before - after) > 0
+
+
+def test_a_failure_tells_of_the_reversal_that_was_recorded_before_it(history, ledger):
+    history.map(2022, 40)
+    history.map(2024, np.nan)
+
+    with pytest.raises(InputError, match=r"2022 was recorded before this.*is a reversal"):
+        verify(history.project(True), ledger)
 
 
 def test_year_stops_early(history, ledger):

@@ -77,6 +77,7 @@ def test_the_file_is_a_loss_event_and_an_alert_fails_the_job(ers, history, files
         (21, "--gfw loss.tif --since 2021", "holds 21"),
         (np.nan, "--gfw loss.tif --since 2021", "has no data around the site"),
         (0, "--hansen loss.tif --since 01/02/2021", "is no date"),
+        (0, "--hansen loss.tif --since 2021 -o site.gpkg", "must be a new"),
         (0, "--since 2021", "no map of loss"),
     ],
 )

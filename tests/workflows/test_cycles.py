@@ -136,7 +136,7 @@ def test_a_hosting_area_found_later_is_monitored_and_leaves_the_prus_alone(histo
     )
 
     assert "grazing has no hosting area" in str(unknown.warnings)
-    assert "hosting area" not in str(known.warnings)
+    assert "no hosting area" not in str(known.warnings)
     assert known.certification.pru == unknown.certification.pru
     assert [one.cycles[0].leakage_tco2e for one in (unknown, known)] == approx(
         [0, 200 * TCO2E_PER_T]

@@ -24,6 +24,15 @@ def stock_change_tco2e(earlier_tco2e: float, later_tco2e: float) -> float:
     return later_tco2e - earlier_tco2e
 
 
+def is_reversal(change_tco2e: float, restated_tco2e: float = 0.0) -> bool:
+    """Whether the stock is below the credited one, or fell in the cycle itself.
+
+    >>> is_reversal(-1.0), is_reversal(0.0), is_reversal(100.0, restated_tco2e=300.0)
+    (True, False, True)
+    """
+    return change_tco2e < 0 or change_tco2e - restated_tco2e < -1e-6
+
+
 def baseline_change_tco2e(
     changes_tco2e_ha: Sequence[float], areas_ha: Sequence[float], unmatched_ha: float = 0.0
 ) -> float:

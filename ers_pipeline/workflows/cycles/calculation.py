@@ -18,6 +18,8 @@ def all_cycles(context: Context, pru: float | None) -> tuple[Cycle, ...] | None:
     if context.project.verification is None:
         return None
     account = Account(context.project.start_year, pru)
+    if context.has_baseline:  # The first cycle starts from the plots of the certification.
+        account.picks = context.study.plots(account.year_0, account.year_0).picks
     cycles = tuple(next_cycle(context, year, account) for year in context.years)
     context.warnings += left_out(context.project.verification, account)
     return cycles
@@ -42,7 +44,7 @@ def next_cycle(
     )
     leakage = correction(context, year, account)
     leakage_tco2e = leakage.hosting_tco2e + leakage.pre_submission_tco2e
-    baseline, replaced = _baseline(context, year, account)
+    baseline, replaced, unreplaced_tco2e = _baseline(context, year, account)
     baseline_tco2e = (baseline.change_tco2e if baseline else 0.0) + baseline_restated_tco2e
     vru = equations.verified_units(conservative_tco2e, leakage_tco2e, baseline_tco2e)
     issuable, deficit_tco2e = equations.settle(vru, account.deficit_tco2e)
@@ -62,13 +64,14 @@ def next_cycle(
         vru=vru,
         issuable=issuable,
         deficit_tco2e=deficit_tco2e,
-        reversal=change_tco2e < 0,
+        reversal=equations.is_reversal(change_tco2e, restated_tco2e),
         loss_events=loss_events(context, year, account),
         buffer_units=equations.buffer_units(issuable, parameters.buffer_share),
         issued_so_far=issued,
         share_of_pru=issued / account.pru if account.pru else None,
         baseline_se_tco2e=baseline.standard_error_tco2e if baseline else 0.0,
         replaced_plots=replaced,
+        baseline_unreplaced_tco2e=unreplaced_tco2e,
         restated_tco2e=restated_tco2e,
         baseline_restated_tco2e=baseline_restated_tco2e,
         opening=Opening(account.year, before, first.stock_tco2e),
@@ -84,13 +87,17 @@ def next_cycle(
     return cycle
 
 
-def _baseline(context: Context, year: int, account: Account) -> tuple[BaselineChange | None, int]:
-    """Eq. 19, and how many of the last cycle's plots had to go."""
+def _baseline(
+    context: Context, year: int, account: Account
+) -> tuple[BaselineChange | None, int, float | None]:
+    """Eq. 19, how many of the earlier plots had to go, and Eq. 19 had they stayed."""
     if not context.has_baseline:
-        return None, 0
-    plots = context.study.plots(account.year, year, account.picks)
-    replaced = account.picks.replaced_in(plots.picks) if account.picks else 0
-    return context.study.change(plots, account.year, year), replaced
+        return None, 0, None
+    study, earlier, years = context.study, account.picks, (account.year, year)
+    plots = study.plots(*years, earlier)
+    replaced = earlier.replaced_in(plots.picks) if earlier else 0
+    unreplaced_tco2e = study.change_on(earlier, plots, *years) if earlier and replaced else None
+    return study.change(plots, *years), replaced, unreplaced_tco2e
 
 
 def _beyond_rounding(change_tco2e: float, stock: Stock) -> float:

@@ -1,6 +1,7 @@
 """What a reader of a cycle's figures should know."""
 
 from collections.abc import Iterator
+from datetime import date
 
 from ers_pipeline.project.schema import VerificationSection
 from ers_pipeline.workflows.cycles.result import Account, Cycle
@@ -18,8 +19,19 @@ def findings(cycle: Cycle, pru: float | None) -> Iterator[str]:
 def _findings(cycle: Cycle, pru: float | None) -> Iterator[str]:
     if (years := cycle.year - cycle.opening.year) not in USUAL_YEARS:
         yield f"it lasts {years} year{'s' * (years > 1)}, and ERS verifies every 2 or 4 years."
-    if cycle.reversal:
-        yield f"the stock fell by {-cycle.change_tco2e:,.1f} tCO2e, which is a reversal."
+    if cycle.year > date.today().year:
+        yield f"{cycle.year} is still to come, so its maps cannot be measurements."
+    if (fall_tco2e := cycle.restated_tco2e - cycle.change_tco2e) > 0 and cycle.reversal:
+        yield f"the stock fell by {fall_tco2e:,.1f} tCO2e, which is a reversal."
+    elif cycle.reversal:
+        yield "the stock is below what earlier cycles recorded, which counts as a reversal."
+    if abs(cycle.restated_tco2e) > NOTABLE_TCO2E:
+        yield (
+            f"{cycle.restated_tco2e:+,.1f} tCO2e of its change is not of these years, but corrects "
+            "earlier cycles for restated maps or an amendment."
+        )
+    if cycle.leakage_tco2e < -NOTABLE_TCO2E:
+        yield f"the hosting areas regrew, which gives back {-cycle.leakage_tco2e:,.1f} tCO2e."
     if cycle.baseline_tco2e < -NOTABLE_TCO2E:
         yield (
             f"the baseline is falling. The control plots lost carbon, which adds "
@@ -28,7 +40,10 @@ def _findings(cycle: Cycle, pru: float | None) -> Iterator[str]:
     if pru is not None and cycle.issuable and cycle.issued_so_far > pru:
         yield f"the {cycle.issued_so_far:,} units so far are beyond the {pru:,.0f} PRUs."
     if cycle.replaced_plots:
-        yield f"{cycle.replaced_plots:,} control plots no longer qualified, and were replaced."
+        kept = cycle.baseline_unreplaced_tco2e
+        effect = "" if kept is None else f" With them the baseline would be {kept:z,.1f} tCO2e."
+        count = f"{cycle.replaced_plots:,}"
+        yield f"{count} control plots no longer qualified, and were replaced.{effect}"
     if cycle.baseline and cycle.baseline.unmatched_ha and cycle.replaced_plots:
         yield f"{cycle.baseline.unmatched_ha:,.2f} ha is unmatched, and takes the highest baseline."
 

@@ -1,6 +1,6 @@
 """What a cycle lost: in the hosting areas (Eq. 16), and in loss events on the site (Eq. 17)."""
 
-import math
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +15,16 @@ from ers_pipeline.project import schema
 from ers_pipeline.workflows.context import Context, in_year
 from ers_pipeline.workflows.cycles.result import Account, Correction, LossEvent
 from ers_pipeline.workflows.leakage import Loss, earlier_losses, losses_between
+from ers_pipeline.workflows.plain import plain
 
 
 def correction(context: Context, year: int, account: Account) -> Correction:
-    earlier = () if account.cycles else earlier_losses(context)
-    earlier_tco2e = math.fsum(piece.leakage_tco2e for piece in earlier)
-    if account.year - account.year_0 >= equations.LAST_LEAKAGE_YEAR:
-        return Correction(0.0, earlier_tco2e, (), earlier)
+    """Hosting areas count until the end of the last cycle that began before year 4.
+
+    Later cycles measure that same span again, which deducts only what was declared late.
+    """
+    ends = [*(cycle["year"] for cycle in account.cycles), year]
+    until = next((end for end in ends if end - account.year_0 >= equations.LAST_LEAKAGE_YEAR), year)
     for index, activity in enumerate(context.project.leakage.displaced_activities):
         if activity.hosting_area is None:
             context.warnings.append(
@@ -31,21 +34,23 @@ def correction(context: Context, year: int, account: Account) -> Correction:
     pieces: tuple[Loss, ...] = ()
     if areas := context.hosting_areas():
         hosts = replace(merge(areas), warnings=())  # Several activities may share one.
-        pieces, _ = losses_between(context, hosts, account.year_0, year)
-    losses_tco2e = [piece.leakage_tco2e for piece in pieces]
-    hosting_tco2e = equations.leakage_correction_tco2e(losses_tco2e, account.hosting_tco2e)
-    return Correction(hosting_tco2e, earlier_tco2e, pieces, earlier)
+        pieces, _ = losses_between(context, hosts, account.year_0, until)
+    earlier = earlier_losses(context)
+    return Correction(*account.leakage_due(plain(pieces), plain(earlier)), pieces, earlier)
 
 
 def loss_events(context: Context, year: int, account: Account) -> tuple[LossEvent, ...]:
     """Those that ended by this year, and that no earlier cycle lists."""
     verification = context.project.verification
-    listed = {(e["name"], e["after"]) for cycle in account.cycles for e in cycle["loss_events"]}
-    return tuple(
-        _event(context, f"verification.loss_events[{index}]", event)
-        for index, event in enumerate(verification.loss_events if verification else ())
-        if event.after <= year and (event.name, event.after) not in listed
+    listed = Counter(
+        (e["name"], e["after"]) for cycle in account.cycles for e in cycle["loss_events"]
     )
+    found = []
+    for index, event in enumerate(verification.loss_events if verification else ()):
+        listed[event.name, event.after] -= 1
+        if event.after <= year and listed[event.name, event.after] < 0:
+            found.append(_event(context, f"verification.loss_events[{index}]", event))
+    return tuple(found)
 
 
 def _event(context: Context, key: str, event: schema.LossEvent) -> LossEvent:

@@ -1,11 +1,12 @@
 """What a cycle gives, and the running account of the cycles so far."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.baseline.control_plots import Picks
+from ers_pipeline.methods.ers.cycles import LAST_LEAKAGE_YEAR, leakage_correction_tco2e
 from ers_pipeline.stages.provider_change import ProviderChange
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.workflows.leakage import Loss
@@ -80,6 +81,7 @@ class Cycle:
     share_of_pru: float | None
     baseline_se_tco2e: float
     replaced_plots: int
+    baseline_unreplaced_tco2e: float | None
     restated_tco2e: float
     baseline_restated_tco2e: float
     opening: Opening = field(repr=False)
@@ -107,9 +109,35 @@ class Account:
     def deficit_tco2e(self) -> float:
         return float(self.cycles[-1]["deficit_tco2e"]) if self.cycles else 0.0
 
-    @property
-    def hosting_tco2e(self) -> float:
-        return float(sum(cycle["leakage"]["hosting_tco2e"] for cycle in self.cycles))
-
     def total(self, key: str) -> float:
         return float(sum(cycle[key] for cycle in self.cycles))
+
+    def leakage_due(
+        self, hosting: Sequence[Mapping[str, Any]], pre_submission: Sequence[Mapping[str, Any]]
+    ) -> tuple[float, float]:
+        """What the pieces of both kinds have lost, less what has been deducted.
+
+        Regrowth gives leakage back only until year 4, and while the hosting areas are the same.
+        Otherwise drawing them anew would earn units.
+        """
+        past = [cycle["leakage"] for cycle in self.cycles]
+        hosting_tco2e, earlier_tco2e = (
+            leakage_correction_tco2e(
+                [piece["leakage_tco2e"] for piece in pieces], sum(leaked[key] for leaked in past)
+            )
+            for pieces, key in (
+                (hosting, "hosting_tco2e"),
+                (pre_submission, "pre_submission_tco2e"),
+            )
+        )
+        drawn = {
+            tuple(sorted(round(piece["area_ha"], 2) for piece in pieces))
+            for pieces in (hosting, *(leaked["hosting_areas"] for leaked in past))
+        }
+        if len(drawn) > 1 or self.year - self.year_0 >= LAST_LEAKAGE_YEAR:
+            hosting_tco2e = _if_owed(hosting_tco2e)
+        return hosting_tco2e, _if_owed(earlier_tco2e)
+
+
+def _if_owed(tco2e: float) -> float:
+    return tco2e if tco2e > 1e-6 else 0.0
