@@ -3,10 +3,11 @@
 import logging
 import os
 import re
+import ssl
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -36,7 +37,7 @@ class Web:
     def _client(self) -> httpx.Client:
         logging.getLogger("httpx").addFilter(_hide_secrets)
         headers = {"User-Agent": f"ers-pipeline/{__version__}", "Accept-Encoding": "identity"}
-        return httpx.Client(headers=headers)
+        return httpx.Client(headers=headers, verify=_trusted())
 
     def close(self) -> None:
         if client := vars(self).pop("_client", None):
@@ -138,6 +139,12 @@ class Web:
         except httpx.HTTPError:  # whose text may quote a header that holds a key
             raise PassingError("the reply was cut short or damaged") from None
         raise DownloadError(f"{public(url)} redirects without end. Check the address.")
+
+
+@cache
+def _trusted() -> ssl.SSLContext:
+    """The certificates, which are slow to load."""
+    return httpx.create_ssl_context()
 
 
 def _token(found: re.Match[str]) -> str:

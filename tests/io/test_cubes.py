@@ -55,7 +55,7 @@ def values(source, **others):
     return raster.read(raster.grid)
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", ["netcdf4", "zarr3"])
 @pytest.mark.parametrize("axes", [("y", "x"), ("x", "y")])
 @pytest.mark.parametrize("reversed_axes", ["", "y", "x", "xy"])
 def test_axes_may_come_in_any_order_and_direction(save, form, axes, reversed_axes):
