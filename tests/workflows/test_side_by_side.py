@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 import yaml
@@ -29,6 +30,17 @@ def test_three_standards_read_the_same_maps_and_each_column_adds_up(files, ers):
         assert standard.deduction_tco2e > 0
         assert 0 <= standard.removal_tco2e - deducted - standard.units < 2
     assert "Side by side" in ers("run", "project.yaml").stdout
+
+
+def test_a_growth_model_is_compared_up_to_the_year_that_the_other_measured(files):
+    unit = {"area_ha": 1, "stem_volume": {10: 100}, "bcef": 1, "root_shoot": 0.2}
+    typed = {"area_ha": 1, "tree_agb": {2020: 0, 2025: 9}}
+
+    result = run(files, gold_standard={"modelling_units": [unit]}, biocarbon={"strata": [typed]})
+
+    gold, biocarbon = result.standards
+    assert (gold.through, gold.measured, biocarbon.measured) == (2025, False, True)
+    assert (gold.units, gold.planned_units) == (104, 209)
 
 
 def test_one_standard_has_nothing_to_be_compared_with(files):
@@ -68,3 +80,15 @@ def test_the_example_of_each_standard_gives_provisional_units(name):
 
     assert found.get("verified_vers") or math.prod(p["issuable"] for p in found["periods"])
     assert all("map of 2015" in evidence for evidence in found["missing"])
+
+
+def test_the_examples_in_the_manual_run(files):
+    pages = [ROOT / "docs" / name for name in ("gold-standard.md", "biocarbon.md")]
+    examples = [
+        re.search("```yaml(.*?)```", page.read_text("utf-8"), re.DOTALL)[1] for page in pages
+    ]
+
+    result = run(files, **yaml.safe_load("".join(examples)))
+
+    assert result.gold_standard.planned_units > 0
+    assert result.biocarbon.periods[0].issuable > 0

@@ -68,7 +68,7 @@ class LandHistory:
 
     def unmapped(self, year: int) -> Geometry:
         rasters = [self._map(name, year) for name in ("tree_cover", "woody_mask", "land_cover")]
-        return shapely.union_all([self._find(r, "unmapped", np.isnan) for r in rasters if r])
+        return join([self._find(r, "unmapped", np.isnan) for r in rasters if r])
 
     @property
     def _legend(self) -> dict[int, Any]:
@@ -134,13 +134,20 @@ class LandHistory:
             )
 
 
+def join(shapes: Collection[Geometry]) -> Geometry:
+    """The union of answers, of which several are often the same map's."""
+    distinct = list({id(shape): shape for shape in shapes if not shape.is_empty}.values())
+    return distinct[0] if len(distinct) == 1 else shapely.union_all(distinct)
+
+
 def _is_percent(values: Floats) -> Flags:
     are_shares = not (values > 1).any() and ((values > 0) & (values < 1)).any()
     return (values >= 0) & (values <= (0 if are_shares else 100))
 
 
 def _is_of_year(layer: object, raster: Raster, year: int, undated_year: int) -> bool:
+    """A user may let an earlier map stand for a year, but not a later one."""
     if isinstance(layer, dict):
-        return year in layer
+        return year in layer and min(raster.years, default=year) <= year
     in_path = all(str(year) in file.parent.name for file in raster.files)
     return year in raster.years if raster.years else in_path or year == undated_year
