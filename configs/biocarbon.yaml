@@ -3,6 +3,7 @@ name: Rio Verde under BioCarbon (synthetic)
 start_year: 2020
 sites:
   restoration: ../data_fixtures/restoration.shp
+  reference: ../data_fixtures/reference.kml
 ecology:
   climate_zone: tropical_wet
   forest_agb: 240

@@ -1,8 +1,18 @@
-# Gold Standard A/R from a growth model and field plots, with no biomass map. The data is synthetic.
+# Gold Standard A/R from a growth model and field plots, beside ERS's PRUs. The data is synthetic.
 name: Rio Verde under Gold Standard (synthetic)
 start_year: 2020
 sites:
   restoration: ../data_fixtures/restoration.shp
+  reference: ../data_fixtures/reference.kml     # with the next three sections, only for ERS's PRUs
+ecology:
+  climate_zone: tropical_wet
+  forest_agb: 240
+layers:
+  agb: ../data_fixtures/agb_2020.tif
+  agb_se: ../data_fixtures/se_2020.tif
+  land_cover: ../data_fixtures/cover_2020.tif
+parameters:
+  root_shoot: 0.24
 gold_standard:
   version: "2.1"
   crediting_years: 30
@@ -27,7 +37,7 @@ gold_standard:
       root_shoot: 0.24
       inventories: {2024: synthetic_plots.csv}
   baseline:
-    - {name: pasture, area_ha: 552, non_tree_agb: 6.2, non_tree_root_shoot: 1.6}
+    - {name: pasture, area_ha: 454, non_tree_agb: 6.2, non_tree_root_shoot: 1.6}
   burned_share: 10%
   fertiliser_kg_n: {2021: 500}
   leakage:

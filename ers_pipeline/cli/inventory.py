@@ -54,7 +54,7 @@ def inventory(
     """Turn field plots into means, precision, deductions and plots needed.
 
     \b
-    Examples:
+    Example:
       ers inventory plots.csv
       ers inventory trees.xlsx --column dbh_cm=DAP --plot-m2 400 --earlier 2022.xlsx
       ers inventory --site site.shp --by stratum --plot-m2 400 -o fieldwork
