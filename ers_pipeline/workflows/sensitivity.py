@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from operator import add
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.methods.ers.cycles import settle
@@ -12,8 +11,7 @@ from ers_pipeline.workflows.certification import certify
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.cycles.calculation import all_cycles
 from ers_pipeline.workflows.cycles.losses import correction
-from ers_pipeline.workflows.cycles.result import Account
-from ers_pipeline.workflows.leakage import Loss
+from ers_pipeline.workflows.cycles.result import Account, Correction
 from ers_pipeline.workflows.result import Result
 from ers_pipeline.workflows.what_if import alternatives
 from ers_pipeline.workflows.what_if.alternatives import Alternative
@@ -34,14 +32,15 @@ def with_sensitivity(result: Result) -> Result:
         pru = reworking.pru(result.certification) if result.certification else None
         return pru, list(map(reworking.vru, cycles, deducted))
 
-    # What a ledger's cycle makes good for earlier records, whose maps were restated, stays.
-    _, unchanged = rework(Reworking(context, context.project.parameters))
-    made_good = [cycle.vru - vru for cycle, vru in zip(cycles, unchanged, strict=True)]
+    made_good_tco2e = 0.0  # for a ledger's earlier records, after a restatement or an amendment
+    if result.recorded_cycles:
+        _, (unchanged,) = rework(Reworking(context, context.project.parameters))
+        made_good_tco2e = cycles[0].vru - unchanged
 
     def filled(other: Alternative, units: Units | str) -> Alternative:
         if isinstance(units, str):
             return replace(other, not_calculated=f"{units} Set it and run again.")
-        return _with_units(other, result, units[0], list(map(add, units[1], made_good)))
+        return _with_units(other, result, units[0], [vru + made_good_tco2e for vru in units[1]])
 
     found = [
         *(filled(one, rework(_reworking(context, one))) for one in alternatives.from_sums(context)),
@@ -94,13 +93,13 @@ def _under(context: Context, other: Alternative) -> Context:
     return replace(inputs, project=project, surveyor=surveyor, _stocks={})
 
 
-def _deducted(result: Result, context: Context) -> list[tuple[Loss, ...]]:
-    """The hosting areas' losses when each cycle began. A ledger's records keep no sums of them."""
-    cycles = result.cycles or ()
-    if result.recorded_cycles and cycles and cycles[0].leakage.hosting_areas:
-        account = Account(context.project.start_year, None, list(result.recorded_cycles))
-        return [correction(aside(context), account.year, account).hosting_areas]
-    return [(), *(cycle.leakage.hosting_areas for cycle in cycles)]
+def _deducted(result: Result, context: Context) -> list[Correction | None]:
+    """The leakage before each cycle. A ledger's records keep no sums, so it is measured again."""
+    if result.recorded_cycles:
+        *earlier, last = result.recorded_cycles
+        account = Account(context.project.start_year, None, list(earlier))
+        return [correction(aside(context), last["year"], account)]
+    return [None, *(cycle.leakage for cycle in result.cycles or ())]
 
 
 def _with_units(

@@ -3,8 +3,10 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import shapely
+from typer.testing import CliRunner
 
 import ers_pipeline as ers
+from ers_pipeline.cli import app
 from ers_pipeline.report.outputs import write_outputs
 from tests.synthetic import Files, pixels
 
@@ -88,4 +90,11 @@ def outputs(result, tmp_path_factory):
 def ledger(landscape, tmp_path_factory):
     folder = tmp_path_factory.mktemp("records") / "ledger"
     ers.verify(landscape.project(), folder, provisional=True, threads=1)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tutorial") / "rio"
+    assert CliRunner().invoke(app, ["demo", str(folder)], catch_exceptions=False).exit_code == 0
     return folder

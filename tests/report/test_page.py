@@ -16,7 +16,7 @@ from pytest import approx
 
 from ers_pipeline.report.page.canvas import Canvas
 from tests.report.conftest import ACTIVITY, NAME
-from tests.synthetic import EQUAL_AREA, FIXTURES, pixels
+from tests.synthetic import EQUAL_AREA, pixels
 
 
 @pytest.fixture(scope="module")
@@ -56,11 +56,10 @@ def headlines(page):
     return {card.get_attribute("id"): figure(card.inner_text()) for card in cards}
 
 
-def test_the_demos_report_is_offline_and_agrees_with_result_json(ers, tmp_path, show):
-    ers("run", FIXTURES / "project.yaml", "-o", "out")
-    result = json.loads((tmp_path / "out" / "result.json").read_text())
+def test_the_demos_report_is_offline_and_agrees_with_result_json(demo, show):
+    result = json.loads((demo / "results" / "result.json").read_text())
 
-    page = show(tmp_path / "out")
+    page = show(demo / "results")
 
     assert headlines(page) == {
         "units-pru": math.floor(result["certification"]["pru"]),

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import shapely
+from shapely import Geometry
 
 from ers_pipeline.baseline.control_plots import ControlPlots
 from ers_pipeline.baseline.squares import SIDE_M

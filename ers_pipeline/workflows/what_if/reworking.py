@@ -14,7 +14,7 @@ from ers_pipeline.stages.stock import PlotStocks, Stock
 from ers_pipeline.stages.totals import stock_of
 from ers_pipeline.workflows.certification import Certification
 from ers_pipeline.workflows.context import Context
-from ers_pipeline.workflows.cycles.result import Cycle
+from ers_pipeline.workflows.cycles.result import Correction, Cycle
 from ers_pipeline.workflows.leakage import Leakage, Loss
 
 
@@ -33,16 +33,14 @@ class Reworking:
         )
         return units.projected_units(capacity_tco2e, self._declared_tco2e(certified.leakage))
 
-    def vru(self, cycle: Cycle, deducted: Iterable[Loss]) -> float:
-        """`deducted` are the hosting areas' losses when the cycle began."""
+    def vru(self, cycle: Cycle, deducted: Correction | None) -> float:
+        """`deducted` is the leakage as the cycle before this one found it."""
         before, after = self.stock(cycle.opening.stock), self.stock(cycle.stock)
         change_tco2e = cycles.stock_change_tco2e(before.stock_tco2e, after.stock_tco2e)
         conservative_tco2e = cycles.conservative_change_tco2e(
             change_tco2e, before.uncertainty_tco2e, after.uncertainty_tco2e
         )
-        leakage_tco2e = self._lost_tco2e(cycle.leakage.pre_submission)
-        if hosts := cycle.leakage.hosting_areas:
-            leakage_tco2e += self._lost_tco2e(hosts) - self._lost_tco2e(deducted)
+        leakage_tco2e = self._leaked_tco2e(cycle.leakage) - self._leaked_tco2e(deducted)
         baseline_tco2e = self._baseline_tco2e(cycle.baseline) if cycle.baseline else 0.0
         return cycles.verified_units(conservative_tco2e, leakage_tco2e, baseline_tco2e)
 
@@ -70,6 +68,9 @@ class Reworking:
         )
         total_tco2e += self._lost_tco2e(declared.pre_submission)
         return leakage.conservative_leakage_tco2e(total_tco2e, uncertainty_tco2e)
+
+    def _leaked_tco2e(self, found: Correction | None) -> float:
+        return self._lost_tco2e([*found.hosting_areas, *found.pre_submission] if found else [])
 
     def _lost_tco2e(self, pieces: Iterable[Loss]) -> float:
         pairs = ([self.stock(stock).stock_tco2e for stock in piece.stocks] for piece in pieces)

@@ -1,0 +1,51 @@
+"""The cost and the size of a run's files, for one cycle on a million synthetic hectares."""
+
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import rasterio
+import yaml
+
+import ers_pipeline as ers
+from ers_pipeline.report.outputs import write_outputs
+
+LARGEST_REPORT_MB = 10
+PROJECT = {
+    "start_year": 2020,
+    "sites": {"restoration": "large.gpkg"},
+    "ecology": {"climate_zone": "tropical_wet", "forest_agb": 200},
+    "parameters": {"root_shoot": 0.24},
+    "layers": {
+        "agb": {2020: "agb.tif", 2022: {"path": "agb.tif", "scale": 1.2}},
+        "agb_se": "15%",
+        "land_cover": "cover.tif",
+    },
+    "verification": {"years": [2022]},
+}
+
+
+def measure(folder: Path) -> None:
+    subprocess.run([sys.executable, "-m", "benchmarks.workload", folder], check=True)
+    (folder / "project.yaml").write_text(yaml.safe_dump(PROJECT))
+    result = ers.run(folder / "project.yaml")
+    for rasters in (False, True):
+        start = time.perf_counter()
+        write_outputs(result, folder / "out", rasters)
+        peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(f"rasters={rasters}: {time.perf_counter() - start:.1f} s, peak {peak_gb:.2f} GB")
+
+    stock, report_mb = result.cycles[0].stock, (folder / "out/report.html").stat().st_size / 1e6
+    with rasterio.open(folder / "out/rasters/biomass_2022.tif") as file:
+        error = file.read(1, masked=True).sum(dtype="float64") / stock.biomass_t - 1
+    print(f"{stock.area_ha:,.0f} ha: report {report_mb:.2f} MB, raster's sum off by {error:.0e}")
+    if report_mb > LARGEST_REPORT_MB or abs(error) > 1e-7:
+        sys.exit("The report is too large, or the raster does not add up to the stock.")
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as scratch:
+        measure(Path(scratch))
