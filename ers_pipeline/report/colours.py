@@ -16,7 +16,7 @@ COVER = {
     "Grassland": "#f1e7a8",
     "Bare or crop": "#c9821f",
     "Non-forestable": "#4a6fc3",
-    "Gap, filled": "#1a1a1a",
+    "Gap, filled": "#cdbcff",
 }
 MASK = {"Not woody": COVER["Grassland"], "Woody": COVER["Woody"]}
 # ColorBrewer's YlGnBu and BrBG.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from ers_pipeline.errors import InputError
@@ -98,7 +99,8 @@ def _deducted(result: Result, context: Context) -> list[Correction | None]:
     if result.recorded_cycles:
         *earlier, last = result.recorded_cycles
         account = Account(context.project.start_year, None, list(earlier))
-        return [correction(aside(context), last["year"], account)]
+        with suppress(InputError):  # Land that was declared since may have no maps of that year.
+            return [correction(aside(context), last["year"], account)]
     return [None, *(cycle.leakage for cycle in result.cycles or ())]
 
 

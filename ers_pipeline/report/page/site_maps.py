@@ -24,6 +24,7 @@ from ers_pipeline.stages.stock import Stock
 SHADES = 33
 MOST_CHANGES = 2
 LEAST_FILLED = 0.01  # of the box around the site. Below it, the parcels would be specks.
+NARROWEST_DOTS = 4
 IN_SCALE = 99  # percent of the land
 
 
@@ -41,6 +42,12 @@ class SitePictures:
         outline, crs = on_squares(site)
         canvas = Canvas.around([_focus(outline)], crs)
         return cls(canvas, outline, canvas.shown(outline).area / outline.area)
+
+    @property
+    def is_speckled(self) -> bool:
+        """Whether the parcels are so small on the page that their outlines would hide them."""
+        shown = self.canvas.shown(self.outline)
+        return bool(shown.area < NARROWEST_DOTS / 2 * self.canvas.dot_m * shown.length)
 
     def take(self, grid: Grid, sheets: Iterable[Sheet]) -> None:
         x, y = transformer(self.canvas.grid.crs, grid.crs).transform(*self.canvas.centres)
