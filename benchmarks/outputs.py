@@ -33,10 +33,11 @@ def measure(folder: Path) -> None:
     (folder / "project.yaml").write_text(yaml.safe_dump(PROJECT))
     result = ers.run(folder / "project.yaml")
     for rasters in (False, True):
-        start = time.perf_counter()
+        start, start_cpu = time.perf_counter(), time.process_time()
         write_outputs(result, folder / "out", rasters)
         peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(f"rasters={rasters}: {time.perf_counter() - start:.1f} s, peak {peak_gb:.2f} GB")
+        wall_s, cpu_s = time.perf_counter() - start, time.process_time() - start_cpu
+        print(f"rasters={rasters}: {wall_s:.1f} s, {cpu_s:.1f} s of CPU, peak {peak_gb:.2f} GB")
 
     stock, report_mb = result.cycles[0].stock, (folder / "out/report.html").stat().st_size / 1e6
     with rasterio.open(folder / "out/rasters/biomass_2022.tif") as file:

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 60
 FEW_ROWS = 10
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#000000")
+# Okabe and Ito's colours, which colour-blind readers can tell apart, the most distinct first.
+DISTINCT = ("#0072b2", "#e69f00", "#56b4e9", "#000000", "#f0e442", "#d55e00", "#009e73", "#cc79a7")
 
 
 def html_table(title: str, frame: "DataFrame", notes: Iterable[str] = ()) -> str:

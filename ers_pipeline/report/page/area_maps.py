@@ -42,7 +42,7 @@ def sites_map(ground: Ground) -> Map:
     ]
     if len(sample):
         centres = shapely.get_coordinates(shapely.centroid(sample))
-        marks.append(Mark("Sample plots", "dots", canvas.dots(centres), "#444444", _size(canvas)))
+        marks.append(Mark("Sample plots", "dots", canvas.dots(centres), "#0072b2", _size(canvas)))
     marks += [
         Mark(label, style, canvas.path(shapely.union_all(groups[word])))
         for word, (label, style) in BOUNDARIES.items()
