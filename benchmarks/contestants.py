@@ -1,72 +1,204 @@
-"""The same job done by each tool, as a process of its own: `python contestants.py TOOL SITE`.
+"""One tool on one workload, as a process of its own: `python contestants.py TOOL CASE FOLDER`.
 
-It prints the site's area, woody AGB and standard error, and its own peak memory.
+It prints its figures, the seconds that they took once its imports were done, and its peak memory.
+The peers use their built-in operations only, which makes their job the smaller one: areas on the
+map's plane, no roots, no gaps, and land cover without the mask. The maps have no biomass outside
+the mask, and hardly any water inside it.
 """
 
 import json
 import math
 import resource
 import sys
+import time
+from dataclasses import dataclass
 from pathlib import Path
 
-CORRELATION = 0.01
+CORRELATION, WATER = 0.01, 80
 
 
-def with_ers(site: Path) -> dict[str, float]:
-    import ers_pipeline as ers
+@dataclass(frozen=True)
+class Case:
+    site: str
+    maps: str = "2014"
+    cover: str | None = None
+    by: str | None = None
 
-    layers = {"agb": "agb", "agb_se": "se", "woody_mask": "mask", "land_cover": "cover"}
-    maps = ers.open_maps(**{key: site.parent / f"{name}.tif" for key, name in layers.items()})
-    ecology = ers.Ecology(
+    def files(self, folder: Path) -> dict[str, list[Path]]:
+        endings = dict.fromkeys(("agb", "se", "mask"), self.maps) | {
+            "cover": self.cover or self.maps
+        }
+        return {name: sorted(folder.glob(f"{name}_{end}.tif")) for name, end in endings.items()}
+
+
+CASES = {
+    "tiny": Case("tiny.gpkg"),
+    "site": Case("site.gpkg"),
+    "parcels": Case("parcels.gpkg", by="parcel"),
+    "degrees": Case("site.gpkg", cover="degrees"),
+    "tenfold": Case("tenfold.gpkg", "tile?"),
+    "scattered": Case("scattered.gpkg", "wide", by="parcel"),
+    "together": Case("together.gpkg", "wide", by="parcel"),
+}
+
+
+def with_ers(folder: Path, name: str):
+    from ers_pipeline import Ecology, open_maps, stock
+
+    case = CASES[name]
+    layers = dict(
+        zip(("agb", "agb_se", "woody_mask", "land_cover"), case.files(folder).values(), strict=True)
+    )
+    ecology = Ecology(
         continent="south_america",
         ecological_zone="tropical_rainforest",
         climate_zone="tropical_wet",
     )
-    stock = ers.stock(site, maps, ecology)
-    return {
-        "area_ha": stock.area_ha,
-        "woody_ha": stock.cover_ha.woody,
-        "woody_agb_t": stock.woody_agb_t,
-        "woody_se_t": stock.woody_se_t,
-        "water_ha": stock.cover_ha.non_forestable,
-    }
+
+    def work():
+        whole = stock(folder / case.site, open_maps(**layers), ecology, by=case.by)
+        return _figures(
+            (s.area_ha, s.cover_ha.woody, s.woody_agb_t, s.woody_se_t, s.cover_ha.non_forestable)
+            for s in whole.parcels or [whole]
+        )
+
+    return work
 
 
-def with_exactextract(site: Path) -> dict[str, float]:
-    """Its built-in operations only, which makes its job the smaller one.
-
-    Areas are on the map and not on the ground, there are no roots, and land cover is counted
-    under woody land too. The maps have no biomass outside the mask, and no water inside it.
-    """
+def with_exactextract(folder: Path, name: str):
     import geopandas
     import rasterio
     from exactextract import exact_extract
 
-    shapes = geopandas.read_file(site)
+    case = CASES[name]
+    files = {layer: paths[0] for layer, paths in case.files(folder).items()}
 
-    def extract(name: str, *operations: str) -> dict:
-        (feature,) = exact_extract(str(site.parent / f"{name}.tif"), shapes, list(operations))
-        return feature["properties"]
+    def work():
+        shapes = geopandas.read_file(folder / case.site)
 
-    with rasterio.open(site.parent / "agb.tif") as file:
-        pixel_ha = math.prod(file.res) / 10_000
-    se, cover = extract("se", "count", "mean", "variance"), extract("cover", "unique", "frac")
-    se_sum, square_sum = se["count"] * se["mean"], se["count"] * (se["variance"] + se["mean"] ** 2)
-    shares = dict(zip(cover["unique"].tolist(), cover["frac"].tolist(), strict=True))
-    in_pixels = {
-        "area_ha": se["count"],
-        "woody_ha": extract("mask", "sum")["sum"],
-        "woody_agb_t": extract("agb", "sum")["sum"],
-        "woody_se_t": math.sqrt((1 - CORRELATION) * square_sum + CORRELATION * se_sum**2),
-        "water_ha": se["count"] * shares.get(80, 0),
-    }
-    return {name: figure * pixel_ha for name, figure in in_pixels.items()}
+        def extract(layer, *operations):
+            with rasterio.open(files[layer]) as file:
+                found = exact_extract(file, shapes.to_crs(file.crs), list(operations))
+            return [feature["properties"] for feature in found]
+
+        with rasterio.open(files["agb"]) as file:
+            pixel_ha = math.prod(file.res) / 10_000
+        rows = []
+        for se, mask, agb, cover in zip(
+            extract("se", "count", "mean", "variance"),
+            extract("mask", "sum"),
+            extract("agb", "sum"),
+            extract("cover", "unique", "frac"),
+            strict=True,
+        ):
+            count, water = se["count"], cover["frac"][cover["unique"] == WATER].sum()
+            error = _eq_23(count * se["mean"], count * (se["variance"] + se["mean"] ** 2))
+            rows.append(
+                [pixel_ha * x for x in (count, mask["sum"], agb["sum"], error, count * water)]
+            )
+        return _figures(rows)
+
+    return work
 
 
-TOOLS = {"ers": with_ers, "exactextract": with_exactextract}
+def with_rioxarray(folder: Path, name: str):
+    """Clip, match the grids, and sum with dask. A pixel is in or out by its centre."""
+    import dask
+    import geopandas
+    import rioxarray
+
+    case = CASES[name]
+
+    def work():
+        shapes = geopandas.read_file(folder / case.site)
+        layers = {}
+        for layer, (path,) in case.files(folder).items():
+            whole = rioxarray.open_rasterio(path, chunks=True, masked=True).squeeze()
+            layers[layer] = whole.rio.clip(shapes.geometry, shapes.crs)
+        agb, se, mask, cover = layers.values()
+        is_water = cover.rio.reproject_match(agb) == WATER
+        sums = (
+            agb.count(),
+            mask.sum(),
+            agb.sum(dtype="f8"),
+            se.sum(dtype="f8"),
+            (se**2).sum(dtype="f8"),
+        )
+        count, woody, agb_sum, se_sum, square_sum = map(float, dask.compute(*sums))
+        pixel_ha = abs(math.prod(agb.rio.resolution())) / 10_000
+        row = count, woody, agb_sum, _eq_23(se_sum, square_sum), float(is_water.sum())
+        return _figures([[pixel_ha * x for x in row]])
+
+    return work
+
+
+def only_decoding(folder: Path, name: str):
+    """Each of the files' tiles that the site touches, once, on two threads."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    import geopandas
+    import rasterio
+    import shapely
+
+    case = CASES[name]
+
+    def decode(path, windows):
+        with rasterio.Env(GDAL_CACHEMAX=16), rasterio.open(path) as file:
+            return sum(file.read(1, window=window).size for window in windows)
+
+    def work():
+        shapes, tasks = geopandas.read_file(folder / case.site), []
+        for (path,) in case.files(folder).values():
+            with rasterio.open(path) as file:
+                windows = [window for _, window in file.block_windows(1)]
+                tiles = [shapely.box(*file.window_bounds(window)) for window in windows]
+                hit = sorted(
+                    {
+                        *shapely.STRtree(tiles).query(
+                            shapes.to_crs(file.crs).geometry, "intersects"
+                        )[1]
+                    }
+                )
+            tasks += [(path, [windows[index] for index in hit[half::2]]) for half in (0, 1)]
+        with ThreadPoolExecutor(2) as pool:
+            return {"pixels": sum(pool.map(decode, *zip(*tasks, strict=True)))}
+
+    return work
+
+
+def with_a_project(folder: Path, name: str):
+    from ers_pipeline import run
+
+    def work():
+        result = run(folder / f"{name}.yaml")
+        stocks = [result.certification.restoration, *(cycle.stock for cycle in result.cycles or ())]
+        return {"woody_agb_t": [stock.woody_agb_t for stock in stocks]}
+
+    return work
+
+
+def _eq_23(se_sum: float, square_sum: float) -> float:
+    return math.sqrt((1 - CORRELATION) * square_sum + CORRELATION * se_sum**2)
+
+
+def _figures(rows) -> dict[str, list[float]]:
+    names = "area_ha", "woody_ha", "woody_agb_t", "woody_se_t", "water_ha"
+    return dict(
+        zip(names, ([*map(float, column)] for column in zip(*rows, strict=True)), strict=True)
+    )
+
+
+TOOLS = {
+    "ers": with_ers,
+    "exactextract": with_exactextract,
+    "rioxarray": with_rioxarray,
+    "decoding": only_decoding,
+    "project": with_a_project,
+}
 
 if __name__ == "__main__":
-    figures = TOOLS[sys.argv[1]](Path(sys.argv[2]))
+    work, start = TOOLS[sys.argv[1]](Path(sys.argv[3]), sys.argv[2]), time.perf_counter()
+    figures, seconds = work(), time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_mb = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
-    print(json.dumps({"figures": figures, "peak_mb": peak_mb}))
+    print(json.dumps({"work_s": seconds, "peak_mb": peak_mb, "figures": figures}))

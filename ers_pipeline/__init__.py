@@ -14,11 +14,10 @@ if TYPE_CHECKING:
     from ers_pipeline.baseline.control_plots import ControlPlots
     from ers_pipeline.baseline.sub_zones import SubZones
     from ers_pipeline.demo.files import write_demo
-    from ers_pipeline.errors import DownloadError, InputError
+    from ers_pipeline.errors import ClusterError, DownloadError, InputError, LedgerError
     from ers_pipeline.io.boundary import Boundary, read_boundary
     from ers_pipeline.io.maps import Maps, open_maps
     from ers_pipeline.ledger.audit import Audit, audit
-    from ers_pipeline.ledger.records import LedgerError
     from ers_pipeline.ledger.verify import Verification, verify
     from ers_pipeline.settings import Ecology, Parameters
     from ers_pipeline.stages.arrays import aggregate, biomass, cover_area, pixel_area, woody_mask
@@ -46,6 +45,7 @@ __all__ = [
     "Boundary",
     "Candidates",
     "Check",
+    "ClusterError",
     "Clusters",
     "ControlPlots",
     "DownloadError",
@@ -90,11 +90,10 @@ _HOMES = {
     "baseline.control_plots": ["ControlPlots"],
     "baseline.sub_zones": ["SubZones"],
     "demo.files": ["write_demo"],
-    "errors": ["DownloadError", "InputError"],
+    "errors": ["ClusterError", "DownloadError", "InputError", "LedgerError"],
     "io.boundary": ["Boundary", "read_boundary"],
     "io.maps": ["Maps", "open_maps"],
     "ledger.audit": ["Audit", "audit"],
-    "ledger.records": ["LedgerError"],
     "ledger.verify": ["Verification", "verify"],
     "settings": ["Ecology", "Parameters"],
     "stages.arrays": ["aggregate", "biomass", "cover_area", "pixel_area", "woody_mask"],

@@ -1,4 +1,4 @@
-"""The errors of bad input and of a failed download, and ways to report several causes at once."""
+"""The errors that users can mend, and ways to report several causes at once."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,6 +19,14 @@ class InputError(ValueError):
 
 class DownloadError(OSError):
     """Data that could not be downloaded. The message names the address, the cause and the fix."""
+
+
+class ClusterError(OSError):
+    """A dask cluster that cannot be reached or cannot do the work. The message names the fix."""
+
+
+class LedgerError(OSError):
+    """A ledger that is in use, damaged or not what it says. The message names the first cause."""
 
 
 class Problems:

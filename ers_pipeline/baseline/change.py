@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ers_pipeline.baseline.control_plots import ControlPlots
-from ers_pipeline.baseline.squares import Squares, block_of
+from ers_pipeline.baseline.squares import block_of
 from ers_pipeline.io.arrays import Floats, Integers
-from ers_pipeline.io.maps import Maps
 from ers_pipeline.methods.ers.cycles import baseline_change_tco2e
-from ers_pipeline.stages.measure import Surveyor
 from ers_pipeline.stages.stock import PlotStocks
 
 NEIGHBOURHOOD = 10  # squares to a side, within which changes are taken to correlate
@@ -39,13 +37,6 @@ class BaselineChange:
     plots: ControlPlots = field(repr=False, compare=False, metadata={"json": False})
     # Of each entry of `plots`, in both years.
     stocks_tco2e_ha: Floats = field(repr=False, compare=False, metadata={"json": False})
-
-
-def measure_squares(
-    squares: Squares, maps: Maps, earlier: tuple[Maps, ...], surveyor: Surveyor
-) -> PlotStocks:
-    polygons = squares.polygons(maps.agb.grid.crs)
-    return surveyor.measure_plots(f"the control plots in {maps.year}", polygons, maps, earlier)
 
 
 def change_of(

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ers_pipeline.baseline.places import Places
 from ers_pipeline.engine.lots import lots
-from ers_pipeline.engine.threads import default_threads, in_order
+from ers_pipeline.engine.threads import default_threads, on_threads
 from ers_pipeline.io.arrays import Flags, Floats, Integers
 
 NONE = -1
@@ -55,7 +55,7 @@ def nearest(
     kinds = np.where(is_known, np.where(is_class, zones.values, 0), NONE)
     _, kind = np.unique(kinds, axis=0, return_inverse=True)
     groups = [np.flatnonzero(kind == each) for each in range(kind.max() + 1)]
-    found = np.concatenate(list(in_order(search, groups, threads)))
+    found = np.concatenate(list(on_threads(search, groups, threads)))
     return np.asarray(found[np.argsort(np.concatenate(groups))])
 
 

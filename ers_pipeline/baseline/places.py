@@ -11,7 +11,7 @@ from geopandas import GeoDataFrame
 from ers_pipeline.baseline.indicators import Source
 from ers_pipeline.baseline.squares import Squares
 from ers_pipeline.baseline.vector_indicators import Polygons
-from ers_pipeline.engine.threads import default_threads, in_order
+from ers_pipeline.engine.threads import default_threads, on_threads
 from ers_pipeline.errors import blame
 from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.stages.display import Mapped
@@ -73,7 +73,7 @@ def read_values(sources: Sequence[Source], squares: Squares, surveyor: Surveyor)
             return source.read(squares, max(1, threads // len(sources)))
 
     values = np.empty((len(squares), len(sources)), np.float32, order="F")
-    for done, column in enumerate(in_order(read, sources, threads), start=1):
+    for done, column in enumerate(on_threads(read, sources, threads), start=1):
         values[:, done - 1] = column
         if surveyor.progress:
             surveyor.progress("the indicators", done, len(sources))

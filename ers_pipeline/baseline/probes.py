@@ -7,7 +7,9 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from threading import Lock
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
@@ -16,7 +18,7 @@ from numpy.typing import NDArray
 from ers_pipeline.baseline.squares import ROW, SIDE_M, Squares, grid_of
 from ers_pipeline.engine.plan import power_of_two
 from ers_pipeline.engine.subcells import SampledSubCells, Sampling, position_in
-from ers_pipeline.engine.threads import in_order
+from ers_pipeline.engine.threads import in_order, on_threads
 from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.grid import Grid
 
@@ -24,53 +26,70 @@ MOST_PER_SIDE, PER_CUT_SIDE = 5, 10
 WIDEST_PATCH, WIDEST_WINDOW = 256, 3000  # in squares, and in a raster's pixels
 POINTS_AT_ONCE = 2**17
 
+# Indicators share their patches. A prepared outline serves one thread at a time.
+_PATCHES: WeakKeyDictionary[Squares, dict[int, list["Patch"]]] = WeakKeyDictionary()
+CUTTING = Lock()
+
 
 @dataclass(frozen=True)
 class Patch:
-    """Squares that lie close together, and the smallest part of their grid that holds them."""
+    """Squares that lie close together, on the smallest part of their grid that holds them.
 
-    squares: Squares
+    It holds no geometry, so it is small enough to send to a worker.
+    """
+
     grid: Grid
-    row: Integers
-    column: Integers
+    is_present: Flags  # for each square of the grid
+    cut: Integers  # the positions of those that the boundary cuts
+    inside: Flags  # for each of their points and each of them
 
     @classmethod
     def of(cls, squares: Squares) -> "Patch":
         row, column = np.divmod(squares.id, ROW)
         top, left = int(row.min()), int(column.min())
-        shape = int(row.max()) - top + 1, int(column.max()) - left + 1
-        return cls(
-            squares, grid_of(squares.crs).window(top, left, *shape), row - top, column - left
-        )
+        is_present = np.zeros((row.max() - top + 1, column.max() - left + 1), bool)
+        is_present[row - top, column - left] = True
+        cut = np.flatnonzero(squares.share < 1)
+        grid = grid_of(squares.crs).window(top, left, *is_present.shape)
+        return cls(grid, is_present, cut, _points_inside(squares[cut]))
+
+    @cached_property
+    def row(self) -> Integers:
+        return np.repeat(np.arange(self.grid.height), self.is_present.sum(axis=1))
+
+    @cached_property
+    def column(self) -> Integers:
+        return np.flatnonzero(self.is_present) - self.row * self.grid.width
 
     def batches(self, per_side: int) -> Iterator["Batch"]:
         """Whole squares with that many points to a side, and cut ones with ten."""
-        is_cut = self.squares.share < 1
-        for chosen, side in ((~is_cut, per_side), (is_cut, PER_CUT_SIDE)):
-            which, at_once = np.flatnonzero(chosen), POINTS_AT_ONCE // side**2
-            for start in range(0, len(which), at_once):
-                yield Batch(self, which[start : start + at_once], side)
+        whole, at_once = (
+            np.delete(np.arange(len(self.row)), self.cut),
+            POINTS_AT_ONCE // per_side**2,
+        )
+        for start in range(0, len(whole), at_once):
+            yield Batch(whole[start : start + at_once], per_side, np.True_)
+        at_once = POINTS_AT_ONCE // PER_CUT_SIDE**2
+        for part in (slice(start, start + at_once) for start in range(0, len(self.cut), at_once)):
+            yield Batch(self.cut[part], PER_CUT_SIDE, self.inside[:, part])
+
+
+def _points_inside(squares: Squares) -> Flags:
+    """A sliver that holds no point counts them all."""
+    steps = ((np.arange(PER_CUT_SIDE) + 0.5) / PER_CUT_SIDE - 0.5) * SIDE_M
+    x, y = squares.centres().T
+    east, south = (step.reshape(-1, 1) for step in np.meshgrid(steps, steps))
+    inside: Flags = shapely.contains_xy(squares.outline, x + east, y - south)
+    return inside | ~inside.any(axis=0)
 
 
 @dataclass(frozen=True)
 class Batch:
     """Some squares of a patch. Arrays have a row for each point and a column for each square."""
 
-    patch: Patch
     which: Integers
     per_side: int
-
-    @cached_property
-    def counts(self) -> Flags | np.bool_:
-        """Which points lie inside the outline. A sliver that holds none counts them all."""
-        if self.patch.squares.share[self.which[0]] == 1:
-            return np.True_
-        squares = self.patch.squares[self.which]
-        steps = ((np.arange(self.per_side) + 0.5) / self.per_side - 0.5) * SIDE_M
-        x, y = squares.centres().T
-        east, south = (step.reshape(-1, 1) for step in np.meshgrid(steps, steps))
-        inside: Flags = shapely.contains_xy(squares.outline, x + east, y - south)
-        return inside | ~inside.any(axis=0)
+    counts: Flags | np.bool_  # the points that lie inside the outline
 
     def mean(self, values: NDArray[Any]) -> Floats:
         return np.asarray(np.mean(values, axis=0, where=self.counts))
@@ -134,12 +153,18 @@ def points_per_side(squares: Squares, raster: Grid) -> int:
 def over_patches(
     squares: Squares, rasters: Sequence[Grid], work: Callable[[Patch], Floats], threads: int | None
 ) -> Floats:
-    """What `work` gives each square. Patches are small enough to read the rasters under them."""
+    """What `work` gives each square. Patches are small enough to read the rasters under them.
+
+    With no raster to read, the work stays in this process.
+    """
     fineness = max((pixels_per_side(squares, raster) for raster in rasters), default=1)
     side = min(WIDEST_PATCH, power_of_two(WIDEST_WINDOW / fineness))
-    groups = squares.in_blocks(side)
-    parts = in_order(lambda group: work(Patch.of(squares[group])), groups, threads)
+    with CUTTING:
+        patches = _PATCHES.setdefault(squares, {})
+        if side not in patches:
+            patches[side] = [Patch.of(squares[group]) for group in squares.in_blocks(side)]
+    parts = (in_order if rasters else on_threads)(work, patches[side], threads)
     by_patch = np.concatenate(list(parts))
     values = np.empty_like(by_patch)
-    values[np.concatenate(groups)] = by_patch
+    values[np.concatenate(squares.in_blocks(side))] = by_patch
     return values

@@ -58,15 +58,15 @@ class Numbers(RasterIndicator):
         """The area that holds one of the codes."""
 
         per_side = points_per_side(squares, self.raster.grid)
+        work = partial(self._coded_share, per_side)
+        return float(over_patches(squares, [self.raster.grid], work, threads) @ squares.share)
 
-        def share(patch: Patch) -> Floats:
-            probe, found = Probe(patch, self.raster.grid, per_side), np.empty(len(patch.row))
-            is_code = np.isin(self.raster.read(probe.window), self.codes)
-            for batch in patch.batches(per_side):
-                found[batch.which] = batch.mean(is_code.take(probe.positions(batch)))
-            return found
-
-        return float(over_patches(squares, [self.raster.grid], share, threads) @ squares.share)
+    def _coded_share(self, per_side: int, patch: Patch) -> Floats:
+        probe, found = Probe(patch, self.raster.grid, per_side), np.empty(len(patch.row))
+        is_code = np.isin(self.raster.read(probe.window), self.codes)
+        for batch in patch.batches(per_side):
+            found[batch.which] = batch.mean(is_code.take(probe.positions(batch)))
+        return found
 
     def _read_patch(self, per_side: int, patch: Patch) -> Floats:
         probe, found = Probe(patch, self.raster.grid, per_side), np.empty(len(patch.row))

@@ -7,7 +7,8 @@ import typer
 
 from ers_pipeline.cli import terminal
 from ers_pipeline.cli.fail_on import FailOn, fail_if
-from ers_pipeline.cli.options import AsJson, ProjectFile, Threads
+from ers_pipeline.cli.options import AsJson, ProjectFile, Scheduler, Threads
+from ers_pipeline.cli.working import working
 
 
 def alerts(
@@ -25,6 +26,7 @@ def alerts(
     fail_on: FailOn = None,
     as_json: AsJson = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """List forest loss in the site, the belt and the hosting areas.
 
@@ -38,7 +40,7 @@ def alerts(
     from ers_pipeline.workflows.alerts import alerts as find_alerts
 
     with terminal.exit_status():
-        with terminal.progress() as progress:
+        with working(scheduler) as progress:
             found = find_alerts(
                 project,
                 since,

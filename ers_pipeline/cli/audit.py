@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, Threads
+from ers_pipeline.cli.options import AsJson, Scheduler, Threads
+from ers_pipeline.cli.working import working
 
 
 def audit(
@@ -20,6 +21,7 @@ def audit(
     ] = None,
     as_json: AsJson = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Check a ledger's hashes, and recompute its figures.
 
@@ -32,7 +34,7 @@ def audit(
     from ers_pipeline.report.json_file import to_json
 
     with terminal.exit_status():
-        with terminal.progress() as progress:
+        with working(scheduler) as progress:
             found = audit_ledger(
                 ledger, project=project, head=head, threads=threads, progress=progress
             )

@@ -5,10 +5,16 @@ from dataclasses import asdict
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, ProjectFile, Threads
+from ers_pipeline.cli.options import AsJson, ProjectFile, Scheduler, Threads
+from ers_pipeline.cli.working import working
 
 
-def check(project: ProjectFile, as_json: AsJson = False, threads: Threads = None) -> None:
+def check(
+    project: ProjectFile,
+    as_json: AsJson = False,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Check every input of a project, and list all problems at once.
 
     \b
@@ -18,7 +24,7 @@ def check(project: ProjectFile, as_json: AsJson = False, threads: Threads = None
     from ers_pipeline.report.json_file import to_json
     from ers_pipeline.workflows.check import check as check_project
 
-    with terminal.exit_status(), terminal.progress() as progress:
+    with terminal.exit_status(), working(scheduler) as progress:
         found = check_project(project, threads=threads, progress=progress)
     terminal.tell("Error", found.problems)
     terminal.tell("Warning", found.warnings)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, Threads
+from ers_pipeline.cli.options import AsJson, Scheduler, Threads
 from ers_pipeline.cli.run import run
 
 
@@ -16,6 +16,7 @@ def demo(
     ] = Path("ers-demo"),
     as_json: AsJson = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Write a synthetic example project and run it. Needs no network.
 
@@ -30,4 +31,4 @@ def demo(
         require_folder(folder)
         project = write_demo(folder)
     typer.echo(f"Wrote a synthetic project: {project}", err=True)
-    run(project, folder / "results", as_json=as_json, threads=threads)
+    run([project], folder / "results", as_json=as_json, threads=threads, scheduler=scheduler)

@@ -12,3 +12,6 @@ Threads = Annotated[
     typer.Option(min=1, metavar="N", help="Threads to use. Default: one per core, up to 8."),
 ]
 Rasters = Annotated[bool, typer.Option(help="Write the maps as GeoTIFFs in rasters/.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+]

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, ProjectFile, Threads
+from ers_pipeline.cli.options import AsJson, ProjectFile, Scheduler, Threads
+from ers_pipeline.cli.working import working
 
 
 def placebo(
@@ -15,6 +16,7 @@ def placebo(
     ] = 30,
     as_json: AsJson = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Measure the baseline's error on land that has no project.
 
@@ -27,7 +29,7 @@ def placebo(
     from ers_pipeline.workflows.placebo import placebo as run_placebo
 
     with terminal.exit_status():
-        with terminal.progress() as progress:
+        with working(scheduler) as progress:
             found = run_placebo(project, sites=sites, threads=threads, progress=progress)
         if as_json:
             print(to_json(found.to_dict()), end="")

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, Threads
+from ers_pipeline.cli.options import AsJson, Scheduler, Threads
+from ers_pipeline.cli.working import working
 from ers_pipeline.errors import InputError, Problems, blame
 
 FILE_KEYS = "path|crs|band|variable|scale|offset|nodata|units"
@@ -46,6 +47,7 @@ def stock(
     ] = False,
     as_json: AsJson = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Calculate one carbon stock, with no project file.
 
@@ -72,7 +74,7 @@ def stock(
     def flags(names: Iterable[str]) -> dict[str, Any]:
         return {name: flag_value(name, context.params.get(name)) for name in names}
 
-    with terminal.exit_status(), terminal.progress() as progress:
+    with terminal.exit_status(), working(scheduler) as progress:
         try:
             with Problems() as problems:
                 with problems.collect():

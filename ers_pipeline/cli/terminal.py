@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from ers_pipeline.errors import DownloadError, InputError
+from ers_pipeline.errors import ClusterError, DownloadError, InputError, LedgerError
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -62,7 +62,7 @@ def exit_status() -> Iterator[None]:
     except InputError as error:
         tell("Error", error.problems)
         raise typer.Exit(BAD_INPUT) from None
-    except DownloadError as error:
+    except (DownloadError, ClusterError, LedgerError) as error:
         tell("Error", [str(error)])
         raise typer.Exit(FAILED) from None
     except BrokenPipeError:

@@ -1,7 +1,5 @@
 """`ers verify`"""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +7,8 @@ import typer
 
 from ers_pipeline.cli import terminal
 from ers_pipeline.cli.fail_on import FailOn, fail_if
-from ers_pipeline.cli.options import AsJson, ProjectFile, Rasters, Threads
+from ers_pipeline.cli.options import AsJson, ProjectFile, Rasters, Scheduler, Threads
+from ers_pipeline.cli.working import working
 
 
 def verify(
@@ -35,6 +34,7 @@ def verify(
     fail_on: FailOn = None,
     as_json: AsJson = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Record every cycle that is due in a ledger. For scheduled jobs.
 
@@ -47,7 +47,7 @@ def verify(
     from ers_pipeline.report.json_file import to_json
 
     with terminal.exit_status():
-        with _ledger_failures(), terminal.progress() as progress:
+        with working(scheduler) as progress:
             done = record_cycles(
                 project,
                 ledger,
@@ -66,14 +66,3 @@ def verify(
     terminal.tell("Warning", done.warnings)
     is_reversal = any(c["reversal"] for c in done.cycles if c["year"] in done.recorded)
     fail_if(fail_on, reversal=is_reversal, warning=done.warnings)
-
-
-@contextmanager
-def _ledger_failures() -> Iterator[None]:
-    from ers_pipeline.ledger.records import LedgerError
-
-    try:
-        yield
-    except LedgerError as error:
-        terminal.tell("Error", [str(error)])
-        raise typer.Exit(terminal.FAILED) from None

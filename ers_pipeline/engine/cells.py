@@ -6,6 +6,7 @@ import numpy as np
 
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Coverage
+from ers_pipeline.engine.edges import Edges, count_up
 from ers_pipeline.engine.ground_area import pixel_area_ha
 from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.grid import Grid
@@ -20,24 +21,39 @@ class Cells:
     is_whole: Flags
     area_ha: Floats
     pixel_ha: Floats  # of every pixel in the block, inside a shape or not
+    has_site: bool = False  # whether label 0 is the site, and not a parcel beside a sliver of it
+    by_row: tuple[Edges, Integers] | None = None  # the outlines, cut at each row of pixels
 
     @classmethod
     def of(cls, block: Block) -> "Cells":
-        label, first, length, share = Coverage.of_pixels(block.edges, block.grid.shape).runs()
+        coverage = Coverage.of_pixels(block.edges, block.grid.shape)
+        label, first, length, share = coverage.runs()
         pixel = np.repeat(first - (np.cumsum(length) - length), length)
         pixel += np.arange(len(pixel))
         pixel_ha = pixel_area_ha(block.grid).ravel()
-        area_ha = np.repeat(share, length)
-        area_ha *= pixel_ha[pixel]
-        return cls(
-            np.repeat(label, length), pixel, np.repeat(share == 1, length), area_ha, pixel_ha
-        )
+        area_ha, is_whole = pixel_ha.take(pixel), np.ones(len(pixel), bool)
+        is_cut = share < 1
+        run, step = count_up(length[is_cut])
+        cut = (np.cumsum(length) - length)[is_cut][run] + step
+        area_ha[cut] *= share[is_cut][run]
+        is_whole[cut] = False
+        counts = np.bincount(label, length).astype(np.intp)
+        labels = np.repeat(np.arange(len(counts)), counts) if label.any() else np.zeros_like(pixel)
+        has_site = bool(block.labels[0] == 0)
+        return cls(labels, pixel, is_whole, area_ha, pixel_ha, has_site, coverage.by_row)
 
     @classmethod
     def none(cls, window: Grid) -> "Cells":
         """For reading a window's pixels with no shape on it."""
         empty = np.zeros(0, np.intp)
         return cls(empty, empty, empty > 0, np.zeros(0), pixel_area_ha(window).ravel())
+
+    def site_ha(self, flags: Flags) -> float:
+        """The site's area in the flagged pixels."""
+        if not flags.any():
+            return 0.0
+        site = slice(np.searchsorted(self.label, 1))
+        return float(self.area_ha[site][flags.take(self.pixel[site])].sum())
 
 
 def tally(table: Floats, row: Integers, column: Integers, amount: Floats) -> None:

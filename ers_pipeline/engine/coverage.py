@@ -23,12 +23,17 @@ class Coverage:
         self.cell_widths = np.diff(column_lines)
 
         pieces, row, _ = edges.cut_at_rows(row_lines)
+        self.by_row = pieces, row
         pieces, column, edge = pieces.cut_at_columns(column_lines)
-        self.keys, cell = np.unique(self._key(pieces.label, row[edge], column), return_inverse=True)
+        keys = self._key(pieces.label, row[edge], column)
+        order = np.argsort(keys, kind="stable")  # which is quick on runs that are in order
+        keys = keys[order]
+        first = np.flatnonzero(np.diff(keys, prepend=-1))
         drop = pieces.y1 - pieces.y0
         west_of_piece = (pieces.x0 + pieces.x1) / 2 - column_lines[column]
-        self.covered_height = np.cumsum(np.bincount(cell, drop))
-        self.shortfall = np.bincount(cell, drop * west_of_piece)
+        self.keys = keys[first]
+        self.covered_height = np.cumsum(np.add.reduceat(drop[order], first))
+        self.shortfall = np.add.reduceat((drop * west_of_piece)[order], first)
 
     @classmethod
     def of_pixels(cls, edges: Edges, shape: tuple[int, int]) -> "Coverage":

@@ -1,23 +1,25 @@
 """Counting land cover under cells, at the land-cover map's own resolution."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import get_args
+from typing import Protocol, get_args
 
 import numpy as np
 
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.coverage import Coverage
-from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, Sampling, SubCells
+from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, Sampling
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Floats, Integers
+from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.raster import NO_CODE, Raster
 from ers_pipeline.settings import LandClass
 
 CLASSES: tuple[str, ...] = (*get_args(LandClass), "missing")
-UNKNOWN = len(CLASSES)
-SUBCELLS_AT_ONCE = 2**19
+UNKNOWN = MIXED = len(CLASSES)  # Both send a pixel to be counted by its sub-cells.
+UNSEEN = UNKNOWN + 1
+SUBCELLS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,23 @@ class LandCover:
     sampling: Sampling | None
 
 
-def cover_under(
-    cover: LandCover | LandClass, block: Block, cells: Cells
-) -> "MappedCover | AssumedCover":
+class Cover(Protocol):
+    """The land cover under a block. Arrays have all its pixels, and are right for the wanted."""
+
+    def classes(self, wanted: Flags) -> Integers:
+        """The one class of each pixel, or MIXED."""
+
+    def centres(self, wanted: Flags) -> Integers:
+        """The class at each pixel's centre, or UNKNOWN."""
+
+    def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
+        """As `count`, for cells of mixed pixels."""
+
+    def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
+        """The hectares of each class under the chosen cells, by the group of each cell."""
+
+
+def cover_under(cover: LandCover | LandClass, block: Block, cells: Cells) -> Cover:
     if isinstance(cover, LandCover):
         return MappedCover(cover, block, cells)
     return AssumedCover(cover, cells)
@@ -44,15 +60,20 @@ class AssumedCover:
     name: LandClass
     cells: Cells
 
+    def classes(self, wanted: Flags) -> Integers:
+        return np.full(len(wanted), CLASSES.index(self.name), np.uint8)
+
+    def centres(self, wanted: Flags) -> Integers:
+        """The class stands for non-woody land alone, so it disagrees with no mask."""
+        return np.full(len(wanted), UNKNOWN, np.uint8)
+
     def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
         total = np.zeros((groups, len(CLASSES)))
         area_ha = np.bincount(group[chosen], self.cells.area_ha[chosen], groups)
         total[:, CLASSES.index(self.name)] = area_ha
         return total
 
-    def sample(self, chosen: Integers) -> Floats:
-        """The class stands for non-woody land alone, so it disagrees with no mask."""
-        return np.zeros(len(CLASSES))
+    count_mixed = count
 
 
 class MappedCover:
@@ -60,7 +81,7 @@ class MappedCover:
 
     def __init__(self, cover: LandCover, block: Block, cells: Cells) -> None:
         self.cover, self.block, self.cells = cover, block, cells
-        self.subcells: SubCells = (
+        self.subcells = (
             SampledSubCells(block.grid, cover.raster.grid, cover.sampling)
             if cover.sampling
             else ExactSubCells(block.grid, cover.raster.grid)
@@ -73,55 +94,97 @@ class MappedCover:
         self.class_of_code[list(cover.legend)] = [*map(CLASSES.index, cover.legend.values())]
         self.class_of_code[[int(code) for code in nodata]] = CLASSES.index("missing")
 
+    def classes(self, wanted: Flags) -> Integers:
+        """Most pixels lie in one class, and need no shares. Each is seen once for all years."""
+        if isinstance(self.subcells, SampledSubCells):
+            for pixel in self._unseen(self._sampled[0], wanted):
+                codes = self.codes.take(self.subcells.locate(*self._position(pixel)))
+                is_mixed = (codes != codes[0, 0]).any(axis=(0, 1))
+                self._sampled[0, pixel] = self._class_or_mixed(codes[0, 0], is_mixed)
+            return np.asarray(self._sampled[0])
+        return self._exact[0]
+
+    def centres(self, wanted: Flags) -> Integers:
+        if isinstance(self.subcells, SampledSubCells):
+            for pixel in self._unseen(self._sampled[1], wanted):
+                codes = self.codes.take(self.subcells.locate_centres(*self._position(pixel)))
+                self._sampled[1, pixel] = self.class_of_code.take(codes)
+            return np.asarray(self._sampled[1])
+        return self._exact[1]
+
     def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
-        """The hectares of each class under the chosen cells, by the group of each cell."""
-        total = np.zeros((groups, len(CLASSES)))
-        per_pixel = len(self.heights) * len(self.widths)
-        at_once = max(1, SUBCELLS_AT_ONCE // per_pixel)
-        for start in range(0, len(chosen), at_once):
-            cell = chosen[start : start + at_once]
-            row, column = self._position(cell)
-            codes = self.codes.take(self.subcells.locate(row, column))
-            area_ha = self.cells.area_ha[cell]
-            # Most pixels lie in one class, and need no shares.
-            mixed = np.flatnonzero((codes != codes[0, 0]).any(axis=(0, 1)))
-            parts_ha = self._shares(cell[mixed], row[mixed], column[mixed]) * area_ha[mixed]
-            self._add(total, group[cell[mixed]], codes.take(mixed, axis=2), parts_ha)
-            area_ha[mixed] = 0
-            self._add(total, group[cell], codes[0, 0], area_ha)
+        wanted = np.zeros(len(self.cells.pixel_ha), bool)
+        wanted[self.cells.pixel[chosen]] = True
+        classes = self.classes(wanted).take(self.cells.pixel[chosen])
+        total = self.count_mixed(chosen[classes == MIXED], group, groups)
+        plain = chosen[classes != MIXED]
+        tally(total, group[plain], classes[classes != MIXED], self.cells.area_ha[plain])
         return total
 
-    def sample(self, chosen: Integers) -> Floats:
-        """The hectares of each class, if each chosen cell took the class at its pixel's centre."""
-        codes = self.codes.take(self.subcells.locate_centres(*self._position(chosen)))
-        area_ha = np.bincount(self.class_of_code.take(codes), self.cells.area_ha[chosen], UNKNOWN)
-        return area_ha[:UNKNOWN].astype(np.float64)
+    def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
+        total, is_whole = np.zeros((groups, len(CLASSES))), self.cells.is_whole[chosen]
+        coverage = None if is_whole.all() else self._coverage(chosen[~is_whole])
+        for cells, cut_by in ((chosen[is_whole], None), (chosen[~is_whole], coverage)):
+            for cell in self._batches(cells):
+                row, column = self._position(self.cells.pixel[cell])
+                codes = self.codes.take(self.subcells.locate(row, column))
+                parts_ha = self._shares(cell, row, column, cut_by) * self.cells.area_ha[cell]
+                self._add(total, group[cell], codes, parts_ha)
+        return total
 
-    def _position(self, cell: Integers) -> tuple[Integers, Integers]:
-        pixel = self.cells.pixel[cell]
+    @cached_property
+    def _exact(self) -> tuple[Integers, Integers]:
+        assert isinstance(self.subcells, ExactSubCells)
+        centre, is_mixed = self.subcells.survey(self.codes.reshape(self.subcells.window.shape))
+        classes = self.class_of_code.take(centre.ravel())
+        return np.maximum(classes, is_mixed.ravel() * np.uint8(MIXED)), classes
+
+    @cached_property
+    def _sampled(self) -> Integers:
+        """Classes and centres as they become known. A pixel in no shape is never sampled."""
+        known = np.full((2, len(self.cells.pixel_ha)), UNKNOWN, np.uint8)
+        known[0, self.cells.pixel] = UNSEEN
+        known[1] = known[0]
+        return known
+
+    def _unseen(self, known: Integers, wanted: Flags) -> Iterator[Integers]:
+        return self._batches(np.flatnonzero(wanted & (known == UNSEEN)))
+
+    def _batches(self, items: Integers) -> Iterator[Integers]:
+        at_once = max(1, SUBCELLS_AT_ONCE // (len(self.heights) * len(self.widths)))
+        return (items[start : start + at_once] for start in range(0, len(items), at_once))
+
+    def _class_or_mixed(self, codes: Integers, is_mixed: Flags) -> Integers:
+        return np.maximum(self.class_of_code.take(codes), is_mixed * np.uint8(MIXED))
+
+    def _position(self, pixel: Integers) -> tuple[Integers, Integers]:
         row = pixel // self.block.grid.width
         return row, pixel - row * self.block.grid.width
 
-    def _shares(self, cell: Integers, row: Integers, column: Integers) -> Floats:
+    def _shares(
+        self, cell: Integers, row: Integers, column: Integers, coverage: Coverage | None
+    ) -> Floats:
         """Each sub-cell's share of its cell, by sub-row, sub-column and cell."""
         heights, widths = self.heights, self.widths
         shares: Floats = heights.take(row, axis=1)[:, None] * widths.take(column, axis=1)
-        cut = np.flatnonzero(~self.cells.is_whole[cell])
-        if cut.size:
-            sub_row = row[cut] * len(heights) + np.arange(len(heights))[:, None, None]
-            sub_column = column[cut] * len(widths) + np.arange(len(widths))[:, None]
-            inside = self._coverage.area_at(self.cells.label[cell[cut]], sub_row, sub_column)
-            inside += (inside.sum(axis=(0, 1)) == 0) * shares[..., cut]  # a sliver below rounding
-            shares[..., cut] = inside / inside.sum(axis=(0, 1))
-        return shares
+        if coverage is None:
+            return shares
+        sub_row = row * len(heights) + np.arange(len(heights))[:, None, None]
+        sub_column = column * len(widths) + np.arange(len(widths))[:, None]
+        inside = coverage.area_at(self.cells.label[cell], sub_row, sub_column)
+        inside += (inside.sum(axis=(0, 1)) == 0) * shares  # a sliver below rounding
+        return np.asarray(inside / inside.sum(axis=(0, 1)))
 
-    @cached_property
-    def _coverage(self) -> Coverage:
+    def _coverage(self, cut: Integers) -> Coverage:
+        """Of the sub-cells, in just those rows of each shape where a cut cell lies."""
+        assert self.cells.by_row
+        (pieces, piece_row), (height, width) = self.cells.by_row, self.block.grid.shape
+        needed = self.cells.label[cut] * height + self.cells.pixel[cut] // width
         lines = (
             np.append((cuts + np.arange(cuts.shape[1])).T, cuts.shape[1])
             for cuts in (self.subcells.row_cuts, self.subcells.column_cuts)
         )
-        return Coverage(self.block.edges, *lines)
+        return Coverage(pieces[np.isin(pieces.label * height + piece_row, needed)], *lines)
 
     def _add(self, total: Floats, group: Integers, codes: Integers, area_ha: Floats) -> None:
         classes = self.class_of_code.take(codes)

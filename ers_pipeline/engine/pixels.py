@@ -45,10 +45,10 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
         return values, as_t_ha(values, raster, cells.pixel_ha, parameters, agb_t_ha)
 
     agb_values, agb = read(maps.agb)
-    checked = {"agb": (agb_values, _is_impossible(agb) | maps.agb.may_be_nodata(agb_values))}
+    checked = {"agb": (agb_values, _is_impossible(agb, agb_values, maps.agb))}
     if isinstance(maps.agb_se, Raster):
         se_values, se = read(maps.agb_se, agb)
-        is_odd = _is_impossible(se) | maps.agb_se.may_be_nodata(se_values)
+        is_odd = _is_impossible(se, se_values, maps.agb_se)
         checked["agb_se"] = se_values, is_odd & ~checked["agb"][1]
     else:
         se = agb * maps.agb_se
@@ -88,8 +88,18 @@ def exceeds(t_ha: Floats, threshold: float) -> Flags:
     return t_ha > threshold * (1 + 1e-7)
 
 
-def _is_impossible(t_ha: Floats) -> Flags:
-    return (t_ha < 0) | exceeds(t_ha, HIGHEST_POSSIBLE_T_HA)
+def _is_impossible(t_ha: Floats, values: Floats, raster: Raster) -> Flags:
+    """The extremes settle most blocks, in a fraction of the time."""
+    lowest, highest = np.fmin.reduce(t_ha), np.fmax.reduce(t_ha)
+    top = np.array(highest if values is t_ha else np.fmax.reduce(values))
+    is_doubtful = any(
+        tile.undeclared_nodata is not None
+        and top >= tile.undeclared_nodata * tile.scale + tile.offset
+        for tile in raster.tiles
+    )
+    if lowest >= 0 and highest <= HIGHEST_POSSIBLE_T_HA and not is_doubtful:
+        return np.zeros(len(t_ha), bool)
+    return (t_ha < 0) | exceeds(t_ha, HIGHEST_POSSIBLE_T_HA) | raster.may_be_nodata(values)
 
 
 def as_t_ha(

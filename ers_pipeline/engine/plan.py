@@ -32,13 +32,26 @@ MOST_SAMPLES_PER_SIDE = 512
 
 
 @dataclass(frozen=True)
-class Job:
-    """What every block needs besides itself."""
-
+class Year:
     maps: Maps
-    parameters: Parameters
     land_cover: LandCover | LandClass
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every block needs besides itself: the years to measure, and the maps before them."""
+
+    years: tuple[Year, ...]
+    parameters: Parameters
     earlier: tuple[Maps, ...]  # oldest first
+
+    @property
+    def maps(self) -> Maps:
+        return self.years[0].maps
+
+    @property
+    def land_cover(self) -> LandCover | LandClass:
+        return self.years[0].land_cover
 
 
 @dataclass(frozen=True)
@@ -55,18 +68,23 @@ def plan(
     parcels: Geometries | None = None,
     block_size: int = BLOCK_SIZE,
     earlier: tuple[Maps, ...] = (),
+    later: tuple[Maps, ...] = (),
 ) -> Plan:
-    """The blocks that the site touches. The site has label 0, and its parcels follow."""
+    """The blocks that the site touches. The site has label 0, and its parcels follow.
+
+    `later` years are measured in the same pass, and must be on the same grid.
+    """
     grid = maps.agb.grid
     with blame(site.name):
         shapes = placed(np.array([site.outline]), site.crs, grid)
         if parcels is not None:
             shapes = np.append(shapes, placed(parcels, site.crs, grid))
         _require_overlap(site, shapes[0], maps.agb)
-        land_cover, fineness = _land_cover(maps, parameters, shapes[0])
-        block_shape = _block_shape(maps.agb, block_size, fineness)
+        covers = [_land_cover(each, parameters, shapes[0]) for each in (maps, *later)]
+        block_shape = _block_shape(maps.agb, block_size, max(fineness for _, fineness in covers))
         blocks = split(Edges.of(shapes, grid), grid, block_shape)
-    return Plan(Job(maps, parameters, land_cover, earlier), block_shape, blocks)
+    years = tuple(map(Year, (maps, *later), (cover for cover, _ in covers)))
+    return Plan(Job(years, parameters, earlier), block_shape, blocks)
 
 
 def placed(shapes: Geometries, crs: CRS, grid: Grid) -> Geometries:

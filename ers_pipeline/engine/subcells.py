@@ -1,41 +1,24 @@
 """Dividing biomass pixels into sub-cells that each lie in one land-cover pixel.
 
 Biomass is never resampled, and neither is land cover: each sub-cell looks its class up.
+
+Both kinds of sub-cells have a `window`, the land-cover pixels under the block. Every pixel has the
+same number of sub-cells, though some may have no area: `row_cuts[i, row]` is where sub-row i of a
+row begins, from 0 to 1, and likewise `column_cuts`. `locate` gives positions in the flattened
+window, by sub-row, sub-column and pixel.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ers_pipeline.engine.lattice import Lattice
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Floats, Integers
+from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.geodesy import transformer, unwrap
 from ers_pipeline.io.grid import Grid
-
-
-class SubCells(Protocol):
-    """The sub-cells of a block. Every pixel has the same number, though some may have no area.
-
-    `row_cuts[i, row]` is where sub-row i of that row begins, from 0 to 1. Likewise for columns.
-    """
-
-    @property
-    def window(self) -> Grid:
-        """The land-cover pixels under the block."""
-
-    @property
-    def row_cuts(self) -> Floats: ...
-
-    @property
-    def column_cuts(self) -> Floats: ...
-
-    def locate(self, row: Integers, column: Integers) -> Integers:
-        """Positions in the flattened window, by sub-row, sub-column and pixel."""
-
-    def locate_centres(self, row: Integers, column: Integers) -> Integers:
-        """The position in the flattened window of each pixel's centre."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +36,7 @@ class _Axis:
         first, last = np.floor(lines[:-1]), np.ceil(lines[1:]) - 1
         index = first + np.arange((last - first).max() + 1)[:, None]
         cuts = np.clip((index - lines[:-1]) / np.diff(lines), 0, 1)
-        centres = np.floor((lines[:-1] + lines[1:]) / 2 + 1e-6)
+        centres = np.minimum(np.floor((lines[:-1] + lines[1:]) / 2 + 1e-6), last)
         return cls(
             start=int(first[0]),
             length=int(last[-1] - first[0]) + 1,
@@ -78,9 +61,27 @@ class ExactSubCells:
         across = self._columns.index.take(column, axis=1)
         return np.asarray(self._row_starts.take(row, axis=1)[:, None] + across)
 
-    def locate_centres(self, row: Integers, column: Integers) -> Integers:
-        row_starts = self._rows.centres * self.window.width
-        return np.asarray(row_starts[row] + self._columns.centres[column])
+    def survey(self, codes: Integers) -> tuple[Integers, Flags]:
+        """For all pixels: the code at the centre, and whether any sub-cell has another."""
+        rows, columns = self._rows, self._columns
+        strip = _pick(codes, rows.centres, 0)
+        differs = np.zeros(strip.shape, bool)
+        for index in rows.index:
+            differs |= _pick(codes, index, 0) != strip
+        centre = np.ascontiguousarray(_pick(strip, columns.centres, 1))
+        is_mixed = np.zeros(centre.shape, bool)
+        for index in columns.index:
+            is_mixed |= _pick(differs, index, 1)
+            is_mixed |= _pick(strip, index, 1) != centre
+        return centre, is_mixed
+
+
+def _pick(values: NDArray[Any], index: Integers, axis: int) -> NDArray[Any]:
+    """`take`, or a view where the steps are even, as they are for grids that line up."""
+    steps = np.unique(np.diff(index))
+    if len(steps) != 1 or steps[0] < 1:
+        return values.take(index, axis)
+    return values.swapaxes(0, axis)[index[0] : index[-1] + 1 : steps[0]].swapaxes(0, axis)
 
 
 @dataclass(frozen=True)

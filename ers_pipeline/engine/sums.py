@@ -3,19 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.history import History
-from ers_pipeline.engine.land_cover import CLASSES, cover_under
-from ers_pipeline.engine.pixels import Pixels, Status, exceeds, read_pixels
+from ers_pipeline.engine.kinds import FIRST_BAND, GAPS, GROUP, MIXED_KIND, OPEN, kinds_of
+from ers_pipeline.engine.kinds import band_of as band_of
+from ers_pipeline.engine.land_cover import CLASSES, Cover, cover_under
+from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job, Plan
 from ers_pipeline.engine.threads import in_order
 from ers_pipeline.io.arrays import Floats, Integers
 
-CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
+CELLS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
 
 
 @dataclass
@@ -62,75 +65,91 @@ def sum_blocks(
     agb_steps: Sequence[float],
     threads: int | None,
     progress: Callable[[int, int], None],
-) -> Sums:
-    """The sums of all blocks. A band of AGB ends at each of the steps, and includes it."""
-    total = Sums.zero(labels, len(agb_steps) + 1)
+) -> list[Sums]:
+    """Each year's sums of all blocks. A band of AGB ends at each of the steps, and includes it."""
+    totals = [Sums.zero(labels, len(agb_steps) + 1) for _ in plan.job.years]
     parts = in_order(partial(sum_block, plan.job, agb_steps), plan.blocks, threads)
-    for done, (block, part) in enumerate(zip(plan.blocks, parts, strict=True), start=1):
-        total.add(part, block.labels)
+    for done, (block, by_year) in enumerate(zip(plan.blocks, parts, strict=True), start=1):
+        for total, part in zip(totals, by_year, strict=True):
+            total.add(part, block.labels)
         progress(done, len(plan.blocks))
-    return total
+    return totals
 
 
-def sum_block(job: Job, agb_steps: Sequence[float], block: Block) -> Sums:
-    cells = Cells.of(block)
-    pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
-    cover = cover_under(job.land_cover, block, cells)
-    history = History.of(job.earlier, job.parameters, block.grid, cells) if job.earlier else None
-    sums = Sums.zero(len(block.labels), len(agb_steps) + 1)
-    site_cells = np.searchsorted(cells.label, 1) if block.labels[0] == 0 else 0
-    for start in range(0, len(cells.pixel), CELLS_AT_ONCE):
-        batch = slice(start, start + CELLS_AT_ONCE)
-        status = pixels.status[cells.pixel[batch]]
-        tally(sums.status_ha, cells.label[batch], status, cells.area_ha[batch])
-        non_woody = start + np.flatnonzero(status == Status.NON_WOODY.value)
-        woody = start + np.flatnonzero(status == Status.WOODY.value)
-        if history:
-            _add_cleared(sums, cells, non_woody[history.was_woody[non_woody]])
-            _add_moves(sums, cells, pixels, history, woody, agb_steps)
-            non_woody = non_woody[~history.was_woody[non_woody]]
-        sums.cover_ha += cover.count(non_woody, cells.label, len(block.labels))
-        in_site = slice(np.searchsorted(woody, site_cells))
-        _add_woody(sums, cells, pixels, woody, in_site, agb_steps)
-        sums.cover_under_woody_ha += cover.sample(woody[in_site])
-    sums.impossible = pixels.impossible
+def sum_block(job: Job, agb_steps: Sequence[float], block: Block) -> list[Sums]:
+    """The years share the block's cells, and its land cover while that stays the same map."""
+    cells, found = Cells.of(block), []
+    history = History.of(job.earlier, job.parameters, block.grid, cells)
+    for land_cover, years in groupby(job.years, lambda year: year.land_cover):
+        cover = cover_under(land_cover, block, cells)
+        for year in years:
+            pixels = read_pixels(year.maps, job.parameters, block.grid, cells)
+            found.append(_sum_year(len(block.labels), cells, pixels, cover, history, agb_steps))
+            history = history.then(pixels)
+    return found
+
+
+def _sum_year(
+    labels: int, cells: Cells, pixels: Pixels, cover: Cover, past: History, steps: Sequence[float]
+) -> Sums:
+    band = band_of(pixels.agb_t_ha, steps)
+    kind = kinds_of(pixels, band, cover, past).take(cells.pixel)
+    area_ha, agb_t, se_t, se_square_t2 = _by_kind(labels, len(steps) + 1, cells, pixels, kind)
+
+    status_ha = area_ha[:, GAPS, : len(Status)].copy()
+    status_ha[:, Status.NON_WOODY] = area_ha[:, OPEN].sum(axis=1)
+    status_ha[:, Status.WOODY] = area_ha[:, FIRST_BAND:].sum(axis=(1, 2))
+    mixed_ha = cover.count_mixed(np.flatnonzero(kind == MIXED_KIND), cells.label, labels)
+    sums = Sums(
+        status_ha,
+        area_ha[:, OPEN, : len(CLASSES)] + mixed_ha,
+        agb_t[:, FIRST_BAND:].sum(axis=2),
+        se_t[:, FIRST_BAND:].sum(axis=2),
+        se_square_t2[:, FIRST_BAND:].sum(axis=2),
+        moved_agb_t=_moved(labels, cells, pixels, band, past.last, steps),
+        impossible=pixels.impossible,
+    )
+    if cells.has_site:
+        sums.cover_under_woody_ha = area_ha[0, FIRST_BAND:, : len(CLASSES)].sum(axis=0)
+        is_woody, no_biomass = pixels.status == Status.WOODY.value, pixels.agb_t_ha == 0
+        sums.woody_zero_agb_ha = cells.site_ha(is_woody & no_biomass)
+        sums.woody_zero_se_ha = cells.site_ha(is_woody & (pixels.se_t_ha == 0) & ~no_biomass)
     return sums
 
 
-def band_of(agb_t_ha: Floats, agb_steps: Sequence[float]) -> Integers:
-    band = np.zeros(len(agb_t_ha), np.uint8)
-    for step in agb_steps:
-        band += exceeds(agb_t_ha, step)
-    return band
+def _by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: Integers) -> Floats:
+    """Area, AGB, error and squared error, each by label, group of kinds and kind."""
+    tables = np.zeros((4, labels, (FIRST_BAND + bands) * GROUP))
+    for start in range(0, len(kind), CELLS_AT_ONCE):
+        batch = slice(start, start + CELLS_AT_ONCE)
+        pixel, area_ha, label = cells.pixel[batch], cells.area_ha[batch], cells.label[batch]
+        rows, place = tables[:, label[0] : label[-1] + 1], kind[batch].astype(np.intp)
+        if label[0] != label[-1]:
+            place += (label - label[0]) * tables.shape[2]
+        with np.errstate(all="ignore"):  # Gaps hold anything, and their kinds are not read.
+            se_t = pixels.se_t_ha.take(pixel) * area_ha
+            amounts = area_ha, pixels.agb_t_ha.take(pixel) * area_ha, se_t, se_t * se_t
+            for table, amount in zip(rows, amounts, strict=True):
+                table += np.bincount(place, amount, table.size).reshape(table.shape)
+    return tables.reshape(4, labels, -1, GROUP)
 
 
-def _add_woody(
-    sums: Sums, cells: Cells, pixels: Pixels, woody: Integers, site: slice, steps: Sequence[float]
-) -> None:
-    label, pixel, area_ha = cells.label[woody], cells.pixel[woody], cells.area_ha[woody]
-    agb_t_ha, se_t_ha = pixels.agb_t_ha[pixel], pixels.se_t_ha[pixel]
-    band, se_t = band_of(agb_t_ha, steps), se_t_ha * area_ha
-    tally(sums.agb_t, label, band, agb_t_ha * area_ha)
-    tally(sums.se_t, label, band, se_t)
-    tally(sums.se_square_t2, label, band, se_t * se_t)
-    no_biomass = agb_t_ha[site] == 0
-    sums.woody_zero_agb_ha += float(area_ha[site][no_biomass].sum())
-    sums.woody_zero_se_ha += float(area_ha[site][(se_t_ha[site] == 0) & ~no_biomass].sum())
-
-
-def _add_cleared(sums: Sums, cells: Cells, cleared: Integers) -> None:
-    """Land that has lost its trees is bare, whatever the land cover says."""
-    area_ha = np.bincount(cells.label[cleared], cells.area_ha[cleared], len(sums.cover_ha))
-    sums.cover_ha[:, CLASSES.index("bare_or_crop")] += area_ha
-
-
-def _add_moves(
-    sums: Sums, cells: Cells, pixels: Pixels, past: History, woody: Integers, steps: Sequence[float]
-) -> None:
-    woody = woody[past.last_agb_t_ha[woody] > 0]
-    agb_t_ha = pixels.agb_t_ha[cells.pixel[woody]]
-    before, now = band_of(past.last_agb_t_ha[woody], steps), band_of(agb_t_ha, steps)
-    moved = np.flatnonzero(before != now)
-    label, agb_t = cells.label[woody[moved]], agb_t_ha[moved] * cells.area_ha[woody[moved]]
-    tally(sums.moved_agb_t, label, now[moved], agb_t)
-    tally(sums.moved_agb_t, label, before[moved], -agb_t)
+def _moved(
+    labels: int,
+    cells: Cells,
+    now: Pixels,
+    band: Integers,
+    last: Pixels | None,
+    steps: Sequence[float],
+) -> Floats:
+    """The AGB that entered each band since the last maps, less what left it."""
+    moved_t = np.zeros((labels, len(steps) + 1))
+    if last and steps:
+        before = band_of(last.agb_t_ha, steps)
+        stays_woody = (now.status == Status.WOODY.value) & (last.status == Status.WOODY.value)
+        moved = np.flatnonzero((stays_woody & (before != band)).take(cells.pixel))
+        pixel = cells.pixel[moved]
+        agb_t = now.agb_t_ha[pixel] * cells.area_ha[moved]
+        tally(moved_t, cells.label[moved], band[pixel], agb_t)
+        tally(moved_t, cells.label[moved], before[pixel], -agb_t)
+    return moved_t

@@ -1,11 +1,14 @@
-"""Doing independent pieces of work on threads, with the results in a fixed order."""
+"""Doing independent pieces of work at once, with the outcomes in a fixed order."""
 
 import os
+import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 MOST_DEFAULT_THREADS = 8  # each holds a block in memory
+AHEAD = 4  # pieces begun or waiting, for each thread
 
 Piece = TypeVar("Piece")
 Outcome = TypeVar("Outcome")
@@ -14,15 +17,44 @@ Outcome = TypeVar("Outcome")
 def in_order(
     work: Callable[[Piece], Outcome], pieces: Iterable[Piece], threads: int | None
 ) -> Iterator[Outcome]:
-    """The outcome of each piece. After a failure, no further piece is begun."""
+    """On the active dask.distributed client if there is one, and else on threads.
+
+    The work and its pieces should be small, and open their files themselves.
+    """
+    if "distributed" in sys.modules:  # It is slow to import, and no client exists without it.
+        from ers_pipeline.engine.cluster import active_client, on_cluster
+
+        if client := active_client():
+            return on_cluster(client, work, pieces)
+    return on_threads(work, pieces, threads)
+
+
+def on_threads(
+    work: Callable[[Piece], Outcome], pieces: Iterable[Piece], threads: int | None
+) -> Iterator[Outcome]:
+    """In this process. After a failure, no further piece is begun."""
+    threads = threads or default_threads()
     if threads == 1:  # A new thread would have to build its own coordinate transformers.
         yield from map(work, pieces)
         return
-    with ThreadPoolExecutor(threads or default_threads()) as pool:
-        try:
-            yield from pool.map(work, pieces)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with ThreadPoolExecutor(threads) as pool:
+        for future in ahead(lambda piece: pool.submit(work, piece), pieces, AHEAD * threads):
+            yield future.result()
+
+
+def ahead(submit: Callable[[Piece], Any], pieces: Iterable[Piece], count: int) -> Iterator[Any]:
+    """Each piece's future, with only some submitted beyond it, so that memory stays level."""
+    futures: deque[Any] = deque()
+    try:
+        for piece in pieces:
+            futures.append(submit(piece))
+            if len(futures) > count:
+                yield futures.popleft()
+        while futures:
+            yield futures.popleft()
+    finally:
+        for future in futures:
+            future.cancel()
 
 
 def default_threads() -> int:

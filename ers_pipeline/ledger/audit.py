@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ers_pipeline.errors import InputError
+from ers_pipeline.errors import InputError, LedgerError
 from ers_pipeline.io.files import require_file
 from ers_pipeline.ledger import arithmetic, contents, remeasure
 from ers_pipeline.ledger.arithmetic import Claims, Json
-from ers_pipeline.ledger.records import LedgerError, Record, read_records
+from ers_pipeline.ledger.records import Record, read_records
 from ers_pipeline.stages.measure import Progress
 
 # Arithmetic agrees to rounding. Stocks may differ a little more under other libraries.

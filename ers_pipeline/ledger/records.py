@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ers_pipeline.errors import LedgerError
 from ers_pipeline.io.files import sha256_of
 
 FORMAT_VERSION = 1
@@ -15,10 +16,6 @@ SEAL, PENDING = ".sha256", ".pending"
 MANIFEST = "record.json"
 # What file managers leave in any folder that they show.
 LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
-
-
-class LedgerError(OSError):
-    """A ledger that is in use, damaged or not what it says. The message names the first cause."""
 
 
 @dataclass(frozen=True)

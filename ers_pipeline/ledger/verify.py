@@ -7,10 +7,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ers_pipeline.errors import InputError
+from ers_pipeline.errors import InputError, LedgerError
 from ers_pipeline.ledger.amendments import differences
 from ers_pipeline.ledger.recording import Recorder
-from ers_pipeline.ledger.records import LedgerError, read_records
+from ers_pipeline.ledger.records import read_records
 from ers_pipeline.ledger.restatement import restatements
 from ers_pipeline.ledger.writing import locked
 from ers_pipeline.project.loading import load_project

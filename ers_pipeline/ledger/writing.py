@@ -14,6 +14,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ers_pipeline.errors import LedgerError
 from ers_pipeline.io.files import sha256_of
 from ers_pipeline.ledger.records import (
     FORMAT_VERSION,
@@ -21,7 +22,6 @@ from ers_pipeline.ledger.records import (
     NAME,
     PENDING,
     SEAL,
-    LedgerError,
     Record,
     pending_seal,
     seal_text,

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from threading import Lock
 
 import numpy as np
@@ -69,7 +70,7 @@ def find_patches(
     grid = raster.grid
     edges = Edges.of(placed(np.array([area.outline]), area.crs, grid), grid)
     blocks = split(edges, grid, (BLOCK_SIZE, BLOCK_SIZE))
-    found = list(in_order(lambda block: _pieces(block, raster, decode, since), blocks, threads))
+    found = list(in_order(partial(_pieces, raster, decode, since), blocks, threads))
     patches = _joined(pd.concat([pieces for pieces, _ in found], ignore_index=True))
     outlines = shapely.transform(
         patches.pop("shape").to_numpy(object),
@@ -79,7 +80,7 @@ def find_patches(
 
 
 def _pieces(
-    block: Block, raster: Raster, decode: Decoder, since: date
+    raster: Raster, decode: Decoder, since: date, block: Block
 ) -> tuple[pd.DataFrame, float]:
     """Shapes in whole pixels of the raster, so that those of two blocks meet exactly."""
     cells = Cells.of(block)

@@ -1,6 +1,6 @@
 """A site's stock, and its parcels', from one pass over the maps."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -70,37 +70,63 @@ class Surveyor:
         Land that was woody in any of the `earlier` maps, and is so no more, is bare.
         """
         shapes = np.array(list(parcels.values())) if parcels else None
-        whole, totals, roots, non_woody = self._survey(site, maps, shapes, woody_only, earlier)
-        parts = [
-            replace(totals.stock(label, roots, non_woody, self.parameters), id=id_)
-            for label, id_ in enumerate(parcels or {}, start=1)
-        ]
+        (sums,) = self._sums(site, [maps], shapes, earlier)
+        whole, totals, roots, non_woody = self._survey(site, maps, sums, woody_only, earlier)
+        parts = totals.parcels(list(parcels or {}), roots, non_woody, self.parameters)
         notes = (f"{site.name}: {note}" for note in self._check_parcels(parts))
-        return replace(whole, parcels=tuple(parts), warnings=(*whole.warnings, *notes))
+        return replace(whole, parcels=parts, warnings=(*whole.warnings, *notes))
+
+    def measure_years(self, sites: Sequence[Boundary], years: Sequence[Maps]) -> list[Stock]:
+        """One site, named for each year, from one pass. Each year is earlier for the next."""
+        by_year = zip(sites, years, self._sums(sites[0], years, None, ()), strict=True)
+        return [
+            self._survey(site, maps, sums, False, tuple(years[:index]))[0]
+            for index, (site, maps, sums) in enumerate(by_year)
+        ]
 
     def measure_plots(
         self, name: str, plots: Geometries, maps: Maps, earlier: tuple[Maps, ...] = ()
     ) -> PlotStocks:
         """Polygons in the AGB map's CRS that do not overlap, and may be very many."""
-        site = from_shape(name, shapely.multipolygons(plots), maps.agb.grid.crs)
-        whole, totals, roots, non_woody = self._survey(site, maps, plots, False, earlier)
-        return PlotStocks(whole, *totals.per_hectare(roots, non_woody, self.parameters))
+        return self.measure_plots_in_years([name], plots, [maps], earlier)[0]
 
-    def _survey(
+    def measure_plots_in_years(
+        self,
+        names: Sequence[str],
+        plots: Geometries,
+        years: Sequence[Maps],
+        earlier: tuple[Maps, ...],
+    ) -> list[PlotStocks]:
+        site, found = from_shape(names[0], shapely.multipolygons(plots), years[0].agb.grid.crs), []
+        by_year = zip(names, years, self._sums(site, years, plots, earlier), strict=True)
+        for name, maps, sums in by_year:
+            named = replace(site, name=name)
+            whole, totals, roots, non_woody = self._survey(named, maps, sums, False, earlier)
+            found.append(PlotStocks(whole, *totals.per_hectare(roots, non_woody, self.parameters)))
+            earlier = (*earlier, maps)
+        return found
+
+    def _sums(
         self,
         site: Boundary,
-        maps: Maps,
+        years: Sequence[Maps],
         parcels: Geometries | None,
-        woody_only: bool,
         earlier: tuple[Maps, ...],
+    ) -> list[Sums]:
+        """The years must share a grid."""
+        steps = pools.agb_steps(root_bands(self.ecology, self.parameters))
+        later, labels = tuple(years[1:]), 1 if parcels is None else len(parcels) + 1
+        work = plan(site, years[0], self.parameters, parcels, self.block_size, earlier, later)
+        report = partial(self.progress or (lambda *_: None), site.name)
+        with blame(site.name):
+            return sum_blocks(work, labels, steps, self.threads, report)
+
+    def _survey(
+        self, site: Boundary, maps: Maps, sums: Sums, woody_only: bool, earlier: tuple[Maps, ...]
     ) -> tuple[Stock, Totals, Floats, pools.NonWoody]:
         """The site's stock, and what its parcels' stocks follow from."""
         bands = root_bands(self.ecology, self.parameters)
-        work = plan(site, maps, self.parameters, parcels, self.block_size, earlier)
-        labels = 1 if parcels is None else len(parcels) + 1
-        report = partial(self.progress or (lambda *_: None), site.name)
         with blame(site.name):
-            sums = sum_blocks(work, labels, pools.agb_steps(bands), self.threads, report)
             notes = list(_excuse_missing_cover(sums)) if woody_only else []
             checks = quality.assess(sums)
             # Land cover that dates from an earlier year is bound to disagree where trees grew.
@@ -147,7 +173,7 @@ class Surveyor:
         quality.require_small_gap(gap_ha, area_ha, self.parameters.max_gap, causes)
         return list(quality.findings(checks, sums, gap_ha, causes))
 
-    def _check_parcels(self, parcels: list[Stock]) -> Iterator[str]:
+    def _check_parcels(self, parcels: Sequence[Stock]) -> Iterator[str]:
         max_gap = self.parameters.max_gap
         if patchy := [str(part.id) for part in parcels if part.gap_ha > max_gap * part.area_ha]:
             more = f" and {len(patchy) - 10} more" if len(patchy) > 10 else ""

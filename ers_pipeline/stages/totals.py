@@ -1,6 +1,7 @@
 """From the engine's sums to stocks: gaps are filled, then ERS M001 Eq. 1 to 6 and 23 to 28."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from ers_pipeline.engine.land_cover import CLASSES
 from ers_pipeline.engine.pixels import Status
 from ers_pipeline.engine.sums import Sums
 from ers_pipeline.io.arrays import Floats
+from ers_pipeline.io.boundary import ParcelId
 from ers_pipeline.methods.ers import stocks, uncertainty
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.pools import NonWoody
@@ -55,23 +57,39 @@ class Totals:
     def stock(
         self, label: int, root_shoot: Floats, non_woody: NonWoody, parameters: Parameters
     ) -> Stock:
-        area_ha, gap_ha = float(self.area_ha[label]), float(self.gap_ha[label])
-        cover, sums = (
-            Cover(*self.cover_ha[label].tolist()),
-            self._sums(label, root_shoot, non_woody),
-        )
-        root_jump_t = float(self.moved_agb_t[label] @ root_shoot)
-        return stock_of(area_ha, gap_ha, cover, sums, parameters, root_jump_t)
+        (stock,) = self._stocks(slice(label, label + 1), [None], root_shoot, non_woody, parameters)
+        return stock
 
-    def _sums(self, label: int, root_shoot: Floats, non_woody: NonWoody) -> RasterSums:
-        bands = root_shoot, self.agb_t[label], self.se_t[label], self.se_norm_t[label] ** 2
-        return RasterSums(
-            tuple(map(Band, *(column.tolist() for column in bands))),
+    def parcels(
+        self,
+        ids: Sequence[ParcelId],
+        root_shoot: Floats,
+        non_woody: NonWoody,
+        parameters: Parameters,
+    ) -> tuple[Stock, ...]:
+        return tuple(self._stocks(slice(1, None), ids, root_shoot, non_woody, parameters))
+
+    def _stocks(
+        self,
+        labels: slice,
+        ids: Sequence[ParcelId | None],
+        root_shoot: Floats,
+        non_woody: NonWoody,
+        parameters: Parameters,
+    ) -> Iterator[Stock]:
+        ratios = root_shoot.tolist()
+        defaults = (
             non_woody.shrubland_agb_t_ha,
             non_woody.grassland_agb_t_ha,
             non_woody.root_shoot,
             non_woody.relative_uncertainty,
         )
+        tables = self.area_ha, self.gap_ha, self.cover_ha, self.moved_agb_t @ root_shoot
+        by_band = self.agb_t, self.se_t, self.se_norm_t**2
+        rows = zip(ids, *(table[labels].tolist() for table in (*tables, *by_band)), strict=True)
+        for id_, area_ha, gap_ha, cover, root_jump_t, *bands in rows:
+            sums = RasterSums(tuple(map(Band, ratios, *bands)), *defaults)
+            yield stock_of(area_ha, gap_ha, Cover(*cover), sums, parameters, root_jump_t, id_)
 
     def per_hectare(
         self, root_shoot: Floats, non_woody: NonWoody, parameters: Parameters
@@ -103,6 +121,7 @@ def stock_of(
     sums: RasterSums,
     parameters: Parameters,
     root_jump_t: float = 0.0,
+    id_: ParcelId | None = None,
 ) -> Stock:
     """Any stock can be worked out again under other parameters, without the maps."""
     woody_agb_t = math.fsum(band.agb_t for band in sums.bands)
@@ -143,6 +162,7 @@ def stock_of(
         biomass_t=biomass_t,
         stock_tco2e=stocks.carbon_stock_tco2e(biomass_t, fraction),
         uncertainty_tco2e=uncertainty.stock_uncertainty_tco2e(uncertainty_t, fraction),
+        id=id_,
         sums=sums,
         root_jump_t=root_jump_t,
     )

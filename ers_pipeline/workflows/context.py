@@ -1,6 +1,7 @@
 """What the steps of one run share: inputs that are opened once, and what they had to report."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -101,12 +102,26 @@ class Context:
         return tuple(self.maps(earlier) for earlier in years if years[0] <= earlier < year)
 
     def stock(self, year: int) -> Stock:
-        """The restoration site's."""
+        """The restoration site's. That of year 0 comes with those of all cycles, in one pass."""
+        if year == self.project.start_year and self.years and not self._stocks:
+            self._stocks = self._all_years([year, *self.years])
         if year not in self._stocks:
-            is_year_0 = year == self.project.start_year
-            site = self.site if is_year_0 else in_year(self.site, year)
-            self._stocks[year] = self.measure(site, year)
-        return self._stocks[year]
+            self._stocks[year] = self.measure(self._site_in(year), year)
+        return self.note(self._stocks[year])
+
+    def _all_years(self, years: list[int]) -> dict[int, Stock]:
+        """Nothing if that fails, since a year by itself says better what is wrong with it."""
+        with suppress(InputError):
+            if self.share_a_grid(years):
+                sites, maps = [*map(self._site_in, years)], [*map(self.maps, years)]
+                return dict(zip(years, self.surveyor.measure_years(sites, maps), strict=True))
+        return {}
+
+    def share_a_grid(self, years: list[int]) -> bool:
+        return all(self.maps(years[0]).agb.grid.locate(self.maps(year).agb.grid) for year in years)
+
+    def _site_in(self, year: int) -> Boundary:
+        return self.site if year == self.project.start_year else in_year(self.site, year)
 
     def measure(
         self,

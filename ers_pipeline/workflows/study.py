@@ -1,5 +1,6 @@
 """The steps of a project's dynamic baseline, each done once and only when it is asked for."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from ers_pipeline.baseline import candidates
 from ers_pipeline.baseline.candidates import Candidates
-from ers_pipeline.baseline.change import BaselineChange, change_of, estimate, measure_squares
+from ers_pipeline.baseline.change import BaselineChange, change_of, estimate
 from ers_pipeline.baseline.clusters import Clusters, find_clusters
 from ers_pipeline.baseline.control_plots import ControlPlots, Picks, choose_plots
 from ers_pipeline.baseline.indicators import Indicators, open_indicators
@@ -84,12 +85,27 @@ class Study:
         return latest
 
     def stocks(self, squares: Squares, year: int) -> PlotStocks:
-        key, context = (year, squares.id.tobytes()), self.context
-        if key not in self._stocks:
-            maps, earlier = context.maps(year), context.maps_before(year)
-            self._stocks[key] = measure_squares(squares, maps, earlier, context.surveyor)
-            context.note(self._stocks[key].together)
-        return self._stocks[key]
+        """Plots mostly stay, so the years of later cycles are measured in the same pass."""
+        context, plots = self.context, squares.id.tobytes()
+        years = [year, *(later for later in context.years if later > year)]
+        if (year, plots) not in self._stocks and year in (self.year_0, *context.years):
+            with suppress(InputError):  # such as a gap in a year that will not use these plots
+                if len(years) > 1 and context.share_a_grid(years):
+                    found = self._measure(squares, years)
+                    self._stocks |= {(y, plots): one for y, one in zip(years, found, strict=True)}
+        if (year, plots) not in self._stocks:
+            (self._stocks[year, plots],) = self._measure(squares, [year])
+        context.note(self._stocks[year, plots].together)
+        return self._stocks[year, plots]
+
+    def _measure(self, squares: Squares, years: list[int]) -> list[PlotStocks]:
+        context, maps = self.context, [*map(self.context.maps, years)]
+        return context.surveyor.measure_plots_in_years(
+            [f"the control plots in {year}" for year in years],
+            squares.polygons(maps[0].agb.grid.crs),
+            maps,
+            context.maps_before(years[0]),
+        )
 
     def change(self, plots: ControlPlots, start: int, end: int) -> BaselineChange:
         before, after = (self.stocks(plots.squares, year) for year in (start, end))
@@ -103,12 +119,9 @@ class Study:
         label = self.clusters.label[zone[row]]
         if not len(ids) or not np.isin(plots.cluster, label).all():
             return None
-        squares, context = Squares.whole(self.zones.squares.crs, ids), self.context
+        squares = Squares.whole(self.zones.squares.crs, ids)
         try:
-            before, after = (
-                measure_squares(squares, context.maps(y), context.maps_before(y), context.surveyor)
-                for y in (start, end)
-            )
+            (before,), (after,) = (self._measure(squares, [year]) for year in (start, end))
         except InputError:
             return None
         changes = (after.stock_tco2e_ha - before.stock_tco2e_ha)[position]

@@ -1,0 +1,124 @@
+"""Running projects into folders: one, or many of which some may fail."""
+
+import csv
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.report.atomic import replacing
+from ers_pipeline.report.json_file import require_folder, write_json
+from ers_pipeline.report.outputs import write_outputs
+from ers_pipeline.stages.measure import Progress
+from ers_pipeline.workflows.result import Result
+from ers_pipeline.workflows.run import run
+
+SUMMARY = "summary.csv"
+FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One project's line in the summary. `status` is what its own run would have exited with."""
+
+    project: str
+    output: str
+    status: int
+    name: str | None = None
+    pru: float | None = None
+    issuable: int | None = None
+    deficit_tco2e: float | None = None
+    reversal: bool | None = None
+    provisional: bool | None = None
+    gold_standard_vers: int | None = None
+    biocarbon_issuable: int | None = None
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
+def run_into(
+    project: Path, folder: Path, rasters: bool, threads: int | None, progress: Progress | None
+) -> Result:
+    """result.json comes last, so that it never stands beside files that were not written."""
+    require_folder(folder)
+    result = run(project, threads=threads, progress=progress)
+    write_outputs(result, folder, rasters)
+    write_json(result.to_dict(), folder / "result.json")
+    return result
+
+
+def run_portfolio(
+    projects: Sequence[Path],
+    folder: Path,
+    rasters: bool,
+    threads: int | None,
+    progress: Progress | None,
+) -> list[Entry]:
+    require_folder(folder)
+    entries = []
+    for project, name in zip(projects, folder_names(projects), strict=True):
+        place = str(project), str(folder / name)
+        try:
+            result = run_into(project, folder / name, rasters, threads, progress)
+            entries.append(Entry(*place, 0, **_figures(result)))
+        except InputError as error:
+            entries.append(Entry(*place, 2, errors=list(error.problems)))
+        except Exception as error:  # Whatever stops one project must not stop the others.
+            cause = str(error) if isinstance(error, OSError) else f"Run it alone to see {error!r}."
+            entries.append(Entry(*place, 1, errors=[cause]))
+    _write_summary(entries, folder / SUMMARY)
+    return entries
+
+
+def folder_names(projects: Sequence[Path]) -> list[str]:
+    """Each file's name, or if two share one, as many of their folders as tell all apart.
+
+    >>> folder_names([Path("a/north.yaml"), Path("a/south.yaml")])
+    ['north', 'south']
+    >>> folder_names([Path("north/project.yaml"), Path("south/project.yaml")])
+    ['north', 'south']
+    >>> folder_names([Path("a/x.yaml"), Path("a/y.yaml"), Path("b/x.yaml")])
+    ['a-x', 'a-y', 'b-x']
+    """
+    paths = [project.resolve() for project in projects]
+    if twice := [path for path, count in Counter(paths).items() if count > 1]:
+        raise InputError(f"{twice[0]} is given twice, which would count it twice. Give it once.")
+    parts = [(*path.parent.parts[1:], path.stem) for path in paths]
+    if len({own[-1] for own in parts}) == 1:
+        parts = [own[:-1] or own for own in parts]
+    for depth in range(1, max(map(len, parts)) + 1):
+        names = ["-".join(own[-depth:]) for own in parts]
+        if len({name.casefold() for name in (*names, SUMMARY)}) > len(names):
+            return names
+    return [f"{number}-{path.stem}" for number, path in enumerate(paths, start=1)]
+
+
+def _figures(result: Result) -> dict[str, Any]:
+    cycles, gold, bio = result.cycles, result.gold_standard, result.biocarbon
+    return {
+        "name": result.name,
+        "pru": result.certification and result.certification.pru,
+        "issuable": cycles[-1].issued_so_far if cycles else None,
+        "deficit_tco2e": cycles[-1].deficit_tco2e if cycles else None,
+        "reversal": any(cycle.reversal for cycle in cycles) if cycles else None,
+        "provisional": any(part and part.missing for part in (result, gold, bio)),
+        "gold_standard_vers": gold and sum(year.vers for year in gold.years),
+        "biocarbon_issuable": bio and sum(period.issuable for period in bio.periods),
+        "warnings": list(result.warnings),
+    }
+
+
+def _write_summary(entries: Sequence[Entry], path: Path) -> None:
+    with replacing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as file:
+        table = csv.writer(file)
+        table.writerow(column.name for column in fields(Entry))
+        table.writerows(map(_as_cell, asdict(entry).values()) for entry in entries)
+
+
+def _as_cell(value: object) -> object:
+    """An apostrophe keeps a spreadsheet from taking text for a formula."""
+    cell = " ".join(value) if isinstance(value, list) else value
+    is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_MARKS)
+    return f"'{cell}" if is_risky else cell
