@@ -2,8 +2,65 @@
 
 from pathlib import Path
 
+from ers_pipeline.report.atomic import replacing
+from ers_pipeline.report.workbook.biocarbon.periods import add_biocarbon
+from ers_pipeline.report.workbook.book import Book
+from ers_pipeline.report.workbook.checks import add_checks
+from ers_pipeline.report.workbook.drawing import draw
+from ers_pipeline.report.workbook.ers.sheets import add_ers
+from ers_pipeline.report.workbook.gold_standard.years import add_gold_standard
 from ers_pipeline.workflows.result import Result
+
+GUIDE = (
+    "Blue figures on yellow are inputs: the rasters' sums, field plots and parameters. Every "
+    "other figure is a formula, and follows when an input changes.",
+    "Start on the sheet Parameters. Years, boundaries and the choice of pixels and control plots "
+    "are those of the run. A t is a tonne of dry matter.",
+)
 
 
 def write_workbook(result: Result, path: Path) -> None:
-    return None
+    book = build(result)
+    with replacing(path) as partial:
+        draw(book.sheets, partial)
+
+
+def build(result: Result) -> Book:
+    context = result.context
+    assert context is not None
+    book = Book(result.name, context.project.parameters)
+    if result.certification or result.cycles:
+        add_ers(book, result, context)
+    if result.gold_standard:
+        add_gold_standard(book, result.gold_standard, context)
+    if result.biocarbon:
+        add_biocarbon(book, result.biocarbon, context)
+    if not book.summary.filled():
+        book.remark("Units", "This result has no units yet, so there is nothing to calculate.")
+    add_checks(book, result.to_dict())
+    _explain(book, result)
+    return book
+
+
+def _explain(book: Book, result: Result) -> None:
+    standards = result, result.gold_standard, result.biocarbon
+    missing = [lack for standard in standards if standard for lack in standard.missing]
+    remarks = {
+        "How to read it": (*GUIDE, *_limits(result)),
+        "Missing evidence, without which the units are provisional": missing,
+        "Warnings of the run": result.warnings,
+    }
+    for title, sentences in remarks.items():
+        for sentence in sentences:
+            book.remark(title, sentence)
+
+
+def _limits(result: Result) -> list[str]:
+    years = result.context.opened_maps.values() if result.context else ()
+    layers = [layer for maps in years for layer in (maps.agb, maps.agb_se)]
+    if all(getattr(layer, "units", None) != "tc_ha" for layer in layers):
+        return []
+    return [
+        "The maps hold carbon, which the run's carbon fraction turned into the biomass here. "
+        "Another fraction changes that biomass too, so run the project again for it."
+    ]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ers_pipeline.errors import Problems, blame
 from ers_pipeline.methods.biocarbon.emissions import LEAST_BURNT_SHARE
 from ers_pipeline.methods.biocarbon.units import FIXED_RESERVE
-from ers_pipeline.project.biocarbon import BioCarbonSection, Stratum
+from ers_pipeline.project.biocarbon import Stratum
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.biocarbon import schedule
 from ers_pipeline.workflows.biocarbon.applicability import require_applicable
@@ -46,7 +46,9 @@ def biocarbon(context: Context) -> BioCarbon | None:
 
     strata = pool_clusters(workings, strata)
     bounds = schedule.period_bounds(workings, section, strata)
-    changes = _changes_by_end(workings, section, strata, bounds)
+    fire_years = _fire_years(workings, [series.land for series in strata])
+    accounts = tuple(StratumAccount(workings, s, section.pools, fire_years) for s in strata)
+    changes = _changes_by_end(accounts, bounds)
     if section.risk_reserve is None:
         workings.lacks("the share that BioCarbon's risk tool adds to the reserve", "risk_reserve")
     workings.use(Default("fixed_reserve", FIXED_RESERVE, "BCR0001 v5.0 section 16.1"))
@@ -61,17 +63,17 @@ def biocarbon(context: Context) -> BioCarbon | None:
         strata=tuple(_figures(land, by_name.get(land.name)) for land in lands),
         displacements=displacements,
         defaults=tuple(workings.defaults),
+        accounts=accounts,
     )
 
 
 def _changes_by_end(
-    workings: Workings, section: BioCarbonSection, strata: Sequence[TreeSeries], bounds: list[int]
+    accounts: Sequence[StratumAccount], bounds: list[int]
 ) -> dict[int, list[Changes]]:
-    fire_years = _fire_years(workings, [series.land for series in strata])
     changes: dict[int, list[Changes]] = {end: [] for end in bounds[1:]}
     with Problems() as problems:
-        for series in strata:
-            account = StratumAccount(workings, series, section.pools, fire_years)
+        for account in accounts:
+            series = account.series
             with problems.collect(), blame(f"biocarbon.{series.land.key}"):
                 for start, end in schedule.spans(series, bounds):
                     changes[end].append(account.changes(start, end))

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.methods.biocarbon import emissions, pools, removals
@@ -36,22 +37,38 @@ class StratumAccount:
     series: TreeSeries
     pools: Collection[str]
     fire_years: Collection[int]
+    control_t_ha: dict[int, float] = field(
+        default_factory=dict
+    )  # the controls' growth up to a year
+
+    @cached_property
+    def shrubs(self) -> Shrubs:
+        needed_by = "the pool shrubs" if "shrubs" in self.pools else "burning"
+        return shrubs_of(self.workings, self.series, needed_by)
+
+    def is_prepared(self, start: int, end: int) -> bool:
+        """Whether the site was prepared in this period."""
+        planted = self.series.land.planted
+        return planted <= end and (start < planted or start == self.series.opening)
+
+    def fires(self, start: int, end: int) -> list[Fire]:
+        return [
+            fire
+            for fire in self.series.land.keys.fires
+            if fire.year in self.fire_years and fire.year <= end
+            if fire.year > start or start == self.series.opening
+        ]
 
     def changes(self, start: int, end: int) -> Changes:
         series, land = self.series, self.series.land
-        is_prepared = land.planted <= end and (start < land.planted or start == series.opening)
+        is_prepared = self.is_prepared(start, end)
         trees = series.stocks_tco2e[end] - series.stocks_tco2e[start]
         shrubs = soil = 0.0
         if "shrubs" in self.pools:
-            shrubs = shrubs_of(self.workings, series, "the pool shrubs").change_tco2e(start, end)
+            shrubs = self.shrubs.change_tco2e(start, end)
         if "soil" in self.pools:
             soil = soil_change_tco2e(self.workings, land, start, end, is_prepared)
-        fires = [
-            self._wildfire_tco2e(fire, start)
-            for fire in land.keys.fires
-            if fire.year in self.fire_years and fire.year <= end
-            if fire.year > start or start == series.opening
-        ]
+        fires = [self._wildfire_tco2e(fire, start) for fire in self.fires(start, end)]
         return Changes(
             trees=trees,
             shrubs=shrubs,
@@ -67,9 +84,7 @@ class StratumAccount:
         if pool not in self.pools:
             return 0.0
         keys = self.series.land.keys
-        share = factors.dead_matter_share(
-            pool, self._biome, keys.elevation_m, keys.precipitation_mm
-        )
+        share = factors.dead_matter_share(pool, self.biome, keys.elevation_m, keys.precipitation_mm)
         return pools.dead_matter_tco2e(trees_tco2e, self.workings.value(share))
 
     def _baseline_tco2e(self, start: int, end: int) -> float:
@@ -96,6 +111,7 @@ class StratumAccount:
             return series.tco2e(standing_t_ha)
         with blame("baseline_growth"):
             grown_t_ha = self.workings.context.control_growth_t_ha(series.opening, year)
+        self.control_t_ha[year] = grown_t_ha
         return series.tco2e(standing_t_ha + max(0.0, grown_t_ha))
 
     def _site_burning_tco2e(self, year: int) -> float:
@@ -108,24 +124,24 @@ class StratumAccount:
         return emissions.site_burning_tco2e(
             area_ha=land.area_ha * land.keys.burned_share,
             tree_agb_t_ha=series.agb_t_ha(year),
-            shrub_agb_t_ha=shrubs_of(self.workings, series, "burning").fuel_t_ha(year),
+            shrub_agb_t_ha=self.shrubs.fuel_t_ha(year),
         )
 
     def _wildfire_tco2e(self, fire: Fire, verified: int) -> float:
         land, value = self.series.land, self.workings.value
         self.workings.use(emissions.NON_CO2_SHARE, emissions.GWP_CH4, emissions.GWP_N2O)
         agb_t_ha = self.series.agb_t_ha(verified)
-        burnt_share = value(factors.combustion_factor(self._biome, fire.year - land.planted))
+        burnt_share = value(factors.combustion_factor(self.biome, fire.year - land.planted))
         trees_tco2e = self.series.tco2e(agb_t_ha) * fire.area_ha / land.area_ha
         return emissions.wildfire_tco2e(
             burnt_agb_t=fire.area_ha * agb_t_ha * burnt_share,
-            ch4_g_kg=value(factors.emission_factor(self._biome, "ch4")),
-            n2o_g_kg=value(factors.emission_factor(self._biome, "n2o")),
+            ch4_g_kg=value(factors.emission_factor(self.biome, "ch4")),
+            n2o_g_kg=value(factors.emission_factor(self.biome, "n2o")),
             dead_matter_tco2e=sum(
                 self._dead_tco2e(p, trees_tco2e) for p in ("dead_wood", "litter")
             ),
         )
 
     @property
-    def _biome(self) -> str:
+    def biome(self) -> str:
         return factors.biome(self.workings.context.project.ecology)

@@ -34,7 +34,7 @@ def _leak(workings: Workings, name: str, keys: Displacement, area_ha: float) -> 
         )
     breach = _breach(keys, year)
     if keys.exemption and not breach:
-        return Leak(name, year, keys.exemption, 0.0, 0.0)
+        return Leak(name, year, keys.exemption, 0.0, 0.0, area_ha)
     if keys.tree_agb is None:
         raise InputError(f"it is not exempt: {breach}. Give its `area_ha` and `tree_agb`.")
     if breach:
@@ -50,7 +50,7 @@ def _leak(workings: Workings, name: str, keys: Displacement, area_ha: float) -> 
         emissions.WITH_DEAD_MATTER,
     )
     tco2e = emissions.displacement_tco2e(area_ha, keys.tree_agb, keys.shrub_agb, soil_loss)
-    return Leak(name, year, None, tco2e, keys.margin * tco2e)
+    return Leak(name, year, None, tco2e, keys.margin * tco2e, area_ha)
 
 
 def _breach(keys: Displacement, year: int) -> str | None:

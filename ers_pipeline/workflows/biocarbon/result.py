@@ -1,11 +1,14 @@
 """What BioCarbon BCR0001 gives a project."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ers_pipeline.stages.stock import Cover
 from ers_pipeline.tables import Default
+from ers_pipeline.workflows.biocarbon.changes import StratumAccount
 from ers_pipeline.workflows.planting.eligibility import Eligibility
 from ers_pipeline.workflows.planting.trees import Measurement
+
+NOT_JSON = {"json": False}  # what the workbook's formulas start from
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Leak:
     exemption: str | None
     leakage_tco2e: float
     half_width_tco2e: float
+    area_ha: float = field(metadata=NOT_JSON)
 
 
 @dataclass(frozen=True)
@@ -68,3 +72,4 @@ class BioCarbon:
     strata: tuple[StratumFigures, ...]
     displacements: tuple[Leak, ...]
     defaults: tuple[Default, ...]
+    accounts: tuple[StratumAccount, ...] = field(repr=False, compare=False, metadata=NOT_JSON)

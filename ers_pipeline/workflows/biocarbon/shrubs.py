@@ -1,11 +1,12 @@
 """A stratum's shrubs, from their crown cover: BCR0001 §13.3.1."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.methods.biocarbon import pools
 from ers_pipeline.methods.series import interpolate
+from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables.factors import cdm
 from ers_pipeline.workflows.biocarbon.tree_series import TreeSeries
 from ers_pipeline.workflows.planting import trees
@@ -19,7 +20,11 @@ class Shrubs:
     workings: Workings
     area_ha: float
     cover: Mapping[int, float]
-    is_mapped: bool = False
+    map_stocks: Mapping[int, Stock] = field(default_factory=dict)
+
+    @property
+    def is_mapped(self) -> bool:
+        return bool(self.map_stocks)
 
     def change_tco2e(self, start: int, end: int) -> float:
         if start < min(self.cover) or end > max(self.cover):
@@ -57,6 +62,7 @@ def shrubs_of(workings: Workings, series: TreeSeries, needed_by: str) -> Shrubs:
         return Shrubs(workings, land.area_ha, given)
     # Shrubland that a map gains may be a burnt or a young stand, so only its losses count.
     shares, lowest = {}, 1.0
-    for year, stock in (series.map_stocks or trees.mapped_stocks(workings, land)).items():
+    stocks = series.map_stocks or trees.mapped_stocks(workings, land)
+    for year, stock in stocks.items():
         shares[year] = lowest = min(lowest, stock.cover_ha.shrubland / stock.area_ha)
-    return Shrubs(workings, land.area_ha, shares, is_mapped=True)
+    return Shrubs(workings, land.area_ha, shares, stocks)

@@ -3,6 +3,7 @@
 from ers_pipeline.errors import InputError
 from ers_pipeline.methods.biocarbon import soil
 from ers_pipeline.project.biocarbon import Farming, SoilKind, Stratum
+from ers_pipeline.tables import Default
 from ers_pipeline.tables import soil as defaults
 from ers_pipeline.workflows.planting.land import Land
 from ers_pipeline.workflows.planting.workings import Workings
@@ -26,17 +27,21 @@ def soil_change_tco2e(
     initial = farmed_t_c_ha(workings, keys, keys)
     disturbed_share = 1.0 if keys.disturbed_share is None else keys.disturbed_share
     loss = soil.loss_t_c_ha(initial, disturbed_share)
-    rate = soil.rate_t_c_ha_yr(_reference_t_c_ha(workings, keys), initial, loss)
+    rate = soil.rate_t_c_ha_yr(reference_t_c_ha(workings, keys), initial, loss)
     gain = rate * soil.gaining_years(start, end, land.planted)
     return soil.change_tco2e(land.area_ha, gain - loss if is_prepared else gain)
 
 
 def farmed_t_c_ha(workings: Workings, kind: SoilKind, farming: Farming) -> float:
-    factors = defaults.stock_factors(_region(workings, kind), _practice(farming))
-    return soil.initial_t_c_ha(_reference_t_c_ha(workings, kind), *map(workings.value, factors))
+    factors = farming_factors(workings, kind, farming)
+    return soil.initial_t_c_ha(reference_t_c_ha(workings, kind), *map(workings.value, factors))
 
 
-def _reference_t_c_ha(workings: Workings, kind: SoilKind) -> float:
+def farming_factors(workings: Workings, kind: SoilKind, farming: Farming) -> list[Default]:
+    return defaults.stock_factors(_region(workings, kind), _practice(farming))
+
+
+def reference_t_c_ha(workings: Workings, kind: SoilKind) -> float:
     if kind.soc_ref_t_c_ha:
         return kind.soc_ref_t_c_ha
     if kind.type is None:

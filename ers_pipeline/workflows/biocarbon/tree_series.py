@@ -23,12 +23,13 @@ CARBON_FRACTION = cdm(14, "carbon_fraction_tree")
 
 @dataclass(frozen=True)
 class TreeSeries:
-    """`field` holds inventories and typed stocks. `pool_clusters` sets `map_error_scale`."""
+    """`field` holds inventories and typed stocks. `pool_clusters` sets the last two."""
 
     land: Land[Stratum]
     map_stocks: dict[int, Stock]
     field: dict[int, Measurement]
     map_error_scale: dict[int, float]
+    pooled_stocks: dict[int, Stock]
 
     @cached_property
     def mapped(self) -> dict[int, Measurement]:
@@ -104,7 +105,7 @@ def tree_series(
             f"the `margin` of {land.name} is not used: that of maps or plots is calculated."
         )
     trees.require_inventory(workings, land, max([*stocks, *field]))
-    series = TreeSeries(land, stocks, field, {})
+    series = TreeSeries(land, stocks, field, {}, {})
     _check_opening(workings, series)
     return series
 
@@ -117,11 +118,13 @@ def pool_clusters(workings: Workings, all_series: list[TreeSeries]) -> list[Tree
     if len(parts) < 2:
         return all_series
     whole, scale = merge([part.land.boundary for part in parts if part.land.boundary]), {}
-    for year in parts[0].map_stocks:
+    stocks = {year: trees.survey(workings, whole, year) for year in parts[0].map_stocks}
+    for year, stock in stocks.items():
         apart_t = math.hypot(*(part.map_stocks[year].woody_se_t for part in parts))
-        scale[year] = trees.survey(workings, whole, year).woody_se_t / apart_t if apart_t else 1.0
+        scale[year] = stock.woody_se_t / apart_t if apart_t else 1.0
     names = {part.land.name for part in parts}
-    return [replace(s, map_error_scale=scale) if s.land.name in names else s for s in all_series]
+    pooled = partial(replace, map_error_scale=scale, pooled_stocks=stocks)
+    return [pooled(s) if s.land.name in names else s for s in all_series]
 
 
 def _bcef_t_m3(workings: Workings, keys: Stratum) -> float:

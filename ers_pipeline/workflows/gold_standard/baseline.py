@@ -42,7 +42,7 @@ def baseline(factors: Factors, lands: Sequence[Land[ModellingUnit]], years: rang
     strata = tuple(_typed(factors, f"baseline[{at}]", keys) for at, keys in enumerate(given))
     for year in years:
         pairs = zip(strata, given, strict=True)
-        standing[year] = math.fsum(s.tree_tco2e * _standing_share(keys, year) for s, keys in pairs)
+        standing[year] = math.fsum(s.tree_tco2e * standing_share(keys, year) for s, keys in pairs)
     covered_ha, planted_ha = (math.fsum(part.area_ha for part in all_) for all_ in (strata, lands))
     if strata and abs(covered_ha - planted_ha) > MOST_SHARED * planted_ha:
         factors.workings.warn(
@@ -63,10 +63,12 @@ def _typed(factors: Factors, key: str, keys: BaselineStratum) -> BaselineStock:
         area_ha,
         factors.baseline_tree_tco2e(area_ha * tree_t_ha, keys.root_shoot),
         factors.non_tree_tco2e(area_ha * (keys.non_tree_agb or 0.0), keys.non_tree_root_shoot),
+        tree_t_ha,
+        keys.non_tree_agb or 0.0,
     )
 
 
-def _standing_share(keys: BaselineStratum, year: int) -> float:
+def standing_share(keys: BaselineStratum, year: int) -> float:
     """A share holds until the next one is given."""
     shares = keys.trees_standing
     if not isinstance(shares, dict):
@@ -99,6 +101,8 @@ def _by_cover(factors: Factors, land: Land[ModellingUnit], year: int) -> Iterato
                 area_ha * scale,
                 factors.baseline_tree_tco2e(tree_t * scale),
                 factors.non_tree_tco2e(non_tree_t * scale),
+                tree_t / area_ha,
+                non_tree_t / area_ha,
             )
 
 

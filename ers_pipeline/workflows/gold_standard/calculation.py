@@ -59,6 +59,7 @@ def gold_standard(context: Context) -> GoldStandard | None:
         baseline_strata=before.strata,
         shifted_activities=shifts,
         defaults=tuple(workings.defaults),
+        grown=tuple(grown),
     )
 
 

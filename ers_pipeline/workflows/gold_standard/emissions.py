@@ -36,13 +36,14 @@ def other_tco2e(factors: Factors, baseline_tco2e: float, years: range) -> dict[i
 
 def _shift(factors: Factors, key: str, keys: ShiftedActivity) -> Shift:
     name, stock_tco2e_ha = keys.name or keys.kind or key, keys.stock_tco2e_ha
+    forest_t_ha = 0.0
     if stock_tco2e_ha is None:  # Where it goes is not known, so it is taken to go to forest.
         with blame(f"gold_standard.{key}"):
             forest_t_ha = factors.workings.forest_agb_t_ha("with no `stock_tco2e_ha`, leakage")
         stock_tco2e_ha = factors.baseline_tree_tco2e(forest_t_ha)
     if keys.heads is not None and keys.ha_per_head:
-        return Shift(
-            name, stocks.livestock_leakage_tco2e(keys.heads, keys.ha_per_head, stock_tco2e_ha)
-        )
+        tco2e = stocks.livestock_leakage_tco2e(keys.heads, keys.ha_per_head, stock_tco2e_ha)
+        return Shift(name, tco2e, keys.heads * keys.ha_per_head, forest_t_ha)
     area_ha = typed_or_drawn_ha(factors.workings, key, keys.area, keys.area_ha)
-    return Shift(name, stocks.activity_leakage_tco2e(area_ha, keys.share or 0.0, stock_tco2e_ha))
+    tco2e = stocks.activity_leakage_tco2e(area_ha, keys.share or 0.0, stock_tco2e_ha)
+    return Shift(name, tco2e, area_ha, forest_t_ha)

@@ -10,6 +10,7 @@ from ers_pipeline.methods.gold_standard.stocks import accountable
 from ers_pipeline.methods.gold_standard.units import SOIL_YEARS
 from ers_pipeline.methods.series import interpolate, lower_stocks
 from ers_pipeline.project.gold_standard import ModellingUnit
+from ers_pipeline.stages.stock import Stock
 from ers_pipeline.workflows.gold_standard.factors import Factors
 from ers_pipeline.workflows.gold_standard.result import UnitFigures
 from ers_pipeline.workflows.planting import trees
@@ -27,6 +28,8 @@ class Unit:
     stand: Stand
     removals: dict[int, float]
     soil: dict[int, float]
+    curve: Mapping[int, float]  # stem volume by age
+    map_stocks: Mapping[int, Stock]
     measurements: tuple[Measurement, ...]
     deduction: float
 
@@ -66,7 +69,8 @@ def grow(
         raise InputError(f"`planted` must be before {years[-1]}, when the crediting period ends.")
     if not land.area_ha:
         nothing = dict.fromkeys(years, 0.0)
-        return Unit(land, Stand(land.planted, years[-1], False, None), nothing, nothing, (), 0.0)
+        stand = Stand(land.planted, years[-1], False, None)
+        return Unit(land, stand, nothing, nothing, {}, {}, (), 0.0)
     if keys.system is None:
         workings.warn(f"{land.name} is taken as a conservation forest. If not, give its `system`.")
     stocks = trees.mapped_stocks(workings, land) if keys.growth else {}
@@ -79,7 +83,9 @@ def grow(
         *({m.year: _accountable(m) for m in source} for source in (mapped, field))
     )
     measured = {year: factors.planted_tco2e(agb_t_ha, keys) for year, agb_t_ha in counted.items()}
-    model = _model(factors, land, years[-1], max([years[-1], *measured]))
+    with blame("stem_volume"):
+        curve = {} if keys.stem_volume is None else {0: 0.0, **_curve(factors, keys.stem_volume)}
+    model = _model(factors, land, curve, years[-1], max([years[-1], *measured]))
     stand = Stand(land.planted, years[-1], keys.system == "rotation", model, measured)
     # The first year counts all that stands, since the whole baseline is deducted.
     credited = {year: stand.credited(year) for year in years}
@@ -88,6 +94,8 @@ def grow(
         stand=stand,
         removals={year: stock - credited.get(year - 1, 0.0) for year, stock in credited.items()},
         soil=_soil_tco2e_ha(factors, land, years),
+        curve=curve,
+        map_stocks=stocks,
         measurements=tuple(sorted([*mapped, *field], key=lambda found: found.year)),
         deduction=factors.planted_tco2e(raw[max(raw)] - counted[max(raw)], keys) if raw else 0.0,
     )
@@ -98,13 +106,15 @@ def _accountable(measurement: Measurement) -> float:
 
 
 def _model(
-    factors: Factors, land: Land[ModellingUnit], last_credited: int, last_year: int
+    factors: Factors,
+    land: Land[ModellingUnit],
+    curve: Mapping[int, float],
+    last_credited: int,
+    last_year: int,
 ) -> dict[int, float] | None:
     keys = land.keys
-    if keys.stem_volume is None:
+    if not curve:
         return None
-    with blame("stem_volume"):
-        curve = {0: 0.0, **_curve(factors, keys.stem_volume)}
     oldest = last_credited - land.planted
     if keys.system == "rotation" and not keys.rotation_years and max(curve) < oldest:
         raise InputError(

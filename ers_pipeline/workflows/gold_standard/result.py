@@ -1,10 +1,16 @@
 """What Gold Standard A/R gives a project."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.planting.eligibility import Eligibility
 from ers_pipeline.workflows.planting.trees import Measurement
+
+if TYPE_CHECKING:
+    from ers_pipeline.workflows.gold_standard.modelling_units import Unit
+
+NOT_JSON = {"json": False}  # what the workbook's formulas start from
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,8 @@ class BaselineStock:
     area_ha: float
     tree_tco2e: float
     non_tree_tco2e: float
+    tree_agb_t_ha: float = field(metadata=NOT_JSON)
+    non_tree_agb_t_ha: float = field(metadata=NOT_JSON)
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,8 @@ class Shift:
 
     name: str
     leakage_tco2e: float
+    area_ha: float = field(metadata=NOT_JSON)
+    forest_agb_t_ha: float = field(metadata=NOT_JSON)
 
 
 @dataclass(frozen=True)
@@ -69,3 +79,4 @@ class GoldStandard:
     baseline_strata: tuple[BaselineStock, ...]
     shifted_activities: tuple[Shift, ...]
     defaults: tuple[Default, ...]
+    grown: tuple["Unit", ...] = field(repr=False, compare=False, metadata=NOT_JSON)

@@ -1,0 +1,37 @@
+"""Each formula's value beside the same figure in result.json, which other code worked out."""
+
+import re
+from typing import Any
+
+from ers_pipeline.report.workbook.book import Book
+from ers_pipeline.report.workbook.functions import if_, size, total
+
+TOLERANCE = 1e-9  # of the figure, or of 1,000 if it is smaller: the rounding of long sums
+
+
+def add_checks(book: Book, document: dict[str, Any]) -> None:
+    differing = []
+    for cell in (cell for sheet in book.sheets for cell in sheet.cells()):
+        if cell.key is None or (reported := look_up(document, cell.key)) is None:
+            continue
+        item = book.checks.table("Key in result.json").add(cell.key)
+        here = item.let("In this workbook", "", cell * 1 if isinstance(cell.value, bool) else cell)
+        difference = item.let("Less the reported figure", "", here - reported)
+        is_other = size(difference) > TOLERANCE * max(1000, abs(reported))
+        differing.append(item.let("Differs", "", if_(is_other, 1, 0)))
+        differing[-1].unit = "count"
+    if differing:
+        label = f"Of {len(differing):,} figures, those that differ"
+        book.headline("Against result.json", label, total(differing), "count", "")
+
+
+def look_up(document: Any, key: str) -> float | None:
+    """A figure by its key, or None where the result leaves it out.
+
+    >>> look_up({"cycles": [{"vru": 1.5}]}, "cycles[0].vru")
+    1.5
+    """
+    *path, last = re.findall(r"\w+", key)
+    for step in path:
+        document = document[int(step) if step.isdigit() else step]
+    return float(document[last]) if last in document else None

@@ -1,0 +1,1 @@
+"""The formulas of ERS M001."""
