@@ -1,8 +1,114 @@
 """`ers compare`"""
 
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any
+
 import typer
 
+from ers_pipeline.cli import terminal
+from ers_pipeline.cli.options import AsJson, Threads
+from ers_pipeline.cli.stock import flag_value
+from ers_pipeline.errors import InputError
 
-def compare() -> None:
-    """Not in this version."""
-    raise typer.Exit(1)
+SETTINGS = ("pixel_correlation", "carbon_fraction", "nodata_means")
+FLAGS = "|".join(["agb_se", "agb", "reference", "plots", "plot_m2", "year", "cell_m", *SETTINGS])
+
+
+def _help(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def compare(
+    context: typer.Context,
+    site: Annotated[str, typer.Argument(metavar="SITE", help="The boundary file.")],
+    reference: Annotated[str, _help("FILE", "A map, or field plots: a vector file or a table.")],
+    agb: Annotated[list[str], _help("NAME=FILE", "A provider's AGB in t/ha. Repeat for each.")],
+    agb_se: Annotated[list[str] | None, _help("NAME=FILE", "Its standard error, or 15%.")] = None,
+    plots: Annotated[str | None, _help("FILE", "The outlines of a table's plots.")] = None,
+    column: Annotated[list[str] | None, _help("OURS=YOURS", "Such as agb_t_ha=AGB.")] = None,
+    plot_m2: Annotated[str | None, _help("X", "The size of a plot.")] = None,
+    year: Annotated[str | None, _help("Y", "The year to read, if a map has several.")] = None,
+    cell_m: Annotated[str | None, _help("X", "Judge on cells this wide, not on pixels.")] = None,
+    pixel_correlation: Annotated[str | None, _help("X", "r in Eq. 23. Default: 0.01.")] = None,
+    carbon_fraction: Annotated[str | None, _help("X", "For maps of carbon. Default: 0.47.")] = None,
+    nodata_means: Annotated[str | None, _help("WHAT", "gap (the default) or non_woody.")] = None,
+    as_json: AsJson = False,
+    threads: Threads = None,
+) -> None:
+    """Compare providers' biomass maps with a reference map or field plots.
+
+    \b
+    Examples:
+      ers compare site.shp --reference lidar.tif --agb one=one.tif --agb two=two.tif
+      ers compare site.shp --reference plots.csv --agb one=one.tif --agb-se one=se.tif
+
+    \b
+    A file takes the same settings as in a project file:
+      --agb 'one={path: map.tif, band: 2, crs: EPSG:2972}'
+    """
+    from ers_pipeline.report.comparison import comparison_summary
+    from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.settings import Parameters
+    from ers_pipeline.validation import parse
+    from ers_pipeline.workflows.compare.comparison import compare as judge
+
+    with terminal.exit_status(), terminal.progress() as progress:
+        try:
+            found = judge(
+                flag_value("SITE", site),
+                _reference(reference, _named("--column", column, "agb_t_ha=AGB"), plot_m2),
+                _maps("--agb", agb),
+                _maps("--agb-se", agb_se),
+                plots=flag_value("plots", plots),
+                year=context.params["year"],
+                cell_m=context.params["cell_m"],
+                parameters=parse(Parameters, {name: context.params[name] for name in SETTINGS}),
+                threads=threads,
+                progress=progress,
+            )
+        except InputError as error:
+            raise InputError(*map(_as_flags, error.problems)) from None
+    with terminal.exit_status():
+        if as_json:
+            print(to_json(found.to_dict()), end="")
+        else:
+            terminal.show(comparison_summary(found))
+    terminal.tell("Warning", found.warnings)
+
+
+def _maps(flag: str, pairs: list[str] | None) -> dict[str, object]:
+    named = _named(flag, pairs, "provider=map.tif")
+    return {name: flag_value(f"{flag} {name}", given) for name, given in named.items()}
+
+
+def _named(flag: str, pairs: list[str] | None, example: str) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for pair in pairs or ():
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not (name and value) or name in named:
+            raise InputError(f"{flag} {pair}: give a name once, and its value, as in {example}.")
+        named[name] = value
+    return named
+
+
+def _reference(reference: str, columns: dict[str, str], plot_m2: str | None) -> object:
+    """The file, with the flags that say how to read it among its settings."""
+    given = flag_value("reference", reference)
+    flags = {key: value for key, value in (("columns", columns), ("plot_m2", plot_m2)) if value}
+    if not flags:
+        return given
+    return {**given, **flags} if isinstance(given, Mapping) else {"path": given, **flags}
+
+
+def _as_flags(message: str) -> str:
+    """A message about keys, reworded for the flags of the same names.
+
+    >>> _as_flags("reference: map it with `columns`, or give `plot_m2`.")
+    '--reference: map it with --column, or give --plot-m2.'
+    """
+
+    def flag(found: re.Match[str]) -> str:
+        return "--" + (found[1] or found[2]).replace("_", "-")
+
+    return re.sub(rf"^({FLAGS})(?=: )|`({FLAGS})`", flag, message.replace("`columns`", "--column"))
