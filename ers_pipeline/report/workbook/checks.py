@@ -20,6 +20,7 @@ def add_checks(book: Book, document: dict[str, Any]) -> None:
         is_other = size(difference) > TOLERANCE * max(1000, abs(reported))
         differing.append(item.let("Differs", "", if_(is_other, 1, 0)))
         differing[-1].unit = "count"
+        item.note("Unit", cell.unit)
     if differing:
         label = f"Of {len(differing):,} figures, those that differ"
         book.headline("Against result.json", label, total(differing), "count", "")

@@ -103,4 +103,4 @@ def figure(amount: Amount) -> Figure:
     return amount if isinstance(amount, Figure) else Number(amount)
 
 
-ZERO = Number(0)
+ZERO: Figure = Number(0)

@@ -17,7 +17,7 @@ def add_certification(book: Book, title: str, certified: Certification, site: St
     reference = add_stock(book, "Reference site", certified.reference, f"{PATH}.reference")
     item = book.certification.table("Removal capacity").add("Project", PATH)
     mean, spread = _per_hectare(item, "Reference site", reference, "Eq. 10")
-    area_ha = item.let("Forestable area", "ha", site.forestable_ha)
+    area_ha = item.let("Forestable area", "ha", site.forestable_ha, "Eq. 11")
     initial = item.let("Initial stock", "tCO2e", site.stock_tco2e, "Eq. 6")
     doubt = item.let("Its uncertainty, 95%", "tCO2e", site.uncertainty_tco2e, "Eq. 28")
     capacity = item.let("Capacity", "tCO2e", area_ha * mean - initial, "Eq. 11", "capacity_tco2e")
@@ -46,8 +46,7 @@ def _per_hectare(item: Item, name: str, stock: StockCells, equation: str) -> tup
 
 def _leakage_tco2e(book: Book, leakage: Leakage) -> Figure:
     """The conservative leakage."""
-    hosting: Figure = ZERO
-    hosting_spread: Figure = ZERO
+    hosting = hosting_spread = ZERO
     if leakage.hosting_areas:
         stock = add_stock(book, "Hosting areas", leakage.hosting_areas, f"{LEAKAGE}.hosting_areas")
         hosting, hosting_spread = stock.stock_tco2e, stock.uncertainty_tco2e

@@ -40,8 +40,8 @@ class Cycles:
 
     def add_recorded(self, cycle: Mapping[str, Any]) -> None:
         """A cycle that a ledger holds never changes, so its figures are inputs."""
-        item = self.book.cycles.table("Earlier cycles, as the ledger records them")
-        add = item.add(cycle["year"]).given
+        table = self.book.cycles.table("Earlier cycles, as the ledger records them")
+        add = table.add(cycle["year"]).given
         self.changes.append(add("Change", "tCO2e", cycle["change_tco2e"], "Eq. 18"))
         hosting_tco2e = cycle["leakage"]["hosting_tco2e"]
         self.hosting.append(add("Leakage in hosting areas", "tCO2e", hosting_tco2e, "Eq. 16"))
@@ -80,7 +80,7 @@ class Cycles:
         return item.let("Conservative change", "tCO2e", change - spread, "Eq. 22", key)
 
     def _leakage_tco2e(self, item: Item, cycle: Cycle, path: str) -> Figure:
-        book, leakage, due = self.book, cycle.leakage, total([])
+        book, leakage, due = self.book, cycle.leakage, ZERO
         if cycle.opening.year - min(self.site) < LAST_LEAKAGE_YEAR:
             title, place = f"Hosting areas in {cycle.year}", f"{path}.leakage.hosting_areas"
             due = add_losses(book, title, "Eq. 16", leakage.hosting_areas, place)
@@ -104,11 +104,13 @@ class Cycles:
         return item.let("Baseline", "tCO2e", total(parts), "Eq. 19", "baseline_tco2e")
 
     def _settle(self, item: Item, vru: Figure) -> None:
-        owed = item.let("Deficit brought in", "tCO2e", self.deficit)
-        issuable = item.let("Issuable", "units", highest(0, floor(vru - owed)), key="issuable")
+        owed = item.let("Deficit brought in", "tCO2e", self.deficit, "Eq. 21")
+        issuable = item.let(
+            "Issuable", "units", highest(0, floor(vru - owed)), "Eq. 21", "issuable"
+        )
         self.issued.append(issuable)
         left = highest(0, owed - vru)
-        self.deficit = item.let("Deficit carried on", "tCO2e", left, key="deficit_tco2e")
+        self.deficit = item.let("Deficit carried on", "tCO2e", left, "Eq. 21", "deficit_tco2e")
         share = self.book.parameter(
             "buffer_share", self.book.settings.buffer_share, "share", "Of the issuable ERS units"
         )

@@ -41,13 +41,14 @@ class _Band(NamedTuple):
 
 def add_stock(book: Book, heading: str, stock: Stock, path: str | None) -> StockCells:
     assert stock.sums is not None
+    tco2e_per_t = book.tco2e_per_t
     land = book.stocks.table("Land, with its gaps filled").add(heading, path)
     cover = {
         key: land.given(name, "ha", getattr(stock.cover_ha, key)) for key, name in COVER.items()
     }
-    area_ha = land.let("Area", "ha", total(cover.values()), key="area_ha")
+    area_ha = land.let("Area", "ha", total(cover.values()), "Eq. 10", "area_ha")
     forestable = total(list(cover.values())[:-1])
-    forestable_ha = land.let("Forestable area", "ha", forestable, key="forestable_ha")
+    forestable_ha = land.let("Forestable area", "ha", forestable, "Eq. 11", "forestable_ha")
 
     woody = _woody(book, book.stocks.table("Woody biomass").add(heading, path), stock.sums)
     open_land = book.stocks.table("Non-woody biomass").add(heading, path)
@@ -57,11 +58,11 @@ def add_stock(book: Book, heading: str, stock: Stock, path: str | None) -> Stock
     both_t = woody.biomass_t + non_woody.biomass_t
     biomass_t = item.let("Biomass", "t", both_t, "Eq. 5", "biomass_t")
     stock_tco2e = item.let(
-        "Carbon stock", "tCO2e", book.tco2e_per_t * biomass_t, "Eq. 6, 9", "stock_tco2e"
+        "Carbon stock", "tCO2e", tco2e_per_t * biomass_t, "Eq. 6, 9", "stock_tco2e"
     )
     both_t = hypot(woody.uncertainty_t, non_woody.uncertainty_t)
     spread_t = item.let("Uncertainty of the biomass, 95%", "t", both_t, "Eq. 27")
-    spread = book.tco2e_per_t * spread_t
+    spread = tco2e_per_t * spread_t
     uncertainty = item.let("Uncertainty, 95%", "tCO2e", spread, "Eq. 28", "uncertainty_tco2e")
     return StockCells(area_ha, forestable_ha, stock_tco2e, uncertainty)
 
@@ -74,7 +75,7 @@ def standard_error_t(book: Book, se_sum_t: Figure, se_square_sum_t2: Figure) -> 
 def _woody(book: Book, item: Item, sums: RasterSums) -> _Pool:
     """Pixels are summed in bands of AGB, since each band has its own root ratio."""
     bands = [_band(item, f"Band {at}", band) for at, band in enumerate(sums.bands, start=1)]
-    agb_t = item.let("Woody AGB", "t", total(b.agb_t for b in bands), key="woody_agb_t")
+    agb_t = item.let("Woody AGB", "t", total(b.agb_t for b in bands), "Eq. 1, 7", "woody_agb_t")
     roots_t = total(band.agb_t * band.root_shoot for band in bands)
     bgb_t = item.let("Woody roots", "t", roots_t, "Eq. 1, 7", "woody_bgb_t")
     biomass_t = item.let("Woody biomass", "t", agb_t + bgb_t, "Eq. 3, 8")
@@ -110,7 +111,7 @@ def _non_woody(
     grass_t = grassland_ha * item.given("AGB of grassland", "t/ha", sums.grassland_agb_t_ha)
     root_shoot = item.given("Root-to-shoot ratio", "ratio", sums.non_woody_root_shoot)
     share = item.given("Relative uncertainty, 95%", "ratio", sums.non_woody_relative_uncertainty)
-    agb_t = item.let("Non-woody AGB", "t", shrubs_t + grass_t, key="non_woody_agb_t")
+    agb_t = item.let("Non-woody AGB", "t", shrubs_t + grass_t, "Eq. 2", "non_woody_agb_t")
     bgb_t = item.let("Non-woody roots", "t", agb_t * root_shoot, "Eq. 2", "non_woody_bgb_t")
     biomass_t = item.let("Non-woody biomass", "t", agb_t + bgb_t, "Eq. 4")
     spread_t = share * if_(_propagates_roots(book), biomass_t, agb_t)
