@@ -13,7 +13,7 @@ from ers_pipeline.engine.edges import Edges
 from ers_pipeline.engine.pixels import Status, read_pixels
 from ers_pipeline.engine.plan import BLOCK_SIZE, placed
 from ers_pipeline.engine.threads import in_order
-from ers_pipeline.io.arrays import Flags, Floats, Geometries
+from ers_pipeline.io.arrays import Floats, Geometries
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.maps import Maps
 from ers_pipeline.settings import Parameters
@@ -31,11 +31,10 @@ class MapSums:
     se_t: Floats
     se_square_t2: Floats
 
-    def __getitem__(self, which: Flags) -> "MapSums":
-        return MapSums(*(values[which] for values in vars(self).values()))
-
 
 def blocks_under(shapes: Geometries, crs: CRS, grid: Grid) -> list[Block]:
+    if not len(shapes):
+        return []
     return split(Edges.of(placed(shapes, crs, grid), grid), grid, (BLOCK_SIZE, BLOCK_SIZE))
 
 

@@ -83,7 +83,8 @@ def test_all_are_judged_where_all_have_data_and_cut_cells_weigh_less(compare, fi
     assert re.search("b: 1.* ha of the site has impossible.*only 55.6%", str(found["warnings"]))
 
 
-def test_nodata_may_mean_no_trees_but_not_in_the_reference(compare, files):
+def test_nodata_may_mean_no_trees_but_not_in_the_reference(compare, files, monkeypatch):
+    monkeypatch.setattr(cells, "BLOCK_CELLS", 1)  # so that some blocks have no reference
     files.raster("lidar.tif", [[100, 100, 100, -1]] * 2, nodata=-1)
     files.raster("b.tif", [[-1, 100, 100, 100]] * 2, nodata=-1)
 

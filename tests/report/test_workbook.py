@@ -7,15 +7,15 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from ers_pipeline import run
+from ers_pipeline import run, verify
 from ers_pipeline.report.workbook.formulas import Number
 from ers_pipeline.report.workbook.functions import total
 from ers_pipeline.report.workbook.layout import Cell
 from ers_pipeline.report.workbook.writing import write_workbook
 from tests import planted
-from tests.history import History
+from tests.history import TCO2E_PER_T, History
 from tests.spreadsheets import beside, cells
-from tests.synthetic import ROOT
+from tests.synthetic import ROOT, pixels
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +71,7 @@ def test_a_figure_that_the_formulas_do_not_give_is_counted(result, path):
 
     summary = beside(cells(path), "Summary")
     assert [count for label, count in summary.items() if label.endswith("that differ")] == [1]
+    assert "Fault" in cells(path).values()
 
 
 @pytest.mark.parametrize(
@@ -97,6 +98,23 @@ def test_names_stay_text(files, path, name, shown):
     book = openpyxl.load_workbook(path)
     named = [c for sheet in book for row in sheet for c in row if c.value == shown]
     assert [(cell.data_type, cell.hyperlink) for cell in named] == [("s", None)] * 3
+
+
+def test_a_ledgers_records_agree_after_restated_maps_and_an_amendment(files, tmp_path):
+    history, ledger = History(files), tmp_path / "ledger"
+    history.map(2022, 70, around=52, hosts=(20, 50))
+    verify(history.project(True, leakage={"hosting_areas": "hosts.gpkg"}), ledger, rasters=False)
+    history.map(2022, 90, around=56, hosts=(20, 50))
+    history.map(2024, 85, around=57, hosts=(20, 50))
+    files.boundary("fewer.gpkg", pixels(0, 0, 2, 2))
+    amended = history.project(True, leakage={"hosting_areas": "fewer.gpkg"})
+
+    (_, cycle) = verify(amended, ledger, amend="fewer hosts", rasters=False).cycles
+
+    summary = beside(cells(ledger / "2024" / "calculations.xlsx"), "Summary")
+    assert (cycle["leakage_tco2e"], cycle["reversal"]) == (0, True)
+    assert summary["VRUs, 2022 to 2024"] == approx((1500 - 100 - 400) * TCO2E_PER_T)
+    assert [count for label, count in summary.items() if label.endswith("that differ")] == [0]
 
 
 def test_a_project_with_no_units_says_so(files, path):

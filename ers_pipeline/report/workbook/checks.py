@@ -24,6 +24,12 @@ def add_checks(book: Book, document: dict[str, Any]) -> None:
     if differing:
         label = f"Of {len(differing):,} figures, those that differ"
         book.headline("Against result.json", label, total(differing), "count", "")
+    if total(differing).value:
+        book.remark(
+            "Fault",
+            "These formulas do not give the figures of result.json, though no input was changed. "
+            "Use neither until the sheet Checks is explained.",
+        )
 
 
 def look_up(document: Any, key: str) -> float | None:

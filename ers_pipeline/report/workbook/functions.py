@@ -82,6 +82,10 @@ def if_(condition: Figure, then: Amount, otherwise: Amount) -> Figure:
     return Call("IF", lambda is_true, yes, no: yes if is_true else no, condition, then, otherwise)
 
 
+def either(one: Figure, other: Figure) -> Figure:
+    return Call("OR", lambda *flags: any(flags), one, other)
+
+
 def sqrt(value: Figure) -> Figure:
     return Call("SQRT", math.sqrt, value)
 

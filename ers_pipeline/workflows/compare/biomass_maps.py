@@ -10,7 +10,7 @@ from pyproj import CRS
 from ers_pipeline.engine.map_sums import MapSums, blocks_under, sum_map
 from ers_pipeline.engine.plan import plan
 from ers_pipeline.errors import InputError, blame
-from ers_pipeline.io.arrays import Floats, Geometries
+from ers_pipeline.io.arrays import Flags, Floats, Geometries
 from ers_pipeline.io.boundary import SLIVER_HA, Boundary
 from ers_pipeline.io.layers import Layers
 from ers_pipeline.io.maps import Maps, maps_of_year
@@ -31,6 +31,9 @@ class Means:
     area_ha: Floats
     agb_t_ha: Floats
     se_t_ha: Floats
+
+    def __getitem__(self, which: Flags) -> "Means":
+        return Means(self.area_ha[which], self.agb_t_ha[which], self.se_t_ha[which])
 
 
 @dataclass(frozen=True)

@@ -61,11 +61,11 @@ def tally_cells(
 
 
 def tally_block(outline: Geometry, maps: Sequence[BiomassMap], block: Block) -> list[Tally]:
-    cells = _cells(outline, block)
-    if not len(cells):
-        return [Tally() for _ in maps[1:]]
-    reference, *providers = (own.means(cells, block.grid.crs, threads=1) for own in maps)
-    return tallies(reference, providers, weights=reference.area_ha)
+    cells, crs = _cells(outline, block), block.grid.crs
+    reference = maps[0].means(cells, crs, threads=1)
+    known = ~np.isnan(reference.agb_t_ha)  # Lidar often covers only strips of a site.
+    providers = [own.means(cells[known], crs, threads=1) for own in maps[1:]]
+    return tallies(reference[known], providers, weights=reference.area_ha[known])
 
 
 def _cells(outline: Geometry, block: Block) -> Geometries:

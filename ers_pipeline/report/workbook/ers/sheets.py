@@ -3,6 +3,7 @@
 from ers_pipeline.report.workbook.book import Book, titled
 from ers_pipeline.report.workbook.ers.certification import add_certification
 from ers_pipeline.report.workbook.ers.cycles import Cycles
+from ers_pipeline.report.workbook.ers.leakage_due import LeakageDue
 from ers_pipeline.report.workbook.ers.stocks import StockCells, add_stock
 from ers_pipeline.report.workbook.formulas import Figure
 from ers_pipeline.workflows.context import Context
@@ -17,9 +18,9 @@ def add_ers(book: Book, result: Result, context: Context) -> None:
     if result.certification:
         pru = add_certification(book, title, result.certification, site[year_0])
     elif result.recorded_certification:
-        item = book.cycles.table("Certification, as the ledger records it").add(year_0)
+        item = book.cycles.table("Certification, as recorded").add(year_0)
         pru = item.given("PRUs", "tCO2e", result.recorded_certification["pru"], "Eq. 20")
-    cycles = Cycles(book, title, site, pru)
+    cycles = Cycles(book, title, site, pru, LeakageDue(book))
     for recorded in result.recorded_cycles:
         cycles.add_recorded(recorded)
     for at, cycle in enumerate(result.cycles or ()):
