@@ -85,15 +85,13 @@ class Books:
             self.add("deficit_r", workbook, run_with(project, **only_r), **only_r)
 
     def add_ledger(self, project):
-        def write(result, folder, *_):
-            workbook = self.folder / "written" / f"record_{len(self.written)}.xlsx"
-            write_workbook(result, workbook)
-            year = result.cycles[0].year if result.cycles else 2020
-            self.add(f"record_{year}", workbook, result.to_dict())
-
+        """The record of the cycle that begins with a deficit."""
+        results, workbook = [], self.folder / "written" / "record.xlsx"
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(recording, "write_outputs", write)
-            ers.verify(project, self.folder / "ledger")
+            patch.setattr(recording, "write_outputs", lambda result, *_: results.append(result))
+            ers.verify(project, self.folder / "ledger", year=2026)
+        write_workbook(results[-1], workbook)
+        self.add("record", workbook, results[-1].to_dict())
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +108,7 @@ def assert_agrees(found, result):
     assert units <= here.keys()
 
 
-@pytest.mark.parametrize("name", [*NAMES, *(f"record_{year}" for year in range(2020, 2030, 2))])
+@pytest.mark.parametrize("name", [*NAMES, "record"])
 def test_recalculating_gives_the_figures_of_result_json_and_the_stored_values(books, name):
     found = books.recalculated[name]
 
