@@ -1,4 +1,4 @@
-"""Times the stock engine beside its peers, and holds it to its targets. Run it with `make bench`."""
+"""Times the stock engine beside its peers, and holds it to its targets."""
 
 import json
 import statistics

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
         sub_zones,
     )
     from ers_pipeline.workflows.check import Check, check
+    from ers_pipeline.workflows.compare.comparison import compare
+    from ers_pipeline.workflows.compare.result import Comparison
     from ers_pipeline.workflows.fetch import fetch
     from ers_pipeline.workflows.placebo import Placebo, placebo
     from ers_pipeline.workflows.result import Result
@@ -47,6 +49,7 @@ __all__ = [
     "Check",
     "ClusterError",
     "Clusters",
+    "Comparison",
     "ControlPlots",
     "DownloadError",
     "Ecology",
@@ -67,6 +70,7 @@ __all__ = [
     "biomass",
     "check",
     "cluster",
+    "compare",
     "cover_area",
     "fetch",
     "find_candidates",
@@ -108,6 +112,8 @@ _HOMES = {
         "sub_zones",
     ],
     "workflows.check": ["Check", "check"],
+    "workflows.compare.comparison": ["compare"],
+    "workflows.compare.result": ["Comparison"],
     "workflows.fetch": ["fetch"],
     "workflows.placebo": ["Placebo", "placebo"],
     "workflows.result": ["Result"],

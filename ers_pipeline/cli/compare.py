@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, Threads
+from ers_pipeline.cli.options import AsJson, Scheduler, Threads
 from ers_pipeline.cli.stock import flag_value
+from ers_pipeline.cli.working import working
 from ers_pipeline.errors import InputError
 
 SETTINGS = ("pixel_correlation", "carbon_fraction", "nodata_means")
@@ -35,6 +36,7 @@ def compare(
     nodata_means: Annotated[str | None, _help("WHAT", "gap (the default) or non_woody.")] = None,
     as_json: AsJson = False,
     threads: Threads = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Compare providers' biomass maps with a reference map or field plots.
 
@@ -53,7 +55,7 @@ def compare(
     from ers_pipeline.validation import parse
     from ers_pipeline.workflows.compare.comparison import compare as judge
 
-    with terminal.exit_status(), terminal.progress() as progress:
+    with terminal.exit_status(), working(scheduler) as progress:
         try:
             found = judge(
                 flag_value("SITE", site),
