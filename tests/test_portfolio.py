@@ -15,7 +15,7 @@ def projects(files):
     text = history.project().read_text()
     files.text("good.yaml", f"name: '=HYPERLINK(\"x\")'\n{text}")
     files.text("bad.yaml", text.replace("site.gpkg", "lost.gpkg"))
-    files.text("other.yaml", text.replace("0.25", "0.5"))
+    files.text("other.yaml", text.replace("0.25", "0.6"))
 
 
 @pytest.mark.usefixtures("projects")
@@ -29,7 +29,7 @@ def test_a_bad_project_stops_no_other_and_sets_the_status(ers, tmp_path):
     assert [(row["status"], row["issuable"]) for row in rows] == [
         ("0", str(int(2000 * TCO2E_PER_T))),
         ("2", ""),
-        ("0", str(int(2000 * TCO2E_PER_T * 1.5 / 1.25))),
+        ("0", str(int(2000 * TCO2E_PER_T * 1.6 / 1.25))),
     ]
     assert rows[0]["name"] == '\'=HYPERLINK("x")'
     result = json.loads((tmp_path / "out/good/result.json").read_text())

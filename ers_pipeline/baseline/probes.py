@@ -92,7 +92,7 @@ class Batch:
     counts: Flags | np.bool_  # the points that lie inside the outline
 
     def mean(self, values: NDArray[Any]) -> Floats:
-        return np.asarray(np.mean(values, axis=0, where=self.counts))
+        return np.asarray(np.mean(values, axis=0, dtype=np.float64, where=self.counts))
 
 
 class Probe:

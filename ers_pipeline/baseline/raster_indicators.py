@@ -71,7 +71,8 @@ class Numbers(RasterIndicator):
     def _read_patch(self, per_side: int, patch: Patch) -> Floats:
         probe, found = Probe(patch, self.raster.grid, per_side), np.empty(len(patch.row))
         with np.errstate(over="ignore"):
-            values = self.raster.read(probe.window, self.nodata_zero).astype(np.float32)
+            values = self.raster.read(probe.window, self.nodata_zero, narrow=True)
+            values = values.astype(np.float32, copy=False)
         for code in self.codes:
             values[values == code] = np.nan
         for batch in patch.batches(per_side):

@@ -38,7 +38,11 @@ class Cells:
         area_ha[cut] *= share[is_cut][run]
         is_whole[cut] = False
         counts = np.bincount(label, length).astype(np.intp)
-        labels = np.repeat(np.arange(len(counts)), counts) if label.any() else np.zeros_like(pixel)
+        labels = (
+            np.repeat(np.arange(len(counts)), counts)
+            if label.any()
+            else np.broadcast_to(label[:1], len(pixel))
+        )
         has_site = bool(block.labels[0] == 0)
         return cls(labels, pixel, is_whole, area_ha, pixel_ha, has_site, coverage.by_row)
 

@@ -93,6 +93,8 @@ class MappedCover:
         self.class_of_code = np.full(NO_CODE + 1, UNKNOWN, np.uint8)
         self.class_of_code[list(cover.legend)] = [*map(CLASSES.index, cover.legend.values())]
         self.class_of_code[[int(code) for code in nodata]] = CLASSES.index("missing")
+        self._row_of = np.full(len(cells.pixel), -1, np.int32)  # each cell's, in the next
+        self._mixed_ha: Floats = np.zeros((len(CLASSES), 0))
 
     def classes(self, wanted: Flags) -> Integers:
         """Most pixels lie in one class, and need no shares. Each is seen once for all years."""
@@ -122,15 +124,28 @@ class MappedCover:
         return total
 
     def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
-        total, is_whole = np.zeros((groups, len(CLASSES))), self.cells.is_whole[chosen]
-        coverage = None if is_whole.all() else self._coverage(chosen[~is_whole])
-        for cells, cut_by in ((chosen[is_whole], None), (chosen[~is_whole], coverage)):
-            for cell in self._batches(cells):
-                row, column = self._position(self.cells.pixel[cell])
-                codes = self.codes.take(self.subcells.locate(row, column))
-                parts_ha = self._shares(cell, row, column, cut_by) * self.cells.area_ha[cell]
-                self._add(total, group[cell], codes, parts_ha)
-        return total
+        """A cell's hectares are kept, since the next year will mostly ask for the same cells."""
+        new = chosen[self._row_of[chosen] < 0]
+        is_whole, known = self.cells.is_whole[new], [self._mixed_ha]
+        coverage = None if is_whole.all() else self._coverage(new[~is_whole])
+        for cells, cut_by in ((new[is_whole], None), (new[~is_whole], coverage)):
+            self._row_of[cells] = np.arange(len(cells)) + sum(part.shape[1] for part in known)
+            known += [self._by_class(cell, cut_by) for cell in self._batches(cells)]
+        self._mixed_ha = np.concatenate(known, axis=1)
+        rows, own = self._row_of[chosen], group[chosen]
+        by_class = [np.bincount(own, area_ha.take(rows), groups) for area_ha in self._mixed_ha]
+        return np.stack(by_class, axis=1, dtype=np.float64)
+
+    def _by_class(self, cell: Integers, coverage: Coverage | None) -> Floats:
+        row, column = self._position(self.cells.pixel[cell])
+        codes = self.codes.take(self.subcells.locate(row, column))
+        shares, classes = self._shares(cell, row, column, coverage), self.class_of_code.take(codes)
+        if (is_unknown := classes == UNKNOWN).any():
+            self._refuse(np.unique(codes[is_unknown & (shares > 0)]).tolist())
+            classes[is_unknown] = 0
+        table = np.zeros((len(CLASSES), len(cell)))
+        tally(table, classes.astype(np.intp), np.arange(len(cell)), shares)
+        return table * self.cells.area_ha[cell]
 
     @cached_property
     def _exact(self) -> tuple[Integers, Integers]:
@@ -185,14 +200,6 @@ class MappedCover:
             for cuts in (self.subcells.row_cuts, self.subcells.column_cuts)
         )
         return Coverage(pieces[np.isin(pieces.label * height + piece_row, needed)], *lines)
-
-    def _add(self, total: Floats, group: Integers, codes: Integers, area_ha: Floats) -> None:
-        classes = self.class_of_code.take(codes)
-        is_unknown = classes == UNKNOWN
-        if is_unknown.any():
-            self._refuse(np.unique(codes[is_unknown & (area_ha > 0)]).tolist())
-            classes[is_unknown] = 0
-        tally(total, group, classes, area_ha)
 
     def _refuse(self, codes: list[int]) -> None:
         if codes:

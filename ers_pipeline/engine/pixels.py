@@ -31,7 +31,10 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Pixels:
-    """One value for each pixel of the block, and the range of each layer's impossible values."""
+    """One value for each pixel of the block, and the range of each layer's impossible values.
+
+    The values may be 32-bit, where that holds them exactly: multiply them by areas first.
+    """
 
     status: NDArray[np.uint8]
     agb_t_ha: Floats
@@ -41,7 +44,7 @@ class Pixels:
 
 def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) -> Pixels:
     def read(raster: Raster, agb_t_ha: Floats | None = None) -> tuple[Floats, Floats]:
-        values = raster.read(window).ravel()
+        values = raster.read(window, narrow=raster.units == "t_ha").ravel()
         return values, as_t_ha(values, raster, cells.pixel_ha, parameters, agb_t_ha)
 
     agb_values, agb = read(maps.agb)
@@ -51,7 +54,7 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
         is_odd = _is_impossible(se, se_values, maps.agb_se)
         checked["agb_se"] = se_values, is_odd & ~checked["agb"][1]
     else:
-        se = agb * maps.agb_se
+        se = agb * np.float64(maps.agb_se)
     mask = _read_mask(maps.woody_mask, window, cells) if maps.woody_mask else None
     if parameters.nodata_means == "non_woody":
         no_agb = np.isnan(agb)
@@ -65,7 +68,8 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
             if (inside := _in_site(values, is_impossible, cells)).size:
                 impossible[layer] = float(inside.min()), float(inside.max())
     for raster in filter(None, [maps.agb, maps.woody_mask]):
-        status[~raster.covers(window).ravel()] = Status.OUTSIDE
+        if not (is_covered := raster.covers(window)).all():
+            status[~is_covered.ravel()] = Status.OUTSIDE
     return Pixels(status, agb, se, impossible)
 
 
@@ -75,6 +79,8 @@ def _status(
     has_biomass = exceeds(agb, parameters.woody_min_agb)
     is_woody = has_biomass if mask is None else mask == 1
     status = is_woody.astype(np.uint8)
+    if not any(np.isnan(values.min()) for values in (agb, se, mask) if values is not None):
+        return status
     status[is_woody & np.isnan(se)] = Status.NO_SE
     if mask is not None:
         status[np.isnan(mask) & (has_biomass | (parameters.nodata_means == "gap"))] = Status.NO_MASK
@@ -85,7 +91,9 @@ def _status(
 
 def exceeds(t_ha: Floats, threshold: float) -> Flags:
     """Whether values are above a threshold by more than a scale factor's rounding."""
-    return t_ha > threshold * (1 + 1e-7)
+    exact = threshold * (1 + 1e-7)
+    limit = t_ha.dtype.type(exact)  # Rounded down, it parts 32-bit values as the exact one does.
+    return t_ha > (limit if float(limit) <= exact else np.nextafter(limit, limit - 1))
 
 
 def _is_impossible(t_ha: Floats, values: Floats, raster: Raster) -> Flags:
@@ -125,7 +133,7 @@ def _in_site(values: Floats, is_flagged: Flags, cells: Cells) -> Floats:
 
 
 def _read_mask(raster: Raster, window: Grid, cells: Cells) -> Floats:
-    mask = raster.read(window).ravel()
+    mask = raster.read(window, narrow=True).ravel()
     is_odd = (mask != 0) & (mask != 1) & (mask == mask)
     if is_odd.any() and (odd := _in_site(mask, is_odd, cells)).size:
         raise InputError(

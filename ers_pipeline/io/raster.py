@@ -61,10 +61,11 @@ class Tile:
             ) from None
         return stored[::-1] if self.is_south_up else stored
 
-    def read(self, part: Slices, nodata_zero: float) -> Floats:
-        stored = self.read_stored(part)
-        values = stored.astype(np.float64)
-        if (self.scale, self.offset) != (1, 0):
+    def read(self, part: Slices, nodata_zero: float, narrow: bool = False) -> Floats:
+        stored, is_scaled = self.read_stored(part), (self.scale, self.offset) != (1, 0)
+        fits = narrow and not is_scaled and np.can_cast(stored.dtype, np.float32)
+        values: Floats = stored.astype(np.float32 if fits else np.float64)
+        if is_scaled:
             values = values * self.scale + self.offset
         for nodata in self.nodata:
             np.putmask(values, stored == nodata, np.nan if nodata else nodata_zero)
@@ -103,12 +104,15 @@ class Raster:
     files: tuple[Path, ...] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
 
-    def read(self, window: Grid, nodata_zero: float = 0.0) -> Floats:
-        """Values with their scale and offset applied. Nodata is NaN, unless it is stored as 0."""
+    def read(self, window: Grid, nodata_zero: float = 0.0, narrow: bool = False) -> Floats:
+        """Values with their scale and offset applied. Nodata is NaN, unless it is stored as 0.
+
+        With `narrow` they may be 32-bit, if that loses nothing. Arithmetic must then widen them.
+        """
         parts = list(self._parts(window))
         if _fills(parts, window):
             tile, source, _ = parts[0]
-            return tile.read(source, nodata_zero)
+            return tile.read(source, nodata_zero, narrow)
         values = np.full(window.shape, np.nan)
         for tile, source, target in parts:
             self._paste(values[target], tile.read(source, np.nan), tile)

@@ -123,7 +123,7 @@ def _pixels(raster: Raster, windows: Windows, states: object) -> str:
         for top in range(row, row + height, step):
             strip = raster.grid.window(top, column, min(step, row + height - top), width)
             with np.errstate(over="ignore"):
-                values = raster.read(strip).astype("<f4", order="C")
+                values = raster.read(strip, narrow=True).astype("<f4", order="C")
             values[np.isnan(values)] = -np.inf
             digest.update(values.data)
     return digest.hexdigest()
