@@ -47,6 +47,11 @@ def test_the_stratified_mean_and_each_standards_deduction(files, inventory):
     assert [stratum["plots_needed"]["biocarbon"] for stratum in found["strata"]] == [9, 2]
 
 
+@pytest.mark.parametrize("name", ["media", "Average", "moyenne"])
+def test_a_middling_stratum_is_no_row_of_means(files, inventory, name):
+    assert inventory(files.text("plots.csv", STRATA.replace(",b,", f",{name},")))["mean"] == 80
+
+
 def test_the_looser_margin_never_needs_more_plots(files, inventory):
     # At 10%, 1.645 gives 5 plots and t = 2.132 gives 8. At 20%, t = 6.314 would give 17.
     found = inventory(plots(files, "plots.csv", [87, 100, 113]))
@@ -216,6 +221,8 @@ def test_the_tables_show_names_as_text(files, ers):
         ("plot,dbh_cm\nA,30", "--plot-m2 400 --wood-density 0.6", "give the site's --stress"),
         ("plot,agb_t_ha\nA,1\nA,2", "", "plot A is also in row 2"),
         ("plot,agb_t_ha\nA,1\nB,2\nTotal,3", "", "row 4, column plot: the row sums up others"),
+        ("plot,agb_t_ha\nA,1\nB,2\nMedia,1.5", "", "row 4, column plot: the row sums up others"),
+        (f"{STRATA}\n,Mean,,52", "", "row 7, column stratum: the row sums up others"),
         ("plot,agb_t_ha\nA,1", "", "has one plot"),
         ("plot,stratum,agb_t_ha\nA,x,1\nB,y,2", "", "Give it in a column stratum_ha"),
         (STRATA.replace("2,a,75", "2,a,70"), "", "row 3, column stratum_ha: 70 differs"),

@@ -22,10 +22,8 @@ NUMBERS = {
     "alive": Range(0, 1e6, "trees"),
     "year": Range(1900, 2200),
 }
-SUMMARY = re.compile(
-    r"(grand |sub-?)?total[es]?( .*)?|suma?|soma|somme|mean|average|avg|m[eé]dia|moyenne|promedio",
-    re.IGNORECASE,
-)
+TOTAL = re.compile(r"(grand |sub-?)?total[es]?( .*)?|suma?|soma|somme", re.IGNORECASE)
+MEAN = re.compile(r"mean|average|avg|m[eé]dia|moyenne|promedio", re.IGNORECASE)
 
 Key = tuple[str | None, str]  # a plot's stratum and name
 
@@ -99,7 +97,10 @@ def _choose(table: Table, column: str, labels: list[str], wanted: str) -> Table:
 
 
 def _summary_rows(table: Table) -> Iterator[str]:
+    """Beside a plot's name, a word for a mean is a class of land, as in alta, media and baja."""
     for index, (_, cells) in enumerate(table.rows):
-        for column in ("plot", "stratum"):
-            if SUMMARY.fullmatch(str(cells.get(column, "")).strip(" :")):
+        names = {column: str(cells.get(column, "")).strip(" :") for column in ("plot", "stratum")}
+        for column, name in names.items():
+            is_class = column == "stratum" and names["plot"]
+            if TOTAL.fullmatch(name) or (MEAN.fullmatch(name) and not is_class):
                 yield f"{table.place(index, column)}: the row sums up others. Remove it."
