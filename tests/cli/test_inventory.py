@@ -52,6 +52,15 @@ def test_a_middling_stratum_is_no_row_of_means(files, inventory, name):
     assert inventory(files.text("plots.csv", STRATA.replace(",b,", f",{name},")))["mean"] == 80
 
 
+def test_plots_with_no_names_are_not_paired_by_their_rows(files, inventory):
+    earlier = files.text("earlier.csv", "agb_t_ha\n10\n30\n50")
+
+    found = inventory(files.text("later.csv", "agb_t_ha\n50\n70\n90"), "--earlier", earlier)
+
+    assert not found["change"]["same_plots"]
+    assert found["change"]["half_width"] == approx(T_2 * 20 * math.sqrt(2 / 3))
+
+
 def test_the_looser_margin_never_needs_more_plots(files, inventory):
     # At 10%, 1.645 gives 5 plots and t = 2.132 gives 8. At 20%, t = 6.314 would give 17.
     found = inventory(plots(files, "plots.csv", [87, 100, 113]))

@@ -32,6 +32,7 @@ class Plots:
     strata_ha: dict[str | None, float]  # empty for one stratum of unknown size
     plot_m2: float | None
     survivors: dict[Key, tuple[float, float]]  # the trees alive, and those planted
+    are_named: bool  # and not just numbered by their rows
     warnings: tuple[str, ...]
 
     def samples(self) -> dict[str | None, Sample]:
@@ -58,6 +59,8 @@ class Plots:
 
     def changes_since(self, earlier: "Plots") -> "Plots | None":
         """Each plot's change, if the same plots were measured again."""
+        if not (self.are_named and earlier.are_named):
+            return None
         if self.values.keys() != earlier.values.keys() or self.strata_ha != earlier.strata_ha:
             return None
         changes = {key: value - earlier.values[key] for key, value in self.values.items()}
@@ -94,6 +97,7 @@ def read_plots(file: InventoryFile, name: str | None = None, names: Collection[s
         strata_ha=rows.strata_ha(table, keys),
         plot_m2=_mean_size_m2(table, keys) or file.plot_m2,
         survivors=survivors,
+        are_named="plot" in table,
         warnings=(*table.warnings, *_doubts(table, values, measures, measure)),
     )
 
