@@ -125,6 +125,12 @@ def test_a_late_rotation_is_averaged_over_its_own_years(gold):
     assert gold(unit, crediting_years=6).long_term_tco2e == approx(10 * PER_T)
 
 
+def test_a_harvest_before_the_crediting_period_earns_nothing(gold):
+    teak = {"system": "rotation", "rotation_years": 10, "stem_volume": {5: 40, 10: 120}}
+
+    assert stocks(gold(teak | {"planted": 2010})) == approx([8, 16, 24, 32, 40] + [56] * 15)
+
+
 def test_selective_harvest_is_credited_up_to_its_equilibrium(gold):
     result = gold({"system": "selective", "stem_volume": {2: 80, 3: 40, 4: 60}}, crediting_years=5)
 

@@ -71,6 +71,17 @@ class Stand:
         verified_in = min((later for later in self.measured if later >= year), default=None)
         return min(self._reached(year), self._as_known.get(verified_in, self).long_term)
 
+    def credited_from(self, first_year: int) -> dict[int, float]:
+        """In each crediting year. Wood that was cut before the first earns nothing.
+
+        >>> stand = Stand(2020, 2024, True, {2020: 0, 2021: 10, 2022: 30, 2023: 10, 2024: 30})
+        >>> stand.credited_from(2023)
+        {2023: 10.0, 2024: 20.0}
+        """
+        years = range(first_year, self.last_year + 1)
+        most = zip(years, accumulate(map(self.stock, years), max), strict=True)
+        return {year: min(self.credited(year), stood) for year, stood in most}
+
     @cached_property
     def _as_known(self) -> dict[int | None, "Stand"]:
         return {

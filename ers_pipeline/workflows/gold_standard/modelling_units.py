@@ -85,7 +85,7 @@ def grow(
     model = _model(factors, land, curve, years[-1], max([years[-1], *measured]))
     stand = Stand(land.planted, years[-1], keys.system == "rotation", model, measured)
     # The first year counts all that stands, since the whole baseline is deducted.
-    credited = {year: stand.credited(year) for year in years}
+    credited = stand.credited_from(years[0])
     return Unit(
         land=land,
         stand=stand,

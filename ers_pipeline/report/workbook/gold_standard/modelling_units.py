@@ -34,6 +34,7 @@ class UnitCells:
         self.years = {year: table.add(year) for year in range(min(known), max(known) + 1)}
         self.model = self._model(curve)
         self.stand = self._stand(measured)
+        self.standing: dict[int, Figure] = {}  # of a rotation, as last known
         self.removals, long_term = self._removals(list(measured))
         self.soil = {y: self._soil(y, rate) for y, rate in unit.soil.items()}
         self.long_term_tco2e = item.let(
@@ -127,10 +128,14 @@ class UnitCells:
         known = sorted({latest, *(verified_in.values() if self.model else ())})
         long_term = {year: self._long_term(year, years[-1]) for year in known}
         credited, removals = dict[int, Figure](), dict[int, Figure]()
+        stood: Figure = ZERO
         for year in years:
             item = self.years[year]
             stock: Figure = item.let("Stock reached", PER_HA, self.stand.reached(year), "§3.11.1")
             stock = lowest(stock, long_term[verified_in[year]]) if self.model else stock
+            if year in self.standing:
+                stood = item.let("Most that has stood", PER_HA, highest(stood, self.standing[year]))
+                stock = lowest(stock, stood)
             credited[year] = item.let("Credited stock", PER_HA, stock, "§3.6")
             rise = credited[year] - credited[year - 1] if removals else credited[year]
             removals[year] = item.let("Removal", PER_HA, rise, "Eq. 1")
@@ -142,13 +147,12 @@ class UnitCells:
         label = f"Long-term removal per hectare{as_known}"
         if not self.unit.stand.is_rotation:
             return self.item.let(label, PER_HA, stand.reached(last_year), "§3.6")
-        stocks = []
         for year in range(stand.planted + 1, last_year + 1):
             item = self.years[year]
             reached = item.let(f"Before harvests{as_known}", PER_HA, stand.reached(year), "§3.11.1")
             stock = after_harvests(reached, self.model[year], stand.planned[year])
-            stocks.append(item.let(f"Standing{as_known}", PER_HA, stock))
-        return self.item.let(label, PER_HA, average(stocks), "Eq. 4")
+            self.standing[year] = item.let(f"Standing{as_known}", PER_HA, stock)
+        return self.item.let(label, PER_HA, average(list(self.standing.values())), "Eq. 4")
 
     def _soil(self, year: int, rate: float) -> Figure:
         has_soil = any(self.unit.soil.values())
