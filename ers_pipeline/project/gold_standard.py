@@ -63,8 +63,8 @@ class ModellingUnit(Planting):
             raise ValueError("give `stem_volume`, `growth: remote_sensing` or `inventories`.")
         if self.rotation_years and self.system is None:
             raise ValueError("`rotation_years` needs `system: rotation`. Add it, or remove them.")
-        if self.system == "rotation" and not self.stem_volume:
-            raise ValueError("a rotation's average stock needs a growth model. Give `stem_volume`.")
+        if self.system == "rotation" and not (self.stem_volume or self.rotation_years):
+            raise ValueError("a rotation's average stock needs `rotation_years`. Give them.")
         if self.survival is not None and not self.stem_volume:
             raise ValueError("`survival` scales `stem_volume`, not what is measured. Remove it.")
         return self

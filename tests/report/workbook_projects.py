@@ -84,9 +84,17 @@ def gold_standard(files, version="2.1"):
         "mangrove": True,
         "inventories": inventories("d", {2023: [20, 21], 2027: [70, 72]}),
     }
+    unmodelled = {
+        "name": "unmodelled",
+        "area_ha": 10,
+        "system": "rotation",
+        "rotation_years": 5,
+        "inventories": inventories("e", {2022: [20, 21], 2024: [50, 52], 2027: [9, 10]}),
+    }
+    cut_before = rotation | {"name": "cut before", "planted": 2016, "inventories": {}}
     section = {
         "crediting_years": 12,
-        "modelling_units": [rotation, cleared, thinned, mapped],
+        "modelling_units": [rotation, cleared, thinned, mapped, unmodelled, cut_before],
         "baseline": [
             {"area_ha": 100, "stem_volume": 1, "trees_standing": {2021: 0.8, 2025: 0.5}},
             {"area_ha": 160, "tree_agb": 2, "non_tree_agb": 3, "root_shoot": 0.3},

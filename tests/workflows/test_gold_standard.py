@@ -278,6 +278,45 @@ def test_maps_give_the_area_the_baseline_and_the_growth(files):
     assert len(gold.missing) == 2
 
 
+def test_a_rotation_with_no_model_repeats_what_was_measured(files):
+    keys = section(MAPPED | {"system": "rotation", "rotation_years": 5})
+
+    result = run(files, gold_standard=keys, **maps(files, {2020: 0, 2022: 20, 2024: 50}))
+
+    # Ages 1 to 5 hold 10, 20, 20, 20 and 20 as known in 2022; then 10, 20, 35, 50 and 50.
+    assert stocks(result.gold_standard, 2 * PER_T) == approx([10, 18] + [33] * 18)
+    assert result.gold_standard.long_term_tco2e == approx(33 * 2 * PER_T)
+    assert warned(result, "teak has no growth model")
+
+
+@pytest.mark.parametrize(("second", "credited"), [(20, 25), (2, 4)])
+def test_a_measured_rotation_must_grow_back_after_its_harvest(files, gold, second, credited):
+    tables = {2024: plots(files, "a.csv", [40, 40]), 2026: plots(files, "b.csv", [second] * 2)}
+    unit = {"system": "rotation", "rotation_years": 4, "stem_volume": None, "inventories": tables}
+
+    result = gold(unit, crediting_years=8)
+
+    assert stocks(result)[:4] == approx([10, 20, 25, 25])
+    assert stocks(result)[5] == approx(credited)
+
+
+def test_a_loss_within_a_measured_rotation_is_no_harvest():
+    stand = Stand.measured_rotation(2020, 2040, 10, {2022: 50.0, 2024: 0.0})
+
+    assert stand.is_verified(2024)
+    assert [stand.credited(year) for year in (2022, 2024, 2040)] == approx([47.5, 0, 0])
+
+
+@given(st.dictionaries(st.integers(2020, 2035), st.floats(0, 300), min_size=2, max_size=5))
+def test_a_later_measurement_never_changes_a_year_of_a_measured_rotation(measured):
+    earlier = {year: stock for year, stock in measured.items() if year < max(measured)}
+    then, now = (Stand.measured_rotation(2020, 2040, 6, known) for known in (earlier, measured))
+
+    before, after = then.credited_from(2021), now.credited_from(2021)
+    for year in filter(then.is_verified, before):
+        assert after[year] == approx(before[year], abs=1e-9)
+
+
 def test_an_uncertain_map_is_deducted_and_standing_trees_need_a_baseline(files):
     layers = maps(files, {2020: 5, 2022: 40}, se="20%")
     layers["parameters"]["pixel_correlation"] = 1
@@ -324,6 +363,7 @@ def test_units_take_their_own_rows_of_a_shared_table(files, gold):
     ("unit", "keys", "message"),
     [
         ({"system": "rotation"}, {}, "needs `rotation_years`, or else `stem_volume` up to age 20"),
+        (MAPPED | {"system": "rotation"}, {}, "average stock needs `rotation_years`"),
         ({"rotation_years": 8, "system": None}, {}, "needs `system: rotation`"),
         ({"stem_volume": None}, {}, "modelling_units[0]: give `stem_volume`"),
         ({"stem_volume": {5: -1}}, {}, "modelling_units[0].stem_volume.5:"),

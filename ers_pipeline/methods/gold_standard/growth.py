@@ -1,7 +1,7 @@
 """A modelling unit's tree stock over the years: Gold Standard A/R §3.6, §3.11 and Eq. 4."""
 
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
@@ -29,15 +29,48 @@ def rotation_long_term_tco2e_ha(stocks_tco2e_ha: Sequence[float]) -> float:
     return statistics.fmean(stocks_tco2e_ha)
 
 
+def curve_years(measured: Collection[int], planted: int, rotation_years: int) -> dict[int, int]:
+    """By age, the years of the first rotation that was measured. They stand in for a model.
+
+    >>> curve_years([2020, 2022, 2030, 2032], planted=2020, rotation_years=10)
+    {2: 2022, 10: 2030}
+    """
+    rotation = {y: (y - planted - 1) // rotation_years for y in sorted(measured) if y > planted}
+    first = min(rotation.values(), default=0)
+    return {stand_age(y - planted, rotation_years): y for y in rotation if rotation[y] == first}
+
+
 @dataclass(frozen=True)
 class Stand:
-    """Stocks are in tCO2e/ha, by year. A model has every year from planting to `last_year`."""
+    """Stocks are in tCO2e/ha, by year. A model has every year from planting to `last_year`.
+
+    `repeats_every` is the length of a rotation whose model is drawn from its measurements.
+    """
 
     planted: int
     last_year: int
     is_rotation: bool
     model: Mapping[int, float] | None
     measured: Mapping[int, float] = field(default_factory=dict)
+    repeats_every: int | None = None
+
+    @classmethod
+    def measured_rotation(
+        cls, planted: int, last_year: int, rotation_years: int, measured: Mapping[int, float]
+    ) -> "Stand":
+        """A rotation with no model. It is taken to grow no further than it was seen to.
+
+        >>> Stand.measured_rotation(2020, 2028, 4, {2022: 20.0}).long_term
+        17.5
+        """
+        ages = curve_years(measured, planted, rotation_years)
+        peaks = accumulate((measured[year] for year in ages.values()), max)  # No loss is planned.
+        curve = {0: 0.0} | dict(zip(ages, peaks, strict=True))
+        model = {
+            year: interpolate(curve, stand_age(year - planted, rotation_years))
+            for year in range(planted, max([last_year, *measured]) + 1)
+        }
+        return cls(planted, last_year, True, model, measured, rotation_years)
 
     @cached_property
     def long_term(self) -> float:
@@ -84,10 +117,13 @@ class Stand:
 
     @cached_property
     def _as_known(self) -> dict[int | None, "Stand"]:
-        return {
-            year: replace(self, measured={y: v for y, v in self.measured.items() if y <= year})
-            for year in self.measured
-        }
+        return {year: self._as_known_in(year) for year in self.measured}
+
+    def _as_known_in(self, year: int) -> "Stand":
+        known = {earlier: stock for earlier, stock in self.measured.items() if earlier <= year}
+        if self.repeats_every:
+            return self.measured_rotation(self.planted, self.last_year, self.repeats_every, known)
+        return replace(self, measured=known)
 
     def _modelled(self, year: int) -> float:
         return float((self.model or {}).get(year, 0))

@@ -84,6 +84,12 @@ def grow(
         curve = {} if keys.stem_volume is None else {0: 0.0, **_curve(factors, keys.stem_volume)}
     model = _model(factors, land, curve, years[-1], max([years[-1], *measured]))
     stand = Stand(land.planted, years[-1], keys.system == "rotation", model, measured)
+    if stand.is_rotation and keys.rotation_years and model is None:
+        stand = Stand.measured_rotation(land.planted, years[-1], keys.rotation_years, measured)
+        workings.warn(
+            f"{land.name} has no growth model, so each rotation is taken to grow only as far as "
+            "the first was measured to. Give `stem_volume` to plan further."
+        )
     # The first year counts all that stands, since the whole baseline is deducted.
     credited = stand.credited_from(years[0])
     return Unit(

@@ -1,6 +1,6 @@
 """One modelling unit's trees and soil, year by year: Gold Standard A/R §3.6, §3.11 and Eq. 4."""
 
-from ers_pipeline.methods.gold_standard.growth import stand_age
+from ers_pipeline.methods.gold_standard.growth import curve_years, stand_age
 from ers_pipeline.methods.gold_standard.stocks import ALLOWED_MARGIN
 from ers_pipeline.report.workbook.formulas import ZERO, Figure
 from ers_pipeline.report.workbook.functions import average, highest, lowest
@@ -28,12 +28,12 @@ class UnitCells:
         self.tco2e_per_t = item.let("CO2 in a tonne of AGB", "tCO2e/t", factors.tco2e_per_t(roots))
 
         curve = self._curve()
-        measured = self._measured()
+        self.measured = measured = self._measured()
         known = [*(unit.stand.model or ()), *measured, *unit.removals]
         table = self._table("years")
         self.years = {year: table.add(year) for year in range(min(known), max(known) + 1)}
-        self.model = self._model(curve)
-        self.stand = self._stand(measured)
+        self.model = self._repeated(measured) if unit.stand.repeats_every else self._model(curve)
+        self.stand = self._stand(self.model, measured)
         self.standing: dict[int, Figure] = {}  # of a rotation, as last known
         self.removals, long_term = self._removals(list(measured))
         self.soil = {y: self._soil(y, rate) for y, rate in unit.soil.items()}
@@ -94,6 +94,21 @@ class UnitCells:
             model[year] = item.let("Modelled stock", PER_HA, volume * tco2e_m3, "§3.9.4")
         return model
 
+    def _repeated(self, measured: dict[int, Figure], as_known: str = "") -> dict[int, Figure]:
+        """The model of a rotation that has only measurements."""
+        stand = self.unit.stand
+        assert stand.repeats_every
+        ages = curve_years(measured, stand.planted, stand.repeats_every)
+        curve: dict[int, Figure] = {0: ZERO}
+        for age, year in ages.items():
+            peak = highest(curve[max(curve)], measured[year])
+            curve[age] = self.years[year].let(f"Most that was measured{as_known}", PER_HA, peak)
+        model: dict[int, Figure] = {}
+        for year in stand.model or ():
+            stock = interpolate(curve, stand_age(year - stand.planted, stand.repeats_every))
+            model[year] = self.years[year].let(f"Modelled stock{as_known}", PER_HA, stock, "§3.6")
+        return model
+
     def _tco2e_per_m3(self) -> Figure:
         item, keys, own = self.item, self.unit.land.keys, self.factors.own
         if keys.bcef:
@@ -105,20 +120,23 @@ class UnitCells:
         per_m3 = bcef * self.tco2e_per_t * survival
         return item.let("CO2 in a cubic metre of stem", "tCO2e/m³", per_m3, "§3.9.4")
 
-    def _stand(self, measured: dict[int, Figure]) -> Stand:
+    def _stand(
+        self, model: dict[int, Figure], measured: dict[int, Figure], as_known: str = ""
+    ) -> Stand:
         planted = self.unit.land.planted
         if not self.unit.stand.is_rotation:
-            return Stand(planted, self.model, measured)
+            return Stand(planted, model, measured)
         peaks: dict[int, Figure] = {}
-        for year, stock in self.model.items():
+        for year, stock in model.items():
             peak = highest(peaks.get(year - 1, ZERO), stock)
-            peaks[year] = self.years[year].let("Modelled, before harvests", PER_HA, peak)
+            peaks[year] = self.years[year].let(f"Modelled, before harvests{as_known}", PER_HA, peak)
         anchors: dict[int, Figure] = {}
         for year, stock in measured.items():
-            modelled, planned = self.model.get(year, ZERO), peaks.get(year, ZERO)
+            modelled, planned = model.get(year, ZERO), peaks.get(year, ZERO)
             if modelled.value or not planned.value:  # Freshly cut land shows nothing.
                 anchor = before_harvests(stock, modelled, planned, anchors)
-                anchors[year] = self.years[year].let("Measured, before harvests", PER_HA, anchor)
+                label = f"Measured, before harvests{as_known}"
+                anchors[year] = self.years[year].let(label, PER_HA, anchor)
         return Stand(planted, peaks, anchors)
 
     def _removals(self, measured: list[int]) -> tuple[dict[int, Figure], Figure]:
@@ -142,15 +160,19 @@ class UnitCells:
         return removals, long_term[latest]
 
     def _long_term(self, known_in: int, last_year: int) -> Figure:
-        stand = self.stand.as_known_in(known_in)
+        model, stand = self.model, self.stand.as_known_in(known_in)
         as_known = f", as known in {known_in}" if known_in else ""
+        known = {year: stock for year, stock in self.measured.items() if year <= known_in}
+        if self.unit.stand.repeats_every and len(known) < len(self.measured):
+            model = self._repeated(known, as_known)
+            stand = self._stand(model, known, as_known)
         label = f"Long-term removal per hectare{as_known}"
         if not self.unit.stand.is_rotation:
             return self.item.let(label, PER_HA, stand.reached(last_year), "§3.6")
         for year in range(stand.planted + 1, last_year + 1):
             item = self.years[year]
             reached = item.let(f"Before harvests{as_known}", PER_HA, stand.reached(year), "§3.11.1")
-            stock = after_harvests(reached, self.model[year], stand.planned[year])
+            stock = after_harvests(reached, model[year], stand.planned[year])
             self.standing[year] = item.let(f"Standing{as_known}", PER_HA, stock)
         return self.item.let(label, PER_HA, average(list(self.standing.values())), "Eq. 4")
 
