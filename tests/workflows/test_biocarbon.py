@@ -289,6 +289,26 @@ def test_of_maps_and_plots_the_lower_cumulative_removal_counts(files, field, gai
     assert len(result.strata[0].measurements) == 3 + len(field)
 
 
+@pytest.mark.parametrize("due", [{}, {2022: 20}])
+@pytest.mark.parametrize(
+    "stratum",
+    [MAPPED, {"area_ha": None, "shrub_cover": "remote_sensing"}, MAPPED | {"inventories": True}],
+)
+def test_no_period_ends_in_a_year_that_waits_for_its_maps(files, stratum, due):
+    typed = {"tree_agb": {2020: 0, 2022: 20, 2150: 90}, "shrub_cover": {2020: 0}}
+    if "inventories" in stratum:
+        stratum = stratum | {"inventories": {2150: plots(files, "plots.csv", [90, 90])}}
+    strata = [STRATUM | typed | stratum, STRATUM | typed | {"name": "flats"}]
+    layers = maps(files, {2020: 0, **due}) | {"verification": {"years": [*due, 2150]}}
+    keys = section(strata=strata, pools=["trees", "shrubs"], deduction={2150: 0.1})
+
+    result = run(files, biocarbon=keys, **layers)
+
+    ends = [2022] if due or "tree_agb" not in stratum else []
+    assert [period.end for period in result.biocarbon.periods] == ends
+    assert warned(result, "no period ends in 2150 or later")
+
+
 def test_leaving_out_a_pool_that_loses_carbon_is_flagged(files):
     stratum = {"shrub_cover": {2020: 0.3, 2025: 0.1}, "soil": SOIL | {"disturbed_share": 0.2}}
 

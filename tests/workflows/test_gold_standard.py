@@ -346,6 +346,15 @@ def test_of_maps_and_plots_the_lower_counts_and_both_are_shown(files, ers):
     assert [words[2::3] for words in lines if words[:2] == ["teak", "2022"]] == [["30.00", "20.00"]]
 
 
+def test_plots_whose_maps_are_still_to_come_are_provisional(files):
+    unit = MAPPED | {"inventories": {2150: plots(files, "plots.csv", [90, 90])}}
+    layers = maps(files, {2020: 0, 2022: 30}) | {"verification": {"years": [2022, 2150]}}
+
+    result = run(files, gold_standard=section(unit), **layers).gold_standard
+
+    assert any("the maps of 2150" in evidence for evidence in result.missing)
+
+
 def test_units_take_their_own_rows_of_a_shared_table(files, gold):
     files.text("plots.csv", "plot,stratum,agb_t_ha\n1,Teak,10\n2,Teak,10\n3,oak,30\n4,oak,30")
     measured = UNIT | {"stem_volume": None, "inventories": {2025: "plots.csv"}}

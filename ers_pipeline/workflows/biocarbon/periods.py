@@ -24,7 +24,7 @@ def settled_periods(
     leaks: Sequence[Leak],
 ) -> Iterator[Period]:
     account = units.Account()
-    shares = given_deductions(section, bounds[1:])
+    shares = given_deductions(workings, section, bounds[1:])
     for start, end in pairwise(bounds):
         total = _sum(changes[end])
         due = [
@@ -80,11 +80,13 @@ def _net_tco2e(total: Changes, leakage_tco2e: float) -> float:
     return removals.net_tco2e(actual, total.baseline, leakage_tco2e)
 
 
-def given_deductions(section: BioCarbonSection, ends: Sequence[int]) -> Mapping[int, float]:
+def given_deductions(
+    workings: Workings, section: BioCarbonSection, ends: Sequence[int]
+) -> Mapping[int, float]:
     given = section.deduction
     if not isinstance(given, dict):
         return {} if given is None else dict.fromkeys(ends, given)
-    if unknown := given.keys() - set(ends):
+    if unknown := given.keys() - {*ends, *workings.waiting_years}:
         raise InputError(
             f"biocarbon.deduction: no period ends in {min(unknown)}. They end in "
             f"{', '.join(map(str, ends)) or 'no year yet'}."

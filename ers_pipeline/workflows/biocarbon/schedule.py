@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.project.biocarbon import BioCarbonSection
+from ers_pipeline.project.biocarbon import BioCarbonSection, Stratum
 from ers_pipeline.workflows.biocarbon.tree_series import TreeSeries
 from ers_pipeline.workflows.planting.workings import Workings
 
@@ -18,12 +18,16 @@ def period_bounds(
         raise InputError("biocarbon.strata: all have `added`. Remove it from the first areas.")
     first = min(series.opening for series in initial)
     later = sorted({year for s in strata for year in s.stocks_tco2e if counts_by(s, year)})
+    waiting = workings.waiting_years if any(map(_reads_maps, section.strata)) else []
+    if waiting and later and later[-1] >= waiting[0]:
+        workings.warn(f"no period ends in {waiting[0]} or later until that year's maps have come.")
+        later = [year for year in later if year < waiting[0]]
     ends = [
         year
         for year in later
         if year > first and all(year in s.stocks_tco2e for s in strata if counts_by(s, year))
     ]
-    if later and not ends:
+    if later and not (ends or waiting):
         raise InputError(
             "biocarbon.strata: no year has a tree measurement in every stratum, so no period can "
             "end. Give them a year in common."
@@ -47,6 +51,11 @@ def counts_by(series: TreeSeries, year: int) -> bool:
 def spans(series: TreeSeries, bounds: Sequence[int]) -> list[tuple[int, int]]:
     """The stratum's own periods. Its first runs from its first measurement."""
     return list(pairwise([series.opening, *(end for end in bounds[1:] if counts_by(series, end))]))
+
+
+def _reads_maps(keys: Stratum) -> bool:
+    is_mapped = "remote_sensing" in (keys.tree_agb, keys.shrub_cover)
+    return is_mapped or keys.baseline_growth == "control_plots"
 
 
 def _breaches(

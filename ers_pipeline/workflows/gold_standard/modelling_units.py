@@ -74,6 +74,9 @@ def grow(
     mapped = [trees.from_map(year, stock) for year, stock in stocks.items()]
     field = trees.from_inventories(workings, land, lands, lambda: factors.bcef_t_m3(keys)).values()
     trees.require_inventory(workings, land, max(stocks, default=None))
+    if stocks and (waiting := workings.waiting_years) and any(m.year >= waiting[0] for m in field):
+        evidence = f"the maps of {waiting[0]}, to compare with the plots of {land.name}"
+        workings.lacks(evidence, f"{land.key}.growth")
 
     raw = lower_stocks(*({m.year: m.agb_t_ha for m in source} for source in (mapped, field)))
     counted = lower_stocks(

@@ -20,6 +20,11 @@ class Workings:
     def start_year(self) -> int:
         return self.context.project.start_year
 
+    @property
+    def waiting_years(self) -> list[int]:
+        """The verification years whose maps are still to come."""
+        return [year for year in self.context.project.years if year not in self.context.years]
+
     def use(self, *defaults: Default) -> None:
         self.defaults |= dict.fromkeys(defaults)
         self.context.defaults += defaults

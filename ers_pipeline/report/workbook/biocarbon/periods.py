@@ -34,7 +34,8 @@ def add_biocarbon(book: Book, result: BioCarbon, context: Context) -> None:
     ]
     leaks = _add_leaks(book, result, section, workings)
     changes = {end: _add_changes(book, strata, end) for end in ends}
-    reserve, shares = Reserve(book, section.risk_reserve or 0.0), given_deductions(section, ends)
+    reserve = Reserve(book, section.risk_reserve or 0.0)
+    shares = given_deductions(workings, section, ends)
     for at, period in enumerate(result.periods):
         years, path = f"{period.start} to {period.end}", f"biocarbon.periods[{at}]"
         removal, precision, units = (
