@@ -120,6 +120,14 @@ def test_soil_gains_for_20_years_after_its_loss(periods, soil, t_c_ha):
     assert [period.soil_tco2e for period in found] == approx(np.multiply(t_c_ha, 100 * 44 / 12))
 
 
+def test_the_first_period_bears_the_soils_loss_before_a_late_planting(periods):
+    stratum = {"planted": 2026, "tree_agb": {2020: 0, 2025: 0, 2030: 30}}
+
+    found = periods(stratum | {"soil": SOIL | {"disturbed_share": 0.3}}, pools=["trees", "soil"])
+
+    assert [period.soil_tco2e for period in found] == approx([-2134, 558.8])
+
+
 def test_burning_to_prepare_the_site_and_wildfires(periods):
     stratum = {"tree_agb": {2020: 4, 2025: 40, 2030: 60}, "baseline_growth": 0} | WET
     stratum |= {"burned_share": 0.5, "shrub_cover": {2020: 0.3}}

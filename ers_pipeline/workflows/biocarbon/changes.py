@@ -67,7 +67,7 @@ class StratumAccount:
         if "shrubs" in self.pools:
             shrubs = self.shrubs.change_tco2e(start, end)
         if "soil" in self.pools:
-            soil = soil_change_tco2e(self.workings, land, start, end, is_prepared)
+            soil = soil_change_tco2e(self.workings, land, start, end, start == series.opening)
         fires = [self._wildfire_tco2e(fire, start) for fire in self.fires(start, end)]
         return Changes(
             trees=trees,

@@ -10,9 +10,9 @@ from ers_pipeline.workflows.planting.workings import Workings
 
 
 def soil_change_tco2e(
-    workings: Workings, land: Land[Stratum], start: int, end: int, is_prepared: bool
+    workings: Workings, land: Land[Stratum], start: int, end: int, is_first: bool
 ) -> float:
-    """`is_prepared` says whether this is the period in which the site was prepared."""
+    """The stratum's first period bears the loss from disturbance, even if it is planted later."""
     keys = land.keys.soil
     if keys is None:
         raise InputError("the pool soil needs `soil`. Describe it, or remove the pool.")
@@ -29,7 +29,7 @@ def soil_change_tco2e(
     loss = soil.loss_t_c_ha(initial, disturbed_share)
     rate = soil.rate_t_c_ha_yr(reference_t_c_ha(workings, keys), initial, loss)
     gain = rate * soil.gaining_years(start, end, land.planted)
-    return soil.change_tco2e(land.area_ha, gain - loss if is_prepared else gain)
+    return soil.change_tco2e(land.area_ha, gain - loss if is_first else gain)
 
 
 def farmed_t_c_ha(workings: Workings, kind: SoilKind, farming: Farming) -> float:

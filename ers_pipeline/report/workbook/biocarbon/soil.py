@@ -20,10 +20,10 @@ class SoilCells:
     loss_t_c_ha: Figure
     rate_t_c_ha_yr: Figure
 
-    def change_t_c_ha(self, start: int, end: int, planted: int, is_prepared: bool) -> Figure:
+    def change_t_c_ha(self, start: int, end: int, planted: int, is_first: bool) -> Figure:
         gaining_years = highest(0, lowest(end, planted + self.years) - max(start, planted))
         gain = self.rate_t_c_ha_yr * gaining_years
-        return gain - self.loss_t_c_ha if is_prepared else gain
+        return gain - self.loss_t_c_ha if is_first else gain
 
 
 def add_soil(book: Book, item: Item, workings: Workings, keys: Soil) -> SoilCells:

@@ -52,8 +52,8 @@ class Stratum:
         for pool, share in self._dead_shares.items():
             add(f"{pool}_tco2e", cells["trees_tco2e"] * share)
         if "soil" in account.pools:
-            is_prepared = account.is_prepared(start, end)
-            gain = self._soil.change_t_c_ha(start, end, self.land.planted, is_prepared)
+            is_first = start == account.series.opening
+            gain = self._soil.change_t_c_ha(start, end, self.land.planted, is_first)
             add("soil_tco2e", self.trees.book.co2_per_carbon * self.trees.area_ha * gain)
         add("emissions_tco2e", total(self._fires_tco2e(start, end)))
         add("baseline_tco2e", self._baseline_tco2e(start, end))
