@@ -335,6 +335,14 @@ def test_growth_before_a_later_planting_is_baseline(files):
     assert result.gold_standard.years[3].cumulative_tco2e == approx(2 * PER_T * 18)
 
 
+def test_growth_before_a_later_planting_that_no_baseline_holds_is_flagged(files):
+    keys = section(MAPPED | {"planted": 2022})
+
+    result = run(files, gold_standard=keys, **maps(files, {2020: 0, 2022: 12, 2024: 30}))
+
+    assert warned(result, f"trees of {12 * 2 * PER_T:,.0f} tCO2e stand at planting")
+
+
 def test_of_maps_and_plots_the_lower_counts_and_both_are_shown(files, ers):
     unit = MAPPED | {"inventories": {2022: plots(files, "plots.csv", [20, 20])}}
 

@@ -123,12 +123,12 @@ def _warn(
     if not any(year.vers for year in years):
         workings.warn("there are no units: the removal never makes up for what is deducted.")
     standing_tco2e = math.fsum(
-        unit.stand.stock(workings.start_year) * unit.land.area_ha
+        unit.stand.stock(unit.land.planted) * unit.land.area_ha
         for unit in grown
         if unit.land.planted >= workings.start_year
     )
     if round(standing_tco2e - before.tco2e) > 0:
         workings.warn(
-            f"trees of {standing_tco2e:,.0f} tCO2e stand in year 0 and are credited, but the "
+            f"trees of {standing_tco2e:,.0f} tCO2e stand at planting and are credited, but the "
             f"baseline deducts only {before.tco2e:,.0f}. Put them in `baseline`."
         )
