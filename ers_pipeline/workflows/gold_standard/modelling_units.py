@@ -74,6 +74,9 @@ def grow(
     mapped = [trees.from_map(year, stock) for year, stock in stocks.items()]
     field = trees.from_inventories(workings, land, lands, lambda: factors.bcef_t_m3(keys)).values()
     trees.require_inventory(workings, land, max(stocks, default=None))
+    if stocks and (waiting := workings.waiting_years) and any(m.year >= waiting[0] for m in field):
+        evidence = f"the maps of {waiting[0]}, to compare with the plots of {land.name}"
+        workings.lacks(evidence, f"{land.key}.growth")
 
     raw = lower_stocks(*({m.year: m.agb_t_ha for m in source} for source in (mapped, field)))
     counted = lower_stocks(
@@ -84,8 +87,14 @@ def grow(
         curve = {} if keys.stem_volume is None else {0: 0.0, **_curve(factors, keys.stem_volume)}
     model = _model(factors, land, curve, years[-1], max([years[-1], *measured]))
     stand = Stand(land.planted, years[-1], keys.system == "rotation", model, measured)
+    if stand.is_rotation and keys.rotation_years and model is None:
+        stand = Stand.measured_rotation(land.planted, years[-1], keys.rotation_years, measured)
+        workings.warn(
+            f"{land.name} has no growth model, so each rotation is taken to grow only as far as "
+            "the first was measured to. Give `stem_volume` to plan further."
+        )
     # The first year counts all that stands, since the whole baseline is deducted.
-    credited = {year: stand.credited(year) for year in years}
+    credited = stand.credited_from(years[0])
     return Unit(
         land=land,
         stand=stand,
