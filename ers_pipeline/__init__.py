@@ -14,11 +14,10 @@ if TYPE_CHECKING:
     from ers_pipeline.baseline.control_plots import ControlPlots
     from ers_pipeline.baseline.sub_zones import SubZones
     from ers_pipeline.demo.files import write_demo
-    from ers_pipeline.errors import DownloadError, InputError
+    from ers_pipeline.errors import ClusterError, DownloadError, InputError, LedgerError
     from ers_pipeline.io.boundary import Boundary, read_boundary
     from ers_pipeline.io.maps import Maps, open_maps
     from ers_pipeline.ledger.audit import Audit, audit
-    from ers_pipeline.ledger.records import LedgerError
     from ers_pipeline.ledger.verify import Verification, verify
     from ers_pipeline.settings import Ecology, Parameters
     from ers_pipeline.stages.arrays import aggregate, biomass, cover_area, pixel_area, woody_mask
@@ -33,6 +32,8 @@ if TYPE_CHECKING:
         sub_zones,
     )
     from ers_pipeline.workflows.check import Check, check
+    from ers_pipeline.workflows.compare.comparison import compare
+    from ers_pipeline.workflows.compare.result import Comparison
     from ers_pipeline.workflows.fetch import fetch
     from ers_pipeline.workflows.placebo import Placebo, placebo
     from ers_pipeline.workflows.result import Result
@@ -46,7 +47,9 @@ __all__ = [
     "Boundary",
     "Candidates",
     "Check",
+    "ClusterError",
     "Clusters",
+    "Comparison",
     "ControlPlots",
     "DownloadError",
     "Ecology",
@@ -67,6 +70,7 @@ __all__ = [
     "biomass",
     "check",
     "cluster",
+    "compare",
     "cover_area",
     "fetch",
     "find_candidates",
@@ -90,11 +94,10 @@ _HOMES = {
     "baseline.control_plots": ["ControlPlots"],
     "baseline.sub_zones": ["SubZones"],
     "demo.files": ["write_demo"],
-    "errors": ["DownloadError", "InputError"],
+    "errors": ["ClusterError", "DownloadError", "InputError", "LedgerError"],
     "io.boundary": ["Boundary", "read_boundary"],
     "io.maps": ["Maps", "open_maps"],
     "ledger.audit": ["Audit", "audit"],
-    "ledger.records": ["LedgerError"],
     "ledger.verify": ["Verification", "verify"],
     "settings": ["Ecology", "Parameters"],
     "stages.arrays": ["aggregate", "biomass", "cover_area", "pixel_area", "woody_mask"],
@@ -109,6 +112,8 @@ _HOMES = {
         "sub_zones",
     ],
     "workflows.check": ["Check", "check"],
+    "workflows.compare.comparison": ["compare"],
+    "workflows.compare.result": ["Comparison"],
     "workflows.fetch": ["fetch"],
     "workflows.placebo": ["Placebo", "placebo"],
     "workflows.result": ["Result"],

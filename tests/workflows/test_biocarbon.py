@@ -120,6 +120,14 @@ def test_soil_gains_for_20_years_after_its_loss(periods, soil, t_c_ha):
     assert [period.soil_tco2e for period in found] == approx(np.multiply(t_c_ha, 100 * 44 / 12))
 
 
+def test_the_first_period_bears_the_soils_loss_before_a_late_planting(periods):
+    stratum = {"planted": 2026, "tree_agb": {2020: 0, 2025: 0, 2030: 30}}
+
+    found = periods(stratum | {"soil": SOIL | {"disturbed_share": 0.3}}, pools=["trees", "soil"])
+
+    assert [period.soil_tco2e for period in found] == approx([-2134, 558.8])
+
+
 def test_burning_to_prepare_the_site_and_wildfires(periods):
     stratum = {"tree_agb": {2020: 4, 2025: 40, 2030: 60}, "baseline_growth": 0} | WET
     stratum |= {"burned_share": 0.5, "shrub_cover": {2020: 0.3}}
@@ -287,6 +295,26 @@ def test_of_maps_and_plots_the_lower_cumulative_removal_counts(files, field, gai
 
     assert [period.net_tco2e / (2 * PER_T) for period in result.periods] == approx(gains)
     assert len(result.strata[0].measurements) == 3 + len(field)
+
+
+@pytest.mark.parametrize("due", [{}, {2022: 20}])
+@pytest.mark.parametrize(
+    "stratum",
+    [MAPPED, {"area_ha": None, "shrub_cover": "remote_sensing"}, MAPPED | {"inventories": True}],
+)
+def test_no_period_ends_in_a_year_that_waits_for_its_maps(files, stratum, due):
+    typed = {"tree_agb": {2020: 0, 2022: 20, 2150: 90}, "shrub_cover": {2020: 0}}
+    if "inventories" in stratum:
+        stratum = stratum | {"inventories": {2150: plots(files, "plots.csv", [90, 90])}}
+    strata = [STRATUM | typed | stratum, STRATUM | typed | {"name": "flats"}]
+    layers = maps(files, {2020: 0, **due}) | {"verification": {"years": [*due, 2150]}}
+    keys = section(strata=strata, pools=["trees", "shrubs"], deduction={2150: 0.1})
+
+    result = run(files, biocarbon=keys, **layers)
+
+    ends = [2022] if due or "tree_agb" not in stratum else []
+    assert [period.end for period in result.biocarbon.periods] == ends
+    assert warned(result, "no period ends in 2150 or later")
 
 
 def test_leaving_out_a_pool_that_loses_carbon_is_flagged(files):

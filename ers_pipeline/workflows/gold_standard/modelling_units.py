@@ -10,6 +10,7 @@ from ers_pipeline.methods.gold_standard.stocks import accountable
 from ers_pipeline.methods.gold_standard.units import SOIL_YEARS
 from ers_pipeline.methods.series import interpolate, lower_stocks
 from ers_pipeline.project.gold_standard import ModellingUnit
+from ers_pipeline.stages.stock import Stock
 from ers_pipeline.workflows.gold_standard.factors import Factors
 from ers_pipeline.workflows.gold_standard.result import UnitFigures
 from ers_pipeline.workflows.planting import trees
@@ -27,6 +28,8 @@ class Unit:
     stand: Stand
     removals: dict[int, float]
     soil: dict[int, float]
+    curve: Mapping[int, float]  # stem volume by age
+    map_stocks: Mapping[int, Stock]
     measurements: tuple[Measurement, ...]
     deduction: float
 
@@ -63,28 +66,42 @@ def grow(
         raise InputError(f"`planted` must be before {years[-1]}, when the crediting period ends.")
     if not land.area_ha:
         nothing = dict.fromkeys(years, 0.0)
-        return Unit(land, Stand(land.planted, years[-1], False, None), nothing, nothing, (), 0.0)
+        stand = Stand(land.planted, years[-1], False, None)
+        return Unit(land, stand, nothing, nothing, {}, {}, (), 0.0)
     if keys.system is None:
         workings.warn(f"{land.name} is taken as a conservation forest. If not, give its `system`.")
     stocks = trees.mapped_stocks(workings, land) if keys.growth else {}
     mapped = [trees.from_map(year, stock) for year, stock in stocks.items()]
     field = trees.from_inventories(workings, land, lands, lambda: factors.bcef_t_m3(keys)).values()
     trees.require_inventory(workings, land, max(stocks, default=None))
+    if stocks and (waiting := workings.waiting_years) and any(m.year >= waiting[0] for m in field):
+        evidence = f"the maps of {waiting[0]}, to compare with the plots of {land.name}"
+        workings.lacks(evidence, f"{land.key}.growth")
 
     raw = lower_stocks(*({m.year: m.agb_t_ha for m in source} for source in (mapped, field)))
     counted = lower_stocks(
         *({m.year: _accountable(m) for m in source} for source in (mapped, field))
     )
     measured = {year: factors.planted_tco2e(agb_t_ha, keys) for year, agb_t_ha in counted.items()}
-    model = _model(factors, land, years[-1], max([years[-1], *measured]))
+    with blame("stem_volume"):
+        curve = {} if keys.stem_volume is None else {0: 0.0, **_curve(factors, keys.stem_volume)}
+    model = _model(factors, land, curve, years[-1], max([years[-1], *measured]))
     stand = Stand(land.planted, years[-1], keys.system == "rotation", model, measured)
+    if stand.is_rotation and keys.rotation_years and model is None:
+        stand = Stand.measured_rotation(land.planted, years[-1], keys.rotation_years, measured)
+        workings.warn(
+            f"{land.name} has no growth model, so each rotation is taken to grow only as far as "
+            "the first was measured to. Give `stem_volume` to plan further."
+        )
     # The first year counts all that stands, since the whole baseline is deducted.
-    credited = {year: stand.credited(year) for year in years}
+    credited = stand.credited_from(years[0])
     return Unit(
         land=land,
         stand=stand,
         removals={year: stock - credited.get(year - 1, 0.0) for year, stock in credited.items()},
         soil=_soil_tco2e_ha(factors, land, years),
+        curve=curve,
+        map_stocks=stocks,
         measurements=tuple(sorted([*mapped, *field], key=lambda found: found.year)),
         deduction=factors.planted_tco2e(raw[max(raw)] - counted[max(raw)], keys) if raw else 0.0,
     )
@@ -95,13 +112,15 @@ def _accountable(measurement: Measurement) -> float:
 
 
 def _model(
-    factors: Factors, land: Land[ModellingUnit], last_credited: int, last_year: int
+    factors: Factors,
+    land: Land[ModellingUnit],
+    curve: Mapping[int, float],
+    last_credited: int,
+    last_year: int,
 ) -> dict[int, float] | None:
     keys = land.keys
-    if keys.stem_volume is None:
+    if not curve:
         return None
-    with blame("stem_volume"):
-        curve = {0: 0.0, **_curve(factors, keys.stem_volume)}
     oldest = last_credited - land.planted
     if keys.system == "rotation" and not keys.rotation_years and max(curve) < oldest:
         raise InputError(
