@@ -7,10 +7,10 @@ import numpy as np
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.history import History
+from ers_pipeline.engine.kinds import band_of
 from ers_pipeline.engine.land_cover import CLASSES, cover_under
 from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job
-from ers_pipeline.engine.sums import band_of
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.methods.ers.stocks import below_ground_biomass_t
 from ers_pipeline.settings import Ecology
@@ -42,7 +42,8 @@ def cover_ha(job: Job, block: Block, cells: Cells, pixels: Pixels) -> Floats:
     found[LAYERS.index("gap")] = cells.area_ha * (status >= Status.OUTSIDE.value)
     is_open = status == Status.NON_WOODY.value
     if job.earlier:
-        was_woody = History.of(job.earlier, job.parameters, block.grid, cells).was_woody
+        history = History.of(job.earlier, job.parameters, block.grid, cells)
+        was_woody = history.was_woody[cells.pixel]
         found[LAYERS.index("bare_or_crop")] = cells.area_ha * (is_open & was_woody)
         is_open &= ~was_woody
 

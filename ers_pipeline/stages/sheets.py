@@ -1,6 +1,6 @@
 """A measured stock, put back on the pixels that it came from, one block at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,17 +10,15 @@ from numpy.typing import NDArray
 
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells
+from ers_pipeline.engine.kinds import band_of
 from ers_pipeline.engine.pixels import Status, read_pixels
 from ers_pipeline.engine.plan import Job
-from ers_pipeline.engine.sums import band_of
-from ers_pipeline.engine.threads import default_threads, in_order
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.methods.ers.stocks import carbon_stock_tco2e
 from ers_pipeline.stages.kernels import cover_ha
 from ers_pipeline.stages.stock import Stock
 
 NO_CLASS = 255
-BLOCKS_FOR_EACH_THREAD = 2  # that may wait in memory to be written
 
 Layer = tuple[str, int]  # woody_mask, cover, biomass or change, and the year
 
@@ -49,16 +47,8 @@ class Sheet:
     layers: dict[Layer, NDArray[np.uint8 | np.float32]]
 
 
-def sheets(
-    surveys: Sequence[Survey], blocks: Sequence[Block], threads: int | None
-) -> Iterator[Sheet]:
-    """The surveys are in order of year, and their maps share their pixels."""
-    at_once = BLOCKS_FOR_EACH_THREAD * (threads or default_threads())
-    for first in range(0, len(blocks), at_once):
-        yield from in_order(partial(sheet_of, surveys), blocks[first : first + at_once], threads)
-
-
 def sheet_of(surveys: Sequence[Survey], block: Block) -> Sheet:
+    """The surveys are in order of year, and their maps share their pixels."""
     cells = Cells.of(block)
     on_grid, earlier_t = partial(_on_grid, block, cells), None
     layers: dict[Layer, NDArray[np.uint8 | np.float32]] = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from operator import attrgetter
 
@@ -10,13 +11,14 @@ from geopandas import GeoDataFrame
 
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.plan import plan
+from ers_pipeline.engine.threads import in_order
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.boundary import Boundary, ParcelId
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.methods.ers.cycles import stock_change_tco2e
 from ers_pipeline.stages import pools
-from ers_pipeline.stages.sheets import Sheet, Survey, sheets
+from ers_pipeline.stages.sheets import Sheet, Survey, sheet_of
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables.roots import root_bands
 from ers_pipeline.workflows.aside import aside
@@ -45,7 +47,7 @@ class Series:
     threads: int | None
 
     def sheets(self) -> Iterator[Sheet]:
-        return sheets(self.surveys, self.blocks, self.threads)
+        return in_order(partial(sheet_of, self.surveys), self.blocks, self.threads)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ from pytest import approx
 from rasterio.windows import Window
 
 import ers_pipeline as ers
+from ers_pipeline.report.gis.rasters import written
 from ers_pipeline.report.outputs import write_outputs
+from ers_pipeline.workflows.on_the_ground import Ground
 from tests.synthetic import CO2, EQUAL_AREA, pixels
 
 
@@ -94,6 +96,21 @@ def test_blocks_land_in_their_places_and_empty_tiles_take_no_room(files):
         assert next(file.sample([(109_050, -499_050)])) == approx([25])
     assert total(path) == approx(75)
     assert path.stat().st_size < 20_000
+
+
+@pytest.mark.parametrize("room", [100_000, 1_000_000])
+def test_a_full_disk_gives_an_error_and_no_raster_with_holes(result, tmp_path, room):
+    resource = pytest.importorskip("resource")
+    (series,) = Ground.of(result).series()
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        with pytest.raises(OSError, match="raster"):
+            list(written(series, tmp_path))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    assert not list(tmp_path.glob("biomass*"))
 
 
 def test_maps_on_different_grids_give_both_stocks_and_no_change(files):

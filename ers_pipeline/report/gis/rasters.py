@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from zlib import crc32
 
 import rasterio
 import rasterio.shutil
@@ -60,6 +61,7 @@ def written(series: Series, folder: Path) -> Iterator[Sheet]:
     width = max(block.column + block.grid.width for block in series.blocks) - left
     grid, names = series.grid.window(top, left, height, width), file_names(series)
     fraction = series.surveys[0].job.parameters.carbon_fraction
+    checksums: dict[Layer, list[tuple[Window, int]]] = {layer: [] for layer in names}
     with _scratch() as scratch:
         with ExitStack() as stack:
             drafts = {
@@ -70,9 +72,13 @@ def written(series: Series, folder: Path) -> Iterator[Sheet]:
                 window = Window(sheet.column - left, sheet.row - top, *sheet.area_ha.shape[::-1])
                 for layer, values in sheet.layers.items():
                     drafts[layer].write(values, 1, window=window)
+                    checksums[layer].append((window, crc32(values.data)))
                 yield sheet
-        for (kind, _), name in names.items():
-            _finish(scratch / name, KINDS[kind], _overviews(series, grid), folder / name)
+        for layer, name in names.items():
+            final = _optimised(scratch / name, KINDS[layer[0]], _overviews(series, grid))
+            _require_whole(final, checksums[layer])
+            with replacing(folder / name) as partial:
+                shutil.move(final, partial)
 
 
 def remove_others(folder: Path, kept: Collection[str]) -> None:
@@ -106,15 +112,21 @@ def _overviews(series: Series, grid: Grid) -> str:
     return "auto" if land >= LEAST_FILLED * grid.height * grid.width else "none"
 
 
-def _finish(draft: Path, kind: Kind, overviews: str, path: Path) -> None:
+def _optimised(draft: Path, kind: Kind, overviews: str) -> Path:
     final = draft.with_name("final.tif")
     resampling = "nearest" if kind.classes else "average"
     rasterio.shutil.copy(
         draft, final, driver="COG", resampling=resampling, overviews=overviews, **FINAL
     )
     draft.unlink()
-    with replacing(path) as partial:
-        shutil.move(final, partial)
+    return final
+
+
+def _require_whole(path: Path, checksums: list[tuple[Window, int]]) -> None:
+    """When the disk is full, GDAL may drop a tile without a word, and it would read as nodata."""
+    with rasterio.open(path) as file:
+        if any(crc32(file.read(1, window=window)) != crc for window, crc in checksums):
+            raise OSError(f"A raster was not written whole in {path.parent}. Is the disk full?")
 
 
 @contextmanager
