@@ -12,12 +12,13 @@ test: .venv/installed-dev  ## Lint, check types and imports, and run the tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --dist loadfile
 
 bench: .venv/installed-dev  ## Time the stock engine and the baseline beside their peers
 	$(BIN)/python -m benchmarks.stock
 	$(BIN)/python -m benchmarks.baseline
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.outputs
 
 fixtures: .venv/installed  ## Write data_fixtures/ again from the demo's generator
 	rm -rf data_fixtures

@@ -100,3 +100,8 @@ def _land_and_strays(shape: Geometry) -> tuple[Geometry, Geometry]:
             islands, lakes = (shapely.union_all(np.array(holes)[depth == d]) for d in (1, 2))
             strays.append(islands - lakes)
     return shapely.union_all(land), shapely.union_all(strays)
+
+
+def widened(land: Geometry, distance: float) -> Geometry:
+    """The land within a distance. Part by part, which is far faster where parcels are many."""
+    return shapely.union_all(shapely.buffer(shapely.get_parts(land), distance, quad_segs=64))

@@ -11,7 +11,7 @@ from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.boundary import Boundary, from_shape
 from ers_pipeline.io.geodesy import local_crs
 from ers_pipeline.io.grid import Grid
-from ers_pipeline.io.polygons import move
+from ers_pipeline.io.polygons import move, widened
 
 PLOTS = 100
 PLOT_SIDE_M = 100.0
@@ -22,7 +22,7 @@ def leakage_belt(site: Boundary, width_km: float) -> Boundary:
     outline = np.array([site.outline])
     crs = local_crs(outline, site.crs)
     (land,) = move(outline, site.crs, crs)
-    belt = land.buffer(1000 * width_km, quad_segs=64) - land
+    belt = widened(land, 1000 * width_km) - land
     return from_shape(f"the leakage belt (belt_km: {width_km:g})", belt, crs)
 
 

@@ -14,7 +14,7 @@ from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.io.geodesy import WGS84, reproject
-from ers_pipeline.io.polygons import dissolve
+from ers_pipeline.io.polygons import dissolve, widened
 from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.vector_file import read_features
 
@@ -34,8 +34,8 @@ def search_area(site: Geometry, search_km: float) -> Geometry:
         )
     # Widening in steps drops the detail of a long outline early, and is many times faster.
     first_m = min(500.0, 500 * search_km)
-    near = site.buffer(first_m, quad_segs=64).simplify(0.1)
-    return near.buffer(1000 * search_km - first_m, quad_segs=64)
+    near = widened(site, first_m).simplify(0.1)
+    return widened(near, 1000 * search_km - first_m)
 
 
 def rules(
@@ -52,7 +52,7 @@ def rules(
     yield Rule(
         "the leakage belt",
         f"{WIDER} ({section.search_km:g}), or lower leakage.belt_km ({belt_km:g}).",
-        site.buffer(1000 * belt_km * BELT_CLEARANCE + 1, quad_segs=64),
+        widened(site, 1000 * belt_km * BELT_CLEARANCE + 1),
     )
     if section.jurisdiction:
         jurisdiction = near([context.boundary("baseline.jurisdiction", section.jurisdiction)])
