@@ -16,13 +16,13 @@ from ers_pipeline.report.outputs import write_outputs
 LARGEST_REPORT_MB = 10
 PROJECT = {
     "start_year": 2020,
-    "sites": {"restoration": "large.gpkg"},
+    "sites": {"restoration": "site.gpkg"},
     "ecology": {"climate_zone": "tropical_wet", "forest_agb": 200},
     "parameters": {"root_shoot": 0.24},
     "layers": {
-        "agb": {2020: "agb.tif", 2022: {"path": "agb.tif", "scale": 1.2}},
-        "agb_se": "15%",
-        "land_cover": "cover.tif",
+        "agb": "agb_{year}.tif",
+        "agb_se": "se_{year}.tif",
+        "land_cover": "cover_2014.tif",
     },
     "verification": {"years": [2022]},
 }
@@ -30,8 +30,8 @@ PROJECT = {
 
 def measure(folder: Path) -> None:
     subprocess.run([sys.executable, "-m", "benchmarks.workload", folder], check=True)
-    (folder / "project.yaml").write_text(yaml.safe_dump(PROJECT))
-    result = ers.run(folder / "project.yaml")
+    (folder / "outputs.yaml").write_text(yaml.safe_dump(PROJECT))
+    result = ers.run(folder / "outputs.yaml")
     for rasters in (False, True):
         start, start_cpu = time.perf_counter(), time.process_time()
         write_outputs(result, folder / "out", rasters)

@@ -52,11 +52,11 @@ def _of_stock(stock: Stock, parameters: Json) -> Iterator[str]:
     assert stock.sums is not None
     yield (
         f"The errors of any two pixels correlate with r = {parameters['pixel_correlation']:g} "
-        f"(Eq. 23), and {100 * parameters['carbon_fraction']:g}% of dry matter is carbon (Eq. 6)."
+        f"(Eq. 23), and dry matter is {100 * parameters['carbon_fraction']:g}% carbon (ERS Eq. 6)."
     )
     if ratios := dict.fromkeys(f"{band.root_shoot:g}" for band in stock.sums.bands if band.agb_t):
         adds = "add" if parameters["propagate_roots"] else "add no"
-        yield f"Woody roots are {' or '.join(ratios)} of the AGB (Eq. 1), and {adds} uncertainty."
+        yield f"Woody roots are {' or '.join(ratios)} of AGB (ERS Eq. 1), and {adds} uncertainty."
     unmapped = {
         "shrubland": (stock.cover_ha.shrubland, stock.sums.shrubland_agb_t_ha),
         "grassland": (stock.cover_ha.grassland, stock.sums.grassland_agb_t_ha),
