@@ -41,7 +41,7 @@ def compare(
     """Compare providers' biomass maps with a reference map or field plots.
 
     \b
-    Examples:
+    Example:
       ers compare site.shp --reference lidar.tif --agb one=one.tif --agb two=two.tif
       ers compare site.shp --reference plots.csv --agb one=one.tif --agb-se one=se.tif
 

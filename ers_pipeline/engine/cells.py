@@ -28,13 +28,15 @@ class Cells:
     def of(cls, block: Block) -> "Cells":
         coverage = Coverage.of_pixels(block.edges, block.grid.shape)
         label, first, length, share = coverage.runs()
-        pixel = np.repeat(first - (np.cumsum(length) - length), length)
-        pixel += np.arange(len(pixel))
+        start = np.cumsum(length) - length
+        pixel = np.ones(length.sum(), np.intp)  # first the step from each cell to the next
+        pixel[start] = first - np.append(0, first + length - 1)[:-1]
+        np.cumsum(pixel, out=pixel)
         pixel_ha = pixel_area_ha(block.grid).ravel()
         area_ha, is_whole = pixel_ha.take(pixel), np.ones(len(pixel), bool)
         is_cut = share < 1
         run, step = count_up(length[is_cut])
-        cut = (np.cumsum(length) - length)[is_cut][run] + step
+        cut = start[is_cut][run] + step
         area_ha[cut] *= share[is_cut][run]
         is_whole[cut] = False
         counts = np.bincount(label, length).astype(np.intp)

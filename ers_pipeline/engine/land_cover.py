@@ -151,7 +151,7 @@ class MappedCover:
     def _exact(self) -> tuple[Integers, Integers]:
         assert isinstance(self.subcells, ExactSubCells)
         centre, is_mixed = self.subcells.survey(self.codes.reshape(self.subcells.window.shape))
-        classes = self.class_of_code.take(centre.ravel())
+        classes = self.class_of_code[centre.ravel()]
         return np.maximum(classes, is_mixed.ravel() * np.uint8(MIXED)), classes
 
     @cached_property

@@ -7,6 +7,7 @@ from ers_pipeline.io.geodesy import nominal_metres_per_unit
 from ers_pipeline.io.grid import Grid
 
 SPACING_M = 1000.0
+ROWS_AT_ONCE = 64  # few enough to stay in the processor's cache
 
 
 class Lattice:
@@ -33,7 +34,10 @@ class Lattice:
     @staticmethod
     def _between(rows: Floats, positions: Floats) -> Floats:
         before = np.clip(positions.astype(np.intp), 0, len(rows) - 2)
-        result: Floats = np.diff(rows, axis=0)[before]
-        result *= (positions - before)[:, None]
-        result += rows[before]
+        slopes, past = np.diff(rows, axis=0), (positions - before)[:, None]
+        result = np.empty((len(positions), rows.shape[1]))
+        for start in range(0, len(positions), ROWS_AT_ONCE):
+            part = slice(start, start + ROWS_AT_ONCE)
+            np.multiply(slopes[before[part]], past[part], out=result[part])
+            result[part] += rows[before[part]]
         return result

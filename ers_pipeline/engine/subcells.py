@@ -9,12 +9,10 @@ window, by sub-row, sub-column and pixel.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ers_pipeline.engine.lattice import Lattice
+from ers_pipeline.engine.lattice import ROWS_AT_ONCE, Lattice
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.geodesy import transformer, unwrap
@@ -64,24 +62,20 @@ class ExactSubCells:
     def survey(self, codes: Integers) -> tuple[Integers, Flags]:
         """For all pixels: the code at the centre, and whether any sub-cell has another."""
         rows, columns = self._rows, self._columns
-        strip = _pick(codes, rows.centres, 0)
-        differs = np.zeros(strip.shape, bool)
-        for index in rows.index:
-            differs |= _pick(codes, index, 0) != strip
-        centre = np.ascontiguousarray(_pick(strip, columns.centres, 1))
+        first, spans = columns.index[0], columns.index[-1] - columns.index[0] + 1
+        centre = np.empty((len(rows.centres), len(first)), codes.dtype)
         is_mixed = np.zeros(centre.shape, bool)
-        for index in columns.index:
-            is_mixed |= _pick(differs, index, 1)
-            is_mixed |= _pick(strip, index, 1) != centre
+        for part in (slice(row, row + ROWS_AT_ONCE) for row in range(0, len(centre), ROWS_AT_ONCE)):
+            strip = codes[rows.centres[part]]
+            centre[part] = strip.take(columns.centres, axis=1)
+            differs = (codes[rows.index[:, part]] != strip).any(axis=0)
+            # Whole rows are compared at once, for every column that a pixel could begin at.
+            within = differs.copy()
+            for span in range(1, len(columns.index) + 1):
+                if (has_span := spans == span).any():
+                    is_mixed[part] |= within.take(first, axis=1) & has_span
+                within[:, :-span] |= differs[:, span:] | (strip[:, span:] != strip[:, :-span])
         return centre, is_mixed
-
-
-def _pick(values: NDArray[Any], index: Integers, axis: int) -> NDArray[Any]:
-    """`take`, or a view where the steps are even, as they are for grids that line up."""
-    steps = np.unique(np.diff(index))
-    if len(steps) != 1 or steps[0] < 1:
-        return values.take(index, axis)
-    return values.swapaxes(0, axis)[index[0] : index[-1] + 1 : steps[0]].swapaxes(0, axis)
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def test_a_job_killed_at_any_step_of_writing_leaves_whole_records(history, tmp_p
     assert left_behind == set(itertools.product(states, [False, True]))
 
 
-@pytest.mark.parametrize("room", [0, 2000, 50_000, 110_000])
+@pytest.mark.parametrize("room", [0, 2000, 50_000, 100_000])
 def test_a_full_disk_records_nothing_and_the_next_job_carries_on(history, ledger, tmp_path, room):
     """The system refuses to let any file grow beyond `room` bytes."""
     project = history.project(True)
