@@ -57,10 +57,14 @@ def with_ers(folder: Path, name: str):
 
     def work():
         whole = stock(folder / case.site, open_maps(**layers), ecology, by=case.by)
-        return _figures(
-            (s.area_ha, s.cover_ha.woody, s.woody_agb_t, s.woody_se_t, s.cover_ha.non_forestable)
-            for s in whole.parcels or [whole]
-        )
+        rows = []
+        for part in whole.parcels or [whole]:
+            cover, se_sum = part.cover_ha, sum(band.se_t for band in part.sums.bands)
+            errors = se_sum, part.woody_se_t
+            rows.append(
+                (part.area_ha, cover.woody, part.woody_agb_t, *errors, cover.non_forestable)
+            )
+        return _figures(rows)
 
     return work
 
@@ -92,9 +96,9 @@ def with_exactextract(folder: Path, name: str):
             strict=True,
         ):
             count, water = se["count"], cover["frac"][cover["unique"] == WATER].sum()
-            error = _eq_23(count * se["mean"], count * (se["variance"] + se["mean"] ** 2))
+            errors = _errors(count * se["mean"], count * (se["variance"] + se["mean"] ** 2))
             rows.append(
-                [pixel_ha * x for x in (count, mask["sum"], agb["sum"], error, count * water)]
+                [pixel_ha * x for x in (count, mask["sum"], agb["sum"], *errors, count * water)]
             )
         return _figures(rows)
 
@@ -113,8 +117,11 @@ def with_rioxarray(folder: Path, name: str):
         shapes = geopandas.read_file(folder / case.site)
         layers = {}
         for layer, (path,) in case.files(folder).items():
-            whole = rioxarray.open_rasterio(path, chunks=True, masked=True).squeeze()
-            layers[layer] = whole.rio.clip(shapes.geometry, shapes.crs)
+            whole = rioxarray.open_rasterio(
+                path, chunks={"x": 2048, "y": 2048}, masked=True
+            ).squeeze()
+            moved = shapes.to_crs(whole.rio.crs)
+            layers[layer] = whole.rio.clip_box(*moved.total_bounds).rio.clip(moved.geometry)
         agb, se, mask, cover = layers.values()
         is_water = cover.rio.reproject_match(agb) == WATER
         sums = (
@@ -126,7 +133,7 @@ def with_rioxarray(folder: Path, name: str):
         )
         count, woody, agb_sum, se_sum, square_sum = map(float, dask.compute(*sums))
         pixel_ha = abs(math.prod(agb.rio.resolution())) / 10_000
-        row = count, woody, agb_sum, _eq_23(se_sum, square_sum), float(is_water.sum())
+        row = count, woody, agb_sum, *_errors(se_sum, square_sum), float(is_water.sum())
         return _figures([[pixel_ha * x for x in row]])
 
     return work
@@ -177,12 +184,13 @@ def with_a_project(folder: Path, name: str):
     return work
 
 
-def _eq_23(se_sum: float, square_sum: float) -> float:
-    return math.sqrt((1 - CORRELATION) * square_sum + CORRELATION * se_sum**2)
+def _errors(se_sum: float, square_sum: float) -> tuple[float, float]:
+    """Their sum, and Eq. 23."""
+    return se_sum, math.sqrt((1 - CORRELATION) * square_sum + CORRELATION * se_sum**2)
 
 
 def _figures(rows) -> dict[str, list[float]]:
-    names = "area_ha", "woody_ha", "woody_agb_t", "woody_se_t", "water_ha"
+    names = "area_ha", "woody_ha", "woody_agb_t", "se_sum_t", "woody_se_t", "water_ha"
     return dict(
         zip(names, ([*map(float, column)] for column in zip(*rows, strict=True)), strict=True)
     )

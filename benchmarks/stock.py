@@ -57,7 +57,10 @@ def race(folder: str) -> dict[tuple[str, str], dict]:
 
 
 def require_agreement(results: dict) -> None:
-    """In every figure of every parcel. Water is held to a share of the area."""
+    """In every figure of every parcel. Water is held to a share of the area.
+
+    Of parcels, the errors' sum stands for Eq. 23: exactextract cannot square a pixel's share.
+    """
     figures = {entry: result.get("figures") for entry, result in results.items()}
     pairs = [
         (figures["ers", case], figures[tool, case], tolerance, f"{tool} on {case}")
@@ -68,6 +71,8 @@ def require_agreement(results: dict) -> None:
     pairs.append((figures["ers", "site"], first_year, 1e-12, "the first of five years"))
     for ours, theirs, tolerance, name in pairs:
         for key, values in theirs.items():
+            if key == "woody_se_t" and len(values) > 1:
+                continue
             scale = np.array(ours["area_ha" if key == "water_ha" else key])
             if not (np.abs(np.subtract(ours[key], values)) <= tolerance * scale + 1e-6).all():
                 sys.exit(f"ers and {name} disagree on {key}, so no time is reported.")
