@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks import contestants
 
 ROUNDS = 3
+SHORT = ("tiny", "site", "scattered", "together", "tiny_year", "one_year")  # twice in each round
 RACES = {
     "ers": ("tiny", "site", "parcels", "degrees", "tenfold", "scattered", "together"),
     "exactextract": ("tiny", "site", "parcels", "degrees", "scattered"),
@@ -43,7 +44,8 @@ def race(folder: str) -> dict[tuple[str, str], dict]:
     entries = sorted(((tool, case) for tool in RACES for case in RACES[tool]), key=lambda e: e[1])
     for round_ in range(ROUNDS):
         print(f"Round {round_ + 1} of {ROUNDS}", file=sys.stderr)
-        for entry in entries:
+        again = [(tool, case) for tool, case in entries if case in SHORT and tool != "rioxarray"]
+        for entry in entries + again:
             attempts[entry].append(attempt([sys.executable, contestants.__file__, *entry, folder]))
         for name in list(COMMANDS) * 3:
             attempts["start", name].append(attempt(COMMANDS[name]))
@@ -121,7 +123,7 @@ def targets(results: dict) -> list[tuple[str, float, str, float]]:
 
 
 def report(results: dict) -> bool:
-    print(f"The figures agree. Medians of {ROUNDS}.\n")
+    print(f"Medians of {ROUNDS} rounds.\n")
     print(f"{'':26}{'past start-up, s':>18}{'whole process, s':>18}{'peak, MB':>10}")
     for (tool, case), found in results.items():
         if tool in RACES and case != RACES[tool][0]:
@@ -144,6 +146,7 @@ def main() -> None:
         subprocess.run([sys.executable, "-m", "benchmarks.workload", folder], check=True)
         results = race(folder)
     require_agreement(results)
+    print("The figures agree.")
     if not report(results):
         sys.exit("A target was missed.")
 

@@ -132,20 +132,39 @@ class MappedCover:
             self._row_of[cells] = np.arange(len(cells)) + sum(part.shape[1] for part in known)
             known += [self._by_class(cell, cut_by) for cell in self._batches(cells)]
         self._mixed_ha = np.concatenate(known, axis=1)
-        rows, own = self._row_of[chosen], group[chosen]
+        rows, own = self._row_of[chosen].astype(np.intp), group[chosen]
         by_class = [np.bincount(own, area_ha.take(rows), groups) for area_ha in self._mixed_ha]
         return np.stack(by_class, axis=1, dtype=np.float64)
 
     def _by_class(self, cell: Integers, coverage: Coverage | None) -> Floats:
         row, column = self._position(self.cells.pixel[cell])
         codes = self.codes.take(self.subcells.locate(row, column))
+        table = np.zeros((len(CLASSES), len(cell)))
+        if coverage is None and self._is_even and self._count(codes, table):
+            return table * (self.cells.area_ha[cell] / codes[..., 0].size)
         shares, classes = self._shares(cell, row, column, coverage), self.class_of_code.take(codes)
         if (is_unknown := classes == UNKNOWN).any():
             self._refuse(np.unique(codes[is_unknown & (shares > 0)]).tolist())
             classes[is_unknown] = 0
-        table = np.zeros((len(CLASSES), len(cell)))
+        table[:] = 0
         tally(table, classes.astype(np.intp), np.arange(len(cell)), shares)
         return table * self.cells.area_ha[cell]
+
+    def _count(self, codes: Integers, table: Floats) -> bool:
+        """Add up sub-cells of equal size by class, and say whether every one had a class."""
+        known = np.flatnonzero(self.class_of_code[codes.min() : int(codes.max()) + 1] != UNKNOWN)
+        counts = np.zeros(table.shape, np.uint8)
+        for code in (known + int(codes.min())).tolist():
+            is_code = (codes == code).view(np.uint8).reshape(-1, table.shape[1])
+            counts[self.class_of_code[code]] += is_code.sum(axis=0, dtype=np.uint8)
+        table += counts
+        return bool(counts.sum() == codes.size)
+
+    @cached_property
+    def _is_even(self) -> bool:
+        """Whether all sub-cells have one size, as where the grids line up, and are few."""
+        spread = max(np.ptp(self.heights), np.ptp(self.widths))
+        return bool(spread < 1e-13 and len(self.heights) * len(self.widths) < 256)
 
     @cached_property
     def _exact(self) -> tuple[Integers, Integers]:

@@ -90,7 +90,12 @@ def _status(
 
 
 def exceeds(t_ha: Floats, threshold: float) -> Flags:
-    """Whether values are above a threshold by more than a scale factor's rounding."""
+    """Whether values are above a threshold by more than a scale factor's rounding.
+
+    >>> values = np.float32([125, 125.000008, 125.000016])
+    >>> exceeds(values, 125).tolist(), exceeds(values.astype(float), 125).tolist()
+    ([False, False, True], [False, False, True])
+    """
     exact = threshold * (1 + 1e-7)
     limit = t_ha.dtype.type(exact)  # Rounded down, it parts 32-bit values as the exact one does.
     return t_ha > (limit if float(limit) <= exact else np.nextafter(limit, limit - 1))

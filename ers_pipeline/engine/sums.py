@@ -18,7 +18,7 @@ from ers_pipeline.engine.plan import Job, Plan
 from ers_pipeline.engine.threads import in_order
 from ers_pipeline.io.arrays import Floats, Integers
 
-CELLS_AT_ONCE = 2**15  # few enough to stay in the processor's cache
+CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 
 
 @dataclass
