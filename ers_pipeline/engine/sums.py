@@ -10,8 +10,7 @@ import numpy as np
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.history import History
-from ers_pipeline.engine.kinds import FIRST_BAND, GAPS, GROUP, MIXED_KIND, OPEN, kinds_of
-from ers_pipeline.engine.kinds import band_of as band_of
+from ers_pipeline.engine.kinds import FIRST_BAND, GAPS, GROUP, MIXED_KIND, OPEN, band_of, kinds_of
 from ers_pipeline.engine.land_cover import CLASSES, Cover, cover_under
 from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job, Plan
