@@ -83,10 +83,11 @@ class Numbers(RasterIndicator):
 
     def _at_points(self, values: Floats, probe: Probe, batch: Batch) -> Floats:
         points = values.take(probe.positions(batch))
-        if (odd := points[_looks_like_nodata(points)]).size:
+        if (odd := points[_looks_like_nodata(points) | self.raster.may_be_nodata(points)]).size:
+            otherwise = "" if _looks_like_nodata(odd[:1]).any() else ", or say `nodata: none`"
             raise InputError(
                 f"{self.raster.name} holds {odd[0]:.9g}, which looks like no data. Declare it "
-                f"with `nodata: {odd[0]:.9g}`."
+                f"with `nodata: {odd[0]:.9g}`{otherwise}."
             )
         return points
 

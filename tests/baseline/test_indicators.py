@@ -149,3 +149,11 @@ def test_an_indicator_from_after_year_0_is_a_warning(project, files):
 def test_unusable_indicators_are_refused(project, indicators, cause):
     with pytest.raises(ers.InputError, match=cause):
         zones(project, **indicators)
+
+
+def test_the_top_of_an_integer_type_is_a_value_only_if_the_user_says_so(project, files):
+    files.raster("cover.tif", np.where(ROWS == 30, 255, 40), dtype="uint8")
+
+    with pytest.raises(ers.InputError, match="nodata: 255`, or say `nodata: none`"):
+        zones(project, canopy="cover.tif")
+    assert zones(project, canopy={"path": "cover.tif", "nodata": "none"}).values.max() == 255
