@@ -9,6 +9,7 @@ from typing import Any
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.report.atomic import replacing
+from ers_pipeline.report.folder import RESULT, replacing_results, require_no_input
 from ers_pipeline.report.json_file import require_folder, write_json
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.stages.measure import Progress
@@ -41,11 +42,12 @@ class Entry:
 def run_into(
     project: Path, folder: Path, rasters: bool, threads: int | None, progress: Progress | None
 ) -> Result:
-    """result.json comes last, so that it never stands beside files that were not written."""
     require_folder(folder)
     result = run(project, threads=threads, progress=progress)
-    write_outputs(result, folder, rasters)
-    write_json(result.to_dict(), folder / "result.json")
+    require_no_input(folder, result.context.files)
+    with replacing_results(folder) as scratch:
+        write_outputs(result, scratch, rasters)
+        write_json(result.to_dict(), scratch / RESULT)
     return result
 
 

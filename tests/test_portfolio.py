@@ -39,7 +39,7 @@ def test_a_bad_project_stops_no_other_and_sets_the_status(ers, tmp_path):
 @pytest.mark.usefixtures("projects")
 def test_nor_does_a_failure_outside_the_input(ers, monkeypatch):
     def write_outputs(result, folder, rasters):
-        if folder.name == "good":
+        if folder.parent.name == "good":
             raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(portfolio, "write_outputs", write_outputs)

@@ -13,7 +13,12 @@ def to_json(document: dict[str, Any]) -> str:
 
 
 def require_folder(folder: Path) -> None:
-    """Refuse a folder that cannot be made, because a file has its name or a parent's."""
+    """Refuse a folder that cannot be made, or that a ledger has sealed."""
+    for path in (folder.resolve(), *folder.resolve().parents):
+        if (path / "record.json").is_file() and Path(f"{path}.sha256").is_file():
+            raise InputError(
+                f"{path} is a ledger's record, which must never change. Choose another folder."
+            )
     for path in (folder, *folder.parents):
         if path.is_file():
             raise InputError(f"{path} is a file, not a folder. Choose another output folder.")

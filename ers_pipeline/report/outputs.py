@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ers_pipeline.report.folder import RASTERS
 from ers_pipeline.report.gis import rasters as geotiffs
 from ers_pipeline.report.gis.layers import write_sites
 from ers_pipeline.report.page.site_maps import SitePictures
@@ -22,10 +23,8 @@ def write_outputs(result: Result, folder: Path, rasters: bool) -> None:
     ground = Ground.of(result)
     write_sites(ground, folder / "sites.gpkg")
     # One pass over the maps serves both the rasters and the report's pictures.
-    pictures, kept = SitePictures.of(ground.context.site), list[str]()
+    pictures = SitePictures.of(ground.context.site)
     for series in ground.series():
-        sheets = geotiffs.written(series, folder / "rasters") if rasters else series.sheets()
+        sheets = geotiffs.written(series, folder / RASTERS) if rasters else series.sheets()
         pictures.take(series.grid, sheets)
-        kept += geotiffs.file_names(series).values() if rasters else ()
-    geotiffs.remove_others(folder / "rasters", kept)
     write_report(result, ground, pictures, folder / "report.html")

@@ -1,6 +1,5 @@
 """The control plots and the clusters, as files to publish."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,12 +10,9 @@ from ers_pipeline.baseline.control_plots import ControlPlots
 from ers_pipeline.report.vector_files import write_geopackage, write_zipped_shapefile
 from ers_pipeline.workflows.result import Result
 
-OURS = re.compile(r"clusters\.gpkg|control_plots(_\d{4})?\.(gpkg|zip)")
-
 
 def write_baseline(result: Result, folder: Path) -> None:
-    """Cycles whose plots were replaced get files of their own. Those of an earlier run go."""
-    written = []
+    """Cycles whose plots were replaced get files of their own."""
     if baseline := result.baseline:
         changes = [cycle.baseline for cycle in result.cycles or () if cycle.baseline]
         sets: list[tuple[ControlPlots, list[BaselineChange]]] = [(baseline.plots, [])]
@@ -27,12 +23,7 @@ def write_baseline(result: Result, folder: Path) -> None:
         for index, (plots, used_in) in enumerate(sets):
             stem = f"control_plots_{used_in[0].end}" if index else "control_plots"
             write_plots(plots, used_in, baseline.crs, folder, stem)
-            written += [f"{stem}.gpkg", f"{stem}.zip"]
         write_clusters(baseline.plots, baseline.crs, folder)
-        written.append("clusters.gpkg")
-    for file in folder.iterdir():
-        if OURS.fullmatch(file.name) and file.name not in written:
-            file.unlink()
 
 
 def write_plots(

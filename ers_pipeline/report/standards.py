@@ -75,7 +75,7 @@ def standards_summary(result: Result) -> Iterator[RenderableType]:
 
 
 def write_eligibility(result: Result, folder: Path) -> None:
-    """A layer for each standard. An earlier run's file goes, if this run checked no land."""
+    """A layer for each standard that checked its land."""
     checked: dict[str, Lands] = {
         "gold_standard": result.gold_standard.modelling_units if result.gold_standard else (),
         "biocarbon": result.biocarbon.strata if result.biocarbon else (),
@@ -93,8 +93,6 @@ def write_eligibility(result: Result, folder: Path) -> None:
             layers[standard] = GeoDataFrame(rows, columns=columns, crs=WGS84)
     if layers:
         write_geopackage(layers, folder / "eligibility.gpkg")
-    else:
-        (folder / "eligibility.gpkg").unlink(missing_ok=True)
 
 
 def _gold_standard(gold: GoldStandard) -> Iterator[RenderableType]:

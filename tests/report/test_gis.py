@@ -9,6 +9,7 @@ from pytest import approx
 from rasterio.windows import Window
 
 import ers_pipeline as ers
+from ers_pipeline.report.folder import own_files, replacing_results
 from ers_pipeline.report.gis.rasters import written
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.workflows.on_the_ground import Ground
@@ -129,11 +130,16 @@ def test_an_earlier_runs_rasters_go_and_the_users_stay(result, outputs, tmp_path
     for name in own:
         (folder / "rasters" / name).touch()
 
-    write_outputs(result, folder, rasters=False)
+    with replacing_results(folder) as scratch:
+        write_outputs(result, scratch, rasters=False)
 
     assert [path.name for path in folder.glob("rasters/*")] == own
     for name in ("report.html", "sites.gpkg"):
         assert (folder / name).read_bytes() == (outputs / name).read_bytes()
+
+
+def test_every_file_that_is_written_is_known_as_a_runs_own(outputs):
+    assert set(own_files(outputs)) == {path for path in outputs.rglob("*") if path.is_file()}
 
 
 def test_parcels_keep_their_fields_and_add_up_to_the_site(result, outputs):

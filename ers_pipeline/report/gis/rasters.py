@@ -1,8 +1,7 @@
 """Cloud-optimised GeoTIFFs on the biomass map's own pixels, written block by block."""
 
-import re
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -24,7 +23,6 @@ from ers_pipeline.report.atomic import replacing
 from ers_pipeline.stages.sheets import NO_CLASS, Layer, Sheet
 from ers_pipeline.workflows.on_the_ground import Series
 
-OURS = re.compile(r"(woody_mask|cover|biomass|change_\d{4})_\d{4}\.tif")
 TILE = 512
 LEAST_FILLED = 0.02
 CACHE_BYTES = 2**27
@@ -79,16 +77,6 @@ def written(series: Series, folder: Path) -> Iterator[Sheet]:
             _require_whole(final, checksums[layer])
             with replacing(folder / name) as partial:
                 shutil.move(final, partial)
-
-
-def remove_others(folder: Path, kept: Collection[str]) -> None:
-    """An earlier run's rasters would pass for this run's."""
-    if folder.is_dir():
-        for file in folder.iterdir():
-            if OURS.fullmatch(file.name) and file.name not in kept:
-                file.unlink()
-        if not any(folder.iterdir()):
-            folder.rmdir()
 
 
 @contextmanager
