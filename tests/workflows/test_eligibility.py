@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import ndimage
 
 from ers_pipeline.io.grid import Grid
+from ers_pipeline.report.folder import replacing_results
 from ers_pipeline.report.standards import write_eligibility
 from ers_pipeline.stages.patches import patches
 from tests.planted import SITE, maps, refusal, run, warned
@@ -82,7 +83,8 @@ def test_the_polygons_are_written_and_a_stale_file_is_removed(files, ers):
     assert shapely.symmetric_difference(forest, pixels(0, 0, 3, 10)).area < 10
     assert found["area_ha"].sum() == approx(200)
     assert "Not credited: forest" in ers("run", "project.yaml").stdout
-    write_eligibility(run(files, gold_standard=gold(None)), files.folder / "out")
+    with replacing_results(files.folder / "out") as scratch:
+        write_eligibility(run(files, gold_standard=gold(None)), scratch)
     assert not (files.folder / "out/eligibility.gpkg").exists()
 
 
