@@ -37,6 +37,7 @@ class Entry:
     biocarbon_issuable: int | None = None
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    gold_standard_planned_units: int | None = None
 
 
 def run_into(
@@ -44,7 +45,7 @@ def run_into(
 ) -> Result:
     require_folder(folder)
     result = run(project, threads=threads, progress=progress)
-    require_no_input(folder, result.context.files)
+    require_no_input(folder, result.context.files if result.context else ())
     with replacing_results(folder) as scratch:
         write_outputs(result, scratch, rasters)
         write_json(result.to_dict(), scratch / RESULT)
@@ -106,7 +107,8 @@ def _figures(result: Result) -> dict[str, Any]:
         "deficit_tco2e": cycles[-1].deficit_tco2e if cycles else None,
         "reversal": any(cycle.reversal for cycle in cycles) if cycles else None,
         "provisional": any(part and part.missing for part in (result, gold, bio)),
-        "gold_standard_vers": gold and sum(year.vers for year in gold.years),
+        "gold_standard_vers": gold and gold.verified_vers,
+        "gold_standard_planned_units": gold and gold.planned_units,
         "biocarbon_issuable": bio and sum(period.issuable for period in bio.periods),
         "warnings": list(result.warnings),
     }

@@ -49,3 +49,18 @@ def test_nor_does_a_failure_outside_the_input(ers, monkeypatch):
     assert done.exit_code == 1
     assert [entry["status"] for entry in json.loads(done.stdout)["projects"]] == [1, 0]
     assert ers("run", "good.yaml", "./good.yaml").exit_code == 2
+
+
+def test_a_forecast_is_not_listed_as_verified_units(files, monkeypatch):
+    monkeypatch.setattr(portfolio, "write_outputs", lambda *_: None)
+    unit = {"name": "teak", "system": "conservation", "stem_volume": {30: 300}, "bcef": 0.8}
+    gold = {
+        "modelling_units": [unit | {"root_shoot": 0.25}],
+        "baseline": [{"name": "bare", "area_ha": 100, "tree_agb": 0, "non_tree_agb": 0}],
+    }
+    project = History(files).project(gold_standard=gold)
+
+    (entry,) = portfolio.run_portfolio([project], files.folder / "out", False, 1, None)
+
+    assert entry.gold_standard_vers == 0
+    assert entry.gold_standard_planned_units == round(100 * 300 * 0.8 * 1.25 * 0.475 * 44 / 12)

@@ -93,7 +93,8 @@ def _portfolio_table(entries: list["Entry"]) -> "Table":
     columns = {
         "PRUs": "pru",
         "Issuable": "issuable",
-        "Gold Standard": "gold_standard_vers",
+        "VERs": "gold_standard_vers",
+        "Planned": "gold_standard_planned_units",
         "BioCarbon": "biocarbon_issuable",
     }
     shown = {
