@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import shapely
+from geopandas import GeoDataFrame, GeoSeries
 from pyproj import CRS
 from shapely import Geometry
 
@@ -53,6 +54,12 @@ def move(polygons: Geometries, source: CRS, target: CRS) -> Geometries:
         broken = ~shapely.is_valid(moved)
         moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
     return moved
+
+
+def move_frame(frame: GeoDataFrame, target: CRS) -> GeoDataFrame:
+    """Unlike `to_crs`, it keeps a polygon across 180 degrees from wrapping around the world."""
+    moved = move(frame.geometry.to_numpy(), frame.crs, target)
+    return frame.set_geometry(GeoSeries(moved, frame.index, target))
 
 
 def repair(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.polygons import move_frame
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.arithmetic import Claims, Json
 from ers_pipeline.ledger.fingerprints import changed_layers
@@ -74,7 +75,7 @@ def _of_plots(record: Record, context: Context, years: tuple[int, int]) -> Claim
     _, first, entry = np.unique(plots["plot"], return_index=True, return_inverse=True)
     for year in years:
         maps = context.maps(year)
-        shapes = plots.geometry.iloc[first].to_crs(maps.agb.grid.crs).to_numpy()
+        shapes = move_frame(plots.iloc[first], maps.agb.grid.crs).geometry.to_numpy()
         again = context.surveyor.measure_plots(
             "the control plots", shapes, maps, context.maps_before(year)
         ).stock_tco2e_ha[entry]

@@ -7,6 +7,7 @@ from pyproj import CRS
 
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.baseline.control_plots import ControlPlots
+from ers_pipeline.io.polygons import move_frame
 from ers_pipeline.report.vector_files import write_geopackage, write_zipped_shapefile
 from ers_pipeline.workflows.result import Result
 
@@ -42,4 +43,4 @@ def write_plots(
 
 def write_clusters(plots: ControlPlots, crs: CRS, folder: Path) -> None:
     frame = plots.clusters.to_frame().assign(matched_ha=plots.cluster_ha)
-    write_geopackage({"clusters": frame.to_crs(crs)}, folder / "clusters.gpkg")
+    write_geopackage({"clusters": move_frame(frame, crs)}, folder / "clusters.gpkg")

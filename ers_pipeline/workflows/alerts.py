@@ -17,7 +17,7 @@ from ers_pipeline.baseline.squares import on_squares
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.io.boundary import SLIVER_HA, from_shape
 from ers_pipeline.io.geodesy import M2_PER_HA, WGS84
-from ers_pipeline.io.polygons import move, only_polygons
+from ers_pipeline.io.polygons import move, move_frame, only_polygons
 from ers_pipeline.io.raster import Raster
 from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.project.loading import load_project
@@ -98,7 +98,7 @@ def alerts(
     )
     table["patch"] = table.groupby(["source", "patch"], sort=False).ngroup() + 1
     warnings = tuple(dict.fromkeys(context.warnings))
-    return Alerts(since, section.min_ha, table.reset_index(drop=True).to_crs(WGS84), warnings)
+    return Alerts(since, section.min_ha, move_frame(table.reset_index(drop=True), WGS84), warnings)
 
 
 def _as_date(since: date | str) -> date:
