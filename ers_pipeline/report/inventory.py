@@ -12,7 +12,7 @@ from rich.text import Text
 from ers_pipeline.io.geodesy import WGS84
 from ers_pipeline.report.atomic import replacing
 from ers_pipeline.report.table import figure_table
-from ers_pipeline.report.vector_files import write_geopackage
+from ers_pipeline.report.vector_files import write_plot_centres
 from ers_pipeline.report.words import percent, printable
 from ers_pipeline.workflows.inventory.result import Audit, Change, Inventory, Layout
 
@@ -40,7 +40,7 @@ def write_locations(layout: Layout, folder: Path) -> tuple[Path, Path]:
     places, paths = layout.locations, (folder / "plots.gpkg", folder / "plots.gpx")
     points = points_from_xy([p.longitude for p in places], [p.latitude for p in places], crs=WGS84)
     columns = {"plot": [p.plot for p in places], "stratum": [p.stratum or "" for p in places]}
-    write_geopackage({"plots": GeoDataFrame(columns, geometry=points)}, paths[0])
+    write_plot_centres(GeoDataFrame(columns, geometry=points), paths[0])
     gpx = ElementTree.Element("gpx", version="1.1", creator="ers-pipeline", xmlns=GPX)
     for place in places:
         position = {"lat": f"{place.latitude:.7f}", "lon": f"{place.longitude:.7f}"}

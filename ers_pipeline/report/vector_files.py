@@ -33,6 +33,16 @@ def write_alerts(patches: GeoDataFrame, path: Path) -> None:
     write_geopackage({"alerts": patches}, path)
 
 
+def write_plot_centres(centres: GeoDataFrame, path: Path) -> None:
+    """It replaces only an earlier file of centres, and never the user's own plots or site."""
+    if path.exists():
+        found = pyogrio.read_info(path) if _layers(path) == ["plots"] else {}
+        fields = [*found.get("fields", ()), "geometry"]
+        if found.get("geometry_type") != "Point" or fields != list(centres.columns):
+            raise InputError(f"{path} holds other data. Choose another output folder.")
+    write_geopackage({"plots": centres}, path)
+
+
 def _layers(path: Path) -> list[str]:
     try:
         return list(pyogrio.list_layers(path)[:, 0])

@@ -191,6 +191,16 @@ def test_a_first_sample_follows_equation_15_and_falls_evenly(files, inventory):
     assert (points.geometry.y > -300).mean() == approx(0.3, abs=0.05)
 
 
+def test_locations_never_replace_the_users_own_plots(files, ers):
+    site = files.boundary("plots.gpkg", pixels(0, 0, 10, 10))
+    before = site.read_bytes()
+
+    done = ers("inventory", "--site", site, "--plot-m2", 400, "-o", ".")
+
+    assert (done.exit_code, site.read_bytes()) == (2, before)
+    assert "plots.gpkg holds other data" in done.stderr
+
+
 def test_the_plots_needed_are_placed_in_their_strata_for_a_gps(files, inventory):
     name = "<b>&[red]"
     shapes = [pixels(0, 0, 15, 5), pixels(15, 0, 20, 5)]
