@@ -9,6 +9,7 @@ from typing import Any
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.report.atomic import replacing
+from ers_pipeline.report.folder import RESULT, replacing_results, require_no_input
 from ers_pipeline.report.json_file import require_folder, write_json
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.stages.measure import Progress
@@ -36,16 +37,18 @@ class Entry:
     biocarbon_issuable: int | None = None
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
+    gold_standard_planned_units: int | None = None
 
 
 def run_into(
     project: Path, folder: Path, rasters: bool, threads: int | None, progress: Progress | None
 ) -> Result:
-    """result.json comes last, so that it never stands beside files that were not written."""
     require_folder(folder)
     result = run(project, threads=threads, progress=progress)
-    write_outputs(result, folder, rasters)
-    write_json(result.to_dict(), folder / "result.json")
+    require_no_input(folder, result.context.files if result.context else ())
+    with replacing_results(folder) as scratch:
+        write_outputs(result, scratch, rasters)
+        write_json(result.to_dict(), scratch / RESULT)
     return result
 
 
@@ -104,7 +107,8 @@ def _figures(result: Result) -> dict[str, Any]:
         "deficit_tco2e": cycles[-1].deficit_tco2e if cycles else None,
         "reversal": any(cycle.reversal for cycle in cycles) if cycles else None,
         "provisional": any(part and part.missing for part in (result, gold, bio)),
-        "gold_standard_vers": gold and sum(year.vers for year in gold.years),
+        "gold_standard_vers": gold and gold.verified_vers,
+        "gold_standard_planned_units": gold and gold.planned_units,
         "biocarbon_issuable": bio and sum(period.issuable for period in bio.periods),
         "warnings": list(result.warnings),
     }
