@@ -21,7 +21,7 @@ from ers_pipeline.workflows.cycles.calculation import next_cycle
 from ers_pipeline.workflows.cycles.result import Account
 from ers_pipeline.workflows.opening import missing_evidence, omissions, open_inputs
 from ers_pipeline.workflows.provenance import provenance_of
-from ers_pipeline.workflows.result import Result
+from ers_pipeline.workflows.result import Opened, Result
 from ers_pipeline.workflows.run import first_baseline
 from ers_pipeline.workflows.sensitivity import with_sensitivity
 
@@ -92,7 +92,7 @@ class Recorder:
             warnings=tuple(dict.fromkeys(context.warnings)),
             missing=self.missing,
             provenance=provenance_of(context),
-            context=context,
+            opened=Opened(context),
             recorded_certification=self.records[0].result.get("certification")
             if self.records
             else None,

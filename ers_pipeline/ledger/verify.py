@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ers_pipeline.errors import InputError, LedgerError
 from ers_pipeline.ledger.amendments import differences
 from ers_pipeline.ledger.recording import Recorder
@@ -16,15 +18,17 @@ from ers_pipeline.ledger.writing import locked
 from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.schema import Project
 from ers_pipeline.report.json_file import require_folder
+from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.workflows.arrival import awaited_inputs
 from ers_pipeline.workflows.opening import missing_evidence, start
 
+CYCLE_COLUMNS = ["year", "change_tco2e", "leakage_tco2e", "baseline_tco2e", "vru", "issuable"]
 MOST_AMENDMENTS = 99  # between two cycles, so that the records' names sort
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Tabled):
     """What one call did, and the whole ledger's figures in their JSON form."""
 
     recorded: list[int]
@@ -38,6 +42,12 @@ class Verification:
     amendments: list[dict[str, Any]]
     certification: dict[str, Any] | None = field(repr=False)
     cycles: list[dict[str, Any]] = field(repr=False)
+
+    PLOTTED = ("vru", "issuable")
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each of the ledger's cycles."""
+        return pd.DataFrame(self.cycles, columns=CYCLE_COLUMNS).set_index("year")
 
     def to_dict(self) -> dict[str, Any]:
         """What `ers verify --json` prints."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,4 +64,25 @@ class Mapped:
             for label in legend.get_texts():
                 label.set_parse_math(False)
         ax.set(xlabel="m east", ylabel="m north")
+        return ax
+
+
+class Tabled:
+    """For results whose `to_frame()` has a row for each thing that they compare."""
+
+    PLOTTED: ClassVar[tuple[str, ...]]
+
+    def to_frame(self) -> "DataFrame":
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        return html_table(type(self).__name__, self.to_frame(), getattr(self, "warnings", ()))
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """The main columns of `to_frame()`, as bars."""
+        ax, frame = axes(ax, type(self).__name__), self.to_frame()[[*self.PLOTTED]].astype(float)
+        if len(frame):
+            frame.plot.barh(ax=ax, color=DISTINCT[: len(self.PLOTTED)]).invert_yaxis()
+        for label in ax.get_yticklabels():
+            label.set_parse_math(False)
         return ax

@@ -23,6 +23,7 @@ from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.schema import AlertsSection
 from ers_pipeline.stages import loss_patches
+from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.validation import parse
@@ -38,7 +39,7 @@ ALMOST_ALL = 1 - 1e-9
 
 
 @dataclass(frozen=True)
-class Alerts:
+class Alerts(Tabled):
     """`patches` has a row for each patch in each zone that it reaches, in WGS 84."""
 
     since: date
@@ -46,16 +47,20 @@ class Alerts:
     patches: GeoDataFrame = field(repr=False)
     warnings: tuple[str, ...]
 
+    PLOTTED = ("area_ha",)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The patches and their area, by source, zone and year."""
+        by_year = pd.DataFrame(self.patches).groupby(["source", "zone", "year"])
+        return by_year.agg(patches=("patch", "size"), area_ha=("area_ha", "sum"))
+
     def to_dict(self) -> dict[str, Any]:
         """What `ers alerts --json` prints."""
         table = pd.DataFrame(self.patches.drop(columns="geometry"))
-        totals = table.groupby(["source", "zone", "year"], as_index=False).agg(
-            patches=("patch", "size"), area_ha=("area_ha", "sum")
-        )
         return {
             "since": self.since.isoformat(),
             "min_ha": self.min_ha,
-            "totals": totals.to_dict("records"),
+            "totals": self.to_frame().reset_index().to_dict("records"),
             "patches": [
                 {key: value for key, value in row.items() if not pd.isna(value)}
                 for row in table.to_dict("records")

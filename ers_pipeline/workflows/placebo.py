@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ers_pipeline.baseline.candidates import Candidates
 from ers_pipeline.baseline.change import estimate, standard_error_tco2e
@@ -18,6 +19,7 @@ from ers_pipeline.io.arrays import Floats, Integers
 from ers_pipeline.io.geodesy import WGS84, transformer
 from ers_pipeline.methods.ers.uncertainty import Z_95
 from ers_pipeline.project.loading import load_project
+from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.opening import start
@@ -62,7 +64,7 @@ class Accuracy:
 
 
 @dataclass(frozen=True)
-class Placebo:
+class Placebo(Tabled):
     """The error of matching, and of a plain regional mean, from `start` to `end`."""
 
     sites: int
@@ -73,6 +75,12 @@ class Placebo:
     refused: int
     trials: tuple[Trial, ...]
     warnings: tuple[str, ...]
+
+    PLOTTED = ("bias_tco2e_ha", "mae_tco2e_ha")
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each way to forecast."""
+        return pd.DataFrame([vars(self.matched), vars(self.regional)], ["matched", "regional"])
 
     def to_dict(self) -> dict[str, Any]:
         """What `ers placebo --json` prints."""

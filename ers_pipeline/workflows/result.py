@@ -25,6 +25,16 @@ NOT_JSON = {"json": False}
 Json = dict[str, Any]
 
 
+class Opened:
+    """A run's opened inputs. Copies and pickles of a result go without them, as plain data."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+
+    def __reduce__(self) -> tuple[type[None], tuple[()]]:
+        return type(None), ()
+
+
 @dataclass(frozen=True)
 class Result:
     """While `missing` lists any evidence, the units are provisional."""
@@ -41,9 +51,13 @@ class Result:
     standards: tuple[Standard, ...] | None = None
     sensitivity: tuple[Alternative, ...] | None = field(default=None, repr=False)
     # For the writers of files: the opened inputs, and what a ledger held before this record.
-    context: Context | None = field(default=None, repr=False, compare=False, metadata=NOT_JSON)
+    opened: Opened | None = field(default=None, repr=False, compare=False, metadata=NOT_JSON)
     recorded_certification: Json | None = field(default=None, repr=False, metadata=NOT_JSON)
     recorded_cycles: tuple[Json, ...] = field(default=(), repr=False, metadata=NOT_JSON)
+
+    @property
+    def context(self) -> Context | None:
+        return self.opened.context if self.opened else None
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""

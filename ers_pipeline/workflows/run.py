@@ -14,7 +14,7 @@ from ers_pipeline.workflows.cycles.result import Cycle
 from ers_pipeline.workflows.gold_standard.calculation import gold_standard
 from ers_pipeline.workflows.opening import missing_evidence, omissions, open_inputs, start
 from ers_pipeline.workflows.provenance import provenance_of
-from ers_pipeline.workflows.result import Result
+from ers_pipeline.workflows.result import Opened, Result
 from ers_pipeline.workflows.sensitivity import with_sensitivity
 from ers_pipeline.workflows.side_by_side import side_by_side
 
@@ -34,7 +34,7 @@ def run(
     cycles = all_cycles(context, certification.pru if certification else None)
     result = Result(
         name=context.project.title,
-        context=context,
+        opened=Opened(context),
         certification=certification,
         baseline=first_baseline(context, cycles or ()),
         cycles=cycles,

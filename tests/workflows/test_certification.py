@@ -1,3 +1,7 @@
+import dataclasses
+import json
+import pickle
+
 """The figures of the project in conftest.py, worked out here by hand."""
 
 import hashlib
@@ -175,3 +179,11 @@ def test_evidence_is_hashed_and_an_exclusion_may_be_empty(project, files):
 
     assert "baseline.exclude" not in str(result.missing)
     assert "none.geojson" in [file.path for file in result.provenance.inputs]
+
+
+def test_a_result_is_plain_data_to_pickle_or_to_dump(project):
+    result = ers.run(project(), progress=lambda *_: None)
+
+    assert pickle.loads(pickle.dumps(result)) == result
+    dumped = json.loads(json.dumps(dataclasses.asdict(result)))
+    assert dumped["certification"]["pru"] == result.certification.pru

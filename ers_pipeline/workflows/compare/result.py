@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ers_pipeline.stages.display import Tabled
 from ers_pipeline.workflows.plain import plain
 
 
@@ -51,7 +52,7 @@ class PlotFigures:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Tabled):
     """Providers are in the order in which they were given."""
 
     site_ha: float
@@ -60,6 +61,8 @@ class Comparison:
     providers: tuple[Provider, ...]
     plots: tuple[PlotFigures, ...] | None = field(repr=False)
     warnings: tuple[str, ...]
+
+    PLOTTED = ("bias_t_ha", "rmse_t_ha")
 
     def to_dict(self) -> dict[str, Any]:
         """What `ers compare --json` prints."""
