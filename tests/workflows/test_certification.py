@@ -1,11 +1,10 @@
-import dataclasses
-import json
-import pickle
-
 """The figures of the project in conftest.py, worked out here by hand."""
 
+import dataclasses
 import hashlib
+import json
 import math
+import pickle
 
 import numpy as np
 import pytest
