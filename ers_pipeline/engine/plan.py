@@ -11,7 +11,7 @@ from shapely import Geometry
 from ers_pipeline.engine.blocks import Block, split
 from ers_pipeline.engine.edges import Edges
 from ers_pipeline.engine.land_cover import LandCover
-from ers_pipeline.engine.subcells import Sampling, position_in
+from ers_pipeline.engine.subcells import Sampling, fineness
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.boundary import Boundary
@@ -81,7 +81,7 @@ def plan(
             shapes = np.append(shapes, placed(parcels, site.crs, grid))
         _require_overlap(site, shapes[0], maps.agb)
         covers = [_land_cover(each, parameters, shapes[0]) for each in (maps, *later)]
-        block_shape = _block_shape(maps.agb, block_size, max(fineness for _, fineness in covers))
+        block_shape = _block_shape(maps.agb, block_size, max(per_side for _, per_side in covers))
         blocks = split(Edges.of(shapes, grid), grid, block_shape)
     years = tuple(map(Year, (maps, *later), (cover for cover, _ in covers)))
     return Plan(Job(years, parameters, earlier), block_shape, blocks)
@@ -129,21 +129,18 @@ def _land_cover(
     if not isinstance(maps.land_cover, Raster):
         return maps.land_cover, 1
     grid, cover = maps.agb.grid, maps.land_cover.grid
-    x, y = outline.envelope.centroid.coords[0]
-    steps = np.array([[0, grid.pixel_width, 0], [0, 0, grid.pixel_height]])
-    position = np.array(position_in(cover, grid, x + steps[0], y + steps[1]))
-    fineness = float(np.linalg.norm(position[:, 1:] - position[:, :1], axis=0).max())
+    per_side = fineness(grid, cover, *outline.envelope.centroid.coords[0])
     sampling = None
     if not same_crs(grid.crs, cover.crs):
         for_site = power_of_two(math.sqrt(SAMPLES_PER_SITE / _pixels_touched(outline, grid)))
-        for_cover = math.ceil(fineness - 0.05)  # 3.01 pixels need no fourth sample
+        for_cover = math.ceil(per_side - 0.05)  # 3.01 pixels need no fourth sample
         sampling = Sampling(max(for_cover, min(for_site, MOST_SAMPLES_PER_SIDE)), outline.bounds)
-    return LandCover(maps.land_cover, parameters.land_cover_classes, sampling), fineness
+    return LandCover(maps.land_cover, parameters.land_cover_classes, sampling), per_side
 
 
-def _block_shape(agb: Raster, block_size: int, fineness: float) -> tuple[int, int]:
+def _block_shape(agb: Raster, block_size: int, cover_per_side: float) -> tuple[int, int]:
     """A power of two, so that blocks follow the file's tiles. Strips are read in wide blocks."""
-    size = min(block_size, power_of_two(WIDEST_COVER_WINDOW / fineness))
+    size = min(block_size, power_of_two(WIDEST_COVER_WINDOW / cover_per_side))
     tile = agb.tiles[0]
     is_in_strips = tile.chunk_shape[1] >= tile.grid.width > 4 * size
     return (max(1, size // 4), size * 4) if is_in_strips else (size, size)

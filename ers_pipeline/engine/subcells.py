@@ -148,6 +148,13 @@ class SampledSubCells:
         return np.asarray(rows * self.window.width + columns)
 
 
+def fineness(grid: Grid, cover: Grid, x: float, y: float) -> float:
+    """How many of `cover`'s pixels lie along the side of one of `grid`'s, at a point of `grid`."""
+    steps = np.array([[0, grid.pixel_width, 0], [0, 0, grid.pixel_height]])
+    position = np.array(position_in(cover, grid, x + steps[0], y + steps[1]))
+    return float(np.linalg.norm(position[:, 1:] - position[:, :1], axis=0).max())
+
+
 def position_in(cover: Grid, grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The rows and columns of the land-cover grid at which points of the biomass grid lie."""
     x, y = transformer(grid.crs, cover.crs).transform(x, y)
