@@ -1,6 +1,7 @@
 """The unit that the engine counts: the part of one pixel that lies inside one shape."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Cells:
     pixel: Integers
     is_whole: Flags
     area_ha: Floats
-    pixel_ha: Floats  # of every pixel in the block, inside a shape or not
+    window: Grid
     has_site: bool = False  # whether label 0 is the site, and not a parcel beside a sliver of it
     by_row: tuple[Edges, Integers] | None = None  # the outlines, cut at each row of pixels
 
@@ -32,8 +33,7 @@ class Cells:
         pixel = np.ones(length.sum(), np.intp)  # first the step from each cell to the next
         pixel[start] = first - np.append(0, first + length - 1)[:-1]
         np.cumsum(pixel, out=pixel)
-        pixel_ha = pixel_area_ha(block.grid).ravel()
-        area_ha, is_whole = pixel_ha.take(pixel), np.ones(len(pixel), bool)
+        area_ha, is_whole = pixel_area_ha(block.grid).take(pixel), np.ones(len(pixel), bool)
         is_cut = share < 1
         run, step = count_up(length[is_cut])
         cut = start[is_cut][run] + step
@@ -46,13 +46,22 @@ class Cells:
             else np.broadcast_to(label[:1], len(pixel))
         )
         has_site = bool(block.labels[0] == 0)
-        return cls(labels, pixel, is_whole, area_ha, pixel_ha, has_site, coverage.by_row)
+        return cls(labels, pixel, is_whole, area_ha, block.grid, has_site, coverage.by_row)
 
     @classmethod
     def none(cls, window: Grid) -> "Cells":
         """For reading a window's pixels with no shape on it."""
         empty = np.zeros(0, np.intp)
-        return cls(empty, empty, empty > 0, np.zeros(0), pixel_area_ha(window).ravel())
+        return cls(empty, empty, empty > 0, np.zeros(0), window)
+
+    @property
+    def pixel_count(self) -> int:
+        return self.window.height * self.window.width
+
+    @cached_property
+    def pixel_ha(self) -> Floats:
+        """Of every pixel in the window, inside a shape or not."""
+        return pixel_area_ha(self.window).ravel()
 
     def site_ha(self, flags: Flags) -> float:
         """The site's area in the flagged pixels."""

@@ -11,8 +11,9 @@ from typing import Any
 from distributed import Client, KilledWorker, default_client, get_worker
 
 from ers_pipeline import __version__
-from ers_pipeline.engine.threads import AHEAD, Outcome, Piece, ahead
+from ers_pipeline.engine.threads import AHEAD, ahead
 from ers_pipeline.errors import ClusterError, InputError
+from ers_pipeline.io.open_files import Outcome, Piece, keeping_files_open
 
 CONNECT_S, WITHOUT_WORKERS_S, POLL_S = 10, 60, 5
 SAME_EVERYWHERE = (
@@ -88,9 +89,10 @@ def _on_worker(version: str, work: Callable[[Any], Outcome], sealed: _Sealed) ->
     if version != __version__:
         raise ClusterError(f"A worker has ers-pipeline {__version__}. Install {version} on all.")
     try:
-        return work(sealed.piece)
+        with keeping_files_open(work) as work:
+            return work(sealed.piece)
     except InputError as error:
-        if "No such file" not in str(error):
+        if "No such file" not in str(error):  # Only GDAL's words tell of a mosaic's lost tile.
             raise
         raise ClusterError(f"A worker cannot find a map: {error} {SAME_EVERYWHERE}") from None
 

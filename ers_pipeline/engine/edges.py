@@ -1,6 +1,6 @@
 """Polygons as a flat list of directed edges in pixel coordinates, which lines can cut."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
@@ -56,15 +56,15 @@ class Edges:
         first, last = (np.searchsorted(lines[1:-1], x, side="right") for x in (self.x0, self.x1))
         counts = np.abs(last - first) + 1
         edge, step = count_up(counts)
-        strip = first[edge] + step * np.sign(last - first)[edge]
-        whole = self[edge]
-        west, east = lines[strip], lines[strip + 1]
-        x0, x1 = np.clip(whole.x0, west, east), np.clip(whole.x1, west, east)
-        run = whole.x1 - whole.x0
-        slope = np.divide(whole.y1 - whole.y0, run, out=np.zeros_like(run), where=run != 0)
-        y0, y1 = (whole.y0 + slope * (x - whole.x0) for x in (x0, x1))
+        strip = first.take(edge) + step * np.sign(last - first).take(edge)
+        run = self.x1 - self.x0
+        slope = np.divide(self.y1 - self.y0, run, out=np.zeros_like(run), where=run != 0).take(edge)
+        start_x, start_y = self.x0.take(edge), self.y0.take(edge)
+        west, east = lines.take(strip), lines[1:].take(strip)
+        x0, x1 = (np.minimum(np.maximum(x, west), east) for x in (start_x, self.x1.take(edge)))
+        y0, y1 = (start_y + slope * (x - start_x) for x in (x0, x1))
         y1[np.cumsum(counts) - 1] = self.y1
-        return replace(whole, x0=x0, y0=y0, x1=x1, y1=y1), strip, edge
+        return Edges(self.label.take(edge), x0, y0, x1, y1), strip, edge
 
     def cut_at_rows(self, lines: Floats) -> tuple["Edges", Integers, Integers]:
         pieces, strip, edge = self._transposed().cut_at_columns(lines)

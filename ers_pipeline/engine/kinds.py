@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.history import History
 from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover
 from ers_pipeline.engine.pixels import Pixels, Status, exceeds
@@ -14,6 +15,12 @@ from ers_pipeline.io.arrays import Floats, Integers
 GAPS, OPEN, FIRST_BAND, GROUP = 0, 1, 2, 8
 MIXED_KIND = OPEN * GROUP + MIXED
 BARE = CLASSES.index("bare_or_crop")
+
+CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
+# Neighbours are mostly of one kind, and adding to one sum makes each wait for the last. So cells
+# take turns among a few copies of a table, unless it is so large that the copies cost more.
+COPIES = 4
+TURNS = np.arange(CELLS_AT_ONCE) % COPIES
 
 
 def kinds_of(pixels: Pixels, band: Integers, cover: Cover, history: History) -> Integers:
@@ -35,3 +42,24 @@ def band_of(agb_t_ha: Floats, agb_steps: Sequence[float]) -> Integers:
     for step in agb_steps:
         band += exceeds(agb_t_ha, step)
     return band
+
+
+def sums_by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: Integers) -> Floats:
+    """Area, AGB, error and squared error, each by label, group of kinds and kind."""
+    tables = np.zeros((4, labels, (FIRST_BAND + bands) * GROUP))
+    for start in range(0, len(kind), CELLS_AT_ONCE):
+        batch = slice(start, start + CELLS_AT_ONCE)
+        pixel, area_ha, label = cells.pixel[batch], cells.area_ha[batch], cells.label[batch]
+        rows, place = tables[:, label[0] : label[-1] + 1], kind[batch].astype(np.intp)
+        if label[0] != label[-1]:
+            place += (label - label[0]) * tables.shape[2]
+        copies = COPIES if rows.size * COPIES < len(place) else 1
+        if copies > 1:
+            place += TURNS[: len(place)] * rows[0].size
+        with np.errstate(all="ignore"):  # Gaps hold anything, and their kinds are not read.
+            se_t = pixels.se_t_ha.take(pixel) * area_ha
+            amounts = area_ha, pixels.agb_t_ha.take(pixel) * area_ha, se_t, se_t * se_t
+            for table, amount in zip(rows, amounts, strict=True):
+                found = np.bincount(place, amount, table.size * copies)
+                table += found.reshape(copies, *table.shape).sum(axis=0)
+    return tables.reshape(4, labels, -1, GROUP)

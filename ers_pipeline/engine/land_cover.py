@@ -104,7 +104,7 @@ class MappedCover:
             for pixel in self._unseen(self._sampled[0], wanted):
                 codes = self.codes.take(self.subcells.locate(*self.mixed.position(pixel)))
                 is_mixed = (codes != codes[0, 0]).any(axis=(0, 1))
-                self._sampled[0, pixel] = self._class_or_mixed(codes[0, 0], is_mixed)
+                self._sampled[0, pixel] = _or_mixed(self.class_of_code.take(codes[0, 0]), is_mixed)
             return np.asarray(self._sampled[0])
         return self._exact[0]
 
@@ -117,7 +117,7 @@ class MappedCover:
         return self._exact[1]
 
     def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
-        wanted = np.zeros(len(self.cells.pixel_ha), bool)
+        wanted = np.zeros(self.cells.pixel_count, bool)
         wanted[self.cells.pixel[chosen]] = True
         classes = self.classes(wanted).take(self.cells.pixel[chosen])
         total = self.count_mixed(chosen[classes == MIXED], group, groups)
@@ -128,14 +128,14 @@ class MappedCover:
     @cached_property
     def _exact(self) -> tuple[Integers, Integers]:
         assert isinstance(self.subcells, ExactSubCells)
-        centre, is_mixed = self.subcells.survey(self.codes.reshape(self.subcells.window.shape))
-        classes = self.class_of_code[centre.ravel()]
-        return np.maximum(classes, is_mixed.ravel() * np.uint8(MIXED)), classes
+        codes = self.codes.reshape(self.subcells.window.shape)
+        centres, is_mixed = self.subcells.survey(codes, self.class_of_code)
+        return _or_mixed(centres, is_mixed).ravel(), centres.ravel()
 
     @cached_property
     def _sampled(self) -> Integers:
         """Classes and centres as they become known. A pixel in no shape is never sampled."""
-        known = np.full((2, len(self.cells.pixel_ha)), UNKNOWN, np.uint8)
+        known = np.full((2, self.cells.pixel_count), UNKNOWN, np.uint8)
         known[0, self.cells.pixel] = UNSEEN
         known[1] = known[0]
         return known
@@ -143,8 +143,9 @@ class MappedCover:
     def _unseen(self, known: Integers, wanted: Flags) -> Iterator[Integers]:
         return self.mixed.batches(np.flatnonzero(wanted & (known == UNSEEN)))
 
-    def _class_or_mixed(self, codes: Integers, is_mixed: Flags) -> Integers:
-        return np.maximum(self.class_of_code.take(codes), is_mixed * np.uint8(MIXED))
+
+def _or_mixed(classes: Integers, is_mixed: Flags) -> Integers:
+    return np.maximum(classes, is_mixed * np.uint8(MIXED))
 
 
 def _refuse(cover: LandCover, codes: list[int]) -> None:

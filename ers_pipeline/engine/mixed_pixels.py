@@ -29,47 +29,55 @@ class MixedPixels:
     def __post_init__(self) -> None:
         self.heights = np.diff(self.subcells.row_cuts, axis=0, append=1)
         self.widths = np.diff(self.subcells.column_cuts, axis=0, append=1)
-        self._mixed_ha: Floats = np.zeros((self.classes, 0))
-        self._row_of = np.full(len(self.cells.pixel), -1, np.int32)  # each cell's place in those
+        self._is_known = np.zeros(len(self.cells.pixel), bool)
+        self._known: list[tuple[Integers, Floats]] = []  # rising cells, and their areas by class
 
     def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
+        """Hectares by group and class. Groups rise with the chosen cells."""
+        self._learn(chosen[~self._is_known[chosen]])
+        is_chosen = np.zeros_like(self._is_known)
+        is_chosen[chosen] = True
+        total = np.zeros((groups, self.classes))
+        for cells, area_ha in self._known:
+            if not (is_wanted := is_chosen[cells]).all():
+                cells, area_ha = cells[is_wanted], area_ha.compress(is_wanted, axis=1)
+            if len(own := group[cells]):
+                first = np.flatnonzero(np.diff(own, prepend=-1))
+                total[own[first]] += np.add.reduceat(area_ha, first, axis=1).T
+        return total
+
+    def _learn(self, new: Integers) -> None:
         """A cell's hectares are kept, since the next year will mostly ask for the same cells."""
-        new = chosen[self._row_of[chosen] < 0]
-        is_whole, known = self.cells.is_whole[new], [self._mixed_ha]
+        self._is_known[new] = True
+        is_whole = self.cells.is_whole[new]
         coverage = None if is_whole.all() else self._coverage(new[~is_whole])
         for cells, cut_by in ((new[is_whole], None), (new[~is_whole], coverage)):
-            self._row_of[cells] = np.arange(len(cells)) + sum(part.shape[1] for part in known)
-            known += [self._by_class(cell, cut_by) for cell in self.batches(cells)]
-        self._mixed_ha = np.concatenate(known, axis=1)
-        rows, own = self._row_of[chosen].astype(np.intp), group[chosen]
-        by_class = [np.bincount(own, area_ha.take(rows), groups) for area_ha in self._mixed_ha]
-        return np.stack(by_class, axis=1, dtype=np.float64)
+            self._known += [(cell, self._by_class(cell, cut_by)) for cell in self.batches(cells)]
 
     def _by_class(self, cell: Integers, coverage: Coverage | None) -> Floats:
         row, column = self.position(self.cells.pixel[cell])
         codes = self.codes.take(self.subcells.locate(row, column))
-        table = np.zeros((self.classes, len(cell)))
-        if coverage is None and self._is_even and self._count(codes, table):
-            return table * (self.cells.area_ha[cell] / codes[..., 0].size)
+        if coverage is None and self._is_even:
+            counts = self._counts(codes)
+            if counts.sum() == codes.size:  # or some code is unknown
+                return counts * (self.cells.area_ha[cell] / codes[..., 0].size)
         shares, classes = self._shares(cell, row, column, coverage), self.class_of_code.take(codes)
         if (is_unknown := classes == self.classes).any():
             self.refuse(np.unique(codes[is_unknown & (shares > 0)]).tolist())
             classes[is_unknown] = 0
-        table[:] = 0
+        table = np.zeros((self.classes, len(cell)))
         tally(table, classes.astype(np.intp), np.arange(len(cell)), shares)
         return table * self.cells.area_ha[cell]
 
-    def _count(self, codes: Integers, table: Floats) -> bool:
-        """Add up sub-cells of equal size by class, and say whether every one had a class."""
-        known = np.flatnonzero(
-            self.class_of_code[codes.min() : int(codes.max()) + 1] != self.classes
-        )
-        counts = np.zeros(table.shape, np.uint8)
-        for code in (known + int(codes.min())).tolist():
-            is_code = (codes == code).view(np.uint8).reshape(-1, table.shape[1])
+    def _counts(self, codes: Integers) -> Integers:
+        """How many sub-cells of each cell have each class."""
+        counts = np.zeros((self.classes, codes.shape[-1]), np.uint8)
+        lowest, highest = int(codes.min()), int(codes.max())
+        known = lowest + np.flatnonzero(self.class_of_code[lowest : highest + 1] != self.classes)
+        for code in known.tolist():
+            is_code = (codes == code).view(np.uint8).reshape(-1, codes.shape[-1])
             counts[self.class_of_code[code]] += is_code.sum(axis=0, dtype=np.uint8)
-        table += counts
-        return bool(counts.sum() == codes.size)
+        return counts
 
     @cached_property
     def _is_even(self) -> bool:
@@ -100,7 +108,9 @@ class MixedPixels:
             np.append((cuts + np.arange(cuts.shape[1])).T, cuts.shape[1])
             for cuts in (self.subcells.row_cuts, self.subcells.column_cuts)
         )
-        return Coverage(pieces[np.isin(pieces.label * height + piece_row, needed)], *lines)
+        own = pieces.label * height + piece_row
+        is_needed = needed.take(np.searchsorted(needed, own), mode="clip") == own  # `needed` rises
+        return Coverage(pieces[np.flatnonzero(is_needed)], *lines)
 
     def batches(self, items: Integers) -> Iterator[Integers]:
         at_once = max(1, SUBCELLS_AT_ONCE // (len(self.heights) * len(self.widths)))

@@ -45,7 +45,7 @@ class Pixels:
 def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) -> Pixels:
     def read(raster: Raster, agb_t_ha: Floats | None = None) -> tuple[Floats, Floats]:
         values = raster.read(window, narrow=raster.units == "t_ha").ravel()
-        return values, as_t_ha(values, raster, cells.pixel_ha, parameters, agb_t_ha)
+        return values, as_t_ha(values, raster, cells, parameters, agb_t_ha)
 
     agb_values, agb = read(maps.agb)
     checked = {"agb": (agb_values, _is_impossible(agb, agb_values, maps.agb))}
@@ -116,14 +116,14 @@ def _is_impossible(t_ha: Floats, values: Floats, raster: Raster) -> Flags:
 
 
 def as_t_ha(
-    values: Floats, raster: Raster, pixel_ha: Floats, parameters: Parameters, agb: Floats | None
+    values: Floats, raster: Raster, cells: Cells, parameters: Parameters, agb: Floats | None
 ) -> Floats:
     """A layer's values as tonnes of dry matter per hectare."""
     match raster.units:
         case "tc_ha":
             return values / parameters.carbon_fraction
         case "t_pixel":
-            return values / pixel_ha
+            return values / cells.pixel_ha
         case "ci95":
             return values / Z_95
         case "relative" if agb is not None:

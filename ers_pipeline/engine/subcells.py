@@ -59,22 +59,23 @@ class ExactSubCells:
         across = self._columns.index.take(column, axis=1)
         return np.asarray(self._row_starts.take(row, axis=1)[:, None] + across)
 
-    def survey(self, codes: Integers) -> tuple[Integers, Flags]:
-        """For all pixels: the code at the centre, and whether any sub-cell has another."""
+    def survey(self, codes: Integers, class_of_code: Integers) -> tuple[Integers, Flags]:
+        """For all pixels: the class at the centre, and whether any sub-cell has another code."""
         rows, columns = self._rows, self._columns
         first, spans = columns.index[0], columns.index[-1] - columns.index[0] + 1
-        centre = np.empty((len(rows.centres), len(first)), codes.dtype)
+        centre = np.empty((len(rows.centres), len(first)), class_of_code.dtype)
         is_mixed = np.zeros(centre.shape, bool)
         for part in (slice(row, row + ROWS_AT_ONCE) for row in range(0, len(centre), ROWS_AT_ONCE)):
             strip = codes[rows.centres[part]]
-            centre[part] = strip.take(columns.centres, axis=1)
-            differs = (codes[rows.index[:, part]] != strip).any(axis=0)
+            centre[part] = class_of_code.take(strip.take(columns.centres, axis=1))
             # Whole rows are compared at once, for every column that a pixel could begin at.
-            within = differs.copy()
+            varies = (codes[rows.index[:, part]] != strip).any(axis=0).ravel()
+            next_differs = varies[1:] | (strip.ravel()[1:] != strip.ravel()[:-1])
             for span in range(1, len(columns.index) + 1):
+                if span > 1:
+                    varies[: 1 - span] |= next_differs[span - 2 :]
                 if (has_span := spans == span).any():
-                    is_mixed[part] |= within.take(first, axis=1) & has_span
-                within[:, :-span] |= differs[:, span:] | (strip[:, span:] != strip[:, :-span])
+                    is_mixed[part] |= varies.reshape(strip.shape).take(first, axis=1) & has_span
         return centre, is_mixed
 
 

@@ -10,14 +10,20 @@ import numpy as np
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.history import History
-from ers_pipeline.engine.kinds import FIRST_BAND, GAPS, GROUP, MIXED_KIND, OPEN, band_of, kinds_of
+from ers_pipeline.engine.kinds import (
+    FIRST_BAND,
+    GAPS,
+    MIXED_KIND,
+    OPEN,
+    band_of,
+    kinds_of,
+    sums_by_kind,
+)
 from ers_pipeline.engine.land_cover import CLASSES, Cover, cover_under
 from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job, Plan
 from ers_pipeline.engine.threads import in_order
 from ers_pipeline.io.arrays import Floats, Integers
-
-CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 
 
 @dataclass
@@ -93,7 +99,7 @@ def _sum_year(
 ) -> Sums:
     band = band_of(pixels.agb_t_ha, steps)
     kind = kinds_of(pixels, band, cover, past).take(cells.pixel)
-    area_ha, agb_t, se_t, se_square_t2 = _by_kind(labels, len(steps) + 1, cells, pixels, kind)
+    area_ha, agb_t, se_t, se_square_t2 = sums_by_kind(labels, len(steps) + 1, cells, pixels, kind)
 
     status_ha = area_ha[:, GAPS, : len(Status)].copy()
     status_ha[:, Status.NON_WOODY] = area_ha[:, OPEN].sum(axis=1)
@@ -114,23 +120,6 @@ def _sum_year(
         sums.woody_zero_agb_ha = cells.site_ha(is_woody & no_biomass)
         sums.woody_zero_se_ha = cells.site_ha(is_woody & (pixels.se_t_ha == 0) & ~no_biomass)
     return sums
-
-
-def _by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: Integers) -> Floats:
-    """Area, AGB, error and squared error, each by label, group of kinds and kind."""
-    tables = np.zeros((4, labels, (FIRST_BAND + bands) * GROUP))
-    for start in range(0, len(kind), CELLS_AT_ONCE):
-        batch = slice(start, start + CELLS_AT_ONCE)
-        pixel, area_ha, label = cells.pixel[batch], cells.area_ha[batch], cells.label[batch]
-        rows, place = tables[:, label[0] : label[-1] + 1], kind[batch].astype(np.intp)
-        if label[0] != label[-1]:
-            place += (label - label[0]) * tables.shape[2]
-        with np.errstate(all="ignore"):  # Gaps hold anything, and their kinds are not read.
-            se_t = pixels.se_t_ha.take(pixel) * area_ha
-            amounts = area_ha, pixels.agb_t_ha.take(pixel) * area_ha, se_t, se_t * se_t
-            for table, amount in zip(rows, amounts, strict=True):
-                table += np.bincount(place, amount, table.size).reshape(table.shape)
-    return tables.reshape(4, labels, -1, GROUP)
 
 
 def _moved(

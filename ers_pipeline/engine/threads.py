@@ -5,13 +5,12 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any
+
+from ers_pipeline.io.open_files import Outcome, Piece, keeping_files_open
 
 MOST_DEFAULT_THREADS = 8  # each holds a block in memory
 AHEAD = 4  # pieces begun or waiting, for each thread
-
-Piece = TypeVar("Piece")
-Outcome = TypeVar("Outcome")
 
 
 def in_order(
@@ -34,12 +33,13 @@ def on_threads(
 ) -> Iterator[Outcome]:
     """In this process. After a failure, no further piece is begun."""
     threads = threads or default_threads()
-    if threads == 1:  # A new thread would have to build its own coordinate transformers.
-        yield from map(work, pieces)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        for future in ahead(lambda piece: pool.submit(work, piece), pieces, AHEAD * threads):
-            yield future.result()
+    with keeping_files_open(work) as work:
+        if threads == 1:  # A new thread would have to build its own coordinate transformers.
+            yield from map(work, pieces)
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            for future in ahead(lambda piece: pool.submit(work, piece), pieces, AHEAD * threads):
+                yield future.result()
 
 
 def ahead(submit: Callable[[Piece], Any], pieces: Iterable[Piece], count: int) -> Iterator[Any]:

@@ -1,5 +1,6 @@
 """One band of one or more files, read a window at a time."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +12,9 @@ from rasterio.windows import Window
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Flags, Floats, Integers
-from ers_pipeline.io.datasets import reopen
 from ers_pipeline.io.geodesy import full_turn
 from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.open_files import opened
 from ers_pipeline.io.references import Units
 
 Slices = tuple[slice, slice]
@@ -22,7 +23,7 @@ NO_CODE = 65_535
 
 @dataclass(frozen=True)
 class Tile:
-    """One file's band. It is opened for each read, so any thread or process can read it."""
+    """One file's band. It holds no open file, so any thread or process can read it."""
 
     path: Path
     variable: str | None  # of a NetCDF or Zarr file
@@ -50,7 +51,7 @@ class Tile:
         """The band, or its mask, as the file stores it, with north at the top."""
         rows, columns = self.as_stored(part)
         try:
-            with reopen(self.path, self.variable) as file:
+            with opened(self.path, self.variable, self._decoded_bytes(rows, columns)) as file:
                 read = file.read_masks if mask and not self.alpha_band else file.read
                 band = self.alpha_band if mask and self.alpha_band else self.band
                 stored: NDArray[Any] = read(band, window=Window.from_slices(rows, columns))
@@ -64,7 +65,7 @@ class Tile:
     def read(self, part: Slices, nodata_zero: float, narrow: bool = False) -> Floats:
         stored, is_scaled = self.read_stored(part), (self.scale, self.offset) != (1, 0)
         fits = narrow and not is_scaled and np.can_cast(stored.dtype, np.float32)
-        values: Floats = stored.astype(np.float32 if fits else np.float64)
+        values: Floats = stored.astype(np.float32 if fits else np.float64, copy=False)
         if is_scaled:
             values = values * self.scale + self.offset
         for nodata in self.nodata:
@@ -90,6 +91,14 @@ class Tile:
         rows, columns = part
         flipped = slice(self.grid.height - rows.stop, self.grid.height - rows.start)
         return flipped if self.is_south_up else rows, columns
+
+    def _decoded_bytes(self, *stored: slice) -> int:
+        """Of the whole chunks that some stored rows and columns touch."""
+        height, width = (
+            (math.ceil(span.stop / chunk) - span.start // chunk) * chunk
+            for span, chunk in zip(stored, self.chunk_shape, strict=True)
+        )
+        return int(height * width * np.dtype(self.dtype).itemsize)
 
 
 @dataclass(frozen=True)

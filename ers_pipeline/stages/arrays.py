@@ -17,7 +17,6 @@ from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.stages import kernels
 from ers_pipeline.stages.lazy import Kernel, lazy_layers
 from ers_pipeline.stages.quality import require_small_gap
-from ers_pipeline.stages.totals import COVER
 from ers_pipeline.tables.roots import root_bands
 from ers_pipeline.validation import parse
 
@@ -38,7 +37,7 @@ def woody_mask(site: object, maps: Maps, parameters: Parameters | None = None) -
 
 def cover_area(site: object, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
     """Each pixel's hectares by `cover`: the five classes and `gap`, which add up to its area."""
-    cover = _stage(site, maps, parameters, kernels.cover, [*COVER, "gap"])
+    cover = _stage(site, maps, parameters, kernels.cover, kernels.LAYERS)
     return cover.rename("cover_ha", layer="cover").assign_attrs(units="ha")
 
 

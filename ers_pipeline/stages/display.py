@@ -1,5 +1,6 @@
 """How results show themselves in a notebook. matplotlib is imported only when one is plotted."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -38,11 +39,11 @@ def axes(given: "Axes | None", title: str) -> "Axes":
     return ax
 
 
-class Mapped:
+class Mapped(ABC):
     """For results whose `to_frame()` is a GeoDataFrame."""
 
-    def to_frame(self) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def to_frame(self) -> Any: ...
 
     def _repr_html_(self) -> str:
         return html_table(type(self).__name__, self.to_frame().drop(columns="geometry"))
@@ -67,13 +68,13 @@ class Mapped:
         return ax
 
 
-class Tabled:
+class Tabled(ABC):
     """For results whose `to_frame()` has a row for each thing that they compare."""
 
     PLOTTED: ClassVar[tuple[str, ...]]
 
-    def to_frame(self) -> "DataFrame":
-        raise NotImplementedError
+    @abstractmethod
+    def to_frame(self) -> "DataFrame": ...
 
     def _repr_html_(self) -> str:
         return html_table(type(self).__name__, self.to_frame(), getattr(self, "warnings", ()))

@@ -1,6 +1,6 @@
 """A site's stock, and its parcels', from one pass over the maps."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,17 +8,16 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
-from ers_pipeline.engine.land_cover import CLASSES
 from ers_pipeline.engine.plan import BLOCK_SIZE, plan
 from ers_pipeline.engine.sums import Sums, sum_blocks
-from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.errors import Problems, blame
 from ers_pipeline.io.arrays import Floats, Geometries
 from ers_pipeline.io.boundary import Boundary, ParcelId, from_shape, parcels_by, read_boundary
 from ers_pipeline.io.maps import Maps
 from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.stages import pools, quality
-from ers_pipeline.stages.stock import PlotStocks, Quality, Stock
-from ers_pipeline.stages.totals import COVER, Totals, gaps_ha
+from ers_pipeline.stages.stock import PlotStocks, Stock
+from ers_pipeline.stages.totals import COVER, Totals
 from ers_pipeline.tables.roots import root_bands
 from ers_pipeline.validation import parse
 
@@ -73,7 +72,10 @@ class Surveyor:
         (sums,) = self._sums(site, [maps], shapes, earlier)
         whole, totals, roots, non_woody = self._survey(site, maps, sums, woody_only, earlier)
         parts = totals.parcels(list(parcels or {}), roots, non_woody, self.parameters)
-        notes = (f"{site.name}: {note}" for note in self._check_parcels(parts))
+        notes = (
+            f"{site.name}: {note}"
+            for note in quality.patchy_parcels(parts, self.parameters.max_gap)
+        )
         return replace(whole, parcels=parts, warnings=(*whole.warnings, *notes))
 
     def measure_years(self, sites: Sequence[Boundary], years: Sequence[Maps]) -> list[Stock]:
@@ -127,11 +129,11 @@ class Surveyor:
         """The site's stock, and what its parcels' stocks follow from."""
         bands = root_bands(self.ecology, self.parameters)
         with blame(site.name):
-            notes = list(_excuse_missing_cover(sums)) if woody_only else []
+            notes = list(quality.excuse_missing_cover(sums)) if woody_only else []
             checks = quality.assess(sums)
             # Land cover that dates from an earlier year is bound to disagree where trees grew.
             is_dated = any(old.land_cover == maps.land_cover for old in earlier)
-            notes += self._check(sums, checks, maps)
+            notes += quality.review(checks, sums, maps, self.parameters.max_gap)
             notes += () if is_dated else quality.disagreement(checks, sums)
 
         totals = Totals.of(sums)
@@ -164,34 +166,3 @@ class Surveyor:
             ),
         )
         return whole, totals, root_shoot, non_woody
-
-    def _check(self, sums: Sums, checks: Quality, maps: Maps) -> list[str]:
-        area_ha, gap_ha = sums.status_ha[0].sum(), gaps_ha(sums.status_ha, sums.cover_ha)[0]
-        if not area_ha:
-            raise InputError("it is too small to measure. Check its CRS.")
-        causes = quality.gap_causes(checks, sums, maps)
-        quality.require_small_gap(gap_ha, area_ha, self.parameters.max_gap, causes)
-        return list(quality.findings(checks, sums, gap_ha, causes))
-
-    def _check_parcels(self, parcels: Sequence[Stock]) -> Iterator[str]:
-        max_gap = self.parameters.max_gap
-        if patchy := [str(part.id) for part in parcels if part.gap_ha > max_gap * part.area_ha]:
-            more = f" and {len(patchy) - 10} more" if len(patchy) > 10 else ""
-            yield (
-                f"over {100 * max_gap:g}% is a gap, filled with the whole area's mean, in these "
-                f"parts: {', '.join(patchy[:10])}{more}."
-            )
-
-
-def _excuse_missing_cover(sums: Sums) -> Iterator[str]:
-    """Non-woody land needs no class where its biomass is not counted. As a gap it would take the
-    mean of the rest, and so gain woody biomass that the maps say it does not have.
-    """
-    missing, bare = CLASSES.index("missing"), CLASSES.index("bare_or_crop")
-    if area_ha := sums.cover_ha[0, missing]:
-        yield (
-            f"{quality.hectares(area_ha)} of non-woody land has no land cover, and is listed as "
-            "bare. Only woody biomass counts here, so the stock is the same."
-        )
-    sums.cover_ha[:, bare] += sums.cover_ha[:, missing]
-    sums.cover_ha[:, missing] = 0

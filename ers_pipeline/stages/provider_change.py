@@ -45,8 +45,8 @@ def significant_change(
 
     def sum_block(block: Block) -> Floats:
         cells = Cells.of(block)
-        t_ha = as_t_ha(change.read(block.grid).ravel(), change, cells.pixel_ha, parameters, None)
-        se = as_t_ha(error.read(block.grid).ravel(), error, cells.pixel_ha, parameters, abs(t_ha))
+        t_ha = as_t_ha(change.read(block.grid).ravel(), change, cells, parameters, None)
+        se = as_t_ha(error.read(block.grid).ravel(), error, cells, parameters, abs(t_ha))
         t_ha, se, p = (a[cells.pixel] for a in (t_ha, se, p_value.read(block.grid).ravel()))
         _require_within(change, t_ha, -HIGHEST_POSSIBLE_T_HA, HIGHEST_POSSIBLE_T_HA)
         _require_within(error, se, 0, HIGHEST_POSSIBLE_T_HA)

@@ -1,6 +1,6 @@
 """The quality checks of ERS M001 Appendix 3: what is refused, and what is only reported."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from ers_pipeline.engine.sums import Sums
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.maps import Maps
 from ers_pipeline.io.raster import Raster
-from ers_pipeline.stages.stock import Quality
+from ers_pipeline.stages.stock import Quality, Stock
+from ers_pipeline.stages.totals import gaps_ha
 
 NOTABLE_DISAGREEMENT = 0.1
 IMPLAUSIBLE_ERROR_RATIO = 3
@@ -34,6 +35,39 @@ def assess(sums: Sums) -> Quality:
     )
 
 
+def review(quality: Quality, sums: Sums, maps: Maps, max_gap: float) -> list[str]:
+    """Refuse a site that the maps do not measure, and say what is odd about one that they do."""
+    area_ha, gap_ha = sums.status_ha[0].sum(), gaps_ha(sums.status_ha, sums.cover_ha)[0]
+    if not area_ha:
+        raise InputError("it is too small to measure. Check its CRS.")
+    causes = _gap_causes(quality, sums, maps)
+    require_small_gap(gap_ha, area_ha, max_gap, causes)
+    return list(_findings(quality, sums, gap_ha, causes))
+
+
+def patchy_parcels(parcels: Sequence[Stock], max_gap: float) -> Iterator[str]:
+    if patchy := [str(part.id) for part in parcels if part.gap_ha > max_gap * part.area_ha]:
+        more = f" and {len(patchy) - 10} more" if len(patchy) > 10 else ""
+        yield (
+            f"over {100 * max_gap:g}% is a gap, filled with the whole area's mean, in these "
+            f"parts: {', '.join(patchy[:10])}{more}."
+        )
+
+
+def excuse_missing_cover(sums: Sums) -> Iterator[str]:
+    """Non-woody land needs no class where its biomass is not counted. As a gap it would take the
+    mean of the rest, and so gain woody biomass that the maps say it does not have.
+    """
+    missing, bare = CLASSES.index("missing"), CLASSES.index("bare_or_crop")
+    if area_ha := sums.cover_ha[0, missing]:
+        yield (
+            f"{hectares(area_ha)} of non-woody land has no land cover, and is listed as "
+            "bare. Only woody biomass counts here, so the stock is the same."
+        )
+    sums.cover_ha[:, bare] += sums.cover_ha[:, missing]
+    sums.cover_ha[:, missing] = 0
+
+
 def require_small_gap(gap_ha: float, area_ha: float, max_gap: float, causes: str = "") -> None:
     if gap_ha > (max_gap + 1e-12) * area_ha:
         raise InputError(
@@ -42,7 +76,7 @@ def require_small_gap(gap_ha: float, area_ha: float, max_gap: float, causes: str
         )
 
 
-def gap_causes(quality: Quality, sums: Sums, maps: Maps) -> str:
+def _gap_causes(quality: Quality, sums: Sums, maps: Maps) -> str:
     """A sentence for each kind of gap, with the setting that would explain it."""
     mapped = " or ".join(raster.name for raster in (maps.agb, maps.woody_mask) if raster)
     if_open = "; if that marks non-woody land, set `nodata_means: non_woody`"
@@ -57,7 +91,7 @@ def gap_causes(quality: Quality, sums: Sums, maps: Maps) -> str:
     return "".join(f"{hectares(area_ha)} {cause}. " for area_ha, cause in causes if area_ha)
 
 
-def findings(quality: Quality, sums: Sums, gap_ha: float, causes: str) -> Iterator[str]:
+def _findings(quality: Quality, sums: Sums, gap_ha: float, causes: str) -> Iterator[str]:
     area_ha, agb_t, se_t = (table[0].sum() for table in (sums.status_ha, sums.agb_t, sums.se_t))
     if gap_ha:
         yield (
