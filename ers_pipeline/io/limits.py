@@ -26,6 +26,9 @@ TILES = Limit(20_000, "tiles", "Join them into larger files.")
 CHUNK_BYTES = Limit(2**29, "bytes in one tile or strip", "Save it in tiles, as a COG.")
 AXIS_STEPS = Limit(10_000_000, "steps along an axis", "Cut it to the area that is needed.")
 
+TABLE_ROWS = Limit(2_000_000, "rows", "Give each inventory a table of its own.")
+TABLE_BYTES = Limit(2**29, "bytes of table", "Keep only the sheets and columns that are needed.")
+
 PROJECT_BYTES = Limit(2**20, "bytes", "Check that it is a project file.")
 PROJECT_VALUES = Limit(100_000, "values, with its aliases written out", "Use fewer.")
 PROJECT_DEPTH = Limit(30, "levels, so it is nested too deeply", "Check its brackets and indents.")

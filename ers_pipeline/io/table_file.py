@@ -1,6 +1,5 @@
 """From a CSV file or a workbook to rows of cells, however it was saved."""
 
-import codecs
 import csv
 import io
 import warnings
@@ -12,19 +11,10 @@ from functools import partial
 from pathlib import Path
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.files import require_file
-from ers_pipeline.io.limits import Limit
+from ers_pipeline.io.limits import TABLE_BYTES, TABLE_ROWS
+from ers_pipeline.io.text_file import marked_encoding, read_whole
 
-TABLE_ROWS = Limit(2_000_000, "rows", "Give each inventory a table of its own.")
-TABLE_BYTES = Limit(2**29, "bytes of table", "Keep only the sheets and columns that are needed.")
 DELIMITERS = ",;\t|"
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 Cell = str | float  # only a workbook holds numbers
@@ -43,12 +33,7 @@ class Layout:
 
 @contextmanager
 def layouts(path: Path, encoding: str | None) -> Iterator[list[Layout]]:
-    require_file(path)
-    TABLE_BYTES.require(path.stat().st_size, path)
-    try:
-        content = path.read_bytes()
-    except PermissionError:
-        raise InputError(f"{path} may not be read. Check its permissions.") from None
+    content = read_whole(path, TABLE_BYTES)
     if content.startswith(OLD_EXCEL):
         raise InputError(f"{path} is an old or locked workbook. Save it as XLSX or CSV.")
     if content.startswith(ZIP):
@@ -62,8 +47,8 @@ def layouts(path: Path, encoding: str | None) -> Iterator[list[Layout]]:
 
 def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     """A wrong code page can garble a name but no figure, so one is assumed, with a warning."""
-    known = next((name for mark, name in MARKS.items() if content.startswith(mark)), encoding)
-    if known is None and content[:200].count(0) > len(content[:200]) / 8:
+    known = marked_encoding(content) or encoding
+    if known is None and content[:200].count(0) > len(content[:200]) / 8:  # UTF-16, unmarked
         is_big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
         known = "utf-16-be" if is_big_endian else "utf-16-le"
     try:
@@ -73,8 +58,11 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tupl
             raise InputError(
                 f"{path} is neither a workbook nor text in {known}. Save it as XLSX or CSV."
             ) from None
-    note = f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, give its "
-    return content.decode("cp1252", "backslashreplace"), (note + "`encoding`.",)
+    note = (
+        f"{path.name} is not UTF-8, and is read as Windows-1252. If names look wrong, give its "
+        "`encoding`."
+    )
+    return content.decode("cp1252", "backslashreplace"), (note,)
 
 
 def _lines(path: Path, text: str, delimiter: str) -> Iterator[Row]:

@@ -4,7 +4,6 @@ The schema then gives each value its type. YAML's own guesses would read 010 as 
 called No as false.
 """
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,15 +11,8 @@ from typing import Any, ClassVar
 import yaml
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.files import require_file
 from ers_pipeline.io.limits import PROJECT_BYTES, PROJECT_DEPTH, PROJECT_VALUES
-
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+from ers_pipeline.io.text_file import marked_encoding, read_whole
 
 
 class _TextLoader(yaml.SafeLoader):
@@ -64,14 +56,9 @@ class _TextLoader(yaml.SafeLoader):
 
 
 def read_yaml(path: Path) -> Any:
-    require_file(path)
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the path of a project file.")
-    PROJECT_BYTES.require(path.stat().st_size, path)
+    content = read_whole(path, PROJECT_BYTES)
     try:
-        return parse_yaml(_decode(path.read_bytes()))
-    except PermissionError:
-        raise InputError(f"{path} may not be read. Check its permissions.") from None
+        return parse_yaml(_decode(content))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -97,9 +84,8 @@ def parse_yaml(text: str) -> Any:
 
 
 def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), "utf-8-sig")
     try:
-        return content.decode(encoding)
+        return content.decode(marked_encoding(content) or "utf-8")
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise InputError(
