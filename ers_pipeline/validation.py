@@ -134,8 +134,7 @@ def percent(value: object) -> object:
         raise ValueError(f"{value!r} is not a percentage. Write it like 12.5%.") from None
 
 
-def as_list(value: object) -> object:
-    """Let a single item stand for a list of one."""
+def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -146,6 +145,7 @@ def _share(value: object) -> object:
     return share
 
 
+ONE_OR_LIST = BeforeValidator(_as_list)  # lets a single item stand for a list of one
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]

@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from ers_pipeline.io.references import VectorFiles
 from ers_pipeline.project.planting import (
-    ONE_OR_LIST,
     Agb,
     Amount,
     CreditingYears,
@@ -21,7 +20,7 @@ from ers_pipeline.project.planting import (
     require_distinct,
     require_one_area,
 )
-from ers_pipeline.validation import Model, NonNegative, Positive, Share, Year, one_of
+from ers_pipeline.validation import ONE_OR_LIST, Model, NonNegative, Positive, Share, Year, one_of
 
 Pool = Literal["trees", "shrubs", "dead_wood", "litter", "soil"]
 SoilType = Literal["hac", "lac", "sandy", "spodic", "volcanic"]

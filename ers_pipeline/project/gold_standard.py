@@ -7,7 +7,6 @@ from pydantic import BeforeValidator, Field, model_validator
 from ers_pipeline.io.references import VectorFiles
 from ers_pipeline.io.table import TableFile
 from ers_pipeline.project.planting import (
-    ONE_OR_LIST,
     Agb,
     Amount,
     Bef,
@@ -26,7 +25,7 @@ from ers_pipeline.project.planting import (
     require_distinct,
     require_one_area,
 )
-from ers_pipeline.validation import Model, NonNegative, Positive, Share, Year, one_of
+from ers_pipeline.validation import ONE_OR_LIST, Model, NonNegative, Positive, Share, Year, one_of
 
 System = Literal["conservation", "selective", "rotation"]
 Activity = Literal["wood_collection", "timber", "agriculture", "livestock"]
@@ -97,6 +96,11 @@ class BaselineStratum(Model):
         return self
 
 
+def _baseline(value: object) -> Any:
+    strata = Annotated[tuple[BaselineStratum, ...], ONE_OR_LIST]
+    return RemoteSensing if isinstance(value, str) else strata
+
+
 class ShiftedActivity(Model):
     name: str | None = None
     kind: Annotated[Activity, one_of(Activity)] | None = None
@@ -110,11 +114,9 @@ class ShiftedActivity(Model):
     @model_validator(mode="after")
     def _fits_one_equation(self) -> Self:
         given = self.model_fields_set - {"name", "kind", "stock_tco2e_ha"}
-        by_area, by_head = (
-            given in ({"area", "share"}, {"area_ha", "share"}),
-            {"heads", "ha_per_head"},
-        )
-        if not (given == by_head or (by_area and self.kind != "livestock")):
+        is_by_area = given in ({"area", "share"}, {"area_ha", "share"})
+        is_by_head = given == {"heads", "ha_per_head"}
+        if not (is_by_head or (is_by_area and self.kind != "livestock")):
             raise ValueError(
                 "give `share` with `area` or `area_ha`; or, for livestock, `heads` with "
                 "`ha_per_head`."
@@ -139,14 +141,7 @@ class GoldStandardSection(Model):
     crediting_years: CreditingYears | None = None
     modelling_units: Annotated[tuple[ModellingUnit, ...], ONE_OR_LIST]
     baseline: Annotated[
-        tuple[BaselineStratum, ...] | Literal["remote_sensing"] | None,
-        either(
-            lambda value: (
-                RemoteSensing
-                if isinstance(value, str)
-                else Annotated[tuple[BaselineStratum, ...], ONE_OR_LIST]
-            )
-        ),
+        tuple[BaselineStratum, ...] | Literal["remote_sensing"] | None, either(_baseline)
     ] = None
     baseline_root_shoot: RootShoot | None = None
     baseline_non_tree_root_shoot: RootShoot | None = None

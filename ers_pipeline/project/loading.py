@@ -35,6 +35,7 @@ def load_project(path: str | os.PathLike[str]) -> Project:
 
 
 def salvage_project(path: Path) -> Salvage:
+    """Drop bad keys until the rest is valid, so that a check can go on to open its files."""
     content = read_yaml(path)
     if not isinstance(content, dict):
         raise InputError(f"{path} holds no keys. A project file needs `start_year` and `sites`.")

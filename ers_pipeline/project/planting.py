@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     PlainValidator,
     TypeAdapter,
@@ -16,17 +15,15 @@ from pydantic import (
 from ers_pipeline.io.references import FileReference, RasterFiles, VectorFile, VectorFiles
 from ers_pipeline.io.table import TableFile
 from ers_pipeline.validation import (
+    ONE_OR_LIST,
     Model,
     NonNegative,
     Positive,
     Share,
     Year,
-    as_list,
     one_of,
     snake_case,
 )
-
-ONE_OR_LIST = BeforeValidator(as_list)
 
 Agb = Annotated[NonNegative, Field(le=2000)]
 Volume = Annotated[NonNegative, Field(le=5000)]

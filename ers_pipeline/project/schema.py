@@ -3,17 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from ers_pipeline.baseline.settings import BaselineSection as BaselineSection
 from ers_pipeline.io.layers import Layers
 from ers_pipeline.io.references import RasterFiles, VectorFile, VectorFiles
 from ers_pipeline.project.biocarbon import BioCarbonSection
 from ers_pipeline.project.gold_standard import GoldStandardSection
+from ers_pipeline.project.planting import require_one_area
 from ers_pipeline.settings import Ecology, Parameters
-from ers_pipeline.validation import Model, NonNegative, Positive, Share, Year, as_list
-
-ONE_OR_LIST = BeforeValidator(as_list)
+from ers_pipeline.validation import ONE_OR_LIST, Model, NonNegative, Positive, Share, Year
 
 
 class Sites(Model):
@@ -30,8 +29,7 @@ class DisplacedActivity(Model):
 
     @model_validator(mode="after")
     def _has_one_area(self) -> Self:
-        if (self.area is None) == (self.area_ha is None):
-            raise ValueError("give exactly one of `area` (a boundary) and `area_ha`.")
+        require_one_area(self.area, self.area_ha)
         return self
 
 
