@@ -9,8 +9,9 @@ import numpy as np
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.sources.area import Area
+from ers_pipeline.sources.derived import blend
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
-from ers_pipeline.sources.mosaics import blend, mosaic, tile_name
+from ers_pipeline.sources.mosaics import mosaic, tile_name
 from ers_pipeline.sources.replies import RefusedError
 
 HANSEN = Source(

@@ -7,16 +7,9 @@ import numpy as np
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats
+from ers_pipeline.sources.derived import blend, on_columns_of, raster_of
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
-from ers_pipeline.sources.mosaics import (
-    blend,
-    mosaic,
-    on_columns_of,
-    pieces_of,
-    raster_of,
-    require_some,
-    tile_name,
-)
+from ers_pipeline.sources.mosaics import mosaic, pieces_of, require_some, tile_name
 
 DEM = Source(
     "copernicus_dem",

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ers_pipeline.io.arrays import Floats
+from ers_pipeline.sources.derived import blend
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source, UnpublishedError
-from ers_pipeline.sources.mosaics import blend, mosaic, pieces_of, require_some, tile_name
+from ers_pipeline.sources.mosaics import mosaic, pieces_of, require_some, tile_name
 
 CCI = Source(
     "cci",
