@@ -1,4 +1,4 @@
-"""What every reader asks of a file before it opens it."""
+"""What every reader asks of a file: that it is there, its CRS, and how to name and hash it."""
 
 import hashlib
 import os

@@ -5,7 +5,7 @@ import shutil
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
 from ers_pipeline.errors import InputError
@@ -39,6 +39,12 @@ def staged(path: Path) -> Iterator[str]:
             if mended != texts:
                 _replace_texts(path, copy, mended)
             yield str(copy)
+
+
+def members_of(archive: zipfile.ZipFile, *suffixes: str) -> list[PurePosixPath]:
+    """The files with one of the suffixes, without the copies of their names that macOS adds."""
+    members = (PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name)
+    return sorted(member for member in members if member.suffix.lower() in suffixes)
 
 
 def require_openable(archive: zipfile.ZipFile, name: object) -> None:

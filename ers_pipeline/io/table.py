@@ -96,14 +96,17 @@ def refuse(problems: Iterator[str]) -> None:
     """Raise the first few of a table's problems, if it has any."""
     if first := list(islice(problems, MOST_PROBLEMS)):
         more = sum(1 for _ in problems)
-        raise InputError(*first, *[f"{more:,} more rows have such a problem."] * bool(more))
+        if more:
+            first.append(f"{more:,} more rows have such a problem.")
+        raise InputError(*first)
 
 
 def read_table(file: TableFile, numbers: Collection[str], labels: Collection[str] = ()) -> Table:
     """Read whichever of the named columns a CSV file or a workbook has."""
     known = [*labels, *numbers]
-    for column in file.columns.keys() - set(known):
-        raise InputError(f"{column} is no column that is read here. {suggest(column, known)}")
+    for column in file.columns:
+        if column not in known:
+            raise InputError(f"{column} is no column that is read here. {suggest(column, known)}")
     taken = {_key(heading) for heading in file.columns.values()}
     wanted = {column: column for column in known if _key(column) not in taken} | file.columns
     with layouts(file.path, file.encoding) as ways:

@@ -5,7 +5,7 @@ from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.vector_layers import SUFFIXES, Bounds, Features, read_layers, readable
 from ers_pipeline.io.wdpa import is_wdpa, protected_land, read_download
 
-__all__ = ["SUFFIXES", "Features", "read_features"]
+__all__ = ["SUFFIXES", "read_features"]
 
 
 def read_features(file: VectorFile, near: Bounds | None = None) -> list[Features]:

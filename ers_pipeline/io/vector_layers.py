@@ -22,7 +22,7 @@ from ers_pipeline.io.geodesy import WGS84, full_turn, transformer
 from ers_pipeline.io.limits import ROWS, VERTICES
 from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.shapefile import require_whole, require_whole_in
-from ers_pipeline.io.staging import staged
+from ers_pipeline.io.staging import members_of, staged
 from ers_pipeline.io.vector_size import require_small
 
 SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
@@ -87,8 +87,7 @@ def require_fit(frame: GeoDataFrame, crs: CRS, name: object) -> None:
 def _find_in_archive(file: VectorFile) -> tuple[PurePosixPath, str | None]:
     """The vector file inside a zip, which is read in place, and the layer to take from it."""
     with zipfile.ZipFile(file.path) as archive:
-        members = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
-        found = [member for member in members if member.suffix.lower() in SUFFIXES]
+        found = members_of(archive, *SUFFIXES)
         named = [member for member in found if file.layer in (member.stem, str(member))]
         chosen = named or found
         if len(chosen) != 1:

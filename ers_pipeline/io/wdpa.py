@@ -20,7 +20,7 @@ from ers_pipeline.io.limits import UNPACKED_BYTES, VERTICES
 from ers_pipeline.io.polygons import only_polygons
 from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.shapefile import require_whole_in
-from ers_pipeline.io.staging import require_openable, staged
+from ers_pipeline.io.staging import members_of, require_openable, staged
 from ers_pipeline.io.vector_layers import Bounds, Features, read_layer
 
 ID_FIELDS = {"WDPAID", "SITE_ID"}  # before November 2025, and since
@@ -96,7 +96,7 @@ def _addresses(path: Path, scratch: Path, name: Path) -> list[str]:
     with zipfile.ZipFile(path) as outer:
         found = _data_in(outer)
         unpacked = 0
-        for index, member in enumerate(_members(outer, ".zip")):
+        for index, member in enumerate(members_of(outer, ".zip")):
             copy = scratch / f"{index}.zip"
             with outer.open(str(member)) as packed, copy.open("wb") as file:
                 shutil.copyfileobj(packed, file)
@@ -111,16 +111,11 @@ def _addresses(path: Path, scratch: Path, name: Path) -> list[str]:
 
 
 def _data_in(archive: zipfile.ZipFile) -> list[str]:
-    shapefiles = _members(archive, ".shp")
+    shapefiles = members_of(archive, ".shp")
     for shapefile in shapefiles:
         require_whole_in(archive, shapefile)
-    databases = sorted({table.parent for table in _members(archive, ".gdbtable")})
+    databases = sorted({table.parent for table in members_of(archive, ".gdbtable")})
     return [f"/vsizip/{{{archive.filename}}}/{member}" for member in (*shapefiles, *databases)]
-
-
-def _members(archive: zipfile.ZipFile, suffix: str) -> list[PurePosixPath]:
-    members = (PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name)
-    return sorted(member for member in members if member.suffix.lower() == suffix)
 
 
 def _circles(points: Geometry, area_m2: float) -> Geometry:

@@ -54,7 +54,7 @@ class Area:
         turn = 360 * STEPS_PER_DEGREE
         world = shapely.box(-turn / 2, -turn / 4, turn / 2, turn / 4)
         land = shapely.union_all(shapely.box(*boxes))
-        turned = np.array([translate(land, east) for east in (-turn, 0, turn)])
+        turned = np.array([translate(land, shift) for shift in (-turn, 0, turn)])
         return cls(_tidy(shapely.union_all(_pieces(turned, world))))
 
     def widened(self, distance_km: float) -> Self:

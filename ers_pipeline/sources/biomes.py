@@ -29,11 +29,11 @@ STANDS_IN = (
 
 
 def resolve(fetcher: Fetcher, order: Order) -> Delivery:
-    order.option(RESOLVE, (), "")
+    order.refuse_options(RESOLVE)
 
     def download() -> Delivery:
         url = f"{RESOLVE.url}/Ecoregions2017.zip"
-        world = fetcher.whole_file("resolve/Ecoregions2017.zip", url, _whole_zip, "")
+        world = fetcher.whole_file("resolve/Ecoregions2017.zip", url, _whole_zip)
         fields = ["ECO_ID", "ECO_NAME", BIOME_FIELD, "BIOME_NAME"]
         frame = polygons_near(
             f"/vsizip/{{{world}}}", order.area, fields, RESOLVE, encoding="ISO-8859-1"

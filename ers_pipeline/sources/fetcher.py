@@ -62,6 +62,9 @@ class Order:
             raise InputError(f"{source.name} has no option {given}. {fix}")
         return given or default
 
+    def refuse_options(self, source: Source) -> None:
+        self.option(source, choices=(), default="")
+
 
 @dataclass(frozen=True)
 class Delivery:
@@ -113,7 +116,9 @@ class Fetcher:
         self.cache.write_note(_record(source, request), asdict(delivery))
         return delivery
 
-    def whole_file(self, key: str, url: str, check: Callable[[Path], None], stamp: str) -> Path:
+    def whole_file(
+        self, key: str, url: str, check: Callable[[Path], None], stamp: str = ""
+    ) -> Path:
         """A file that cannot be read in parts. It is kept only if `check` raises nothing."""
 
         def write(path: Path) -> None:

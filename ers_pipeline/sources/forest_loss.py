@@ -60,7 +60,7 @@ def hansen(fetcher: Fetcher, order: Order) -> Delivery:
 
 def gfw_alerts(fetcher: Fetcher, order: Order) -> Delivery:
     """They change daily, so a cached copy serves only if it is the latest or none can be had."""
-    order.option(GFW, (), "")
+    order.refuse_options(GFW)
     cached = fetcher.cached(GFW, order.area.digest)
     if cached is None:
         return fetcher.download(GFW, order.area.digest, lambda: _alerts(fetcher, order.area))

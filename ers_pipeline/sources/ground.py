@@ -49,7 +49,7 @@ NO_SOIL = -32768
 
 def copernicus_dem(fetcher: Fetcher, order: Order) -> Delivery:
     """A tile that does not exist may be sea or withheld land, so it has no data, and not 0 m."""
-    order.option(DEM, (), "")
+    order.refuse_options(DEM)
 
     def download() -> Delivery:
         listed = set(fetcher.web.read(f"{DEM.url}/tileList.txt").decode(errors="replace").split())

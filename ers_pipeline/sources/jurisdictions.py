@@ -38,7 +38,7 @@ def geoboundaries(fetcher: Fetcher, order: Order) -> Delivery:
         version, url = about["boundaryID"], about["gjDownloadURL"]
         path = fetcher.whole_file(f"geoboundaries/{digest(version)}.geojson", url, _whole_json, url)
         units = polygons_near(str(path), area, ["shapeName"], GEOBOUNDARIES)
-        shares = np.array([_share(site, unit) for unit in units.geometry])
+        shares = np.array([_share(site, unit, area) for unit in units.geometry])
         units = units[shares > LEAST_SHARE]
         if shares.sum() < 0.5:
             raise InputError(
@@ -96,9 +96,9 @@ def _about(fetcher: Fetcher, country: str, level: str) -> dict[str, str]:
     return {key: str(value) for key, value in about.items()}
 
 
-def _share(site: Boundary, unit: shapely.Geometry) -> float:
-    """Of the site, in a unit. Only the part nearby is moved to the site's CRS."""
-    nearby = only_polygons(np.array([unit & Area.around(site).shape]))[0]
+def _share(site: Boundary, unit: shapely.Geometry, area: Area) -> float:
+    """Of the site, in a unit. Only the part within the area is moved to the site's CRS."""
+    nearby = only_polygons(np.array([unit & area.shape]))[0]
     return overlap_ha(site, from_shape("a unit", nearby, WGS84)) / site.area_ha if nearby else 0.0
 
 

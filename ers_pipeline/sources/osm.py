@@ -28,7 +28,7 @@ NO_ROADS = "no roads"
 
 
 def osm(fetcher: Fetcher, order: Order) -> Delivery:
-    order.option(OSM, (), "")
+    order.refuse_options(OSM)
 
     def download() -> Delivery:
         boxes, files = order.area.widened(MARGIN_KM).boxes(QUERY_DEGREES), []

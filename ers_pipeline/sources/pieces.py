@@ -98,7 +98,9 @@ def _copy(remote: RemoteRaster, tiles: Sequence[Tile], part: Slices, path: Path)
     nodata = tiles[0].nodata[0] if tiles[0].nodata else None
     kinds = {(tile.sources, tile.nodata, tile.dtype) for tile in tiles}
     is_masked = len(kinds) > 1 or any(tile.has_mask or tile.alpha_band for tile in tiles)
-    dtype = np.result_type(*(tile.dtype for tile in tiles), *["float32"] * is_masked)
+    dtype = np.result_type(*(tile.dtype for tile in tiles))
+    if is_masked:
+        dtype = np.result_type(dtype, "float32")
     crs = dataset.crs.to_wkt() if dataset.crs else None
     if len({tile.nodata for tile in tiles}) > 1:
         raise InputError(f"the bands of {tiles[0].path.name} differ in nodata. Choose a `band`.")

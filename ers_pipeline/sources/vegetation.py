@@ -83,7 +83,7 @@ def worldcover(fetcher: Fetcher, order: Order) -> Delivery:
 
 def glad(fetcher: Fetcher, order: Order) -> Delivery:
     """Only their headers say where the regions lie, so each is asked."""
-    order.option(GLAD, (), "")
+    order.refuse_options(GLAD)
 
     def download() -> Delivery:
         regions = []
