@@ -20,8 +20,8 @@ URL_MARKS = re.compile("[!;{}]")
 
 
 @contextmanager
-def staged(path: Path) -> Iterator[str]:
-    """The path to open: the file's own, or that of a mended copy."""
+def staged(path: Path) -> Iterator[tuple[str, dict[str, bytes]]]:
+    """The path to open, the file's own or a mended copy's, and the documents in it by name."""
     texts = _texts(path)
     require_few(list(texts.values()), path)
     mended = {name: mend(text) for name, text in texts.items()}
@@ -29,7 +29,7 @@ def staged(path: Path) -> Iterator[str]:
         require_numbers(text, path)
     with gdal_options(READING_OPTIONS):
         if mended == texts and not URL_MARKS.search(str(path.absolute())):
-            yield str(path.absolute())
+            yield str(path.absolute()), mended
             return
         with TemporaryDirectory() as scratch:
             copy, *_ = [
@@ -38,7 +38,7 @@ def staged(path: Path) -> Iterator[str]:
             ]
             if mended != texts:
                 _replace_texts(path, copy, mended)
-            yield str(copy)
+            yield str(copy), mended
 
 
 def members_of(archive: zipfile.ZipFile, *suffixes: str) -> list[PurePosixPath]:

@@ -19,6 +19,7 @@ from pyproj import CRS
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import choose_crs, require_local
 from ers_pipeline.io.geodesy import WGS84, full_turn, transformer
+from ers_pipeline.io.kml import Kml
 from ers_pipeline.io.limits import ROWS, VERTICES
 from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.shapefile import require_whole, require_whole_in
@@ -41,13 +42,17 @@ class Features:
 
 def read_layers(file: VectorFile) -> list[Features]:
     require_local(file)
-    with readable(file.path), staged(file.path) as address:
+    with readable(file.path), staged(file.path) as (address, texts):
         layer = file.layer
         if file.path.suffix.lower() == ".zip":
             member, layer = _find_in_archive(file)
             address = f"/vsizip/{{{address}}}/{member}"
+            texts = {name: text for name, text in texts.items() if PurePosixPath(name) == member}
         else:
             require_whole(file.path)
+        if address.lower().endswith((".kml", ".kmz")):
+            documents = (text for name, text in texts.items() if name.lower().endswith(".kml"))
+            return _read_kml(file, address, layer, Kml(documents))
         layers = _choose_layers(file, address, layer)
         require_small(file, address, layers)
         return [read_layer(file, address, index) for index in layers]
@@ -101,17 +106,42 @@ def _find_in_archive(file: VectorFile) -> tuple[PurePosixPath, str | None]:
     return chosen[0], None if named else file.layer
 
 
-def _choose_layers(file: VectorFile, address: str, wanted: str | None) -> list[int]:
+def _read_kml(file: VectorFile, address: str, folder: str | None, kml: Kml) -> list[Features]:
+    """All folders, or one with those inside it."""
+    names = [name for name, _ in _list_layers(address)]
+    indices = range(len(names))
+    if folder is not None:
+        indices = kml.choose(_index_of(file, folder, names), names)
+    layers = [read_layer(file, address, index) for index in indices]
+    if not file.where:
+        kml.require_all_read([layer.frame for layer in layers], file.path)
+    notes = []
+    if kml.links_elsewhere:
+        notes.append("its links to other files are not followed. List those files too.")
+    if (namesake := f"{folder} (#2)") in names:  # as GDAL numbers a name that is taken
+        notes.append(f"of the folders named {folder} the first is chosen. The next is {namesake}.")
+    told = tuple(f"{file.path.name}: {note}" for note in notes)
+    return [Features(layer.frame, layer.warnings + told) for layer in layers]
+
+
+def _list_layers(address: str) -> list[tuple[str, str]]:
+    """The name and the kind of geometry of each layer."""
     with warnings.catch_warnings(action="ignore"):
-        layers = pyogrio.list_layers(address).tolist()
+        return [(name, kind or "") for name, kind in pyogrio.list_layers(address)]
+
+
+def _index_of(file: VectorFile, wanted: str, names: list[str]) -> int:
+    if wanted not in names:
+        raise InputError(f"{file.path} has no layer {wanted}. Choose from {', '.join(names)}.")
+    return names.index(wanted)
+
+
+def _choose_layers(file: VectorFile, address: str, wanted: str | None) -> list[int]:
+    layers = _list_layers(address)
     names = [name for name, _ in layers]
     if wanted is not None:
-        if wanted not in names:
-            raise InputError(f"{file.path} has no layer {wanted}. Choose from {', '.join(names)}.")
-        return [index for index, name in enumerate(names) if name == wanted]
+        return [_index_of(file, wanted, names)]
     spatial = [index for index, (_, kind) in enumerate(layers) if kind]
-    if address.lower().endswith((".kml", ".kmz")):
-        return spatial
     with_areas = [i for i in spatial if "Point" not in layers[i][1] and "Line" not in layers[i][1]]
     chosen = with_areas or spatial
     if len(chosen) > 1:

@@ -40,7 +40,7 @@ def read_download(file: VectorFile, near: Bounds | None) -> list[Features]:
     if near and not -180 <= near[0] <= near[2] <= 180:
         near = None
     layers = []
-    with staged(file.path) as outer, TemporaryDirectory() as scratch:
+    with staged(file.path) as (outer, _), TemporaryDirectory() as scratch:
         for address in _addresses(Path(outer), Path(scratch), file.path):
             with warnings.catch_warnings(action="ignore"):
                 kinds = pyogrio.list_layers(address)[:, 1]

@@ -57,6 +57,49 @@ def test_every_folder_of_a_kml_counts_and_pins_do_not(files):
     assert read_boundary(path).area_ha == approx(2 * SQUARE_HA, abs=0.01)
 
 
+def folder(name, *contents):
+    return f"<Folder><name>{name}</name>{''.join(contents)}</Folder>"
+
+
+def link(name):
+    return f"<NetworkLink><Link><href>{name}</href></Link></NetworkLink>"
+
+
+SQUARES = [placemark(ring(west, 0, 0.01)) for west in range(6)]
+
+
+@pytest.mark.parametrize("loose", ["", SQUARES[5]])
+@pytest.mark.parametrize(
+    ("layer", "squares"), [("site", 3), ("A & B", 2), ("old", 1), ("old (#2)", 2)]
+)
+def test_a_kml_folder_counts_with_the_folders_in_it(files, layer, squares, loose):
+    inner = folder("A &amp; B", folder("empty"), SQUARES[1], folder("old", SQUARES[2]))
+    other = folder("old", SQUARES[3], folder("deep", SQUARES[4]))
+    path = kml(files, loose + folder("site", SQUARES[0], inner) + other)
+
+    boundary = read_boundary({"path": path, "layer": layer})
+
+    assert boundary.area_ha == approx(squares * SQUARE_HA, abs=0.02)
+    assert ("the first is chosen" in str(boundary.warnings)) == (layer == "old")
+
+
+def test_no_polygon_of_a_kml_is_lost_in_silence(files):
+    def kmz(body):
+        with zipfile.ZipFile(files.folder / "a.kmz", "w") as archive:
+            archive.write(kml(files, body), "doc.kml")
+            archive.write(kml(files, SQUARES[1] + SQUARES[2]), "more.kml")
+        return files.folder / "a.kmz"
+
+    linked = read_boundary(kmz(link("more.kml")))
+    assert (linked.area_ha, linked.warnings) == (approx(2 * SQUARE_HA, abs=0.01), ())
+    for body in (SQUARES[0], SQUARES[0] + link("more.kml")):
+        with pytest.raises(InputError, match=r"holds 3 polygons, of which only [12] can be read"):
+            read_boundary(kmz(body))
+    with pytest.raises(InputError, match="holds 2 polygons, of which only 1"):
+        read_boundary(kml(files, "".join(SQUARES[:2]).replace("</Placemark><Placemark>", "")))
+    assert "not followed" in read_boundary(kml(files, SQUARES[0] + link("b.kml"))).warnings[0]
+
+
 def test_a_ring_that_crosses_itself_keeps_both_lobes_and_says_so(files):
     bow_tie = shapely.Polygon([(0, 0), (200, 200), (200, 0), (0, 200)])
 
