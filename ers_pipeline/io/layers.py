@@ -75,7 +75,7 @@ class Layers(Model):
     woody_mask: Annotated[Tiles | ByYear | None, _layer()] = None
 
 
-def open_year(layer: Any, year: int | None, undated_year: int | None) -> Any:
+def open_year(layer: Any, year: int | None, undated_year: int | None, is_biomass: bool) -> Any:
     """The raster, or assumed value, of exactly this year.
 
     A file that names no year stands for `undated_year` alone. Taking it for every year would
@@ -106,7 +106,9 @@ def open_year(layer: Any, year: int | None, undated_year: int | None) -> Any:
         if year not in layer:
             raise InputError(f"there is no map for {year}, only for {_listed(layer)}. Add it.")
         layer = layer[year]
-    return open_raster(with_year(layer, year), choose_band) if isinstance(layer, tuple) else layer
+    if not isinstance(layer, tuple):
+        return layer
+    return open_raster(with_year(layer, year), choose_band, is_biomass)
 
 
 def open_latest(layer: Any, year: int | None) -> Raster | LandClass:

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 from pyproj import CRS
@@ -17,10 +16,11 @@ from ers_pipeline.io.files import choose_crs, require_local
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.limits import CHUNK_BYTES, TILES
 from ers_pipeline.io.raster import Raster, Tile
+from ers_pipeline.io.raster_notes import require_clear_meaning, require_whole_sidecar
 from ers_pipeline.io.references import RasterFile
+from ers_pipeline.io.vrt import require_flat, require_gaps_kept, source_places
 
 YEAR_IN_NAME = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
-CARBON_UNIT = re.compile(r"\b(t|Mg)[ _]?C(O2|\b)|(?i:carbon)")
 
 # Given a file's path and the years that its bands name, if any, says which of those to read.
 YearChoice = Callable[[Path, Collection[int]], int | None]
@@ -30,7 +30,9 @@ class MissingBandError(InputError):
     """A file has fewer bands than the one asked for. That of a later year may be yet to come."""
 
 
-def open_raster(files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None) -> Raster:
+def open_raster(
+    files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None, is_biomass: bool = False
+) -> Raster:
     """Read the headers of one raster's tiles. No pixel is read."""
     tiles, years, paths, notes = [], [], [], []
     TILES.require(len(files), f"the map that begins with {files[0].path.name}")
@@ -39,7 +41,11 @@ def open_raster(files: Sequence[RasterFile], choose_year: YearChoice = lambda *_
         with open_dataset(file.path, file.variable) as dataset:
             crs, crs_notes = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
             band = _band(file, dataset, choose_year)
-            _require_clear_meaning(file, dataset, band)
+            require_flat(dataset)
+            require_gaps_kept(file, dataset, band)
+            require_clear_meaning(file, dataset, band, is_biomass)
+            if (sidecar := Path(f"{file.path}.aux.xml")).is_file():
+                require_whole_sidecar(sidecar.read_bytes(), sidecar)
             tiles.append(tile_of(file, dataset, crs, band))
             years += YEAR_IN_NAME.findall(dataset.descriptions[band - 1] or "") or (
                 YEAR_IN_NAME.findall(file.path.name)
@@ -82,29 +88,6 @@ def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> 
     return 1
 
 
-def _require_clear_meaning(file: RasterFile, dataset: DatasetReader, band: int) -> None:
-    """Refuse a file that hints at a scale or unit which would not be applied."""
-    tags = dataset.tags() | dataset.tags(band)
-    scale, tagged = dataset.scales[band - 1], tags.get("scale_factor", "1")
-    if file.scale is None and (
-        scale <= 0 or (scale == 1 and not re.fullmatch(r"1(\.0*)?", tagged))
-    ):
-        noted = scale if scale <= 0 else tagged
-        raise InputError(f"{file.path} notes a scale of {noted}. Give the right one as `scale`.")
-    unit = dataset.units[band - 1] or tags.get("units", "")
-    if "units" not in file.model_fields_set and CARBON_UNIT.search(unit):
-        raise InputError(
-            f"{file.path} gives its unit as {unit}, which is not dry matter. Say what it holds "
-            "with `units`: tc_ha for carbon, or t_ha."
-        )
-    sidecar = Path(f"{file.path}.aux.xml")
-    try:
-        if sidecar.is_file():
-            ElementTree.parse(sidecar)
-    except ElementTree.ParseError:
-        raise InputError(f"{sidecar} is damaged, and may hold a scale. Copy it again.") from None
-
-
 def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile:
     index, place = band - 1, dataset.transform
     if place.is_identity:
@@ -137,21 +120,8 @@ def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Ti
         undeclared_nodata=None if is_declared or "int" not in dtype else np.iinfo(dtype).max,
         scale=dataset.scales[index] if file.scale is None else file.scale,
         offset=dataset.offsets[index] if file.offset is None else file.offset,
-        sources=_sources(dataset, band),
+        sources=source_places(dataset, band),
     )
-
-
-def _sources(dataset: DatasetReader, band: int) -> tuple[tuple[int, int, int, int], ...]:
-    """Where a VRT's sources lie. Nothing for other files, or if a source fills the whole VRT."""
-    places = []
-    for source in dataset.tags(band, ns="vrt_sources").values():
-        place = ElementTree.fromstring(source).find("DstRect")
-        if place is None:
-            return ()
-        y, x, height, width = (float(place.attrib[k]) for k in ("yOff", "xOff", "ySize", "xSize"))
-        row, column = round(y), round(x)
-        places.append((row, column, round(y + height) - row, round(x + width) - column))
-    return tuple(places)
 
 
 def _can_hold(dtype: str, value: float) -> bool:

@@ -17,8 +17,10 @@ from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.files import choose_crs
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.raster import Slices, Tile
-from ers_pipeline.io.raster_file import tile_of
+from ers_pipeline.io.raster_file import MissingBandError, tile_of
+from ers_pipeline.io.raster_notes import NOTED_TAGS
 from ers_pipeline.io.references import RasterFile
+from ers_pipeline.io.vrt import require_gaps_kept
 from ers_pipeline.sources.area import Area, bounds_by_square
 from ers_pipeline.sources.cache import CachedFile
 from ers_pipeline.sources.fetcher import Fetcher, Source
@@ -34,7 +36,7 @@ LAYOUT = {
     "interleave": "band",
     "bigtiff": "if_safer",
 }
-MEANINGFUL_TAGS = ("scale_factor", "units", "copyright")
+MEANINGFUL_TAGS = (*NOTED_TAGS, "copyright")
 
 
 def cut(
@@ -43,10 +45,12 @@ def cut(
     """The pieces of a raster that hold an area. Those that are cached are not read again."""
     dataset = remote.dataset
     if file.band and file.band > dataset.count:
-        raise InputError(f"{file.path} has no band {file.band}, only {dataset.count}.")
+        raise MissingBandError(f"{file.path} has no band {file.band}, only {dataset.count}.")
     crs, _ = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
     as_stored = RasterFile.model_construct(path=file.path)
     bands = [file.band] if file.band else range(1, dataset.count + 1)
+    for band in bands:
+        require_gaps_kept(file, dataset, band)
     tiles = [tile_of(as_stored, dataset, crs, band) for band in bands]
     parts, pieces = _parts(tiles, area), []
     for done, part in enumerate(parts, start=1):

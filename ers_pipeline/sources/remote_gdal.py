@@ -11,7 +11,9 @@ from rasterio.abc import FileContainer
 
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.addresses import is_url, public
+from ers_pipeline.io.raster_notes import require_whole_sidecar
 from ers_pipeline.io.tiff import TIFF_MARKS, is_cut_short
+from ers_pipeline.io.vrt import HEAD_BYTES, NESTED, is_vrt
 from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
 from ers_pipeline.sources.replies import NotFoundError, RefusedError
 
@@ -42,6 +44,9 @@ class Folder(FileContainer):  # type: ignore[misc]
                 url = path + suffix + mark + query
                 self._files[MAIN + suffix] = self._stack.enter_context(remote_file(self._web, url))
                 self._urls[MAIN + suffix] = url
+        notes = self._files.get(f"{MAIN}.aux.xml")
+        if notes and b"<PAMDataset" in notes.read(0, HEAD_BYTES):  # and is no page of the server's
+            require_whole_sidecar(notes.read(0, notes.size), public(notes.url))
 
     def fail(self, failure: BaseException) -> None:
         self._failure = self._failure or failure
@@ -94,12 +99,14 @@ class Folder(FileContainer):  # type: ignore[misc]
     def _inspect(self, name: str) -> None:
         """Accept a TIFF, or a VRT whose sources are then renamed to come from this folder."""
         file = self._files[name]
-        start = file.read(0, 1024)
+        start = file.read(0, HEAD_BYTES)
         if is_cut_short(Reader(file)):
             raise damaged(file.url, "its end is missing")
         if start.startswith(TIFF_MARKS):
             return
-        text = file.read(0, file.size).decode(errors="replace") if b"<VRTDataset" in start else ""
+        text = file.read(0, file.size).decode(errors="replace") if is_vrt(start) else ""
+        if text and name != MAIN:
+            raise InputError(f"{public(file.url)} {NESTED}")
         if not text or re.search("subClass|<SourceDataset", text, re.IGNORECASE):
             raise InputError(
                 f"{public(file.url)} is no GeoTIFF, plain VRT mosaic, NetCDF or Zarr file. "

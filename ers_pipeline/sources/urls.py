@@ -8,7 +8,7 @@ import rasterio
 
 from ers_pipeline.errors import DownloadError
 from ers_pipeline.io.addresses import file_name, public
-from ers_pipeline.io.raster_file import YEAR_IN_NAME
+from ers_pipeline.io.raster_file import YEAR_IN_NAME, MissingBandError
 from ers_pipeline.io.references import RasterFile
 from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Source, UnpublishedError, digest
@@ -16,7 +16,7 @@ from ers_pipeline.sources.pieces import cut
 from ers_pipeline.sources.remote_raster import open_remote
 from ers_pipeline.sources.replies import NotFoundError
 
-ABSENT = "absent"  # in place of the version of a file that the server did not have
+ABSENT = "absent"  # in place of the version of a file, or a band, that the server did not have
 
 
 class OwnSource(Source):
@@ -42,7 +42,8 @@ def by_url(
     if delivery is None or (_is_awaited(fetcher, delivery, years) and _answers(fetcher, file, url)):
         delivery = fetcher.download(source, request, download)
     if delivery.version == ABSENT:
-        raise UnpublishedError(f"{public(url)} does not exist (404 Not Found). Check the address.")
+        no_file = f"{public(url)} does not exist (404 Not Found). Check the address."
+        raise UnpublishedError(*delivery.warnings or [no_file])
     return delivery
 
 
@@ -55,6 +56,8 @@ def _pieces(
             pieces = cut(fetcher, source, remote, file, f"{folder}/{stem}", area)
     except NotFoundError:
         return Delivery((), ABSENT)
+    except MissingBandError as error:
+        return Delivery((), ABSENT, error.problems)
     note = (
         f"{source.title} lacks {len(remote.absent_chunks)} chunks, which read as its fill value. "
         "That is right only if the folder was uploaded whole."

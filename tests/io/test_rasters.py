@@ -196,19 +196,47 @@ def test_an_alpha_band_marks_nodata(files, dtype):
     np.testing.assert_equal(values(maps({"path": path, "band": 1}).agb), [[np.nan, 7]])
 
 
-@pytest.mark.parametrize(
-    ("tags", "setting"),
-    [({"scale_factor": 0.1}, {"scale": 0.1}), ({"units": "Mg C/ha"}, {"units": "tc_ha"})],
-)
-def test_a_noted_scale_or_unit_is_never_passed_over(files, tags, setting):
-    path = files.raster("a.tif", [[470]])
+def tagged(files, tags, **options):
+    path = files.raster("a.tif", [[470]], **options)
     with rasterio.open(path, "r+") as file:
         file.update_tags(1, **tags)
+    return path
 
-    with pytest.raises(InputError, match=f"`{next(iter(setting))}`"):
-        maps(path)
-    found = stock(pixels(0, 0, 1, 1), {"path": path, **setting})
-    assert found.woody_agb_t == approx(47 if "scale" in setting else 1000)
+
+@pytest.mark.parametrize(
+    ("tags", "own_scale", "setting", "agb_t_ha"),
+    [
+        ({"scale_factor": 0.1}, 1, {"scale": 0.1}, 47),
+        ({"scale_factor": 0.1}, 0.5, {"scale": 0.1}, 47),
+        ({"add_offset": -70}, 1, {"offset": -70}, 400),
+        ({"units": "Mg C/ha"}, 1, {"units": "tc_ha"}, 1000),
+        ({"units": "Mg_C_ha"}, 1, {"units": "tc_ha"}, 1000),
+        ({"units": "tonnes c/ha"}, 1, {"units": "tc_ha"}, 1000),
+        ({"units": "Mg/pixel"}, 1, {"units": "t_pixel"}, 470),
+        ({"units": "kg m-2"}, 0.01, {"scale": 0.1}, 47),
+        ({"units": "gC/m²"}, 1, {"units": "tc_ha", "scale": 0.01}, 10),
+    ],
+)
+def test_a_noted_scale_or_unit_is_never_passed_over(files, tags, own_scale, setting, agb_t_ha):
+    path = tagged(files, tags, scales=[own_scale])
+
+    for lacking in setting:
+        with pytest.raises(InputError, match=f"`{lacking}`"):
+            maps({"path": path, **setting, lacking: None})
+    assert stock(pixels(0, 0, 1, 1), {"path": path, **setting}).woody_agb_t == approx(agb_t_ha)
+
+
+@pytest.mark.parametrize("unit", ["Mg/ha", "Mg ha-1", "t d.m. ha^-1", "t/hm2", "tonnes/hectare"])
+def test_notes_that_agree_with_the_band_need_no_setting(files, unit):
+    tags = {"scale_factor": "0.10000000149", "add_offset": "0.0", "units": unit}
+
+    assert values(maps(tagged(files, tags, scales=[0.1])).agb) == approx(47)
+
+
+def test_a_map_that_is_no_biomass_may_be_in_kilograms(files):
+    mask = tagged(files, {"units": "kg m-2"})
+
+    assert maps(files.raster("b.tif", [[1]]), woody_mask=mask, land_cover=mask).woody_mask
 
 
 def test_a_damaged_sidecar_is_refused(files):

@@ -96,6 +96,37 @@ def test_a_scale_in_a_sidecar_applies(stock, files, publish):
     assert stock(publish("a.tif")) == approx(70)
 
 
+def test_a_scale_or_offset_is_never_lost_on_the_way(stock, files, publish):
+    files.raster("a.tif", PLACES * 10)
+    files.text("a.tif.aux.xml", '<PAMDataset><PAMRasterBand band="1"><Scale>0.')
+    with rasterio.open(files.raster("b.tif", PLACES), "r+") as file:
+        file.update_tags(1, add_offset=5)
+
+    assert "a.tif.aux.xml is damaged" in stock(publish("a.tif")).stderr
+    assert "notes an offset of 5" in stock(publish("b.tif")).stderr
+
+
+@pytest.mark.parametrize("is_remote", [False, True])
+def test_a_vrt_whose_gaps_would_read_as_zero_is_refused(stock, files, publish, is_remote):
+    def vrt(name, source, skipped="", declared=""):
+        files.text(
+            name,
+            f"""<VRTDataset rasterXSize="2" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+            <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+            <VRTRasterBand dataType="Float64" band="1">{declared}<ComplexSource>
+            <SourceFilename relativeToVRT="1">{source}</SourceFilename>{skipped}
+            </ComplexSource></VRTRasterBand></VRTDataset>""",
+        )
+        return stock(publish(name) if is_remote else name, site=(0, 0, 2, 1)).stderr
+
+    files.raster("a.tif", [[100, -9]], nodata=-9)
+    skipped = "<NODATA>-9</NODATA>"
+
+    assert "1.00 ha has no data" in vrt("a.vrt", "a.tif", skipped, "<NoDataValue>-9</NoDataValue>")
+    assert "gaps would read as 0" in vrt("b.vrt", "a.tif", skipped)
+    assert "b.vrt is a VRT inside a VRT" in vrt("c.vrt", "b.vrt")
+
+
 def test_years_come_from_a_pattern_or_from_bands(stock, files, publish):
     files.raster("agb_2022.tif", PLACES)
     files.raster("all.tif", [PLACES * 0, PLACES], descriptions=["2020", "2022"])
@@ -231,6 +262,20 @@ def test_a_later_years_map_may_be_yet_to_come(project, server, files, publish):
     assert "no map of agb for 2022" in first.warnings[0]
     assert open_raster(second[2022]).years == {2022}
     assert second[2020] == first.project.layers.agb[2020]
+
+
+def test_a_later_years_band_may_be_yet_to_come(project, files, publish):
+    def years(bands, start_year=2020):
+        files.raster("all.tif", [[[7]]] * bands, "EPSG:4326", 1, (-60.5, 0.5))
+        agb = {2020 + 2 * n: {"path": publish("all.tif"), "band": n + 1} for n in range(2)}
+        layers = {"agb": agb, "agb_se": "10%", "land_cover": "bare"}
+        found = open_data(project(layers=layers, start_year=start_year), None)
+        return list(found.project.layers.agb)
+
+    assert years(1) == [2020]
+    with pytest.raises(InputError, match="has no band 2, only 1"):
+        years(1, start_year=2022)
+    assert years(2) == [2020, 2022]
 
 
 def test_a_stack_is_asked_again_until_it_has_the_years_in_use(project, server, files, publish):
