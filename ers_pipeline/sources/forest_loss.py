@@ -9,8 +9,9 @@ import numpy as np
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.sources.area import Area
+from ers_pipeline.sources.derived import blend
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
-from ers_pipeline.sources.mosaics import blend, mosaic, tile_name
+from ers_pipeline.sources.mosaics import mosaic, tile_name
 from ers_pipeline.sources.replies import RefusedError
 
 HANSEN = Source(
@@ -59,7 +60,7 @@ def hansen(fetcher: Fetcher, order: Order) -> Delivery:
 
 def gfw_alerts(fetcher: Fetcher, order: Order) -> Delivery:
     """They change daily, so a cached copy serves only if it is the latest or none can be had."""
-    order.option(GFW, (), "")
+    order.refuse_options(GFW)
     cached = fetcher.cached(GFW, order.area.digest)
     if cached is None:
         return fetcher.download(GFW, order.area.digest, lambda: _alerts(fetcher, order.area))
