@@ -23,12 +23,9 @@ from ers_pipeline.demo.places import GRID
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.geodesy import WGS84
 from ers_pipeline.io.grid import Grid
-from ers_pipeline.io.staging import gdal_options
+from ers_pipeline.io.ogr_options import SHAPEFILE_LAYER_OPTIONS, WRITING_OPTIONS, gdal_options
 
 DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG", ".geojson": "GeoJSON", ".kml": "KML"}
-
-# Formats that record the day of writing get this one, so that the bytes follow from the seed.
-FIXED_DATE = "2020-01-01"
 
 # SoilGrids' layers in its own units: the mean, and the change with fertility.
 SOILS = {
@@ -130,6 +127,6 @@ def _save_vector(path: Path, shapes: Sequence[Geometry], **fields: Sequence[obje
     frame = GeoDataFrame(fields, geometry=list(shapes), crs=GRID.crs)
     if path.suffix in (".kml", ".geojson"):
         frame = frame.set_geometry(frame.geometry.to_crs(WGS84).set_precision(1e-7))
-    options = {"DBF_DATE_LAST_UPDATE": FIXED_DATE} if path.suffix == ".shp" else None
-    with gdal_options({"OGR_CURRENT_DATE": f"{FIXED_DATE}T00:00:00.000Z"}):
+    options = SHAPEFILE_LAYER_OPTIONS if path.suffix == ".shp" else None
+    with gdal_options(WRITING_OPTIONS):
         pyogrio.write_dataframe(frame, path, driver=DRIVERS[path.suffix], layer_options=options)

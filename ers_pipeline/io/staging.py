@@ -3,36 +3,20 @@
 import re
 import shutil
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import pyogrio
-
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.limits import PACKED_FILES, TEXT_BYTES, UNPACKED_BYTES
+from ers_pipeline.io.ogr_options import READING_OPTIONS, gdal_options
 from ers_pipeline.io.shapefile import files_behind
 from ers_pipeline.io.vector_text import mend, require_few, require_numbers
 
 TEXTS, ARCHIVES = (".kml", ".geojson", ".json"), (".kmz", ".zip")
-READING_OPTIONS = {
-    "LIBKML_READ_GROUND_OVERLAY": "NO",  # a picture laid over the map is no land
-    "OGR_ORGANIZE_POLYGONS": "DEFAULT",  # a shapefile's hole is known by its place, not its turn
-    "OGR_GEOJSON_MAX_OBJ_SIZE": "0",  # we have limits of our own
-}
 # pyogrio takes a path with one of these for a URL, and would open another file.
 URL_MARKS = re.compile("[!;{}]")
-
-
-@contextmanager
-def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
-    earlier = {name: pyogrio.get_gdal_config_option(name) for name in options}
-    pyogrio.set_gdal_config_options(options)
-    try:
-        yield
-    finally:
-        pyogrio.set_gdal_config_options(earlier)
 
 
 @contextmanager

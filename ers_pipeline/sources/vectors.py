@@ -12,7 +12,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from ers_pipeline.errors import DownloadError
 from ers_pipeline.io.geodesy import WGS84
-from ers_pipeline.io.staging import READING_OPTIONS, gdal_options
+from ers_pipeline.io.ogr_options import READING_OPTIONS, gdal_options
 from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.cache import CachedFile
 from ers_pipeline.sources.fetcher import Fetcher, Source, digest
