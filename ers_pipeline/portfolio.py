@@ -9,8 +9,8 @@ from typing import Any
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.report.atomic import replacing
-from ers_pipeline.report.folder import RESULT, replacing_results, require_no_input
-from ers_pipeline.report.json_file import require_folder, write_json
+from ers_pipeline.report.folder import RESULT, replacing_results, require_folder, require_no_input
+from ers_pipeline.report.json_file import write_json
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.workflows.result import Result

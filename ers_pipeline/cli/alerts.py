@@ -34,8 +34,8 @@ def alerts(
     Example:
       ers alerts project.yaml --since 2025-01-01 --gfw alerts.tif --fail-on alert
     """
-    from ers_pipeline.report.cycle_tables import alerts_summary
     from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.report.summaries.alerts import alerts_summary
     from ers_pipeline.report.vector_files import write_alerts
     from ers_pipeline.workflows.alerts import alerts as find_alerts
 

@@ -49,8 +49,8 @@ def compare(
     A file takes the same settings as in a project file:
       --agb 'one={path: map.tif, band: 2, crs: EPSG:2972}'
     """
-    from ers_pipeline.report.comparison import comparison_summary
     from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.report.summaries.comparison import comparison_summary
     from ers_pipeline.settings import Parameters
     from ers_pipeline.validation import parse
     from ers_pipeline.workflows.compare.comparison import compare as judge

@@ -33,7 +33,8 @@ def init(
 
     It also writes the area to order from a commercial provider of biomass maps.
     """
-    from ers_pipeline.report.json_file import require_folder, to_json
+    from ers_pipeline.report.folder import require_folder
+    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.workflows.init import init as write_project
 
     with terminal.exit_status():

@@ -62,8 +62,10 @@ def inventory(
     A table has a row for each plot (plot, and agb_t_ha or volume_m3_ha) or for each tree (plot,
     plot_m2, dbh_cm, height_m, wood_density). It may add stratum and stratum_ha.
     """
-    from ers_pipeline.report.inventory import inventory_summary, write_locations
-    from ers_pipeline.report.json_file import require_folder, to_json
+    from ers_pipeline.report.folder import require_folder
+    from ers_pipeline.report.gis.field_plots import write_locations
+    from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.report.summaries.inventory import inventory_summary
     from ers_pipeline.validation import parse
     from ers_pipeline.workflows.inventory import request as steps
     from ers_pipeline.workflows.plain import plain

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from ers_pipeline.ledger.audit import Audit
 from ers_pipeline.ledger.verify import Verification
-from ers_pipeline.report.cycle_tables import cycle_tables
+from ers_pipeline.report.summaries.cycles import cycle_tables
 
 
 def verification_summary(done: Verification) -> Group:

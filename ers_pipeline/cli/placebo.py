@@ -24,8 +24,8 @@ def placebo(
     Example:
       ers placebo project.yaml --sites 50
     """
-    from ers_pipeline.report.cycle_tables import placebo_summary
     from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.report.summaries.baseline import placebo_summary
     from ers_pipeline.workflows.placebo import placebo as run_placebo
 
     with terminal.exit_status():

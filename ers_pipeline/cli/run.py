@@ -62,7 +62,7 @@ def run(
 
 def _show_project(result: "Result", as_json: bool) -> None:
     from ers_pipeline.report.json_file import to_json
-    from ers_pipeline.report.summary import result_summary
+    from ers_pipeline.report.summaries.result import result_summary
 
     with terminal.exit_status():
         if as_json:
@@ -88,7 +88,7 @@ def _show_portfolio(entries: list["Entry"], as_json: bool) -> None:
 def _portfolio_table(entries: list["Entry"]) -> "Table":
     from rich.text import Text
 
-    from ers_pipeline.report.table import figure_table
+    from ers_pipeline.report.summaries.table import figure_table
 
     columns = {
         "PRUs": "pru",

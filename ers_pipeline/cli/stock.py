@@ -65,7 +65,7 @@ def stock(
     from ers_pipeline.io.layers import Layers
     from ers_pipeline.io.maps import maps_of_year
     from ers_pipeline.report.json_file import to_json
-    from ers_pipeline.report.summary import stock_summary
+    from ers_pipeline.report.summaries.stocks import stock_summary
     from ers_pipeline.settings import Ecology, Parameters
     from ers_pipeline.stages.measure import stock as measure
     from ers_pipeline.validation import Year, parse

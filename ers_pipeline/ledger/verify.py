@@ -17,7 +17,7 @@ from ers_pipeline.ledger.restatement import restatements
 from ers_pipeline.ledger.writing import locked
 from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.schema import Project
-from ers_pipeline.report.json_file import require_folder
+from ers_pipeline.report.folder import require_folder
 from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.workflows.arrival import awaited_inputs

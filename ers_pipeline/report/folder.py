@@ -1,4 +1,4 @@
-"""A run's output folder: which of its files are the run's, and replacing them all together."""
+"""An output folder: whether it may be used, which files are a run's, and replacing those."""
 
 import re
 import shutil
@@ -23,6 +23,18 @@ def own_files(folder: Path) -> list[Path]:
     files = (*folder.glob("*"), *folder.glob(f"{RASTERS}/*"))
     own = (file for file in files if OURS.fullmatch(file.relative_to(folder).as_posix()))
     return sorted(own, key=lambda file: file.name == RESULT)
+
+
+def require_folder(folder: Path) -> None:
+    """Refuse a folder that cannot be made, or that a ledger has sealed."""
+    for path in (folder.resolve(), *folder.resolve().parents):
+        if (path / "record.json").is_file() and Path(f"{path}.sha256").is_file():
+            raise InputError(
+                f"{path} is a ledger's record, which must never change. Choose another folder."
+            )
+    for path in (folder, *folder.parents):
+        if path.is_file():
+            raise InputError(f"{path} is a file, not a folder. Choose another output folder.")
 
 
 def require_no_input(folder: Path, inputs: Iterable[Path]) -> None:

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from ers_pipeline.report.folder import RASTERS
 from ers_pipeline.report.gis import rasters as geotiffs
+from ers_pipeline.report.gis.eligibility import write_eligibility
 from ers_pipeline.report.gis.layers import write_sites
 from ers_pipeline.report.page.site_maps import SitePictures
 from ers_pipeline.report.page.writing import write_report
 from ers_pipeline.report.plot_files import write_baseline
-from ers_pipeline.report.standards import write_eligibility
 from ers_pipeline.report.workbook.writing import write_workbook
 from ers_pipeline.workflows.on_the_ground import Ground
 from ers_pipeline.workflows.result import Result

@@ -13,7 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.staging import gdal_options
 from ers_pipeline.report.atomic import replacing
-from ers_pipeline.report.json_file import require_folder
+from ers_pipeline.report.folder import require_folder
 
 FIXED_DATE = "2020-01-01"  # for the formats that record the day of writing
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.report.folder import replacing_results
-from ers_pipeline.report.standards import write_eligibility
+from ers_pipeline.report.gis.eligibility import write_eligibility
 from ers_pipeline.stages.patches import patches
 from tests.planted import SITE, maps, refusal, run, warned
 from tests.synthetic import CO2, EQUAL_AREA, pixels

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from ers_pipeline.report.page.tables import Figure, Json, Table, figure_tables, number
-from ers_pipeline.report.standards import COMPARED, PERIOD_ROWS, REASONS
+from ers_pipeline.report.rows import COMPARED, PERIOD_ROWS, REASONS
 
 GOLD_STANDARD = (
     Figure("long_term_tco2e", "Long-term removal (Eq. 4 for a rotation)"),

@@ -1,10 +1,10 @@
-"""A comparison of providers as tables for a terminal."""
+"""A comparison of providers' biomass maps."""
 
 from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from ers_pipeline.report.table import figure_table
+from ers_pipeline.report.summaries.table import figure_table
 from ers_pipeline.report.words import percent, printable
 from ers_pipeline.workflows.compare.result import Comparison
 

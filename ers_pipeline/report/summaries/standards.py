@@ -1,17 +1,13 @@
-"""Tables of Gold Standard's and BioCarbon's units, and of the standards side by side."""
+"""Gold Standard's and BioCarbon's units and land, and the standards side by side."""
 
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from geopandas import GeoDataFrame
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ers_pipeline.io.geodesy import WGS84
-from ers_pipeline.report.table import figure_table
-from ers_pipeline.report.vector_files import write_geopackage
+from ers_pipeline.report.rows import COMPARED, PERIOD_ROWS, REASONS
+from ers_pipeline.report.summaries.table import figure_table
 from ers_pipeline.report.words import percent, printable
 from ers_pipeline.workflows.biocarbon.result import BioCarbon, StratumFigures
 from ers_pipeline.workflows.gold_standard.result import GoldStandard, UnitFigures
@@ -20,46 +16,7 @@ from ers_pipeline.workflows.side_by_side import Standard
 
 MOST_ROWS = 25
 PERIODS_ACROSS = 4
-PERIOD_ROWS = {
-    "trees_tco2e": ("Trees", "17"),
-    "shrubs_tco2e": ("Shrubs", "4"),
-    "dead_wood_tco2e": ("Dead wood", "6"),
-    "litter_tco2e": ("Litter", "7"),
-    "soil_tco2e": ("Soil", "12"),
-    "emissions_tco2e": ("Burning", "2"),
-    "baseline_tco2e": ("Baseline", "1"),
-    "leakage_tco2e": ("Leakage", "13"),
-    "net_tco2e": ("Net removal", "14"),
-    "half_width_tco2e": ("  half-width, 90%", ""),
-    "deduction_tco2e": ("Deduction", ""),
-    "default_deduction_tco2e": ("  ours would be", ""),
-    "reserve_tco2e": ("To the reserve", ""),
-    "reserve_used_tco2e": ("From the reserve", ""),
-    "reserve_balance_tco2e": ("Reserve's balance", ""),
-    "deficit_tco2e": ("Deficit carried on", ""),
-}
-REASONS = ("wetland", "forest", "natural_vegetation", "non_forestable", "unmapped")
 SOURCES = {"remote_sensing": "Maps", "inventory": "Plots"}
-WHOLE = "{:z,.0f}".format
-COMPARED: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "area_ha": ("Area, ha", WHOLE),
-    "pools": ("Pools", lambda pools: ", ".join(pools).replace("_", " ")),
-    "carbon_fraction": ("Carbon fraction", str),
-    "baseline": ("Baseline is", str),
-    "precision": ("Deducts", str),
-    "through": ("Up to", str),
-    "measured": ("Measured", lambda is_so: "yes" if is_so else "no"),
-    "removal_tco2e": ("Removal, tCO2e", WHOLE),
-    "baseline_tco2e": ("  less baseline", WHOLE),
-    "leakage_tco2e": ("  less leakage", WHOLE),
-    "emissions_tco2e": ("  less emissions", WHOLE),
-    "deduction_tco2e": ("  less deduction", WHOLE),
-    "reserve_tco2e": ("  less reserve", WHOLE),
-    "units": ("Units", WHOLE),
-    "planned_units": ("Planned units", WHOLE),
-    "provisional": ("Provisional", lambda is_so: "yes" if is_so else "no"),
-}
-
 Lands = Sequence[UnitFigures | StratumFigures]
 
 
@@ -72,27 +29,6 @@ def standards_summary(result: Result) -> Iterator[RenderableType]:
         yield from _lands(biocarbon.strata, biocarbon.missing)
     if result.standards:
         yield _side_by_side(result.standards)
-
-
-def write_eligibility(result: Result, folder: Path) -> None:
-    """A layer for each standard that checked its land."""
-    checked: dict[str, Lands] = {
-        "gold_standard": result.gold_standard.modelling_units if result.gold_standard else (),
-        "biocarbon": result.biocarbon.strata if result.biocarbon else (),
-    }
-    layers = {}
-    for standard, lands in checked.items():
-        rows = [
-            (land.name, status, getattr(land.eligibility, f"{status}_ha"), shape)
-            for land in lands
-            if land.eligibility
-            for status, shape in land.eligibility.shapes.items()
-        ]
-        if rows:
-            columns = ["name", "status", "area_ha", "geometry"]
-            layers[standard] = GeoDataFrame(rows, columns=columns, crs=WGS84)
-    if layers:
-        write_geopackage(layers, folder / "eligibility.gpkg")
 
 
 def _gold_standard(gold: GoldStandard) -> Iterator[RenderableType]:

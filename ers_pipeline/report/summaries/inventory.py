@@ -1,22 +1,15 @@
-"""An inventory as tables for a terminal, and plot locations as files for a GIS and a GPS."""
+"""An inventory: its estimate, what each standard counts of it, and its check."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from xml.etree import ElementTree
 
-from geopandas import GeoDataFrame, points_from_xy
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ers_pipeline.io.geodesy import WGS84
-from ers_pipeline.report.atomic import replacing
-from ers_pipeline.report.table import figure_table
-from ers_pipeline.report.vector_files import write_plot_centres
+from ers_pipeline.report.summaries.table import figure_table
 from ers_pipeline.report.words import percent, printable
-from ers_pipeline.workflows.inventory.result import Audit, Change, Inventory, Layout
+from ers_pipeline.workflows.inventory.result import Audit, Change, Inventory
 
-GPX = "http://www.topografix.com/GPX/1/1"
 MOST_NAMES = 40
 
 
@@ -34,22 +27,6 @@ def inventory_summary(found: Inventory) -> Group:
             else [Text(f"Plots to measure again: {', '.join(names[:MOST_NAMES])}{more}")]
         ),
     )
-
-
-def write_locations(layout: Layout, folder: Path) -> tuple[Path, Path]:
-    places, paths = layout.locations, (folder / "plots.gpkg", folder / "plots.gpx")
-    points = points_from_xy([p.longitude for p in places], [p.latitude for p in places], crs=WGS84)
-    columns = {"plot": [p.plot for p in places], "stratum": [p.stratum or "" for p in places]}
-    write_plot_centres(GeoDataFrame(columns, geometry=points), paths[0])
-    gpx = ElementTree.Element("gpx", version="1.1", creator="ers-pipeline", xmlns=GPX)
-    for place in places:
-        position = {"lat": f"{place.latitude:.7f}", "lon": f"{place.longitude:.7f}"}
-        waypoint = ElementTree.SubElement(gpx, "wpt", position)
-        ElementTree.SubElement(waypoint, "name").text = printable(place.plot)
-    ElementTree.indent(gpx)
-    with replacing(paths[1]) as partial:
-        ElementTree.ElementTree(gpx).write(partial, encoding="utf-8", xml_declaration=True)
-    return paths
 
 
 def _estimate(found: Inventory) -> Table:
