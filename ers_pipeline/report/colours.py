@@ -9,7 +9,7 @@ import numpy as np
 
 Rgb = tuple[int, int, int]
 
-# In the order of `kernels.LAYERS`.
+# In the order of `stages.kernels.LAYERS`.
 COVER = {
     "Woody": "#0b5345",
     "Shrubland": "#5aae8c",

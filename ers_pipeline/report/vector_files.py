@@ -11,11 +11,9 @@ from geopandas import GeoDataFrame
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.staging import gdal_options
+from ers_pipeline.io.ogr_options import SHAPEFILE_LAYER_OPTIONS, WRITING_OPTIONS, gdal_options
 from ers_pipeline.report.atomic import replacing
 from ers_pipeline.report.folder import require_folder
-
-FIXED_DATE = "2020-01-01"  # for the formats that record the day of writing
 
 
 def write_geopackage(layers: Mapping[str, GeoDataFrame], path: Path) -> None:
@@ -52,8 +50,8 @@ def _layers(path: Path) -> list[str]:
 
 def write_zipped_shapefile(frame: GeoDataFrame, path: Path) -> None:
     with _scratch() as folder, replacing(path) as partial:
-        options = {"DBF_DATE_LAST_UPDATE": FIXED_DATE}
-        pyogrio.write_dataframe(frame, folder / f"{path.stem}.shp", layer_options=options)
+        shapefile = folder / f"{path.stem}.shp"
+        pyogrio.write_dataframe(frame, shapefile, layer_options=SHAPEFILE_LAYER_OPTIONS)
         with zipfile.ZipFile(partial, "w") as archive:
             for part in sorted(folder.iterdir()):
                 archive.writestr(
@@ -64,8 +62,7 @@ def write_zipped_shapefile(frame: GeoDataFrame, path: Path) -> None:
 @contextmanager
 def _scratch() -> Iterator[Path]:
     """A folder with a plain name for GDAL to write in. Its failures there are the disk's."""
-    options = {"OGR_CURRENT_DATE": f"{FIXED_DATE}T00:00:00.000Z"}
-    with TemporaryDirectory() as folder, gdal_options(options):
+    with TemporaryDirectory() as folder, gdal_options(WRITING_OPTIONS):
         try:
             yield Path(folder)
         except (DataSourceError, DataLayerError) as error:

@@ -1,15 +1,13 @@
 """Where the bars, dots and lines of the charts go. Places are percentages of the chart."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
 
 from ers_pipeline.baseline.balance import CAUTION, WARNING
 from ers_pipeline.report.page.canvas import round_down
-
-Json = Mapping[str, Any]
+from ers_pipeline.report.page.tables import Json
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,13 @@ def add_checks(book: Book, document: dict[str, Any]) -> None:
         if cell.key is None or (reported := look_up(document, cell.key)) is None:
             continue
         item = book.checks.table("Key in result.json").add(cell.key)
-        here = item.let("In this workbook", "", cell * 1 if isinstance(cell.value, bool) else cell)
+        as_number = cell * 1 if isinstance(cell.value, bool) else cell
+        here = item.let("In this workbook", "", as_number)
         difference = item.let("Less the reported figure", "", here - reported)
         is_other = size(difference) > TOLERANCE * max(1000, abs(reported))
-        differing.append(item.let("Differs", "", if_(is_other, 1, 0)))
-        differing[-1].unit = "count"
+        differs = item.let("Differs", "", if_(is_other, 1, 0))
+        differs.unit = "count"  # for the format of the cell, and not the heading of its column
+        differing.append(differs)
         item.note("Unit", cell.unit)
     if differing:
         label = f"Of {len(differing):,} figures, those that differ"

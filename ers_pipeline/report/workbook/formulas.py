@@ -7,6 +7,7 @@
 
 import math
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -27,15 +28,15 @@ OPERATORS: dict[str, tuple[int, Callable[[float, float], float]]] = {
 }
 
 
-class Figure:
+class Figure(ABC):
     """A value is NaN where a spreadsheet has an error, as in the branch that an IF passes over."""
 
     value: float
     bond = ATOM
 
+    @abstractmethod
     def text(self, sheet: str) -> str:
         """The formula as it is written on a sheet."""
-        raise NotImplementedError
 
     def __bool__(self) -> bool:
         raise TypeError("a figure can change in the workbook, so choose with `if_`")

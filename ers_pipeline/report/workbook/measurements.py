@@ -79,10 +79,8 @@ def _estimate(book: Book, title: str, plots: Plots, values: Mapping[Key, Figure]
         own = [value for (stratum, _), value in values.items() if stratum == name]
         item = table.add(f"Stratum {name}" if name else "All plots")
         weight = item.given("Share of the area", "share", sample.weight)
-        number, mean = (
-            item.let("Plots", "count", count(own)),
-            item.let("Mean", "t/ha", average(own)),
-        )
+        number = item.let("Plots", "count", count(own))
+        mean = item.let("Mean", "t/ha", average(own))
         spread = item.let("Standard deviation", "t/ha", deviation(own))
         strata.append(
             _Stratum(

@@ -29,10 +29,8 @@ def lower_stocks(mapped: Mapping[int, Figure], field: Mapping[int, Figure]) -> d
             counted[year] = field[year]
         elif year in field:
             on_map = interpolate(mapped, year)
-            counted[year], overstated = (
-                lowest(field[year], on_map),
-                highest(0, on_map - field[year]),
-            )
+            counted[year] = lowest(field[year], on_map)
+            overstated = highest(0, on_map - field[year])
         else:
             on_map = mapped[year]
             counted[year] = on_map if overstated is None else highest(0, on_map - overstated)

@@ -9,6 +9,7 @@ from ers_pipeline.report.workbook.checks import add_checks
 from ers_pipeline.report.workbook.drawing import draw
 from ers_pipeline.report.workbook.ers.sheets import add_ers
 from ers_pipeline.report.workbook.gold_standard.years import add_gold_standard
+from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.result import Result
 
 GUIDE = (
@@ -20,12 +21,12 @@ GUIDE = (
 
 
 def write_workbook(result: Result, path: Path) -> None:
-    book = build(result)
+    book = _build(result)
     with replacing(path) as partial:
         draw(book.sheets, partial)
 
 
-def build(result: Result) -> Book:
+def _build(result: Result) -> Book:
     context = result.context
     assert context is not None
     book = Book(result.name, context.project.parameters)
@@ -38,15 +39,15 @@ def build(result: Result) -> Book:
     if not book.summary.filled():
         book.remark("Units", "This result has no units yet, so there is nothing to calculate.")
     add_checks(book, result.to_dict())
-    _explain(book, result)
+    _explain(book, result, context)
     return book
 
 
-def _explain(book: Book, result: Result) -> None:
+def _explain(book: Book, result: Result, context: Context) -> None:
     standards = result, result.gold_standard, result.biocarbon
     missing = [lack for standard in standards if standard for lack in standard.missing]
     remarks = {
-        "How to read it": (*GUIDE, *_limits(result)),
+        "How to read it": (*GUIDE, *_limits(context)),
         "Missing evidence, without which the units are provisional": missing,
         "Warnings of the run": result.warnings,
     }
@@ -55,8 +56,8 @@ def _explain(book: Book, result: Result) -> None:
             book.remark(title, sentence)
 
 
-def _limits(result: Result) -> list[str]:
-    years = result.context.opened_maps.values() if result.context else ()
+def _limits(context: Context) -> list[str]:
+    years = context.opened_maps.values()
     layers = [layer for maps in years for layer in (maps.agb, maps.agb_se)]
     if all(getattr(layer, "units", None) != "tc_ha" for layer in layers):
         return []

@@ -47,7 +47,7 @@ def add_stock(book: Book, heading: str, stock: Stock, path: str | None) -> Stock
         key: land.given(name, "ha", getattr(stock.cover_ha, key)) for key, name in COVER.items()
     }
     area_ha = land.let("Area", "ha", total(cover.values()), "Eq. 10", "area_ha")
-    forestable = total(list(cover.values())[:-1])
+    forestable = total(ha for key, ha in cover.items() if key != "non_forestable")
     forestable_ha = land.let("Forestable area", "ha", forestable, "Eq. 11", "forestable_ha")
 
     woody = _woody(book, book.stocks.table("Woody biomass").add(heading, path), stock.sums)

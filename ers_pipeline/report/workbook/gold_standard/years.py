@@ -72,7 +72,8 @@ class Years:
         before, most = self.highest_whole, highest(self.highest_whole, whole_units(self.cumulative))
         self.highest_whole = item.let("Highest whole total so far", "units", most)
         vers = item.let("VERs", "units", self.highest_whole - before, "§3.3.3", "vers")
-        self.verified += [vers] if crediting.verified else []
+        if crediting.verified:
+            self.verified.append(vers)
         self._plan(item, soil, crediting.verified)
 
     def _trees_tco2e(self, item: Item, year: int) -> Figure:
@@ -96,12 +97,10 @@ class Years:
     def _plan(self, item: Item, soil: Figure, is_verified: bool) -> None:
         """Planned units count no soil, and no year that is verified."""
         self.soil = item.let("Cumulative in soil", "tCO2e", total([self.soil, soil]))
-        before, whole = (
-            self.highest_without_soil,
-            whole_units(self.cumulative - highest(0, self.soil)),
-        )
-        most = item.let("Highest whole total without soil", "units", highest(before, whole))
-        self.highest_without_soil, rise = most, ZERO if is_verified else most - before
+        before = self.highest_without_soil
+        most = highest(before, whole_units(self.cumulative - highest(0, self.soil)))
+        self.highest_without_soil = item.let("Highest whole total without soil", "units", most)
+        rise = ZERO if is_verified else self.highest_without_soil - before
         self.planned.append(item.let("Planned units", "units", rise, "§3.3.3", "planned_units"))
 
 
