@@ -34,7 +34,6 @@ def alerts(
     Example:
       ers alerts project.yaml --since 2025-01-01 --gfw alerts.tif --fail-on alert
     """
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.report.summaries.alerts import alerts_summary
     from ers_pipeline.report.vector_files import write_alerts
     from ers_pipeline.workflows.alerts import alerts as find_alerts
@@ -53,7 +52,7 @@ def alerts(
         output = output or Path(f"alerts_{found.since}.gpkg")
         write_alerts(found.patches, output)
         if as_json:
-            print(to_json(found.to_dict()), end="")
+            terminal.print_json(found.to_dict())
         else:
             terminal.show(alerts_summary(found))
     terminal.tell("Warning", found.warnings)

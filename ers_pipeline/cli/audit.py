@@ -31,7 +31,6 @@ def audit(
     """
     from ers_pipeline.cli.ledger_tables import audit_summary
     from ers_pipeline.ledger.audit import audit as audit_ledger
-    from ers_pipeline.report.json_file import to_json
 
     with terminal.exit_status():
         with working(scheduler) as progress:
@@ -39,7 +38,7 @@ def audit(
                 ledger, project=project, head=head, threads=threads, progress=progress
             )
         if as_json:
-            print(to_json(found.to_dict()), end="")
+            terminal.print_json(found.to_dict())
         elif found.passed:
             terminal.show(audit_summary(found))
     terminal.tell("Warning", found.warnings)

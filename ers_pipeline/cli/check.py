@@ -21,7 +21,6 @@ def check(
     Example:
       ers check project.yaml
     """
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.workflows.check import check as check_project
 
     with terminal.exit_status(), working(scheduler) as progress:
@@ -30,7 +29,7 @@ def check(
     terminal.tell("Warning", found.warnings)
     with terminal.exit_status():
         if as_json:
-            print(to_json(asdict(found)), end="")
+            terminal.print_json(asdict(found))
         else:
             terminal.tell("Missing evidence", found.missing)
             counts = _count(found.problems, "problem"), _count(found.warnings, "warning")

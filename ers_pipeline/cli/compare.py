@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, Scheduler, Threads
+from ers_pipeline.cli.options import AsJson, Scheduler, Threads, option
 from ers_pipeline.cli.stock import flag_value
 from ers_pipeline.cli.working import working
 from ers_pipeline.errors import InputError
@@ -16,24 +16,22 @@ SETTINGS = ("pixel_correlation", "carbon_fraction", "nodata_means")
 FLAGS = "|".join(["agb_se", "agb", "reference", "plots", "plot_m2", "year", "cell_m", *SETTINGS])
 
 
-def _help(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def compare(
     context: typer.Context,
     site: Annotated[str, typer.Argument(metavar="SITE", help="The boundary file.")],
-    reference: Annotated[str, _help("FILE", "A map, or field plots: a vector file or a table.")],
-    agb: Annotated[list[str], _help("NAME=FILE", "A provider's AGB in t/ha. Repeat for each.")],
-    agb_se: Annotated[list[str] | None, _help("NAME=FILE", "Its standard error, or 15%.")] = None,
-    plots: Annotated[str | None, _help("FILE", "The outlines of a table's plots.")] = None,
-    column: Annotated[list[str] | None, _help("OURS=YOURS", "Such as agb_t_ha=AGB.")] = None,
-    plot_m2: Annotated[str | None, _help("X", "The size of a plot.")] = None,
-    year: Annotated[str | None, _help("Y", "The year to read, if a map has several.")] = None,
-    cell_m: Annotated[str | None, _help("X", "Judge on cells this wide, not on pixels.")] = None,
-    pixel_correlation: Annotated[str | None, _help("X", "r in Eq. 23. Default: 0.01.")] = None,
-    carbon_fraction: Annotated[str | None, _help("X", "For maps of carbon. Default: 0.47.")] = None,
-    nodata_means: Annotated[str | None, _help("WHAT", "gap (the default) or non_woody.")] = None,
+    reference: Annotated[str, option("FILE", "A map, or field plots: a vector file or a table.")],
+    agb: Annotated[list[str], option("NAME=FILE", "A provider's AGB in t/ha. Repeat for each.")],
+    agb_se: Annotated[list[str] | None, option("NAME=FILE", "Its standard error, or 15%.")] = None,
+    plots: Annotated[str | None, option("FILE", "The outlines of a table's plots.")] = None,
+    column: Annotated[list[str] | None, option("OURS=YOURS", "Such as agb_t_ha=AGB.")] = None,
+    plot_m2: Annotated[str | None, option("X", "The size of a plot.")] = None,
+    year: Annotated[str | None, option("Y", "The year to read, if a map has several.")] = None,
+    cell_m: Annotated[str | None, option("X", "Judge on cells this wide, not on pixels.")] = None,
+    pixel_correlation: Annotated[str | None, option("X", "r in Eq. 23. Default: 0.01.")] = None,
+    carbon_fraction: Annotated[
+        str | None, option("X", "For maps of carbon. Default: 0.47.")
+    ] = None,
+    nodata_means: Annotated[str | None, option("WHAT", "gap (the default) or non_woody.")] = None,
     as_json: AsJson = False,
     threads: Threads = None,
     scheduler: Scheduler = None,
@@ -49,7 +47,6 @@ def compare(
     A file takes the same settings as in a project file:
       --agb 'one={path: map.tif, band: 2, crs: EPSG:2972}'
     """
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.report.summaries.comparison import comparison_summary
     from ers_pipeline.settings import Parameters
     from ers_pipeline.validation import parse
@@ -73,7 +70,7 @@ def compare(
             raise InputError(*map(_as_flags, error.problems)) from None
     with terminal.exit_status():
         if as_json:
-            print(to_json(found.to_dict()), end="")
+            terminal.print_json(found.to_dict())
         else:
             terminal.show(comparison_summary(found))
     terminal.tell("Warning", found.warnings)

@@ -26,14 +26,13 @@ def fetch(
     """
     from rich.filesize import decimal
 
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.workflows.fetch import fetch as fetch_project
 
     with terminal.exit_status():
         with terminal.progress() as progress:
             fetched = fetch_project(project, refresh=refresh, progress=progress)
         if as_json:
-            print(to_json(asdict(fetched)), end="")
+            terminal.print_json(asdict(fetched))
         elif not fetched.sources:
             print("The project names only local files, so there is nothing to download.")
         else:

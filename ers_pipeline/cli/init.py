@@ -34,7 +34,6 @@ def init(
     It also writes the area to order from a commercial provider of biomass maps.
     """
     from ers_pipeline.report.folder import require_folder
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.workflows.init import init as write_project
 
     with terminal.exit_status():
@@ -42,7 +41,7 @@ def init(
         site, forest = flag_value("BOUNDARY", boundary), flag_value("--reference", reference)
         new = write_project(site, start_year, forest, output, search_km)
         if as_json:
-            print(to_json(asdict(new)), end="")
+            terminal.print_json(asdict(new))
         else:
             terminal.say(f"Wrote {new.project}, for a site of {new.area_ha:,.2f} ha.")
             terminal.say(f"Wrote {new.order}: {new.order_ha:,.0f} ha to order, if you buy maps.")

@@ -7,15 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson
+from ers_pipeline.cli.options import AsJson, option
 from ers_pipeline.errors import InputError
 
 # These say how to read a table, and hold for all tables of a call.
 READING = ("sheet", "decimal", "encoding", "plot_m2", "wood_density", "stress", "nested")
-
-
-def _text(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def inventory(
@@ -23,29 +19,31 @@ def inventory(
     table: Annotated[
         str | None, typer.Argument(metavar="TABLE", help="Plots or trees, as CSV or XLSX.")
     ] = None,
-    column: Annotated[list[str] | None, _text("OURS=YOURS", "Such as dbh_cm=DAP.")] = None,
-    sheet: Annotated[str | None, _text("NAME", "The workbook's sheet.")] = None,
-    decimal: Annotated[str | None, _text("MARK", "point or comma, for 1,234.")] = None,
-    encoding: Annotated[str | None, _text("NAME", "A code page, such as cp1250.")] = None,
-    year: Annotated[str | None, _text("Y", "The year to read, if there are several.")] = None,
-    plot_m2: Annotated[str | None, _text("X", "The size of a plot.")] = None,
-    wood_density: Annotated[str | None, _text("X", "In g/cm3, for rows with none.")] = None,
-    bef: Annotated[str | None, _text("X", "With --wood-density, volume to biomass.")] = None,
-    stress: Annotated[str | None, _text("E", "Chave's E, for trees with no height.")] = None,
+    column: Annotated[list[str] | None, option("OURS=YOURS", "Such as dbh_cm=DAP.")] = None,
+    sheet: Annotated[str | None, option("NAME", "The workbook's sheet.")] = None,
+    decimal: Annotated[str | None, option("MARK", "point or comma, for 1,234.")] = None,
+    encoding: Annotated[str | None, option("NAME", "A code page, such as cp1250.")] = None,
+    year: Annotated[str | None, option("Y", "The year to read, if there are several.")] = None,
+    plot_m2: Annotated[str | None, option("X", "The size of a plot.")] = None,
+    wood_density: Annotated[str | None, option("X", "In g/cm3, for rows with none.")] = None,
+    bef: Annotated[str | None, option("X", "With --wood-density, volume to biomass.")] = None,
+    stress: Annotated[str | None, option("E", "Chave's E, for trees with no height.")] = None,
     nested: Annotated[bool, typer.Option("--nested", help="A plot has several sizes.")] = False,
-    earlier: Annotated[str | None, _text("TABLE", "An inventory to give the change since.")] = None,
-    earlier_year: Annotated[str | None, _text("Y", "Its year, if it shares a table.")] = None,
-    remeasure: Annotated[str | None, _text("X", "The share to measure again: 10% to 20%.")] = None,
-    check: Annotated[str | None, _text("TABLE", "Those plots, as measured again.")] = None,
-    site: Annotated[str | None, _text("FILE", "A boundary to place plots in.")] = None,
-    by: Annotated[str | None, _text("FIELD", "The field that holds its strata.")] = None,
+    earlier: Annotated[
+        str | None, option("TABLE", "An inventory to give the change since.")
+    ] = None,
+    earlier_year: Annotated[str | None, option("Y", "Its year, if it shares a table.")] = None,
+    remeasure: Annotated[str | None, option("X", "The share to measure again: 10% to 20%.")] = None,
+    check: Annotated[str | None, option("TABLE", "Those plots, as measured again.")] = None,
+    site: Annotated[str | None, option("FILE", "A boundary to place plots in.")] = None,
+    by: Annotated[str | None, option("FIELD", "The field that holds its strata.")] = None,
     standard: Annotated[
-        str | None, _text("NAME", "Whose plots to place: biocarbon (default) or gold_standard.")
+        str | None, option("NAME", "Whose plots to place: biocarbon (default) or gold_standard.")
     ] = None,
     intensity: Annotated[
-        str | None, _text("X", "With no table, the share of land to sample. Default: 0.5%.")
+        str | None, option("X", "With no table, the share of land to sample. Default: 0.5%.")
     ] = None,
-    seed: Annotated[str | None, _text("N", "Of every random choice. Default: 0.")] = None,
+    seed: Annotated[str | None, option("N", "Of every random choice. Default: 0.")] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for plot locations.")
     ] = Path("results"),
@@ -64,7 +62,6 @@ def inventory(
     """
     from ers_pipeline.report.folder import require_folder
     from ers_pipeline.report.gis.field_plots import write_locations
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.report.summaries.inventory import inventory_summary
     from ers_pipeline.validation import parse
     from ers_pipeline.workflows.inventory import request as steps
@@ -86,7 +83,7 @@ def inventory(
             typer.echo(f"Wrote {len(layout.locations):,} plot locations to {files}", err=True)
         if as_json:
             document = {key: value for part in parts for key, value in plain(part).items()}
-            print(to_json(document | {"warnings": warnings}), end="")
+            terminal.print_json(document | {"warnings": warnings})
         elif found:
             terminal.show(inventory_summary(found))
     terminal.tell("Warning", warnings)

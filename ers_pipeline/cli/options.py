@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,3 +15,8 @@ Rasters = Annotated[bool, typer.Option(help="Write the maps as GeoTIFFs in raste
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
 ]
+
+
+def option(metavar: str, text: str) -> Any:
+    """An option on one line, for the commands that have many."""
+    return typer.Option(metavar=metavar, help=text)

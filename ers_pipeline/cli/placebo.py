@@ -24,7 +24,6 @@ def placebo(
     Example:
       ers placebo project.yaml --sites 50
     """
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.report.summaries.baseline import placebo_summary
     from ers_pipeline.workflows.placebo import placebo as run_placebo
 
@@ -32,7 +31,7 @@ def placebo(
         with working(scheduler) as progress:
             found = run_placebo(project, sites=sites, threads=threads, progress=progress)
         if as_json:
-            print(to_json(found.to_dict()), end="")
+            terminal.print_json(found.to_dict())
         else:
             terminal.show(placebo_summary(found))
     terminal.tell("Warning", found.warnings)

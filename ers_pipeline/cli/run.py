@@ -61,24 +61,22 @@ def run(
 
 
 def _show_project(result: "Result", as_json: bool) -> None:
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.report.summaries.result import result_summary
 
     with terminal.exit_status():
         if as_json:
-            print(to_json(result.to_dict()), end="")
+            terminal.print_json(result.to_dict())
         else:
             terminal.show(result_summary(result))
     terminal.tell("Warning", result.warnings)
 
 
 def _show_portfolio(entries: list["Entry"], as_json: bool) -> None:
-    from ers_pipeline.report.json_file import to_json
 
     warnings = [f"{entry.project}: {text}" for entry in entries for text in entry.warnings]
     with terminal.exit_status():
         if as_json:
-            print(to_json({"projects": [*map(asdict, entries)], "warnings": warnings}), end="")
+            terminal.print_json({"projects": [*map(asdict, entries)], "warnings": warnings})
         else:
             terminal.show(_portfolio_table(entries))
     terminal.tell("Warning", warnings)

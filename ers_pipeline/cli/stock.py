@@ -8,39 +8,35 @@ from typing import Annotated, Any
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, Scheduler, Threads
+from ers_pipeline.cli.options import AsJson, Scheduler, Threads, option
 from ers_pipeline.cli.working import working
 from ers_pipeline.errors import InputError, Problems, blame
 
 FILE_KEYS = "path|crs|band|variable|scale|offset|nodata|units"
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def stock(
     context: typer.Context,
     site: Annotated[str, typer.Argument(metavar="SITE", help="The boundary file.")],
-    agb: Annotated[str, _option("FILE", "Above-ground biomass in t/ha, or cci.")],
-    agb_se: Annotated[str, _option("FILE", "Its standard error, or a share to assume: 15%.")],
-    land_cover: Annotated[str, _option("FILE", "A map, worldcover, or a class: grassland.")],
-    woody_mask: Annotated[str | None, _option("FILE", "1 where woody. Default: AGB > 0.")] = None,
-    year: Annotated[int | None, _option("Y", "The year to read, if a map has several.")] = None,
-    by: Annotated[str | None, _option("FIELD", "Also a stock for each value of a field.")] = None,
-    climate_zone: Annotated[str | None, _option("ZONE", "Such as tropical_wet.")] = None,
-    continent: Annotated[str | None, _option("NAME", "Such as south_america.")] = None,
-    ecological_zone: Annotated[str | None, _option("ZONE", "Such as tropical_rainforest.")] = None,
-    species_group: Annotated[str | None, _option("NAME", "For temperate roots: conifer.")] = None,
-    forest_agb: Annotated[str | None, _option("X", "Forest AGB in t/ha, for shrubs.")] = None,
-    root_shoot: Annotated[str | None, _option("X", "One root ratio, in place of IPCC's.")] = None,
-    pixel_correlation: Annotated[str | None, _option("X", "r in Eq. 23. Default: 0.01.")] = None,
-    carbon_fraction: Annotated[str | None, _option("X", "Default: 0.47.")] = None,
-    woody_min_agb: Annotated[str | None, _option("X", "Woody above this, with no mask.")] = None,
-    max_gap: Annotated[str | None, _option("X", "The largest gap to fill. Default: 2%.")] = None,
-    nodata_means: Annotated[str | None, _option("WHAT", "gap (the default) or non_woody.")] = None,
+    agb: Annotated[str, option("FILE", "Above-ground biomass in t/ha, or cci.")],
+    agb_se: Annotated[str, option("FILE", "Its standard error, or a share to assume: 15%.")],
+    land_cover: Annotated[str, option("FILE", "A map, worldcover, or a class: grassland.")],
+    woody_mask: Annotated[str | None, option("FILE", "1 where woody. Default: AGB > 0.")] = None,
+    year: Annotated[int | None, option("Y", "The year to read, if a map has several.")] = None,
+    by: Annotated[str | None, option("FIELD", "Also a stock for each value of a field.")] = None,
+    climate_zone: Annotated[str | None, option("ZONE", "Such as tropical_wet.")] = None,
+    continent: Annotated[str | None, option("NAME", "Such as south_america.")] = None,
+    ecological_zone: Annotated[str | None, option("ZONE", "Such as tropical_rainforest.")] = None,
+    species_group: Annotated[str | None, option("NAME", "For temperate roots: conifer.")] = None,
+    forest_agb: Annotated[str | None, option("X", "Forest AGB in t/ha, for shrubs.")] = None,
+    root_shoot: Annotated[str | None, option("X", "One root ratio, in place of IPCC's.")] = None,
+    pixel_correlation: Annotated[str | None, option("X", "r in Eq. 23. Default: 0.01.")] = None,
+    carbon_fraction: Annotated[str | None, option("X", "Default: 0.47.")] = None,
+    woody_min_agb: Annotated[str | None, option("X", "Woody above this, with no mask.")] = None,
+    max_gap: Annotated[str | None, option("X", "The largest gap to fill. Default: 2%.")] = None,
+    nodata_means: Annotated[str | None, option("WHAT", "gap (the default) or non_woody.")] = None,
     land_cover_classes: Annotated[
-        str | None, _option("LEGEND", "Another legend: '{1: grassland, 2: trees}'.")
+        str | None, option("LEGEND", "Another legend: '{1: grassland, 2: trees}'.")
     ] = None,
     propagate_roots: Annotated[
         bool, typer.Option("--propagate-roots", help="Let roots add uncertainty.")
@@ -64,7 +60,6 @@ def stock(
     from ers_pipeline.io.boundary import read_boundary
     from ers_pipeline.io.layers import Layers
     from ers_pipeline.io.maps import maps_of_year
-    from ers_pipeline.report.json_file import to_json
     from ers_pipeline.report.summaries.stocks import stock_summary
     from ers_pipeline.settings import Ecology, Parameters
     from ers_pipeline.stages.measure import stock as measure
@@ -102,7 +97,7 @@ def stock(
     with terminal.exit_status():
         if as_json:
             extra = {"defaults": list(map(asdict, result.defaults)), "warnings": result.warnings}
-            print(to_json(result.to_dict() | extra), end="")
+            terminal.print_json(result.to_dict() | extra)
         else:
             terminal.show(stock_summary(result))
     terminal.tell("Warning", result.warnings)

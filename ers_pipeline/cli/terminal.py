@@ -6,11 +6,12 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from ers_pipeline.errors import ClusterError, DownloadError, InputError, LedgerError
+from ers_pipeline.report.json_file import to_json
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -25,6 +26,10 @@ def show(summary: "RenderableType") -> None:
 
     _allow_any_letter()
     Console(highlight=False).print(summary)
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(to_json(document), end="")
 
 
 def say(line: str) -> None:

@@ -44,7 +44,6 @@ def verify(
     """
     from ers_pipeline.cli.ledger_tables import verification_summary
     from ers_pipeline.ledger.verify import verify as record_cycles
-    from ers_pipeline.report.json_file import to_json
 
     with terminal.exit_status():
         with working(scheduler) as progress:
@@ -60,7 +59,7 @@ def verify(
                 progress=progress,
             )
         if as_json:
-            print(to_json(done.to_dict()), end="")
+            terminal.print_json(done.to_dict())
         else:
             terminal.show(verification_summary(done))
     terminal.tell("Warning", done.warnings)
