@@ -1,19 +1,19 @@
 """`ers compare`"""
 
-import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from ers_pipeline.cli import terminal
+from ers_pipeline.cli.flags import as_flags, flag_value, reworded
 from ers_pipeline.cli.options import AsJson, Scheduler, Threads, option
-from ers_pipeline.cli.stock import flag_value
 from ers_pipeline.cli.working import working
 from ers_pipeline.errors import InputError
 
 SETTINGS = ("pixel_correlation", "carbon_fraction", "nodata_means")
-FLAGS = "|".join(["agb_se", "agb", "reference", "plots", "plot_m2", "year", "cell_m", *SETTINGS])
+KEYS = ("agb", "agb_se", "reference", "plots", "columns", "plot_m2", "year", "cell_m", *SETTINGS)
 
 
 def compare(
@@ -52,22 +52,20 @@ def compare(
     from ers_pipeline.validation import parse
     from ers_pipeline.workflows.compare.comparison import compare as judge
 
-    with terminal.exit_status(), working(scheduler) as progress:
-        try:
-            found = judge(
-                flag_value("SITE", site),
-                _reference(reference, _named("--column", column, "agb_t_ha=AGB"), plot_m2),
-                _maps("--agb", agb),
-                _maps("--agb-se", agb_se),
-                plots=flag_value("plots", plots),
-                year=context.params["year"],
-                cell_m=context.params["cell_m"],
-                parameters=parse(Parameters, {name: context.params[name] for name in SETTINGS}),
-                threads=threads,
-                progress=progress,
-            )
-        except InputError as error:
-            raise InputError(*map(_as_flags, error.problems)) from None
+    as_these_flags = partial(as_flags, keys=KEYS)
+    with terminal.exit_status(), working(scheduler) as progress, reworded(as_these_flags):
+        found = judge(
+            flag_value("SITE", site),
+            _reference(reference, _named("--column", column, "agb_t_ha=AGB"), plot_m2),
+            _maps("--agb", agb),
+            _maps("--agb-se", agb_se),
+            plots=flag_value("plots", plots),
+            year=context.params["year"],
+            cell_m=context.params["cell_m"],
+            parameters=parse(Parameters, {name: context.params[name] for name in SETTINGS}),
+            threads=threads,
+            progress=progress,
+        )
     with terminal.exit_status():
         if as_json:
             terminal.print_json(found.to_dict())
@@ -98,16 +96,3 @@ def _reference(reference: str, columns: dict[str, str], plot_m2: str | None) -> 
     if not flags:
         return given
     return {**given, **flags} if isinstance(given, Mapping) else {"path": given, **flags}
-
-
-def _as_flags(message: str) -> str:
-    """A message about keys, reworded for the flags of the same names.
-
-    >>> _as_flags("reference: map it with `columns`, or give `plot_m2`.")
-    '--reference: map it with --column, or give --plot-m2.'
-    """
-
-    def flag(found: re.Match[str]) -> str:
-        return "--" + (found[1] or found[2]).replace("_", "-")
-
-    return re.sub(rf"^({FLAGS})(?=: )|`({FLAGS})`", flag, message.replace("`columns`", "--column"))

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
+from ers_pipeline.cli.flags import flag_value
 from ers_pipeline.cli.options import AsJson
-from ers_pipeline.cli.stock import flag_value
 
 
 def init(

@@ -1,12 +1,15 @@
 """`ers inventory`"""
 
 import re
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ers_pipeline.cli import terminal
+from ers_pipeline.cli.flags import as_flags, flag_value, reworded
 from ers_pipeline.cli.options import AsJson, option
 from ers_pipeline.errors import InputError
 
@@ -68,13 +71,11 @@ def inventory(
     from ers_pipeline.workflows.plain import plain
 
     with terminal.exit_status():
-        try:
+        with reworded(partial(_as_flags, flags=context.params)):
             keys = _keys(context.params)
             request = parse(steps.Request, {key: keys[key] for key in steps.Request.model_fields})
             found = steps.inventory(request)
             layout = steps.layout(request, found)
-        except InputError as error:
-            raise InputError(*map(_as_flags, error.problems)) from None
         parts = [part for part in (found, layout) if part]
         warnings = [warning for part in parts for warning in part.warnings]
         if layout:
@@ -90,7 +91,7 @@ def inventory(
 
 
 def _keys(flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags, with each table as the mapping that a project file would give."""
+    """The flags, with each file as the mapping that a project file would give."""
     reading = {name: flags[name] for name in READING} | {"columns": _columns(flags["column"] or [])}
     shared = flags["table"] if flags["earlier_year"] else None
     tables = {
@@ -98,10 +99,11 @@ def _keys(flags: dict[str, Any]) -> dict[str, Any]:
         "earlier": (flags["earlier"] or shared, flags["earlier_year"]),
         "check": (flags["check"], flags["year"]),
     }
-    return flags | {
+    files = {
         key: None if path is None else {"path": path, "year": year, **reading}
         for key, (path, year) in tables.items()
     }
+    return flags | files | {"site": flag_value("site", flags["site"])}
 
 
 def _columns(pairs: list[str]) -> dict[str, str]:
@@ -114,17 +116,11 @@ def _columns(pairs: list[str]) -> dict[str, str]:
     return columns
 
 
-def _as_flags(message: str) -> str:
-    """A message about keys, reworded for the flags of the same names.
+def _as_flags(message: str, flags: Iterable[str]) -> str:
+    """A table's setting is a flag too.
 
-    >>> _as_flags("table.plot_m2: map it with `columns`, or give `decimal: point` or `plot_m2`.")
-    '--plot-m2: map it with --column, or give --decimal point or --plot-m2.'
+    >>> _as_flags("table.plot_m2: give `decimal: point`.", ["table", "plot_m2", "decimal"])
+    '--plot-m2: give --decimal point.'
     """
-
-    def flag(name: str) -> str:
-        return "--column" if name == "columns" else "--" + name.replace("_", "-")
-
-    key = r"^(?:(?:table|earlier|check)\.)?(\w+)(?=: )"
-    message = re.sub(key, lambda found: flag(found[1]), message)
-    quoted = r"`(\w+)(?::( \w+))?`"
-    return re.sub(quoted, lambda found: flag(found[1]) + (found[2] or ""), message)
+    message = re.sub(r"^(table|earlier|check)\.(?=\w+: )", "", message)
+    return as_flags(message, [*flags, "columns"])

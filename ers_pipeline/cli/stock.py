@@ -1,18 +1,18 @@
 """`ers stock`"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 from ers_pipeline.cli import terminal
+from ers_pipeline.cli.flags import as_flags, flag_of, flag_value, reworded
 from ers_pipeline.cli.options import AsJson, Scheduler, Threads, option
 from ers_pipeline.cli.working import working
-from ers_pipeline.errors import InputError, Problems, blame
-
-FILE_KEYS = "path|crs|band|variable|scale|offset|nodata|units"
+from ers_pipeline.errors import Problems, blame
 
 
 def stock(
@@ -69,31 +69,27 @@ def stock(
     def flags(names: Iterable[str]) -> dict[str, Any]:
         return {name: flag_value(name, context.params.get(name)) for name in names}
 
-    with terminal.exit_status(), working(scheduler) as progress:
-        try:
-            with Problems() as problems:
-                with problems.collect():
-                    ecology = parse(Ecology, flags(Ecology.model_fields))
-                with problems.collect():
-                    parameters = parse(Parameters, flags(Parameters.model_fields))
-                with problems.collect():
-                    boundary = read_boundary(flag_value("SITE", site))
-                with problems.collect():
-                    with blame("year"):
-                        year = parse(Year | None, year)
-                    layers = parse(Layers, flags(Layers.model_fields))
-                    if not problems.found:
-                        layers, notes = open_layers(layers, boundary, year, progress)
-                    if is_local(layers) or not problems.found:
-                        maps = maps_of_year(layers, year, undated_year=year)
-            result = measure(
-                boundary, maps, ecology, parameters, by=by, threads=threads, progress=progress
-            )
-            result = replace(result, warnings=(*notes, *result.warnings))
-        except InputError as error:
-            raise InputError(
-                *(_as_flags(text, context.params) for text in error.problems)
-            ) from None
+    as_these_flags = partial(_as_flags, keys=context.params)
+    with terminal.exit_status(), working(scheduler) as progress, reworded(as_these_flags):
+        with Problems() as problems:
+            with problems.collect():
+                ecology = parse(Ecology, flags(Ecology.model_fields))
+            with problems.collect():
+                parameters = parse(Parameters, flags(Parameters.model_fields))
+            with problems.collect():
+                boundary = read_boundary(flag_value("SITE", site))
+            with problems.collect():
+                with blame("year"):
+                    year = parse(Year | None, year)
+                layers = parse(Layers, flags(Layers.model_fields))
+                if not problems.found:
+                    layers, notes = open_layers(layers, boundary, year, progress)
+                if is_local(layers) or not problems.found:
+                    maps = maps_of_year(layers, year, undated_year=year)
+        result = measure(
+            boundary, maps, ecology, parameters, by=by, threads=threads, progress=progress
+        )
+        result = replace(result, warnings=(*notes, *result.warnings))
     with terminal.exit_status():
         if as_json:
             extra = {"defaults": list(map(asdict, result.defaults)), "warnings": result.warnings}
@@ -103,29 +99,14 @@ def stock(
     terminal.tell("Warning", result.warnings)
 
 
-def flag_value(name: str, given: object) -> object:
-    """A flag's text, or the mapping or list that it spells in YAML."""
-    from ers_pipeline.project.text import parse_yaml
+def _as_flags(message: str, keys: Collection[str]) -> str:
+    """Also for keys that stand unquoted in a sentence, unless they could be plain words.
 
-    if isinstance(given, str) and given[:1] + given[-1:] in ("{}", "[]"):
-        with blame(name):
-            return parse_yaml(given)
-    return given
-
-
-def _as_flags(message: str, names: Iterable[str]) -> str:
-    """A message about project-file keys, reworded for the flags of the same names.
-
-    >>> _as_flags("agb: agb.tif needs `max_gap: 5%` or max_gap.", ["agb", "max_gap"])
-    '--agb: agb.tif needs `--max-gap 5%` or --max-gap.'
+    >>> _as_flags("agb: the agb needs max_gap.", ["agb", "max_gap"])
+    '--agb: the agb needs --max-gap.'
     """
-    for name in names:
-        flag = "--" + name.replace("_", "-")
-        message = re.sub(
-            rf"^{name}(?=: |\[|\.({FILE_KEYS}): )|(?<=`){name}(?=`)",
-            flag,
-            message,
-        ).replace(f"`{name}: ", f"`{flag} ")
-        if "_" in name or name == "continent":
-            message = re.sub(rf"(?<=[ `]){name}(?=[ ,;`]|\.( |$))", flag, message)
+    message = as_flags(message, keys)
+    for key in keys:
+        if "_" in key or key == "continent":
+            message = re.sub(rf"(?<=[ `]){key}(?=[ ,;`]|\.( |$))", flag_of(key), message)
     return message

@@ -191,6 +191,17 @@ def test_a_first_sample_follows_equation_15_and_falls_evenly(files, inventory):
     assert (points.geometry.y > -300).mean() == approx(0.3, abs=0.05)
 
 
+def test_a_site_takes_the_settings_that_its_message_asks_for(files, ers, inventory):
+    outside = pixels(20, 0, 30, 10).exterior
+    files.boundary("site.gpkg", shapely.Polygon(pixels(0, 0, 10, 10).exterior, [outside]))
+
+    refused = ers("inventory", "--site", "site.gpkg", "--plot-m2", 100)
+    found = inventory("--site", "{path: site.gpkg, stray_holes: land}", "--plot-m2", 100)
+
+    assert "`stray_holes: land`" in refused.stderr
+    assert len(found["locations"]) == 200 * 10_000 * 0.005 / 100
+
+
 def test_locations_never_replace_the_users_own_plots(files, ers):
     site = files.boundary("plots.gpkg", pixels(0, 0, 10, 10))
     before = site.read_bytes()
