@@ -8,6 +8,7 @@ from rich.text import Text
 from ers_pipeline.ledger.audit import Audit
 from ers_pipeline.ledger.verify import Verification
 from ers_pipeline.report.summaries.cycles import cycle_tables
+from ers_pipeline.report.summaries.table import text
 
 
 def verification_summary(done: Verification) -> Group:
@@ -21,7 +22,7 @@ def verification_summary(done: Verification) -> Group:
         label = "PRUs (provisional)" if done.provisional else "PRUs"
         lines.append(f"{label}: {done.certification['pru']:,.2f}")
     lines += [f"Provisional for good, as it has lacked {evidence}" for evidence in done.missing]
-    return Group(*map(Text, lines), *cycle_tables(done.cycles, done.provisional), _head(done.head))
+    return Group(*map(text, lines), *cycle_tables(done.cycles, done.provisional), _head(done.head))
 
 
 def audit_summary(found: Audit) -> Group:
@@ -31,8 +32,8 @@ def audit_summary(found: Audit) -> Group:
     ]
     if found.provisional:
         lines.append("The ledger is provisional.")
-    advice = Text("Publish it. Only --head with it shows that no newer record has been removed.")
-    return Group(*map(Text, lines), _head(found.head), advice)
+    advice = text("Publish it. Only --head with it shows that no newer record has been removed.")
+    return Group(*map(text, lines), _head(found.head), advice)
 
 
 def _head(digest: str | None) -> Text:

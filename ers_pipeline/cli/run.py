@@ -12,8 +12,6 @@ from ers_pipeline.cli.options import AsJson, Rasters, Scheduler, Threads
 from ers_pipeline.cli.working import working
 
 if TYPE_CHECKING:
-    from rich.table import Table
-
     from ers_pipeline.portfolio import Entry
     from ers_pipeline.workflows.result import Result
 
@@ -72,45 +70,13 @@ def _show_project(result: "Result", as_json: bool) -> None:
 
 
 def _show_portfolio(entries: list["Entry"], as_json: bool) -> None:
+    from ers_pipeline.cli.portfolio_table import portfolio_table
 
     warnings = [f"{entry.project}: {text}" for entry in entries for text in entry.warnings]
     with terminal.exit_status():
         if as_json:
             terminal.print_json({"projects": [*map(asdict, entries)], "warnings": warnings})
         else:
-            terminal.show(_portfolio_table(entries))
+            terminal.show(portfolio_table(entries))
     terminal.tell("Warning", warnings)
     terminal.tell("Error", [f"{e.project}: {text}" for e in entries for text in e.errors])
-
-
-def _portfolio_table(entries: list["Entry"]) -> "Table":
-    from rich.text import Text
-
-    from ers_pipeline.report.summaries.table import figure_table
-
-    columns = {
-        "PRUs": "pru",
-        "Issuable": "issuable",
-        "VERs": "gold_standard_vers",
-        "Planned": "gold_standard_planned_units",
-        "BioCarbon": "biocarbon_issuable",
-    }
-    shown = {
-        heading: key
-        for heading, key in columns.items()
-        if any(getattr(entry, key) is not None for entry in entries)
-    }
-    table = figure_table("Project", *shown, "")
-    for entry in entries:
-        figures = [getattr(entry, key) for key in shown.values()]
-        notes = {
-            "failed": entry.status,
-            "reversal": entry.reversal,
-            "provisional": entry.provisional,
-        }
-        table.add_row(
-            Text(terminal.plain(Path(entry.output).name)),
-            *("" if figure is None else f"{figure:,.0f}" for figure in figures),
-            ", ".join(note for note, applies in notes.items() if applies),
-        )
-    return table

@@ -1,7 +1,6 @@
 """What the commands print: results on standard output, everything else on standard error."""
 
 import io
-import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -12,13 +11,13 @@ import typer
 
 from ers_pipeline.errors import ClusterError, DownloadError, InputError, LedgerError
 from ers_pipeline.report.json_file import to_json
+from ers_pipeline.report.words import printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 FAILED, BAD_INPUT = 1, 2
 SECONDS_BETWEEN_LOG_LINES = 5.0
-CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def show(summary: "RenderableType") -> None:
@@ -34,7 +33,7 @@ def print_json(document: dict[str, Any]) -> None:
 
 def say(line: str) -> None:
     _allow_any_letter()
-    print(plain(line))
+    print(printable(line))
 
 
 def _allow_any_letter() -> None:
@@ -46,16 +45,7 @@ def tell(kind: str, messages: Iterable[str]) -> None:
     """One message to a line, unwrapped, so that logs can be searched."""
     for message in messages:
         label = typer.style(f"{kind}:", fg="red" if kind == "Error" else "yellow", bold=True)
-        typer.echo(f"{label} {plain(message)}", err=True)
-
-
-def plain(text: str) -> str:
-    r"""Text from a file or a server, with nothing left in it that a terminal would obey.
-
-    >>> print(plain("site\x1b[2J"))
-    site\x1b[2J
-    """
-    return CONTROL_CHARACTER.sub(lambda found: repr(found[0])[1:-1], text)
+        typer.echo(f"{label} {printable(message)}", err=True)
 
 
 @contextmanager
@@ -93,7 +83,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
     ) as bar:
         task = bar.add_task("Opening the inputs", total=None)
         yield lambda name, done, total: bar.update(
-            task, description=f"Working on {plain(name)}", completed=done, total=total
+            task, description=f"Working on {printable(name)}", completed=done, total=total
         )
 
 
@@ -104,6 +94,6 @@ def _log_lines() -> Callable[[str, int, int], None]:
         nonlocal last_line
         if time.monotonic() - last_line >= SECONDS_BETWEEN_LOG_LINES:
             last_line = time.monotonic()
-            typer.echo(f"Working on {plain(name)}: {done} of {total} parts", err=True)
+            typer.echo(f"Working on {printable(name)}: {done} of {total} parts", err=True)
 
     return log

@@ -82,9 +82,11 @@ def test_a_figure_that_the_formulas_do_not_give_is_counted(result, path):
         ("http://localhost/", "http://localhost/"),
         ("<r>&</r>", "<r>&</r> "),
         ("a\x1b[2J\ufffe", r"a\x1b[2J\ufffe"),
+        ("Côte\u00a0Nord\u3000a\u200cb", "Côte\u00a0Nord\u3000a\u200cb"),
+        ("a\u202eb", r"a\u202eb"),
         ("é" * 40_000, "é" * 2000),
     ],
-    ids=["formula", "array", "link", "markup", "control", "long"],
+    ids=["formula", "array", "link", "markup", "control", "spaces", "reversed", "long"],
 )
 def test_names_stay_text(files, path, name, shown):
     stratum = {"name": "hills", "area_ha": 100, "tree_agb": {2020: 0, 2025: 40}}

@@ -2,10 +2,9 @@
 
 from rich.console import Group
 from rich.table import Table
-from rich.text import Text
 
-from ers_pipeline.report.summaries.table import figure_table
-from ers_pipeline.report.words import percent, printable
+from ers_pipeline.report.summaries.table import figure_table, text
+from ers_pipeline.report.words import percent
 from ers_pipeline.workflows.compare.result import Comparison
 
 
@@ -13,12 +12,12 @@ def comparison_summary(found: Comparison) -> Group:
     support = found.support
     size = f" of {support.cell_ha:,.4g} ha" if support.cell_ha else ""
     against = (
-        f"Against {printable(found.reference)}, on {support.count:,} {support.kind}{size}: "
+        f"Against {found.reference}, on {support.count:,} {support.kind}{size}: "
         f"{support.area_ha:,.2f} ha, with {support.agb_t:,.0f} t of AGB, or "
         f"{support.mean_t_ha:,.1f} t/ha"
     )
-    site = Text(f"The whole site, {found.site_ha:,.2f} ha")
-    return Group(site, _over_site(found), Text(against), _on_support(found))
+    site = text(f"The whole site, {found.site_ha:,.2f} ha")
+    return Group(site, _over_site(found), text(against), _on_support(found))
 
 
 def _over_site(found: Comparison) -> Table:
@@ -26,7 +25,7 @@ def _over_site(found: Comparison) -> Table:
     for own in found.providers:
         error = "-" if own.site_se_t is None else f"{own.site_se_t:,.1f}"
         figures = percent(own.site_coverage), f"{own.site_agb_t:,.0f}", error
-        table.add_row(Text(printable(own.name)), *figures)
+        table.add_row(text(own.name), *figures)
     return table
 
 
@@ -35,7 +34,7 @@ def _on_support(found: Comparison) -> Table:
     table = figure_table("Provider", *headings)
     for own in found.providers:
         table.add_row(
-            Text(printable(own.name)),
+            text(own.name),
             f"{own.agb_t:,.0f}",
             f"{own.bias_t_ha:+z,.1f}",
             percent(own.relative_bias),

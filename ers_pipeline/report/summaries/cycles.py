@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.console import RenderableType
-from rich.text import Text
 
-from ers_pipeline.report.summaries.table import figure_table
+from ers_pipeline.report.summaries.table import figure_table, text
 
 CYCLES_ACROSS = 4
 CYCLE_ROWS = {
@@ -39,7 +38,7 @@ def cycle_tables(
             table.add_row("  so far, of the PRUs", *(f"{c['share_of_pru']:.1%}" for c in shown))
         yield table
     for event in (event for cycle in cycles for event in cycle["loss_events"]):
-        yield Text(
+        yield text(
             f"Loss event {event['name']}, {event['before']} to {event['after']}: "
             f"{event['change_tco2e']:,.2f} tCO2e on {event['area_ha']:,.2f} ha"
         )

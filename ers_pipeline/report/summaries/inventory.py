@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from rich.console import Group, RenderableType
 from rich.table import Table
-from rich.text import Text
 
-from ers_pipeline.report.summaries.table import figure_table
-from ers_pipeline.report.words import percent, printable
+from ers_pipeline.report.summaries.table import figure_table, text
+from ers_pipeline.report.words import percent
 from ers_pipeline.workflows.inventory.result import Audit, Change, Inventory
 
 MOST_NAMES = 40
@@ -24,7 +23,7 @@ def inventory_summary(found: Inventory) -> Group:
         *(
             _audit(found.check)
             if found.check
-            else [Text(f"Plots to measure again: {', '.join(names[:MOST_NAMES])}{more}")]
+            else [text(f"Plots to measure again: {', '.join(names[:MOST_NAMES])}{more}")]
         ),
     )
 
@@ -55,7 +54,7 @@ def _strata(found: Inventory) -> Table:
     table = figure_table("Stratum", *headings, "Needed,\nGold Standard", "Needed,\nBioCarbon")
     for row in found.strata:
         table.add_row(
-            Text(printable(row.stratum or "")),
+            text(row.stratum or ""),
             f"{row.area_ha:,.2f}",
             f"{row.plots:,}",
             f"{row.mean:,.2f}",
@@ -80,11 +79,11 @@ def _audit(audit: Audit) -> Iterator[RenderableType]:
     table = figure_table("Measured again", "First", "Second", "Difference", "")
     for row in audit.plots:
         figures = f"{row.first:,.2f}", f"{row.second:,.2f}", percent(row.difference)
-        table.add_row(Text(_name(row.stratum, row.plot)), *figures, "" if row.passed else "over 5%")
+        table.add_row(text(_name(row.stratum, row.plot)), *figures, "" if row.passed else "over 5%")
     yield table
     verdict = "passed" if audit.passed else "failed"
-    yield Text(f"The check of {percent(audit.share)} of the plots {verdict}.", "bold")
+    yield text(f"The check of {percent(audit.share)} of the plots {verdict}.", "bold")
 
 
 def _name(stratum: str | None, plot: str) -> str:
-    return printable(f"{plot} ({stratum})" if stratum else plot)
+    return f"{plot} ({stratum})" if stratum else plot

@@ -2,20 +2,19 @@
 
 from rich.console import Group, RenderableType
 from rich.table import Table
-from rich.text import Text
 
 from ers_pipeline.report.summaries.baseline import baseline_tables
 from ers_pipeline.report.summaries.cycles import cycle_tables
 from ers_pipeline.report.summaries.standards import standards_summary
 from ers_pipeline.report.summaries.stocks import stock_table
-from ers_pipeline.report.summaries.table import figure_table
+from ers_pipeline.report.summaries.table import figure_table, text
 from ers_pipeline.workflows.certification import Certification
 from ers_pipeline.workflows.plain import plain
 from ers_pipeline.workflows.result import Result
 
 
 def result_summary(result: Result) -> Group:
-    parts: list[RenderableType] = [Text(result.name, "bold")]
+    parts: list[RenderableType] = [text(result.name, "bold")]
     if certified := result.certification:
         parts += [
             stock_table({"Restoration": certified.restoration, "Reference": certified.reference}),
@@ -25,7 +24,7 @@ def result_summary(result: Result) -> Group:
         parts += baseline_tables(result.baseline)
     parts += cycle_tables(plain(result.cycles or ()), is_provisional=bool(result.missing))
     if result.certification or result.cycles:
-        parts += [Text(f"Missing evidence: {evidence}") for evidence in result.missing]
+        parts += [text(f"Missing evidence: {evidence}") for evidence in result.missing]
     return Group(*parts, *standards_summary(result))
 
 

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from rich.console import RenderableType
 from rich.table import Table
-from rich.text import Text
 
 from ers_pipeline.report.rows import COMPARED, PERIOD_ROWS, REASONS
-from ers_pipeline.report.summaries.table import figure_table
-from ers_pipeline.report.words import percent, printable
+from ers_pipeline.report.summaries.table import figure_table, text
+from ers_pipeline.report.words import percent
 from ers_pipeline.workflows.biocarbon.result import BioCarbon, StratumFigures
 from ers_pipeline.workflows.gold_standard.result import GoldStandard, UnitFigures
 from ers_pipeline.workflows.result import Result
@@ -46,7 +45,7 @@ def _gold_standard(gold: GoldStandard) -> Iterator[RenderableType]:
 
 def _biocarbon(biocarbon: BioCarbon) -> Iterator[RenderableType]:
     if not biocarbon.periods:
-        yield Text("BioCarbon BCR0001: no period has ended yet.")
+        yield text("BioCarbon BCR0001: no period has ended yet.")
     for first in range(0, len(biocarbon.periods), PERIODS_ACROSS):
         shown = biocarbon.periods[first : first + PERIODS_ACROSS]
         table = figure_table(
@@ -66,7 +65,7 @@ def _biocarbon(biocarbon: BioCarbon) -> Iterator[RenderableType]:
 def _lands(lands: Lands, missing: Sequence[str]) -> Iterator[RenderableType]:
     yield from _eligibility(lands)
     yield from _both_sources(lands)
-    yield from (Text(f"Missing evidence: {printable(evidence)}") for evidence in missing)
+    yield from (text(f"Missing evidence: {evidence}") for evidence in missing)
 
 
 def _eligibility(lands: Lands) -> Iterator[Table]:
@@ -88,14 +87,14 @@ def _both_sources(lands: Lands) -> Iterator[RenderableType]:
             for year in sorted({year for year, _ in found}):
                 pair = (found.get((year, source)) for source in SOURCES)
                 cells = [f"{m.agb_t_ha:,.2f} +/- {percent(m.margin)}" if m else "" for m in pair]
-                rows.append((Text(printable(land.name)), str(year), *cells))
+                rows.append((text(land.name), str(year), *cells))
     if rows:
         table = figure_table("Tree AGB, t/ha", "Year", *SOURCES.values())
         for row in rows[:MOST_ROWS]:
             table.add_row(*row)
         yield table
     if len(rows) > MOST_ROWS:
-        yield Text(f"{len(rows) - MOST_ROWS:,} more measurements are listed with --json.")
+        yield text(f"{len(rows) - MOST_ROWS:,} more measurements are listed with --json.")
 
 
 def _side_by_side(standards: Sequence[Standard]) -> Table:

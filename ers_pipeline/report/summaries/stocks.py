@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ers_pipeline.report.summaries.table import figure_table
+from ers_pipeline.report.summaries.table import figure_table, text
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables import Default
 
@@ -58,14 +58,14 @@ def _parcels(parcels: tuple[Stock, ...]) -> Iterator[RenderableType]:
     table = figure_table("Parcel", *PARCEL_COLUMNS.values())
     for parcel in parcels[:MOST_PARCELS]:
         figures = (f"{getattr(parcel, key):,.2f}" for key in PARCEL_COLUMNS)
-        table.add_row(Text(str(parcel.id)), *figures)
+        table.add_row(text(str(parcel.id)), *figures)
     yield table
     if len(parcels) > MOST_PARCELS:
-        yield Text(f"{len(parcels) - MOST_PARCELS:,} more parcels are listed with --json.")
+        yield text(f"{len(parcels) - MOST_PARCELS:,} more parcels are listed with --json.")
 
 
 def _defaults(defaults: tuple[Default, ...]) -> Iterator[Text]:
     if defaults:
-        yield Text("Defaults used (--json gives their sources):")
+        yield text("Defaults used (--json gives their sources):")
     for default in defaults:
-        yield Text(f"  {default.name}: {default.value:.4g}")
+        yield text(f"  {default.name}: {default.value:.4g}")

@@ -1,7 +1,10 @@
-"""The look that all tables in a terminal share."""
+"""What all tables and lines in a terminal are made of."""
 
 from rich import box
 from rich.table import Table
+from rich.text import Text
+
+from ers_pipeline.report.words import printable
 
 
 def figure_table(first: str, *figures: str) -> Table:
@@ -10,3 +13,8 @@ def figure_table(first: str, *figures: str) -> Table:
     for heading in figures:
         table.add_column(heading, justify="right", overflow="fold")
     return table
+
+
+def text(words: str, style: str = "") -> Text:
+    """Words that may hold a user's: neither rich nor the terminal finds a command in them."""
+    return Text(printable(words), style)

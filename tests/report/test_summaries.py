@@ -1,0 +1,38 @@
+"""The tables that the commands print."""
+
+import io
+from dataclasses import replace
+
+from rich.console import Console
+
+from ers_pipeline.report.summaries.result import result_summary
+from ers_pipeline.report.summaries.stocks import stock_summary
+from tests.synthetic import frame, pixels, stock
+
+NAME, SHOWN = "[red]a\u00a0b\x1b[2J", "[red]a\u00a0b\\x1b[2J"
+
+
+def printed(summary):
+    file = io.StringIO()
+    Console(file=file, width=120).print(summary)
+    return file.getvalue()
+
+
+def test_a_parcels_name_stays_text(files):
+    site = frame(pixels(0, 0, 1, 1), parcel=[NAME])
+
+    measured = stock(site, files.raster("agb.tif", [[40]]), by="parcel")
+
+    assert SHOWN in printed(stock_summary(measured))
+
+
+def test_so_do_the_names_in_a_project(result):
+    baseline = replace(
+        result.baseline,
+        removed=(replace(result.baseline.removed[0], rule=NAME),),
+        balance=(replace(result.baseline.balance[0], indicator=NAME),),
+    )
+
+    said = printed(result_summary(replace(result, name=NAME, baseline=baseline, missing=(NAME,))))
+
+    assert said.count(SHOWN) == 4
