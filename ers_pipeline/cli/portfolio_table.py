@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rich.table import Table
 
+from ers_pipeline.methods.series import whole_units
 from ers_pipeline.portfolio import Entry
 from ers_pipeline.report.summaries.table import figure_table, text
 
@@ -33,7 +34,7 @@ def portfolio_table(entries: Sequence[Entry]) -> Table:
         }
         table.add_row(
             text(Path(entry.output).name),
-            *("" if figure is None else f"{figure:,.0f}" for figure in figures),
+            *("" if figure is None else f"{whole_units(figure):,}" for figure in figures),
             ", ".join(note for note, applies in notes.items() if applies),
         )
     return table

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from rich.console import Console
 
+from ers_pipeline.cli.portfolio_table import portfolio_table
+from ers_pipeline.portfolio import Entry
 from ers_pipeline.report.summaries.result import result_summary
 from ers_pipeline.report.summaries.stocks import stock_summary
 from tests.synthetic import frame, pixels, stock
@@ -36,3 +38,9 @@ def test_so_do_the_names_in_a_project(result):
     said = printed(result_summary(replace(result, name=NAME, baseline=baseline, missing=(NAME,))))
 
     assert said.count(SHOWN) == 4
+
+
+def test_a_portfolios_prus_are_rounded_down_as_in_each_report():
+    entry = Entry("north.yaml", "north", status=0, pru=1999.9)
+
+    assert printed(portfolio_table([entry])).split()[-2:] == ["north", "1,999"]
