@@ -42,7 +42,7 @@ CYCLE = (
     Figure("site_split.non_woody_tco2e", " from default grass and shrubs", "", True),
     Figure("site_split.root_jump_tco2e", " from the jump of the root ratio", "", True),
     Figure("change_conservative_tco2e", "Conservative change", "22"),
-    Figure("leakage_tco2e", "Leakage"),
+    Figure("leakage_tco2e", "Leakage", "12, 16"),
     Figure("leakage.hosting_tco2e", " in hosting areas", "16", True),
     Figure("leakage.pre_submission_tco2e", " before submission", "12", True),
     Figure("baseline_tco2e", "Baseline", "19"),

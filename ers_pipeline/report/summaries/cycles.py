@@ -11,7 +11,7 @@ CYCLES_ACROSS = 4
 CYCLE_ROWS = {
     "change_tco2e": ("Change in stock", "18"),
     "change_conservative_tco2e": ("Conservative change", "22"),
-    "leakage_tco2e": ("Leakage", "16"),
+    "leakage_tco2e": ("Leakage", "12, 16"),
     "baseline_tco2e": ("Baseline", "19"),
     "baseline_se_tco2e": ("  standard error", ""),
     "vru": ("VRUs", "21"),
