@@ -125,6 +125,17 @@ def test_a_project_with_no_units_says_so(files, path):
     assert any("no units yet" in str(value) for value in cells(path).values())
 
 
+def test_a_project_under_biocarbon_alone_lacks_no_evidence_for_ers(files, path):
+    stratum = {"area_ha": 100, "tree_agb": {2020: 0, 2025: 40}}
+    result = planted.run(files, biocarbon={"strata": [stratum]})
+
+    write_workbook(result, path)
+
+    said = set(cells(path).values())
+    assert result.missing
+    assert said & {*result.missing, *result.biocarbon.missing} == set(result.biocarbon.missing)
+
+
 def test_maps_of_carbon_are_said_to_need_another_run(files, path):
     layers = {"agb": {"path": "agb_{year}.tif", "units": "tc_ha"}}
     history = History(files)

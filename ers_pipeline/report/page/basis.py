@@ -24,16 +24,6 @@ def warnings_and_assumptions(
     return [note for note in notes if not note.startswith(ASSUMPTION)], assumptions
 
 
-def missing_evidence(document: Json) -> Iterator[tuple[str, str]]:
-    """Each piece, with the standard that asks for it."""
-    parts = {"Gold Standard": document.get("gold_standard"), "BioCarbon": document.get("biocarbon")}
-    if {"certification", "cycles"} & document.keys() or not any(parts.values()):
-        parts = {"ERS M001": document} | parts
-    for standard, part in parts.items():
-        if part and part["missing"]:
-            yield standard, "; ".join(part["missing"])
-
-
 def input_tables(provenance: Json) -> Iterator[Table]:
     if sources := provenance.get("sources"):
         keys = "name", "version", "licence", "attribution", "address"

@@ -6,6 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from ers_pipeline.report.atomic import replacing
+from ers_pipeline.report.evidence import missing_evidence
 from ers_pipeline.report.page import basis, charts, ers_tables, standard_tables
 from ers_pipeline.report.page.area_maps import controls_map, sites_map
 from ers_pipeline.report.page.canvas import HEIGHT, WIDTH
@@ -25,7 +26,7 @@ def write_report(result: Result, ground: Ground, pictures: SitePictures, path: P
         result=document,
         site=ground.context.site,
         units=list(units_of(document)),
-        missing=list(basis.missing_evidence(document)),
+        missing=missing_evidence(result),
         warnings=warnings,
         assumptions=assumptions,
         maps=_maps(result, ground, pictures),

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ers_pipeline.report.atomic import replacing
+from ers_pipeline.report.evidence import missing_evidence
 from ers_pipeline.report.workbook.biocarbon.periods import add_biocarbon
 from ers_pipeline.report.workbook.book import Book
 from ers_pipeline.report.workbook.checks import add_checks
@@ -44,8 +45,7 @@ def _build(result: Result) -> Book:
 
 
 def _explain(book: Book, result: Result, context: Context) -> None:
-    standards = result, result.gold_standard, result.biocarbon
-    missing = [lack for standard in standards if standard for lack in standard.missing]
+    missing = [lack for lacks in missing_evidence(result).values() for lack in lacks]
     remarks = {
         "How to read it": (*GUIDE, *_limits(context)),
         "Missing evidence, without which the units are provisional": missing,
