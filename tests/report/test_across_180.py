@@ -1,11 +1,12 @@
 import geopandas
 import numpy as np
 import pytest
+import rasterio
 import shapely
 from pytest import approx
 
 import ers_pipeline as ers
-from ers_pipeline.report.plot_files import write_baseline
+from ers_pipeline.report.outputs import write_outputs
 from tests.synthetic import Files
 
 SITE = shapely.box(179.997, -10.018, 180.003, -10.012)
@@ -17,9 +18,10 @@ def project(tmp_path_factory):
     for name, value in (("agb", 50), ("clay", 20), ("loss", 23)):
         files.raster(f"{name}.tif", np.full((30, 30), value), 4326, 0.001, (179.985, -10))
     files.boundary("site.gpkg", SITE, 4326)
+    files.boundary("reference.gpkg", shapely.box(-179.99, -10.018, -179.988, -10.012), 4326)
     return files.project(
         start_year=2020,
-        sites={"restoration": "site.gpkg"},
+        sites={"restoration": "site.gpkg", "reference": "reference.gpkg"},
         layers={"agb": {2020: "agb.tif"}, "agb_se": "10%", "land_cover": "bare"},
         parameters={"root_shoot": 0.25},
         leakage={"belt_km": 0.2},
@@ -28,10 +30,26 @@ def project(tmp_path_factory):
     )
 
 
-def test_clusters_do_not_wrap_around_the_world(project, tmp_path):
-    write_baseline(ers.run(project), tmp_path)
+@pytest.fixture(scope="module")
+def folder(project):
+    write_outputs(ers.run(project), project.parent / "results", rasters=True)
+    return project.parent / "results"
 
-    clusters = geopandas.read_file(tmp_path / "clusters.gpkg")
+
+def test_every_layer_lies_beside_the_rasters(folder):
+    with rasterio.open(folder / "rasters" / "biomass_2020.tif") as file:
+        around = shapely.box(*file.bounds).buffer(0.02)
+
+    files = [*folder.glob("*.gpkg"), folder / "control_plots.zip"]
+
+    assert len(files) == 4
+    for path in files:
+        for layer in geopandas.list_layers(path).name:
+            assert geopandas.read_file(path, layer=layer).within(around).all(), layer
+
+
+def test_clusters_do_not_wrap_around_the_world(folder):
+    clusters = geopandas.read_file(folder / "clusters.gpkg")
 
     assert clusters.union_all().area == approx(SITE.area, rel=1e-3)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from geopandas import GeoDataFrame
 
 from ers_pipeline.io.geodesy import WGS84
+from ers_pipeline.report.gis.longitudes import beside
 from ers_pipeline.report.vector_files import write_geopackage
 from ers_pipeline.workflows.biocarbon.result import StratumFigures
 from ers_pipeline.workflows.gold_standard.result import UnitFigures
@@ -18,7 +19,8 @@ def write_eligibility(result: Result, folder: Path) -> None:
         "gold_standard": result.gold_standard.modelling_units if result.gold_standard else (),
         "biocarbon": result.biocarbon.strata if result.biocarbon else (),
     }
-    layers = {}
+    assert result.context is not None
+    site, layers = result.context.site, {}
     for standard, lands in checked.items():
         rows = [
             (land.name, status, getattr(land.eligibility, f"{status}_ha"), shape)
@@ -28,6 +30,6 @@ def write_eligibility(result: Result, folder: Path) -> None:
         ]
         if rows:
             columns = ["name", "status", "area_ha", "geometry"]
-            layers[standard] = GeoDataFrame(rows, columns=columns, crs=WGS84)
+            layers[standard] = beside(site, GeoDataFrame(rows, columns=columns, crs=WGS84))
     if layers:
         write_geopackage(layers, folder / "eligibility.gpkg")

@@ -8,6 +8,7 @@ from pandas import DataFrame, concat
 from pandas.api.types import is_numeric_dtype
 
 from ers_pipeline.io.polygons import move
+from ers_pipeline.report.gis.longitudes import beside
 from ers_pipeline.report.vector_files import write_geopackage
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.on_the_ground import Ground
@@ -28,7 +29,7 @@ def write_sites(ground: Ground, path: Path) -> None:
     if len(ground.sample):
         plots, numbers = move(ground.sample, belt.crs, crs), range(1, len(ground.sample) + 1)
         layers["sample_plots"] = GeoDataFrame({"plot": numbers}, geometry=plots, crs=crs)
-    write_geopackage(layers, path)
+    write_geopackage({name: beside(context.site, rows) for name, rows in layers.items()}, path)
 
 
 def _sites(context: Context) -> GeoDataFrame:
