@@ -34,9 +34,11 @@ STYLES: dict[str, dict[str, Any]] = {
     "formula": FIGURE,
     "input": FIGURE | {"font_color": "#0000C0", "bg_color": "#FFF8DC"},
 }
-NUMBER_FORMATS = {"units": "#,##0", "count": "#,##0", "true/false": TRUTH} | dict.fromkeys(
-    ["share", "ratio"], "0.0000"
-)
+NUMBER_FORMATS = {
+    **dict.fromkeys(["units", "count"], "#,##0"),
+    **dict.fromkeys(["share", "ratio", "t/m³", "tCO2e/kg"], "0.0000"),
+    "true/false": TRUTH,
+}
 
 
 def draw(sheets: Sequence[Sheet], path: Path) -> None:

@@ -9,6 +9,12 @@ from ers_pipeline.report.workbook.layout import Item
 from ers_pipeline.tables import Default
 from ers_pipeline.tables.factors import gold_standard
 
+UNITS = {
+    "wood_density": "t/m³",
+    "baseline_wood_density": "t/m³",
+    "fertiliser_tco2e_kg_n": "tCO2e/kg",
+}
+
 
 @dataclass(frozen=True)
 class Factors:
@@ -17,9 +23,10 @@ class Factors:
 
     def shared(self, parameter: str) -> Figure:
         """The section's own value, or else the version's."""
+        unit = UNITS.get(parameter, "ratio")
         if (given := getattr(self.section, parameter, None)) is not None:
-            return self.book.default("gs", Default(parameter, given, "The project file"))
-        return self.book.default("gs", gold_standard(self.section.version, parameter))
+            return self.book.default("gs", Default(parameter, given, "The project file"), unit)
+        return self.book.default("gs", gold_standard(self.section.version, parameter), unit)
 
     def own(self, item: Item, label: str, unit: str, parameter: str, given: float | None) -> Figure:
         if given is None:
