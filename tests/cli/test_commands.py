@@ -147,7 +147,7 @@ def test_check_exits_2_only_when_there_is_a_problem(ers, files):
 def test_long_work_shows_progress_on_standard_error(ers, monkeypatch):
     monkeypatch.setattr(terminal, "SECONDS_BETWEEN_LOG_LINES", 0)
 
-    done = ers("run", FIXTURES / "project.yaml", "--json")
+    done = ers("run", ROOT / "configs/minimal.yaml", "--json")
 
     assert "Working on restoration.shp: 1 of 1 parts" in done.stderr
     assert json.loads(done.stdout)
