@@ -3,10 +3,11 @@
 import io
 from dataclasses import replace
 
-from rich.console import Console
+from rich.console import Console, Group
 
 from ers_pipeline.cli.portfolio_table import portfolio_table
 from ers_pipeline.portfolio import Entry
+from ers_pipeline.report.summaries.cycles import CYCLE_ROWS, cycle_tables
 from ers_pipeline.report.summaries.result import result_summary
 from ers_pipeline.report.summaries.stocks import stock_summary
 from tests.synthetic import frame, pixels, stock
@@ -16,7 +17,7 @@ NAME, SHOWN = "[red]a\u00a0b\x1b[2J", "[red]a\u00a0b\\x1b[2J"
 
 def printed(summary):
     file = io.StringIO()
-    Console(file=file, width=120).print(summary)
+    Console(file=file, width=80).print(summary)
     return file.getvalue()
 
 
@@ -44,3 +45,12 @@ def test_a_portfolios_prus_are_rounded_down_as_in_each_report():
     entry = Entry("north.yaml", "north", status=0, pru=1999.9)
 
     assert printed(portfolio_table([entry])).split()[-2:] == ["north", "1,999"]
+
+
+def test_no_figure_of_a_large_project_is_broken_across_lines():
+    cycle = dict.fromkeys(CYCLE_ROWS, 123_456_789.12)
+    cycle |= {"year": 2022, "issuable": 1, "buffer_units": 0, "loss_events": []}
+
+    said = printed(Group(*cycle_tables([cycle] * 4, is_provisional=True)))
+
+    assert said.count("123,456,789.12") == 4 * len(CYCLE_ROWS)

@@ -5,9 +5,8 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from ers_pipeline.report.summaries.table import figure_table, text
+from ers_pipeline.report.summaries.table import across, figure_table, text
 
-CYCLES_ACROSS = 4
 CYCLE_ROWS = {
     "change_tco2e": ("Change in stock", "18"),
     "change_conservative_tco2e": ("Conservative change", "22"),
@@ -24,8 +23,7 @@ def cycle_tables(
     cycles: Sequence[Mapping[str, Any]], is_provisional: bool
 ) -> Iterator[RenderableType]:
     """Of cycles in their JSON form, which is how a ledger holds them."""
-    for first in range(0, len(cycles), CYCLES_ACROSS):
-        shown = cycles[first : first + CYCLES_ACROSS]
+    for shown in across(cycles):
         table = figure_table("Cycles, tCO2e", *(str(cycle["year"]) for cycle in shown), "Eq.")
         for key, (label, equation) in CYCLE_ROWS.items():
             if key not in ONLY_IF_ANY or any(cycle[key] for cycle in shown):

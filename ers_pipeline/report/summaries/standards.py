@@ -6,7 +6,7 @@ from rich.console import RenderableType
 from rich.table import Table
 
 from ers_pipeline.report.rows import COMPARED, PERIOD_ROWS, REASONS
-from ers_pipeline.report.summaries.table import figure_table, text
+from ers_pipeline.report.summaries.table import across, figure_table, text
 from ers_pipeline.report.words import percent
 from ers_pipeline.workflows.biocarbon.result import BioCarbon, StratumFigures
 from ers_pipeline.workflows.gold_standard.result import GoldStandard, UnitFigures
@@ -14,7 +14,6 @@ from ers_pipeline.workflows.result import Result
 from ers_pipeline.workflows.side_by_side import Standard
 
 MOST_ROWS = 25
-PERIODS_ACROSS = 4
 SOURCES = {"remote_sensing": "Maps", "inventory": "Plots"}
 Lands = Sequence[UnitFigures | StratumFigures]
 
@@ -46,8 +45,7 @@ def _gold_standard(gold: GoldStandard) -> Iterator[RenderableType]:
 def _biocarbon(biocarbon: BioCarbon) -> Iterator[RenderableType]:
     if not biocarbon.periods:
         yield text("BioCarbon BCR0001: no period has ended yet.")
-    for first in range(0, len(biocarbon.periods), PERIODS_ACROSS):
-        shown = biocarbon.periods[first : first + PERIODS_ACROSS]
+    for shown in across(biocarbon.periods):
         table = figure_table(
             "BioCarbon BCR0001, tCO2e", *(f"{p.start}-{p.end}" for p in shown), "Eq."
         )
