@@ -36,7 +36,7 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 NUMBER_FORMATS = {
     **dict.fromkeys(["units", "count"], "#,##0"),
-    **dict.fromkeys(["share", "ratio", "t/m³", "tCO2e/kg"], "0.0000"),
+    **dict.fromkeys(["share", "ratio", "tCO2e/kg"], "0.0000"),
     "true/false": TRUTH,
 }
 
