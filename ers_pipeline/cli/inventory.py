@@ -1,21 +1,20 @@
 """`ers inventory`"""
 
 import re
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson
+from ers_pipeline.cli.flags import as_flags, flag_value, reworded
+from ers_pipeline.cli.options import AsJson, option
 from ers_pipeline.errors import InputError
 
 # These say how to read a table, and hold for all tables of a call.
 READING = ("sheet", "decimal", "encoding", "plot_m2", "wood_density", "stress", "nested")
-
-
-def _text(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 def inventory(
@@ -23,29 +22,31 @@ def inventory(
     table: Annotated[
         str | None, typer.Argument(metavar="TABLE", help="Plots or trees, as CSV or XLSX.")
     ] = None,
-    column: Annotated[list[str] | None, _text("OURS=YOURS", "Such as dbh_cm=DAP.")] = None,
-    sheet: Annotated[str | None, _text("NAME", "The workbook's sheet.")] = None,
-    decimal: Annotated[str | None, _text("MARK", "point or comma, for 1,234.")] = None,
-    encoding: Annotated[str | None, _text("NAME", "A code page, such as cp1250.")] = None,
-    year: Annotated[str | None, _text("Y", "The year to read, if there are several.")] = None,
-    plot_m2: Annotated[str | None, _text("X", "The size of a plot.")] = None,
-    wood_density: Annotated[str | None, _text("X", "In g/cm3, for rows with none.")] = None,
-    bef: Annotated[str | None, _text("X", "With --wood-density, volume to biomass.")] = None,
-    stress: Annotated[str | None, _text("E", "Chave's E, for trees with no height.")] = None,
+    column: Annotated[list[str] | None, option("OURS=YOURS", "Such as dbh_cm=DAP.")] = None,
+    sheet: Annotated[str | None, option("NAME", "The workbook's sheet.")] = None,
+    decimal: Annotated[str | None, option("MARK", "point or comma, for 1,234.")] = None,
+    encoding: Annotated[str | None, option("NAME", "A code page, such as cp1250.")] = None,
+    year: Annotated[str | None, option("Y", "The year to read, if there are several.")] = None,
+    plot_m2: Annotated[str | None, option("X", "The size of a plot.")] = None,
+    wood_density: Annotated[str | None, option("X", "In g/cm3, for rows with none.")] = None,
+    bef: Annotated[str | None, option("X", "With --wood-density, volume to biomass.")] = None,
+    stress: Annotated[str | None, option("E", "Chave's E, for trees with no height.")] = None,
     nested: Annotated[bool, typer.Option("--nested", help="A plot has several sizes.")] = False,
-    earlier: Annotated[str | None, _text("TABLE", "An inventory to give the change since.")] = None,
-    earlier_year: Annotated[str | None, _text("Y", "Its year, if it shares a table.")] = None,
-    remeasure: Annotated[str | None, _text("X", "The share to measure again: 10% to 20%.")] = None,
-    check: Annotated[str | None, _text("TABLE", "Those plots, as measured again.")] = None,
-    site: Annotated[str | None, _text("FILE", "A boundary to place plots in.")] = None,
-    by: Annotated[str | None, _text("FIELD", "The field that holds its strata.")] = None,
+    earlier: Annotated[
+        str | None, option("TABLE", "An inventory to give the change since.")
+    ] = None,
+    earlier_year: Annotated[str | None, option("Y", "Its year, if it shares a table.")] = None,
+    remeasure: Annotated[str | None, option("X", "The share to measure again: 10% to 20%.")] = None,
+    check: Annotated[str | None, option("TABLE", "Those plots, as measured again.")] = None,
+    site: Annotated[str | None, option("FILE", "A boundary to place plots in.")] = None,
+    by: Annotated[str | None, option("FIELD", "The field that holds its strata.")] = None,
     standard: Annotated[
-        str | None, _text("NAME", "Whose plots to place: biocarbon (default) or gold_standard.")
+        str | None, option("NAME", "Whose plots to place: biocarbon (default) or gold_standard.")
     ] = None,
     intensity: Annotated[
-        str | None, _text("X", "With no table, the share of land to sample. Default: 0.5%.")
+        str | None, option("X", "With no table, the share of land to sample. Default: 0.5%.")
     ] = None,
-    seed: Annotated[str | None, _text("N", "Of every random choice. Default: 0.")] = None,
+    seed: Annotated[str | None, option("N", "Of every random choice. Default: 0.")] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for plot locations.")
     ] = Path("results"),
@@ -62,20 +63,19 @@ def inventory(
     A table has a row for each plot (plot, and agb_t_ha or volume_m3_ha) or for each tree (plot,
     plot_m2, dbh_cm, height_m, wood_density). It may add stratum and stratum_ha.
     """
-    from ers_pipeline.report.inventory import inventory_summary, write_locations
-    from ers_pipeline.report.json_file import require_folder, to_json
+    from ers_pipeline.report.folder import require_folder
+    from ers_pipeline.report.gis.field_plots import write_locations
+    from ers_pipeline.report.summaries.inventory import inventory_summary
     from ers_pipeline.validation import parse
     from ers_pipeline.workflows.inventory import request as steps
     from ers_pipeline.workflows.plain import plain
 
     with terminal.exit_status():
-        try:
+        with reworded(partial(_as_flags, flags=context.params)):
             keys = _keys(context.params)
             request = parse(steps.Request, {key: keys[key] for key in steps.Request.model_fields})
             found = steps.inventory(request)
             layout = steps.layout(request, found)
-        except InputError as error:
-            raise InputError(*map(_as_flags, error.problems)) from None
         parts = [part for part in (found, layout) if part]
         warnings = [warning for part in parts for warning in part.warnings]
         if layout:
@@ -84,14 +84,14 @@ def inventory(
             typer.echo(f"Wrote {len(layout.locations):,} plot locations to {files}", err=True)
         if as_json:
             document = {key: value for part in parts for key, value in plain(part).items()}
-            print(to_json(document | {"warnings": warnings}), end="")
+            terminal.print_json(document | {"warnings": warnings})
         elif found:
             terminal.show(inventory_summary(found))
     terminal.tell("Warning", warnings)
 
 
 def _keys(flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags, with each table as the mapping that a project file would give."""
+    """The flags, with each file as the mapping that a project file would give."""
     reading = {name: flags[name] for name in READING} | {"columns": _columns(flags["column"] or [])}
     shared = flags["table"] if flags["earlier_year"] else None
     tables = {
@@ -99,10 +99,11 @@ def _keys(flags: dict[str, Any]) -> dict[str, Any]:
         "earlier": (flags["earlier"] or shared, flags["earlier_year"]),
         "check": (flags["check"], flags["year"]),
     }
-    return flags | {
+    files = {
         key: None if path is None else {"path": path, "year": year, **reading}
         for key, (path, year) in tables.items()
     }
+    return flags | files | {"site": flag_value("site", flags["site"])}
 
 
 def _columns(pairs: list[str]) -> dict[str, str]:
@@ -115,17 +116,11 @@ def _columns(pairs: list[str]) -> dict[str, str]:
     return columns
 
 
-def _as_flags(message: str) -> str:
-    """A message about keys, reworded for the flags of the same names.
+def _as_flags(message: str, flags: Iterable[str]) -> str:
+    """A table's setting is a flag too.
 
-    >>> _as_flags("table.plot_m2: map it with `columns`, or give `decimal: point` or `plot_m2`.")
-    '--plot-m2: map it with --column, or give --decimal point or --plot-m2.'
+    >>> _as_flags("table.plot_m2: give `decimal: point`.", ["table", "plot_m2", "decimal"])
+    '--plot-m2: give --decimal point.'
     """
-
-    def flag(name: str) -> str:
-        return "--column" if name == "columns" else "--" + name.replace("_", "-")
-
-    key = r"^(?:(?:table|earlier|check)\.)?(\w+)(?=: )"
-    message = re.sub(key, lambda found: flag(found[1]), message)
-    quoted = r"`(\w+)(?::( \w+))?`"
-    return re.sub(quoted, lambda found: flag(found[1]) + (found[2] or ""), message)
+    message = re.sub(r"^(table|earlier|check)\.(?=\w+: )", "", message)
+    return as_flags(message, [*flags, "columns"])

@@ -12,8 +12,6 @@ from ers_pipeline.cli.options import AsJson, Rasters, Scheduler, Threads
 from ers_pipeline.cli.working import working
 
 if TYPE_CHECKING:
-    from rich.table import Table
-
     from ers_pipeline.portfolio import Entry
     from ers_pipeline.workflows.result import Result
 
@@ -61,58 +59,24 @@ def run(
 
 
 def _show_project(result: "Result", as_json: bool) -> None:
-    from ers_pipeline.report.json_file import to_json
-    from ers_pipeline.report.summary import result_summary
+    from ers_pipeline.report.summaries.result import result_summary
 
     with terminal.exit_status():
         if as_json:
-            print(to_json(result.to_dict()), end="")
+            terminal.print_json(result.to_dict())
         else:
             terminal.show(result_summary(result))
     terminal.tell("Warning", result.warnings)
 
 
 def _show_portfolio(entries: list["Entry"], as_json: bool) -> None:
-    from ers_pipeline.report.json_file import to_json
+    from ers_pipeline.cli.portfolio_table import portfolio_table
 
     warnings = [f"{entry.project}: {text}" for entry in entries for text in entry.warnings]
     with terminal.exit_status():
         if as_json:
-            print(to_json({"projects": [*map(asdict, entries)], "warnings": warnings}), end="")
+            terminal.print_json({"projects": [*map(asdict, entries)], "warnings": warnings})
         else:
-            terminal.show(_portfolio_table(entries))
+            terminal.show(portfolio_table(entries))
     terminal.tell("Warning", warnings)
     terminal.tell("Error", [f"{e.project}: {text}" for e in entries for text in e.errors])
-
-
-def _portfolio_table(entries: list["Entry"]) -> "Table":
-    from rich.text import Text
-
-    from ers_pipeline.report.table import figure_table
-
-    columns = {
-        "PRUs": "pru",
-        "Issuable": "issuable",
-        "VERs": "gold_standard_vers",
-        "Planned": "gold_standard_planned_units",
-        "BioCarbon": "biocarbon_issuable",
-    }
-    shown = {
-        heading: key
-        for heading, key in columns.items()
-        if any(getattr(entry, key) is not None for entry in entries)
-    }
-    table = figure_table("Project", *shown, "")
-    for entry in entries:
-        figures = [getattr(entry, key) for key in shown.values()]
-        notes = {
-            "failed": entry.status,
-            "reversal": entry.reversal,
-            "provisional": entry.provisional,
-        }
-        table.add_row(
-            Text(terminal.plain(Path(entry.output).name)),
-            *("" if figure is None else f"{figure:,.0f}" for figure in figures),
-            ", ".join(note for note, applies in notes.items() if applies),
-        )
-    return table

@@ -1,0 +1,1 @@
+"""Short tables for a terminal."""
