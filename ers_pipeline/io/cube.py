@@ -47,6 +47,9 @@ class Cube:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self.dataset.close()
 
     @property

@@ -48,7 +48,7 @@ class _Shelf:
             allowance_bytes -= held_bytes
             if allowance_bytes < 0:
                 del self.held_bytes[key]
-                self.files.pop(key).__exit__(None, None, None)
+                self.files.pop(key).close()
 
 
 _SHELF: ContextVar[_Shelf | None] = ContextVar("shelf", default=None)

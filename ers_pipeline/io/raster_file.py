@@ -18,7 +18,7 @@ from ers_pipeline.io.limits import CHUNK_BYTES, TILES
 from ers_pipeline.io.raster import Raster, Tile
 from ers_pipeline.io.raster_notes import require_clear_meaning, require_whole_sidecar
 from ers_pipeline.io.references import RasterFile
-from ers_pipeline.io.vrt import require_flat, require_gaps_kept, source_places
+from ers_pipeline.io.vrt import files_of, require_gaps_kept, source_places
 
 YEAR_IN_NAME = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")
 
@@ -41,7 +41,6 @@ def open_raster(
         with open_dataset(file.path, file.variable) as dataset:
             crs, crs_notes = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
             band = _band(file, dataset, choose_year)
-            require_flat(dataset)
             require_gaps_kept(file, dataset, band)
             require_clear_meaning(file, dataset, band, is_biomass)
             if (sidecar := Path(f"{file.path}.aux.xml")).is_file():
@@ -50,7 +49,7 @@ def open_raster(
             years += YEAR_IN_NAME.findall(dataset.descriptions[band - 1] or "") or (
                 YEAR_IN_NAME.findall(file.path.name)
             )
-            paths += [Path(path) for path in dataset.files if Path(path).is_file()]
+            paths += [*files_of(dataset)]
             notes += [*crs_notes, *getattr(dataset, "warnings", ())]
     name, *others = dict.fromkeys(file.name for file in files)
     name += f" and {len(others)} more tiles" if others else ""

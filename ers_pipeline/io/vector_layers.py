@@ -25,6 +25,7 @@ from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.shapefile import require_whole, require_whole_in
 from ers_pipeline.io.staging import members_of, staged
 from ers_pipeline.io.vector_size import require_small
+from ers_pipeline.io.vector_text import require_all_features
 
 SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 
@@ -55,7 +56,10 @@ def read_layers(file: VectorFile) -> list[Features]:
             return _read_kml(file, address, layer, Kml(documents))
         layers = _choose_layers(file, address, layer)
         require_small(file, address, layers)
-        return [read_layer(file, address, index) for index in layers]
+        found = [read_layer(file, address, index) for index in layers]
+        for text in () if file.where else texts.values():
+            require_all_features(text, sum(len(one.frame) for one in found), file.path)
+        return found
 
 
 @contextmanager

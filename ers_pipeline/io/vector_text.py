@@ -1,6 +1,7 @@
 """KML and GeoJSON as text: mending what GDAL would misread, and refusing what it would skip."""
 
 import codecs
+import json
 import re
 from contextlib import suppress
 
@@ -16,6 +17,7 @@ KML_POSITIONS = re.compile(
     rb"<(?:\w+:)?coordinates>\s*+(?:[-+.\deE]++(?:\s*+,\s*+[-+.\deE]++){1,2},?+(?:\s++|(?=<)))*+"
 )
 JSON_POSITIONS = re.compile(rb'"coordinates"\s*:\s*\[\s*\[[-+.\deE,\s\[\]]*')
+LONE_NUMBER = re.compile(rb"\[\s*[-+.\deE]+\s*\]")
 
 
 def mend(text: bytes) -> bytes:
@@ -47,12 +49,31 @@ def _fewest_vertices(text: bytes) -> int:
 def require_numbers(text: bytes, name: object) -> None:
     """Refuse a coordinate that is no number. GDAL would drop its ring without a word."""
     faults = [m.end() for m in KML_POSITIONS.finditer(text) if not text.startswith(b"<", m.end())]
-    faults += [
-        m.end() for m in JSON_POSITIONS.finditer(text) if m[0].count(b"[") != m[0].count(b"]")
-    ]
+    for found in JSON_POSITIONS.finditer(text):
+        if lone := LONE_NUMBER.search(text, *found.span()):
+            faults.append(lone.start())
+        elif found[0].count(b"[") != found[0].count(b"]"):
+            faults.append(found.end())
     if faults:
-        line, found = text[: faults[0]].count(b"\n") + 1, text[faults[0] :][:30]
+        line, shown = text[: faults[0]].count(b"\n") + 1, text[faults[0] :][:30]
         raise InputError(
             f"{name} has a coordinate on line {line} that is not plain numbers with decimal "
-            f"points: {found.decode(errors='replace')!r}. Mend it, or export the file again."
+            f"points: {shown.decode(errors='replace')!r}. Mend it, or export the file again."
         )
+
+
+def require_all_features(text: bytes, read: int, name: object) -> None:
+    """GDAL passes over a GeoJSON feature that does not say that it is one."""
+    if read < text.count(b'"geometry"') and read < (held := _shapes_in(text)):
+        raise InputError(
+            f"{name} holds {held} shapes, of which only {read} can be read. Give each feature "
+            'its "type": "Feature", or export the file again.'
+        )
+
+
+def _shapes_in(text: bytes) -> int:
+    with suppress(ValueError, RecursionError):  # GDAL is more lenient, and has read it
+        match json.loads(text.decode("utf-8-sig", "replace"), strict=False):
+            case {"features": [*features]}:
+                return sum(isinstance(one, dict) and bool(one.get("geometry")) for one in features)
+    return 0

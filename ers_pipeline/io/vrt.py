@@ -1,12 +1,15 @@
 """VRT mosaics. Where one has no data and declares no nodata, GDAL reads zeros."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
+import shapely
 from rasterio import DatasetReader
 from rasterio.enums import MaskFlags
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.datasets import open_dataset
 from ers_pipeline.io.references import RasterFile
 
 HEAD_BYTES = 1024  # within which GDAL looks for a VRT's first tag
@@ -30,26 +33,52 @@ def source_places(dataset: DatasetReader, band: int) -> tuple[tuple[int, int, in
     return tuple(places)
 
 
-def require_flat(dataset: DatasetReader) -> None:
-    """Refuse a VRT that has another among its files, which begin with its own."""
-    if getattr(dataset, "driver", None) != "VRT":
-        return
-    for path in filter(Path.is_file, map(Path, dataset.files[1:])):
-        with path.open("rb") as file:
-            if is_vrt(file.read(HEAD_BYTES)):
-                raise InputError(f"{path} {NESTED}")
+def files_of(dataset: DatasetReader, outer: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """A raster's files, with those of any VRT inside it, which must hide no gap."""
+    for path in filter(Path.is_file, map(Path, dataset.files)):
+        if getattr(dataset, "driver", None) != "VRT" or str(path) == dataset.name:
+            yield path
+        elif path.resolve() in outer:
+            raise InputError(f"{path} is a VRT inside itself. List all the tiles in one VRT.")
+        elif _holds_vrt(path):
+            with open_dataset(path, None) as inner:
+                if any(_hides_gaps(inner, band) for band in inner.indexes):
+                    raise InputError(f"{path} {NESTED}")
+                yield from files_of(inner, (*outer, path.resolve()))
+        else:
+            yield path
 
 
 def require_gaps_kept(file: RasterFile, dataset: DatasetReader, band: int) -> None:
     """Refuse a VRT that leaves out its sources' nodata, and has none to put in its place."""
-    if file.nodata is not None or dataset.mask_flag_enums[band - 1] != [MaskFlags.all_valid]:
-        return
-    for source in _sources(dataset, band):
-        if float(source.findtext("NODATA", "0")) != 0 or source.findtext("UseMaskBand") == "true":
-            raise InputError(
-                f"{file.path} has no nodata value, so its tiles' gaps would read as 0. Build it "
-                "again with one, or list the tiles in its place."
-            )
+    is_unmasked = dataset.mask_flag_enums[band - 1] == [MaskFlags.all_valid]
+    if file.nodata is None and is_unmasked and _skips_nodata(dataset, band):
+        raise InputError(
+            f"{file.path} has no nodata value, so its tiles' gaps would read as 0. Build it "
+            "again with one, or list the tiles in its place."
+        )
+
+
+def _holds_vrt(path: Path) -> bool:
+    with path.open("rb") as file:
+        return is_vrt(file.read(HEAD_BYTES))
+
+
+def _hides_gaps(inner: DatasetReader, band: int) -> bool:
+    """Only the outermost VRT's empty parts are known by their place."""
+    if inner.nodatavals[band - 1]:
+        return False
+    places = source_places(inner, band)
+    boxes = [shapely.box(x, y, x + width, y + height) for y, x, height, width in places]
+    is_filled = not boxes or shapely.union_all(boxes).covers(shapely.box(0, 0, *inner.shape[::-1]))
+    return not is_filled or _skips_nodata(inner, band)
+
+
+def _skips_nodata(dataset: DatasetReader, band: int) -> bool:
+    return any(
+        float(source.findtext("NODATA", "0")) != 0 or source.findtext("UseMaskBand") == "true"
+        for source in _sources(dataset, band)
+    )
 
 
 def _sources(dataset: DatasetReader, band: int) -> list[ElementTree.Element]:

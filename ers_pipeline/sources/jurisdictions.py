@@ -15,6 +15,7 @@ from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source, diges
 from ers_pipeline.sources.osm import countries_at
 from ers_pipeline.sources.replies import NotFoundError, parse_json
 from ers_pipeline.sources.vectors import cache_polygons, polygons_near
+from ers_pipeline.sources.web import literal
 
 GEOBOUNDARIES = Source(
     "geoboundaries",
@@ -35,7 +36,7 @@ def geoboundaries(fetcher: Fetcher, order: Order) -> Delivery:
 
     def download() -> Delivery:
         about = _about(fetcher, country or _country_of(fetcher, site), level)
-        version, url = about["boundaryID"], about["gjDownloadURL"]
+        version, url = about["boundaryID"], literal(about["gjDownloadURL"])
         path = fetcher.whole_file(f"geoboundaries/{digest(version)}.geojson", url, _whole_json, url)
         units = polygons_near(str(path), area, ["shapeName"], GEOBOUNDARIES)
         shares = np.array([_share(site, unit, area) for unit in units.geometry])

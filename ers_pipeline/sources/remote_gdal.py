@@ -16,6 +16,7 @@ from ers_pipeline.io.tiff import TIFF_MARKS, is_cut_short
 from ers_pipeline.io.vrt import HEAD_BYTES, NESTED, is_vrt
 from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
 from ers_pipeline.sources.replies import NotFoundError, RefusedError
+from ers_pipeline.sources.web import literal
 
 MAIN = "map"
 SIDECARS = (".aux.xml", ".msk")  # which may hold a scale or a mask
@@ -117,9 +118,10 @@ class Folder(FileContainer):  # type: ignore[misc]
         ).encode()
 
     def _source(self, base: str, escaped: str) -> str:
-        source, query = html.unescape(escaped), urlsplit(base).query
-        if not is_url(source) and query:  # A token that opens the VRT opens its neighbours.
-            source = f"{source}?{query}"
+        source, own = literal(html.unescape(escaped)), urlsplit(base)
+        is_neighbour = not is_url(source) and urlsplit(urljoin(base, source))[:2] == own[:2]
+        if is_neighbour and own.query:  # A token that opens the VRT opens its neighbours.
+            source = f"{source}?{own.query}"
         name = f"source{len(self._urls)}"
         self._urls[name] = urljoin(base, source)
         return f'<SourceFilename relativeToVRT="1">{name}</SourceFilename>'

@@ -141,6 +141,15 @@ class Web:
         raise DownloadError(f"{public(url)} redirects without end. Check the address.")
 
 
+def literal(url: str) -> str:
+    """An address that a server gave, which must not call up any of the user's tokens.
+
+    >>> literal("a.tif?key=${ERS_TOKEN}")
+    'a.tif?key=%24{ERS_TOKEN}'
+    """
+    return re.sub(r"\$(?=\s*\{)", "%24", url)  # urljoin drops tabs and line ends
+
+
 @cache
 def _trusted() -> ssl.SSLContext:
     """The certificates, which are slow to load."""

@@ -345,3 +345,25 @@ def test_an_archive_is_never_unpacked_where_its_names_point(files):
 
     assert read_boundary(path).area_ha == approx(SQUARE_HA, abs=0.01)
     assert not list(files.folder.rglob("*.png"))
+
+
+def test_a_position_of_one_number_is_refused(files):
+    hole = [[0.005], *ring(0.005, 0.005, 0.01)[1:]]
+
+    with pytest.raises(InputError, match=r"not plain numbers.*\[0\.005\]"):
+        read_boundary(geojson(files, ring(0, 0, 0.02), hole))
+
+
+def test_a_feature_that_does_not_say_it_is_one_is_not_lost(files):
+    def collection(**second):
+        shapes = ({"type": "Polygon", "coordinates": [ring(west, 0, 0.01)]} for west in (0, 1))
+        features = [
+            {**keys, "properties": {"name": "geometry"}, "geometry": shape}
+            for keys, shape in zip([{"type": "Feature"}, second], shapes, strict=True)
+        ]
+        document = {"type": "FeatureCollection", "features": features}
+        return files.text("site.geojson", json.dumps(document))
+
+    assert read_boundary(collection(type="Feature")).area_ha == approx(2 * SQUARE_HA, abs=0.01)
+    with pytest.raises(InputError, match="holds 2 shapes, of which only 1"):
+        read_boundary(collection())

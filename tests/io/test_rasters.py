@@ -292,3 +292,38 @@ def test_the_top_of_a_number_type_is_no_biomass_until_the_user_says_so(files, dt
     assert stock(pixels(0, 0, 1, 1), path).woody_agb_t == approx(100)
     assert stock(both, {"path": path, "nodata": "none"}).woody_agb_t == approx(100 + top * scale)
     assert stock(both, {"path": path, "nodata": top}, max_gap=0.6).gap_ha == approx(1)
+
+
+def mosaic(files, name, source, width=2, nodata=""):
+    """A VRT whose source lies on its first two pixels."""
+    return files.text(
+        name,
+        f"""<VRTDataset rasterXSize="{width}" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+        <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+        <VRTRasterBand dataType="Float64" band="1">{nodata}<SimpleSource>
+        <SourceFilename relativeToVRT="1">{source}</SourceFilename>
+        <SrcRect xOff="0" yOff="0" xSize="2" ySize="1"/>
+        <DstRect xOff="0" yOff="0" xSize="2" ySize="1"/>
+        </SimpleSource></VRTRasterBand></VRTDataset>""",
+    )
+
+
+@pytest.mark.parametrize("inner", [{}, {"width": 3, "nodata": "<NoDataValue>-9</NoDataValue>"}])
+def test_a_vrt_inside_a_vrt_is_read_and_its_tiles_are_inputs(files, inner):
+    tile = files.raster("a.tif", [[100, 200]])
+    within = mosaic(files, "inner.vrt", "a.tif", **inner)
+    outer = mosaic(files, "outer.vrt", "inner.vrt")
+
+    assert stock(pixels(0, 0, 2, 1), outer).woody_agb_t == approx(300)
+    assert maps(outer).agb.files == (outer, within, tile)
+
+
+def test_a_vrt_inside_a_vrt_may_hide_no_gap_and_no_loop(files):
+    files.raster("a.tif", [[100, 200]])
+    mosaic(files, "inner.vrt", "a.tif", width=3)
+    mosaic(files, "there.vrt", "back.vrt")
+
+    with pytest.raises(InputError, match="gaps would read as 0"):
+        maps(mosaic(files, "outer.vrt", "inner.vrt"))
+    with pytest.raises(InputError, match="inside itself"):
+        maps(mosaic(files, "back.vrt", "there.vrt"))

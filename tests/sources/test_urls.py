@@ -15,7 +15,7 @@ from rasterio.transform import Affine
 from ers_pipeline import InputError, open_maps
 from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.workflows.open_data import open_data
-from tests.server import Reply
+from tests.server import Reply, Server
 from tests.synthetic import EQUAL_AREA, FIXTURES, numbers, pixels
 
 # Each value tells its pixel's row and column.
@@ -331,3 +331,22 @@ def test_the_real_worldcover_tile_gives_its_classes_for_a_fraction_of_its_bytes(
     found = list(json.loads(done.stdout)["cover_ha"].values())
     assert found == approx([0, 1385.06, 640.56, 14.33, 58.39], abs=0.006)
     assert server.sent_bytes() < len(content) / 4
+
+
+@pytest.mark.parametrize("source", ["{url}/a.tif?key=${{ERS_TOKEN}}", "//{host}/a.tif"])
+def test_a_vrt_cannot_pass_a_token_to_another_host(stock, files, publish, monkeypatch, source):
+    monkeypatch.setenv("ERS_TOKEN", SECRET)
+    with Server() as other:
+        other.serve("/a.tif", files.raster("a.tif", [[100, 200]]).read_bytes())
+        tile = source.format(url=other.url, host=other.url.removeprefix("http://"))
+        files.text(
+            "mosaic.vrt",
+            f"""<VRTDataset rasterXSize="2" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+            <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+            <VRTRasterBand dataType="Float64" band="1"><SimpleSource>
+            <SourceFilename>{tile}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>""",
+        )
+
+        assert stock(publish("mosaic.vrt") + "?key=${ERS_TOKEN}", site=(0, 0, 2, 1)) == approx(300)
+        assert other.requests
+        assert SECRET not in repr(other.requests)
