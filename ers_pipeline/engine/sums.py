@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 
@@ -19,10 +18,11 @@ from ers_pipeline.engine.kinds import (
     kinds_of,
     sums_by_kind,
 )
-from ers_pipeline.engine.land_cover import CLASSES, Cover, cover_under
-from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
+from ers_pipeline.engine.land_cover import CLASSES, Cover
+from ers_pipeline.engine.pixels import Pixels, Status
 from ers_pipeline.engine.plan import Job, Plan
 from ers_pipeline.engine.threads import in_order
+from ers_pipeline.engine.years import read_years
 from ers_pipeline.io.arrays import Floats, Integers
 
 
@@ -82,16 +82,11 @@ def sum_blocks(
 
 
 def sum_block(job: Job, agb_steps: Sequence[float], block: Block) -> list[Sums]:
-    """The years share the block's cells, and its land cover while that stays the same map."""
-    cells, found = Cells.of(block), []
-    history = History.of(job.earlier, job.parameters, block.grid, cells)
-    for land_cover, years in groupby(job.years, lambda year: year.land_cover):
-        cover = cover_under(land_cover, block, cells)
-        for year in years:
-            pixels = read_pixels(year.maps, job.parameters, block.grid, cells)
-            found.append(_sum_year(len(block.labels), cells, pixels, cover, history, agb_steps))
-            history = history.then(pixels)
-    return found
+    cells = Cells.of(block)
+    return [
+        _sum_year(len(block.labels), cells, pixels, cover, history, agb_steps)
+        for pixels, cover, history in read_years(job, block, cells)
+    ]
 
 
 def _sum_year(

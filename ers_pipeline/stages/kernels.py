@@ -8,7 +8,7 @@ from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.history import History
 from ers_pipeline.engine.kinds import band_of
-from ers_pipeline.engine.land_cover import CLASSES, cover_under
+from ers_pipeline.engine.land_cover import CLASSES, Cover, cover_under
 from ers_pipeline.engine.pixels import Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job
 from ers_pipeline.io.arrays import Floats
@@ -32,22 +32,24 @@ def woody(job: Job, block: Block, cells: Cells) -> Floats:
 
 
 def cover(job: Job, block: Block, cells: Cells) -> Floats:
-    return cover_ha(job, block, cells, read_pixels(job.maps, job.parameters, block.grid, cells))
+    pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
+    return cover_ha(cells, pixels, cover_under(job.land_cover, block, cells))
 
 
-def cover_ha(job: Job, block: Block, cells: Cells, pixels: Pixels) -> Floats:
-    """A row for each of `LAYERS`. Land that was woody in the job's earlier maps is bare."""
+def cover_ha(
+    cells: Cells, pixels: Pixels, land_cover: Cover, history: History | None = None
+) -> Floats:
+    """A row for each of `LAYERS`. Land that has lost its trees is bare."""
     status, found = pixels.status[cells.pixel], np.zeros((len(LAYERS), len(cells.pixel)))
     found[LAYERS.index("woody")] = cells.area_ha * (status == Status.WOODY.value)
     found[LAYERS.index("gap")] = cells.area_ha * (status >= Status.OUTSIDE.value)
     is_open = status == Status.NON_WOODY.value
-    if job.earlier:
-        history = History.of(job.earlier, job.parameters, block.grid, cells)
+    if history:
         was_woody = history.was_woody[cells.pixel]
         found[LAYERS.index("bare_or_crop")] = cells.area_ha * (is_open & was_woody)
         is_open &= ~was_woody
 
-    land_cover, non_woody = cover_under(job.land_cover, block, cells), np.flatnonzero(is_open)
+    non_woody = np.flatnonzero(is_open)
     place = np.zeros(len(status), np.intp)  # in its batch
     place[non_woody] = np.arange(len(non_woody)) % CELLS_AT_ONCE
     for start in range(0, len(non_woody), CELLS_AT_ONCE):
@@ -63,7 +65,8 @@ def biomass(
 ) -> Floats:
     """The four masses, the standard error, the area and the gap."""
     pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
-    woody_ha, shrubland_ha, grassland_ha, *_, gap_ha = cover_ha(job, block, cells, pixels)
+    land_cover = cover_under(job.land_cover, block, cells)
+    woody_ha, shrubland_ha, grassland_ha, *_, gap_ha = cover_ha(cells, pixels, land_cover)
     agb_t_ha, se_t_ha = (
         np.where(woody_ha > 0, values[cells.pixel], 0)
         for values in (pixels.agb_t_ha, pixels.se_t_ha)

@@ -68,23 +68,27 @@ class Surveyor:
 
         Land that was woody in any of the `earlier` maps, and is so no more, is bare.
         """
-        shapes = np.array(list(parcels.values())) if parcels else None
-        (sums,) = self._sums(site, [maps], shapes, earlier)
-        whole, totals, roots, non_woody = self._survey(site, maps, sums, woody_only, earlier)
-        parts = totals.parcels(list(parcels or {}), roots, non_woody, self.parameters)
-        notes = (
-            f"{site.name}: {note}"
-            for note in quality.patchy_parcels(parts, self.parameters.max_gap)
-        )
-        return replace(whole, parcels=parts, warnings=(*whole.warnings, *notes))
+        return self.measure_years([site], [maps], parcels, woody_only, earlier)[0]
 
-    def measure_years(self, sites: Sequence[Boundary], years: Sequence[Maps]) -> list[Stock]:
+    def measure_years(
+        self,
+        sites: Sequence[Boundary],
+        years: Sequence[Maps],
+        parcels: Mapping[ParcelId, Geometry] | None = None,
+        woody_only: bool = False,
+        earlier: tuple[Maps, ...] = (),
+    ) -> list[Stock]:
         """One site, named for each year, from one pass. Each year is earlier for the next."""
-        by_year = zip(sites, years, self._sums(sites[0], years, None, ()), strict=True)
-        return [
-            self._survey(site, maps, sums, False, tuple(years[:index]))[0]
-            for index, (site, maps, sums) in enumerate(by_year)
-        ]
+        shapes, found = np.array(list(parcels.values())) if parcels else None, []
+        by_year = zip(sites, years, self._sums(sites[0], years, shapes, earlier), strict=True)
+        for site, maps, sums in by_year:
+            whole, totals, roots, non_woody = self._survey(site, maps, sums, woody_only, earlier)
+            parts = totals.parcels(list(parcels or {}), roots, non_woody, self.parameters)
+            patchy = quality.patchy_parcels(parts, self.parameters.max_gap)
+            warnings = (*whole.warnings, *(f"{site.name}: {note}" for note in patchy))
+            found.append(replace(whole, parcels=parts, warnings=warnings))
+            earlier = (*earlier, maps)
+        return found
 
     def measure_plots(
         self, name: str, plots: Geometries, maps: Maps, earlier: tuple[Maps, ...] = ()

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.kinds import band_of
-from ers_pipeline.engine.pixels import Status, read_pixels
+from ers_pipeline.engine.pixels import Status
 from ers_pipeline.engine.plan import Job
+from ers_pipeline.engine.years import read_years
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.methods.ers.stocks import carbon_stock_tco2e
 from ers_pipeline.stages.kernels import cover_ha
@@ -28,7 +29,6 @@ class Survey:
     """How one year's stock was measured. `agb_steps` divide its bands."""
 
     year: int
-    job: Job
     stock: Stock
     agb_steps: Sequence[float]
 
@@ -47,15 +47,15 @@ class Sheet:
     layers: dict[Layer, NDArray[np.uint8 | np.float32]]
 
 
-def sheet_of(surveys: Sequence[Survey], block: Block) -> Sheet:
-    """The surveys are in order of year, and their maps share their pixels."""
+def sheet_of(job: Job, surveys: Sequence[Survey], block: Block) -> Sheet:
+    """There is a survey for each of the job's years."""
     cells = Cells.of(block)
     on_grid, earlier_t = partial(_on_grid, block, cells), None
     layers: dict[Layer, NDArray[np.uint8 | np.float32]] = {}
-    for survey in surveys:
-        job, year = survey.job, survey.year
-        pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
-        status, classes_ha = pixels.status[cells.pixel], cover_ha(job, block, cells, pixels)
+    years = read_years(job, block, cells)
+    for survey, (pixels, cover, history) in zip(surveys, years, strict=True):
+        year, status = survey.year, pixels.status[cells.pixel]
+        classes_ha = cover_ha(cells, pixels, cover, history)
         biomass_t = _biomass_t(survey, classes_ha, pixels.agb_t_ha[cells.pixel])
         mask = np.where(status <= Status.WOODY.value, status, NO_CLASS)
         layers["woody_mask", year] = on_grid(mask, np.uint8(NO_CLASS))

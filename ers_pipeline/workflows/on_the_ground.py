@@ -8,14 +8,16 @@ from operator import attrgetter
 
 import numpy as np
 from geopandas import GeoDataFrame
+from shapely import Geometry
 
 from ers_pipeline.engine.blocks import Block
-from ers_pipeline.engine.plan import plan
+from ers_pipeline.engine.plan import Job, plan
 from ers_pipeline.engine.threads import in_order
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.boundary import Boundary, ParcelId
 from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.maps import Maps
 from ers_pipeline.methods.ers.cycles import stock_change_tco2e
 from ers_pipeline.stages import pools
 from ers_pipeline.stages.sheets import Sheet, Survey, sheet_of
@@ -41,13 +43,17 @@ PARCEL_FIGURES = (
 class Series:
     """Consecutive years whose maps share their pixels, so that they can be subtracted."""
 
+    job: Job
     surveys: list[Survey]
-    grid: Grid
     blocks: list[Block]
     threads: int | None
 
+    @property
+    def grid(self) -> Grid:
+        return self.job.maps.agb.grid
+
     def sheets(self) -> Iterator[Sheet]:
-        return in_order(partial(sheet_of, self.surveys), self.blocks, self.threads)
+        return in_order(partial(sheet_of, self.job, self.surveys), self.blocks, self.threads)
 
 
 @dataclass(frozen=True)
@@ -69,24 +75,22 @@ class Ground:
             sample = sample_plots(belt, context.project.parameters.seed)
         return cls(context, _site_stocks(result, context), belt, sample)
 
-    def series(self) -> list[Series]:
-        context, surveyor, found = self.context, self.context.surveyor, list[Series]()
+    def series(self) -> Iterator[Series]:
+        site, surveyor = self.context.site, self.context.surveyor
         steps = pools.agb_steps(root_bands(surveyor.ecology, surveyor.parameters))
-        for year, stock in self.stocks.items():
-            maps, earlier = context.maps(year), context.maps_before(year)
-            work = plan(context.site, maps, surveyor.parameters, None, BLOCK_SIZE, earlier)
-            if not (found and found[-1].grid.locate(maps.agb.grid)):
-                found.append(Series([], maps.agb.grid, work.blocks, surveyor.threads))
-            found[-1].surveys.append(Survey(year, work.job, stock, steps))
-        return found
+        for years, (first, *later), earlier in self._on_one_grid():
+            work = plan(site, first, surveyor.parameters, None, BLOCK_SIZE, earlier, tuple(later))
+            surveys = [Survey(year, self.stocks[year], steps) for year in years]
+            yield Series(work.job, surveys, work.blocks, surveyor.threads)
 
     def parcels(self) -> GeoDataFrame:
         """A row for each polygon of the site's file. Unless they overlap, they add up to it."""
         site = self.context.site
-        shapes: dict[ParcelId, object] = dict(enumerate(site.frame.geometry))
+        shapes: dict[ParcelId, Geometry] = dict(enumerate(site.frame.geometry))
+        stocks = self._with(shapes) if len(shapes) > 1 else self.stocks
         columns: dict[str, list[float]] = {}
-        for year, stock in self.stocks.items():
-            parts = self.context.measure(site, year, shapes).parcels if len(shapes) > 1 else [stock]
+        for year, stock in stocks.items():
+            parts = stock.parcels or [stock]
             columns.setdefault("area_ha", [part.area_ha for part in parts])
             for name in PARCEL_FIGURES:
                 figure = attrgetter(name.replace("_{}", ""))
@@ -95,6 +99,22 @@ class Ground:
             ends = (columns[f"stock_{year}_tco2e"] for year in years)
             columns[f"change_{years[1]}_tco2e"] = list(map(stock_change_tco2e, *ends))
         return GeoDataFrame(columns, geometry=list(shapes.values()), crs=site.crs)
+
+    def _with(self, parcels: dict[ParcelId, Geometry]) -> dict[int, Stock]:
+        measure, found = self.context.surveyor.measure_years, list[Stock]()
+        for years, maps, earlier in self._on_one_grid():
+            found += measure([self.context.site] * len(years), maps, parcels, earlier=earlier)
+        return dict(zip(self.stocks, found, strict=True))
+
+    def _on_one_grid(self) -> Iterator[tuple[list[int], list[Maps], tuple[Maps, ...]]]:
+        """The years that one pass can read, with their maps and the maps before them."""
+        maps, passes = self.context.maps, list[list[int]]()
+        for year in self.stocks:
+            if not (passes and maps(passes[-1][0]).agb.grid.locate(maps(year).agb.grid)):
+                passes.append([])
+            passes[-1].append(year)
+        for years in passes:
+            yield years, [*map(maps, years)], self.context.maps_before(years[0])
 
 
 def _site_stocks(result: Result, context: Context) -> dict[int, Stock]:

@@ -58,7 +58,7 @@ def written(series: Series, folder: Path) -> Iterator[Sheet]:
     height = max(block.row + block.grid.height for block in series.blocks) - top
     width = max(block.column + block.grid.width for block in series.blocks) - left
     grid, names = series.grid.window(top, left, height, width), file_names(series)
-    fraction = series.surveys[0].job.parameters.carbon_fraction
+    fraction = series.job.parameters.carbon_fraction
     checksums: dict[Layer, list[tuple[Window, int]]] = {layer: [] for layer in names}
     with _scratch() as scratch:
         with ExitStack() as stack:
