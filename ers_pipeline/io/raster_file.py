@@ -26,6 +26,10 @@ CARBON_UNIT = re.compile(r"\b(t|Mg)[ _]?C(O2|\b)|(?i:carbon)")
 YearChoice = Callable[[Path, Collection[int]], int | None]
 
 
+class MissingBandError(InputError):
+    """A file has fewer bands than the one asked for. That of a later year may be yet to come."""
+
+
 def open_raster(files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None) -> Raster:
     """Read the headers of one raster's tiles. No pixel is read."""
     tiles, years, paths, notes = [], [], [], []
@@ -62,7 +66,7 @@ def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> 
     listed = ", ".join(f"{band} ({name})" for band, name in enumerate(names[:30], start=1))
     if file.band is not None:
         if file.band > dataset.count:
-            raise InputError(f"{file.path} has no band {file.band}. Choose from {listed}.")
+            raise MissingBandError(f"{file.path} has no band {file.band}. Choose from {listed}.")
         choose_year(file.path, ())
         return file.band
     found = [YEAR_IN_NAME.findall(name) for name in names]
