@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.files import sha256_of
 from ers_pipeline.io.polygons import move_frame
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.arithmetic import Claims, Json
@@ -59,12 +60,26 @@ def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Cla
         "leakage": plain(correction(context, record.year, account)),
         "loss_events": plain(loss_events(context, record.year, account)),
     }
-    again["baseline_restated_tco2e"] = unpaid_baseline_tco2e(context, earlier)
     for key, figures in again.items():
         yield from _numbers(cycle[key], figures, f"cycle.{key}")
     yield "cycle.baseline", "baseline" in cycle, context.has_baseline
     if context.has_baseline:
         yield from _of_plots(record, context, (account.year, record.year))
+    yield from _of_unpaid_baseline(record, earlier, context)  # last, as it may stop the rest
+
+
+def _of_unpaid_baseline(record: Record, earlier: Sequence[Record], context: Context) -> Claims:
+    """It takes the earlier cycles' plots that still qualify, by the indicators and exclusions.
+
+    Those files may be updated at any time, and the figure cannot then be found again.
+    """
+    recorded_tco2e = record.cycle["baseline_restated_tco2e"]
+    again_tco2e = unpaid_baseline_tco2e(context, earlier)
+    if again_tco2e != recorded_tco2e:
+        hashes = {file["sha256"] for file in record.result["provenance"]["inputs"]}
+        if updated := [file for file in context.evidence if sha256_of(file) not in hashes]:
+            raise InputError(f"{updated[0].name} is not the recorded one.")
+    yield "cycle.baseline_restated_tco2e", recorded_tco2e, again_tco2e
 
 
 def _of_plots(record: Record, context: Context, years: tuple[int, int]) -> Claims:

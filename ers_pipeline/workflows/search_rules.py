@@ -16,6 +16,7 @@ from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.io.geodesy import WGS84, reproject
 from ers_pipeline.io.polygons import dissolve, widened
 from ers_pipeline.io.references import VectorFile
+from ers_pipeline.io.shapefile import files_behind
 from ers_pipeline.io.vector_file import read_features
 
 if TYPE_CHECKING:
@@ -75,6 +76,7 @@ def rules(
 def _excluded(context: "Context", file: VectorFile, area: Geometry, crs: CRS) -> Geometry:
     """A file may have nothing here. In doubt, as with a stray hole, more is excluded."""
     (box,) = reproject(np.array([area.envelope]), crs, WGS84)
+    context.evidence += files_behind(file.path)
     parts = []
     for layer in read_features(file, near=box.bounds):
         shapes = layer.frame.geometry.to_numpy()

@@ -4,11 +4,13 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from ers_pipeline import audit, verify
 from tests.history import TCO2E_PER_T
+from tests.synthetic import pixels
 
 FORMAT_1 = Path(__file__).parent / "format_1.zip"
 
@@ -171,3 +173,35 @@ def test_a_forged_year_0_that_adds_up_fails_without_the_maps(recorded, ledger, f
     (files.folder / "agb_2020.tif").unlink()
 
     assert "year_0_tco2e is recorded as" in audit(ledger).problem
+
+
+def without_the_restated_baseline(document):
+    (cycle,) = document["cycles"]
+    unpaid, cycle["baseline_restated_tco2e"] = cycle["baseline_restated_tco2e"], 0
+    cycle["baseline_tco2e"] -= unpaid
+    cycle["vru"] += unpaid
+    cycle["deficit_tco2e"] -= unpaid
+
+
+@pytest.mark.parametrize("updated", ["park.gpkg", "clay.tif"])
+def test_an_update_of_what_chose_the_plots_fails_no_earlier_record(history, ledger, files, updated):
+    """The controls of 2022 are restated, by more in the west. Later, the west has no candidate."""
+    columns = np.indices((30, 30))[1]
+    files.boundary("park.gpkg", pixels(25, 25, 30, 30))
+    verify(history.project({"exclude": "park.gpkg"}), ledger)
+    for year in (2022, 2024):
+        history.map(year, 70, around=np.where(columns < 10, 62, 53))
+    verify(history.project({"exclude": "park.gpkg"}), ledger)
+    assert audit(ledger).remeasured == ["2020", "2024"]
+    forged = shutil.copytree(ledger, ledger.with_name("forged"))
+    forge(forged, "2024", without_the_restated_baseline)
+    assert "baseline_restated_tco2e is recorded as 0, but the maps give" in audit(forged).problem
+
+    if updated == "park.gpkg":
+        files.boundary(updated, pixels(0, 0, 10, 30))
+    else:
+        files.raster(updated, np.where(columns < 10, np.nan, columns % 2))
+    found = audit(ledger)
+
+    assert (found.problem, found.remeasured) == (None, ["2020"])
+    assert f"{updated} is not the recorded" in found.warnings[-1]
