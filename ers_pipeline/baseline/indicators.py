@@ -1,5 +1,6 @@
 """Opening the indicators that a project names, each as the kind that its name and file call for."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from ers_pipeline.baseline.raster_indicators import Classes, Numbers, RasterIndi
 from ers_pipeline.baseline.settings import Indicator, IndicatorLayer
 from ers_pipeline.baseline.vector_indicators import Distance, Polygons
 from ers_pipeline.errors import InputError, Problems, blame
-from ers_pipeline.io.layers import open_latest
+from ers_pipeline.io.layers import PATTERN, open_latest
 from ers_pipeline.io.raster import Raster
 from ers_pipeline.io.shapefile import files_behind
 from ers_pipeline.io.staging import ARCHIVES
@@ -37,9 +38,12 @@ class Indicators:
 
 
 def open_indicators(
-    layers: Mapping[str, IndicatorLayer], year: int, agb_files: Collection[Path] = ()
+    layers: Mapping[str, IndicatorLayer], year: int, agb_files: Collection[Path]
 ) -> Indicators:
-    """Of an indicator with several years, the latest that is not after this one."""
+    """Of an indicator with several years, the latest that is not after this one.
+
+    `agb_files` are the project's own AGB maps, whose paths may hold `{year}`.
+    """
     sources: dict[str, Source] = {}
     files: list[Path] = []
     warnings: list[str] = []
@@ -84,8 +88,13 @@ def _from_raster(
         return Classes(name, raster)
     if name == "forest_height":
         return Numbers(name, raster, NOT_HEIGHTS, nodata_zero=0.0)
-    is_biomass = any(file in agb_files for file in raster.files)
-    return Numbers(name, raster, nodata_zero=0.0 if is_biomass else np.nan)
+    return Numbers(name, raster, nodata_zero=0.0 if _is_among(raster, agb_files) else np.nan)
+
+
+def _is_among(raster: Raster, paths: Collection[Path]) -> bool:
+    any_year = (re.escape(str(path)).replace(re.escape(PATTERN), r"\d{4}") for path in paths)
+    one_of_them = re.compile("|".join(any_year))
+    return any(one_of_them.fullmatch(str(file)) for file in raster.files)
 
 
 def _from_vectors(name: str, files: tuple[Indicator, ...]) -> Polygons | Distance:

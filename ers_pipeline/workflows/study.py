@@ -20,6 +20,7 @@ from ers_pipeline.baseline.squares import Squares, on_squares
 from ers_pipeline.baseline.sub_zones import SubZones, divide
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.maps import Maps
+from ers_pipeline.io.walk import files_in
 from ers_pipeline.methods.ers.cycles import baseline_change_tco2e
 from ers_pipeline.stages.stock import PlotStocks
 from ers_pipeline.workflows.search_rules import rules, search_area
@@ -59,8 +60,7 @@ class Study:
     def indicators(self, year: int) -> Indicators:
         """As they stand in a year. The site is matched as it was in year 0."""
         if year not in self._indicators:
-            agb_files: tuple[Path, ...] = maps.agb.files if (maps := self._maps_of_year_0()) else ()
-            opened = open_indicators(self.section.indicators, year, agb_files)
+            opened = open_indicators(self.section.indicators, year, self._agb_files())
             self.context.evidence += opened.files
             self.context.warnings += opened.warnings if year == self.year_0 else ()
             self._indicators[year] = opened
@@ -138,6 +138,14 @@ class Study:
 
     def _maps_of_year_0(self) -> Maps | None:
         return self.context.maps(self.year_0) if self.context.project.layers else None
+
+    def _agb_files(self) -> list[Path]:
+        """Those that `layers.agb` names for any year, and those behind the map of year 0."""
+        layers = self.context.project.layers
+        if layers is None:
+            return []
+        named = [file.path for _, files in files_in(layers.agb) for file in files]
+        return [*named, *self.context.maps(self.year_0).agb.files]
 
     @cached_property
     def _eligible(self) -> Candidates:

@@ -237,3 +237,15 @@ def test_a_baseline_with_no_indicator_is_missing_evidence(project):
 
     assert (result.baseline, result.cycles[0].baseline_tco2e) == (None, 0)
     assert "baseline.indicators" in result.missing[0]
+
+
+def test_the_projects_own_agb_as_an_indicator_keeps_its_bare_land_in_every_year(project, files):
+    """The site and the north are bare until 2022, and the maps declare a nodata of 0."""
+    is_bare = IN_SITE | (ROWS < 15)
+    path = project(indicators={"agb": "agb_{year}.tif"}, verification={"years": [2022, 2024]})
+    for year, bare in ((2020, 0), (2022, 0), (2024, 10)):
+        files.raster(f"agb_{year}.tif", np.where(is_bare, bare, 50), nodata=0)
+
+    _, second = ers.run(path).cycles
+
+    assert (second.replaced_plots, second.baseline_tco2e) == (0, approx(100 * 10 * TCO2E_PER_T))
