@@ -55,7 +55,8 @@ def baseline_change(
         if end <= start:
             raise InputError("`end` must be later than `start`.")
     study = _study(project, threads)
-    study.context.years = sorted({*study.context.years, start, end} - {study.year_0})
+    later = {year for year in (start, end) if year > study.year_0}  # count as verification years
+    study.context.years = sorted({*study.context.years, *later})
     return study.change(plots, start, end)
 
 

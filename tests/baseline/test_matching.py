@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 import ers_pipeline as ers
 from ers_pipeline.baseline import candidates, clusters
 from tests.landscapes import TCO2E_PER_T, errors, rms
-from tests.synthetic import pixels
+from tests.synthetic import CO2, pixels
 
 ROWS, COLUMNS = np.indices((60, 60))
 IN_SITE = (abs(ROWS - 29.5) < 5) & (abs(COLUMNS - 29.5) < 5)
@@ -249,3 +249,16 @@ def test_the_projects_own_agb_as_an_indicator_keeps_its_bare_land_in_every_year(
     _, second = ers.run(path).cycles
 
     assert (second.replaced_plots, second.baseline_tco2e) == (0, approx(100 * 10 * TCO2E_PER_T))
+
+
+@pytest.mark.parametrize("end", [2018, 2022])
+def test_land_that_was_woody_only_before_year_0_is_not_cleared_land(project, files, end):
+    """It is default grassland from 2018 on, which holds 16.1 t/ha with its roots."""
+    path = project(layers={"land_cover": "grassland"}, ecology={"climate_zone": "tropical_wet"})
+    for year, agb in {2016: 40, 2018: 0, 2020: 0, 2022: 0}.items():
+        files.raster(f"agb_{year}.tif", np.full((60, 60), agb))
+    plots = ers.match(ers.cluster(ers.sub_zones(path)), ers.find_candidates(path))
+
+    found = ers.baseline_change(path, plots, 2016, end)
+
+    assert found.change_tco2e == approx(100 * (16.1 - 40 * 1.25) * CO2)
