@@ -43,9 +43,8 @@ def change_of(
     plots: ControlPlots, years: tuple[int, int], before: PlotStocks, after: PlotStocks
 ) -> BaselineChange:
     """From the stocks of `plots.squares`."""
-    entry = np.unique(plots.position, return_inverse=True)[1]
-    stocks = np.array([before.stock_tco2e_ha, after.stock_tco2e_ha])[:, entry]
-    used = np.unique(plots.cluster)
+    stocks = np.array([plots.by_entry(year.stock_tco2e_ha) for year in (before, after)])
+    used = plots.used_clusters
     earlier, later = (cluster_means(plots, stock) for stock in stocks)
     change_tco2e, error_tco2e = estimate(plots, stocks[1] - stocks[0])
     non_woody = after.non_woody_tco2e_ha - before.non_woody_tco2e_ha
@@ -61,8 +60,8 @@ def change_of(
         *years,
         change_tco2e=change_tco2e,
         standard_error_tco2e=error_tco2e,
-        non_woody_tco2e=float(plots.stands_for_ha @ non_woody[entry]),
-        root_jump_tco2e=float(plots.stands_for_ha @ after.root_jump_tco2e_ha[entry]),
+        non_woody_tco2e=float(plots.stands_for_ha @ plots.by_entry(non_woody)),
+        root_jump_tco2e=float(plots.stands_for_ha @ plots.by_entry(after.root_jump_tco2e_ha)),
         clusters=tuple(ClusterChange(*figures) for figures in clusters),
         unmatched_ha=plots.unmatched_ha,
         plots=plots,
@@ -72,20 +71,24 @@ def change_of(
 
 def estimate(plots: ControlPlots, changes_tco2e_ha: Floats) -> tuple[float, float]:
     """Eq. 19 and its standard error, from the change of each entry."""
-    used, position = np.unique(plots.cluster, return_inverse=True)
     means = cluster_means(plots, changes_tco2e_ha)
-    areas_ha = plots.cluster_ha[used - 1].tolist()
     zones = plots.clusters.zones
     error_tco2e = standard_error_tco2e(
-        changes_tco2e_ha - means[position],
+        changes_tco2e_ha - means[np.searchsorted(plots.used_clusters, plots.cluster)],
         (plots.pool.squares.id[plots.position], plots.stands_for_ha),
         (zones.squares.id, zones.area_ha),
     )
-    return baseline_change_tco2e(means.tolist(), areas_ha, plots.unmatched_ha), error_tco2e
+    return over_the_site(plots, means), error_tco2e
+
+
+def over_the_site(plots: ControlPlots, changes_per_ha: Floats) -> float:
+    """Eq. 19, from the mean change in each cluster that has plots."""
+    areas_ha = plots.cluster_ha[plots.used_clusters - 1]
+    return baseline_change_tco2e(changes_per_ha.tolist(), areas_ha.tolist(), plots.unmatched_ha)
 
 
 def cluster_means(plots: ControlPlots, values: Floats) -> Floats:
-    """The weighted mean in each cluster that has plots."""
+    """The weighted mean of the entries' values, in each cluster that has plots."""
     position = np.unique(plots.cluster, return_inverse=True)[1]
     return np.bincount(position, values * plots.weight) / np.bincount(position, plots.weight)
 

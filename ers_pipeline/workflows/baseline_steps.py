@@ -5,7 +5,8 @@ import os
 from ers_pipeline.baseline.candidates import Candidates
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.baseline.clusters import Clusters, find_clusters
-from ers_pipeline.baseline.control_plots import ControlPlots, choose_plots
+from ers_pipeline.baseline.control_plots import ControlPlots
+from ers_pipeline.baseline.matching import choose_plots
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.sub_zones import SubZones
 from ers_pipeline.errors import InputError, blame

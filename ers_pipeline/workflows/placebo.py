@@ -10,8 +10,9 @@ import pandas as pd
 from ers_pipeline.baseline.candidates import Candidates
 from ers_pipeline.baseline.change import estimate, standard_error_tco2e
 from ers_pipeline.baseline.clusters import find_clusters
-from ers_pipeline.baseline.control_plots import ControlPlots, choose_plots
+from ers_pipeline.baseline.control_plots import ControlPlots
 from ers_pipeline.baseline.look_alikes import in_belt, look_alikes
+from ers_pipeline.baseline.matching import choose_plots
 from ers_pipeline.baseline.squares import Squares
 from ers_pipeline.engine.lots import draw
 from ers_pipeline.errors import InputError

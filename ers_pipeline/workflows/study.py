@@ -10,10 +10,11 @@ import numpy as np
 
 from ers_pipeline.baseline import candidates
 from ers_pipeline.baseline.candidates import Candidates
-from ers_pipeline.baseline.change import BaselineChange, change_of, estimate
+from ers_pipeline.baseline.change import BaselineChange, change_of, cluster_means, over_the_site
 from ers_pipeline.baseline.clusters import Clusters, find_clusters
-from ers_pipeline.baseline.control_plots import ControlPlots, Picks, choose_plots
+from ers_pipeline.baseline.control_plots import ControlPlots, Picks
 from ers_pipeline.baseline.indicators import Indicators, open_indicators
+from ers_pipeline.baseline.matching import choose_plots
 from ers_pipeline.baseline.neighbours import NONE
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.baseline.squares import Squares, on_squares
@@ -21,7 +22,6 @@ from ers_pipeline.baseline.sub_zones import SubZones, divide
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.maps import Maps
 from ers_pipeline.io.walk import files_in
-from ers_pipeline.methods.ers.cycles import baseline_change_tco2e
 from ers_pipeline.stages.stock import PlotStocks
 from ers_pipeline.workflows.search_rules import rules, search_area
 
@@ -125,16 +125,15 @@ class Study:
         except InputError:
             return None
         changes = (after.stock_tco2e_ha - before.stock_tco2e_ha)[position]
-        used = np.unique(plots.cluster)
-        means = [float(changes[label == cluster].mean()) for cluster in used]
-        return baseline_change_tco2e(means, plots.cluster_ha[used - 1].tolist(), plots.unmatched_ha)
+        means = [changes[label == cluster].mean() for cluster in plots.used_clusters]
+        return over_the_site(plots, np.array(means))
 
     def woody_growth_t_ha(self, start: int, end: int) -> float:
         """Eq. 19 for woody AGB alone, per hectare of the site."""
         plots = self.plots(start, end)
         before, after = (self.stocks(plots.squares, year).woody_agb_t_ha for year in (start, end))
-        entry = np.unique(plots.position, return_inverse=True)[1]
-        return estimate(plots, (after - before)[entry])[0] / float(self.zones.area_ha.sum())
+        means_t_ha = cluster_means(plots, plots.by_entry(after - before))
+        return over_the_site(plots, means_t_ha) / float(self.zones.area_ha.sum())
 
     def _maps_of_year_0(self) -> Maps | None:
         return self.context.maps(self.year_0) if self.context.project.layers else None

@@ -4,9 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ers_pipeline.baseline.change import BaselineChange, cluster_means
+from ers_pipeline.baseline.change import BaselineChange, cluster_means, over_the_site
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.methods.ers import cycles, leakage, stocks, uncertainty, units
 from ers_pipeline.settings import Parameters
@@ -82,10 +80,7 @@ class Reworking:
             self._plots_tco2e_ha(self.context.study.stocks(plots.squares, year))
             for year in (baseline.start, baseline.end)
         )
-        entry = np.unique(plots.position, return_inverse=True)[1]
-        changes_tco2e_ha = cluster_means(plots, (after - before)[entry]).tolist()
-        areas_ha = [cluster.area_ha for cluster in baseline.clusters]
-        return cycles.baseline_change_tco2e(changes_tco2e_ha, areas_ha, baseline.unmatched_ha)
+        return over_the_site(plots, cluster_means(plots, plots.by_entry(after - before)))
 
     def _plots_tco2e_ha(self, plots: PlotStocks) -> Floats:
         sums, ratio = plots.together.sums, self.parameters.root_shoot
