@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,11 @@ class Balance:
     verdict: str
 
 
+class _Difference(NamedTuple):
+    smd: float
+    ratio: float | None
+
+
 def balance(plots: ControlPlots) -> tuple[Balance, ...]:
     """For each indicator, and for year 0's woody AGB: the balance before and after matching."""
     groups = plots.clusters.zones, plots.pool, plots.matched_zones, plots.pool[plots.position]
@@ -39,13 +45,11 @@ def balance(plots: ControlPlots) -> tuple[Balance, ...]:
         name, is_categorical, _ = columns[0]
         samples = [values for *_, values in columns]
         variables = _by_class(samples) if is_categorical else [samples]
-        before, after = zip(*(_compare(each, weights) for each in variables), strict=True)
-        (smd_before, ratio_before), (smd_after, ratio_after) = (
-            max(found, key=lambda pair: abs(pair[0])) for found in (before, after)
-        )
-        size = abs(smd_after)
+        comparisons = [_compare(variable, weights) for variable in variables]
+        before, after = map(_worst, zip(*comparisons, strict=True))
+        size = abs(after.smd)
         verdict = "warning" if size > WARNING else "caution" if size > CAUTION else "good"
-        rows.append(Balance(name, smd_before, smd_after, ratio_before, ratio_after, verdict))
+        rows.append(Balance(name, before.smd, after.smd, before.ratio, after.ratio, verdict))
     return tuple(rows)
 
 
@@ -85,14 +89,17 @@ def _by_class(samples: Sequence[Floats]) -> Iterator[list[Floats]]:
         yield [np.where(np.isnan(values), np.nan, values == code) for values in samples]
 
 
-def _compare(
-    samples: Sequence[Floats], weights: Sequence[Floats]
-) -> list[tuple[float, float | None]]:
+def _worst(differences: Sequence[_Difference]) -> _Difference:
+    return max(differences, key=lambda difference: abs(difference.smd))
+
+
+def _compare(samples: Sequence[Floats], weights: Sequence[Floats]) -> list[_Difference]:
+    """Before matching, and after it. Each group has its mean and its standard deviation."""
     site, pool, matched, controls = map(moments, samples, weights)
     # Where the site is constant, the scale of matching stands in for its deviation.
     scale = site[1] or LEAST_SCALE * pool[1] or math.inf
     return [
-        (
+        _Difference(
             float(np.nan_to_num((own[0] - other[0]) / scale)),
             (own[1] / other[1]) ** 2 if own[1] and other[1] else None,
         )

@@ -79,7 +79,7 @@ def search(area: Geometry, rules: Sequence[Rule], crs: CRS, seed: int) -> Candid
     """The squares wholly inside an area that pass the rules. They have no indicators yet."""
     shapes = np.array([area, *(rule.shape for rule in rules)])
     kept_share = min(1.0, MOST_SQUARES * M2_PER_HA / area.area)
-    counts = np.zeros(len(rules) + 2)
+    counts = np.zeros(len(rules) + 2)  # in the area, after each rule, and in the sample
     kept: list[Integers] = [np.zeros(0, np.int64)]
     for shape, touched, share in overlay(shapes, crs):
         ids: Integers = touched[(shape == 0) & (share == 1)]

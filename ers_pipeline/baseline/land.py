@@ -34,26 +34,27 @@ class Land:
     ) -> "Land":
         grids = [layer.grid for layer in (maps.agb, maps.land_cover) if isinstance(layer, Raster)]
         found = over_patches(squares, grids, partial(_read_patch, maps, parameters), threads)
-        return cls(found[:, 0] > 0, found[:, 1], found[:, 2])
+        gaps, forestable, woody_agb_t_ha = found.T
+        return cls(gaps > 0, forestable, woody_agb_t_ha)
 
 
 def _read_patch(maps: Maps, parameters: Parameters, patch: Patch) -> Floats:
-    probe, found = (
-        Probe(patch, maps.agb.grid, POINTS_PER_SIDE),
-        np.tile([1.0, 1.0, np.nan], (len(patch.row), 1)),
-    )
+    """A row for each square, with the fields of `Land`. Beyond the map it is a gap."""
+    probe = Probe(patch, maps.agb.grid, POINTS_PER_SIDE)
+    found = np.tile([1.0, 1.0, np.nan], (len(patch.row), 1))
+    gaps, forestable, woody_agb_t_ha = found.T
     if not maps.agb.covers(probe.window).any():
         return found
     pixels = read_pixels(maps, parameters, probe.window, Cells.none(probe.window))
     is_open, is_gap = pixels.status == Status.NON_WOODY.value, pixels.status > Status.WOODY.value
-    found[:, 0] = probe.touches(is_gap)
+    gaps[:] = probe.touches(is_gap)
     is_barren = np.full(NO_CODE + 1, maps.land_cover == "non_forestable")
     cover = None
     if isinstance(maps.land_cover, Raster):
         cover = Probe(patch, maps.land_cover.grid, POINTS_PER_SIDE)
         codes, nodata = maps.land_cover.read_codes(cover.window)
         for code in nodata:
-            found[:, 0] += cover.touches(codes == int(code)) & probe.touches(is_open)
+            gaps += cover.touches(codes == int(code)) & probe.touches(is_open)
         for code, name in parameters.land_cover_classes.items():
             is_barren[code] = name == "non_forestable"
 
@@ -62,6 +63,6 @@ def _read_patch(maps: Maps, parameters: Parameters, patch: Patch) -> Floats:
         open_points = is_open.take(positions)
         barren = is_barren.take(codes.take(cover.positions(batch)) if cover else 0)
         agb_t_ha = np.where(is_gap.take(positions), np.nan, pixels.agb_t_ha.take(positions))
-        found[batch.which, 1] = 1 - batch.mean(open_points & barren)
-        found[batch.which, 2] = batch.mean(np.where(open_points, 0, agb_t_ha))
+        forestable[batch.which] = 1 - batch.mean(open_points & barren)
+        woody_agb_t_ha[batch.which] = batch.mean(np.where(open_points, 0, agb_t_ha))
     return found

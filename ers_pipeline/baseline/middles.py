@@ -20,7 +20,7 @@ def medians(points: Floats) -> Floats:
 
 
 def modes(points: Integers, nodata: tuple[float, ...]) -> Floats:
-    """The commonest code in each column of at most 255, and of those that tie the lowest.
+    """The commonest code in each column, or the lowest of those that tie. At most 255 rows.
 
     >>> modes(np.array([[30, 40, 0], [10, 0, 0], [30, 20, 0]]), nodata=(0,))
     array([30., 20., nan])

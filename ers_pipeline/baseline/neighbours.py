@@ -44,14 +44,13 @@ def nearest(
         if not is_alike.any():
             return np.full((len(members), count), NONE)
         numbers = np.flatnonzero(known & ~is_class & (scales.site > 0))
-        ties, scale = (
-            _Ties.among(pool, np.flatnonzero(is_alike), numbers, seed),
-            scales.site[numbers],
-        )
+        scale = scales.site[numbers]
+        ties = _Ties.among(pool, np.flatnonzero(is_alike), numbers, seed)
         points = pool.values[np.ix_(ties.members[ties.start], numbers)] / scale
         near = _query(points, zones.values[np.ix_(members, numbers)] / scale, count, threads)
         return ties.deal(near, lots(seed, zones.squares.id[members]), count)
 
+    # Sub-zones that have the same classes, and lack the same indicators, share a search.
     kinds = np.where(is_known, np.where(is_class, zones.values, 0), NONE)
     _, kind = np.unique(kinds, axis=0, return_inverse=True)
     groups = [np.flatnonzero(kind == each) for each in range(kind.max() + 1)]
@@ -89,6 +88,7 @@ class _Ties:
     @classmethod
     def among(cls, pool: Places, alike: Integers, numbers: Integers, seed: int) -> "_Ties":
         alike = alike[np.argsort(lots(seed, pool.squares.id[alike]))]
+        # Adding 0 gives -0.0 the bits of 0.0.
         bits = [(pool.values[alike, column] + 0).view(np.uint32) for column in numbers]
         fingerprint = lots(seed, np.zeros(len(alike), int), *bits)
         order = np.argsort(fingerprint, kind="stable")

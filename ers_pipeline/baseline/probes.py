@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ers_pipeline.baseline.squares import ROW, SIDE_M, Squares, grid_of
 from ers_pipeline.engine.plan import power_of_two
-from ers_pipeline.engine.subcells import SampledSubCells, Sampling, position_in
+from ers_pipeline.engine.subcells import SampledSubCells, Sampling, fineness
 from ers_pipeline.engine.threads import in_order, on_threads
 from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.grid import Grid
@@ -28,7 +28,7 @@ POINTS_AT_ONCE = 2**17
 
 # Indicators share their patches. A prepared outline serves one thread at a time.
 _PATCHES: WeakKeyDictionary[Squares, dict[int, list["Patch"]]] = WeakKeyDictionary()
-CUTTING = Lock()
+_CUTTING = Lock()
 
 
 @dataclass(frozen=True)
@@ -63,14 +63,13 @@ class Patch:
 
     def batches(self, per_side: int) -> Iterator["Batch"]:
         """Whole squares with that many points to a side, and cut ones with ten."""
-        whole, at_once = (
-            np.delete(np.arange(len(self.row)), self.cut),
-            POINTS_AT_ONCE // per_side**2,
-        )
+        whole = np.delete(np.arange(len(self.row)), self.cut)
+        at_once = POINTS_AT_ONCE // per_side**2
         for start in range(0, len(whole), at_once):
             yield Batch(whole[start : start + at_once], per_side, np.True_)
         at_once = POINTS_AT_ONCE // PER_CUT_SIDE**2
-        for part in (slice(start, start + at_once) for start in range(0, len(self.cut), at_once)):
+        for start in range(0, len(self.cut), at_once):
+            part = slice(start, start + at_once)
             yield Batch(self.cut[part], PER_CUT_SIDE, self.inside[:, part])
 
 
@@ -89,10 +88,10 @@ class Batch:
 
     which: Integers
     per_side: int
-    counts: Flags | np.bool_  # the points that lie inside the outline
+    inside: Flags | np.bool_  # the points that lie inside the outline
 
     def mean(self, values: NDArray[Any]) -> Floats:
-        return np.asarray(np.mean(values, axis=0, dtype=np.float64, where=self.counts))
+        return np.asarray(np.mean(values, axis=0, dtype=np.float64, where=self.inside))
 
 
 class Probe:
@@ -140,9 +139,7 @@ class Probe:
 def pixels_per_side(squares: Squares, raster: Grid) -> float:
     """How many of a raster's pixels lie along a square's side."""
     ((x, y),) = squares[np.array([len(squares) // 2])].centres()
-    corners = x + np.array([0, SIDE_M, 0]), y + np.array([0, 0, SIDE_M])
-    position = np.array(position_in(raster, grid_of(squares.crs), *corners))
-    return float(np.linalg.norm(position[:, 1:] - position[:, :1], axis=0).max())
+    return fineness(grid_of(squares.crs), raster, x, y)
 
 
 def points_per_side(squares: Squares, raster: Grid) -> int:
@@ -157,9 +154,9 @@ def over_patches(
 
     With no raster to read, the work stays in this process.
     """
-    fineness = max((pixels_per_side(squares, raster) for raster in rasters), default=1)
-    side = min(WIDEST_PATCH, power_of_two(WIDEST_WINDOW / fineness))
-    with CUTTING:
+    finest = max((pixels_per_side(squares, raster) for raster in rasters), default=1)
+    side = min(WIDEST_PATCH, power_of_two(WIDEST_WINDOW / finest))
+    with _CUTTING:
         patches = _PATCHES.setdefault(squares, {})
         if side not in patches:
             patches[side] = [Patch.of(squares[group]) for group in squares.in_blocks(side)]

@@ -1,5 +1,6 @@
 """Indicators that come from a raster: numbers, classes, and the slope of an elevation model."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -14,11 +15,11 @@ from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.raster import NO_CODE, Raster
 
 USUAL_NODATA = (-9999, -32767, -32768, -99999, 2**31, -(2**31), 2**32)
-LARGEST_VALUE = 1e30
+SMALLEST_NODATA, LARGEST_VALUE = min(map(abs, USUAL_NODATA)), 1e30  # in size
 
 
 @dataclass(frozen=True)
-class RasterIndicator:
+class RasterIndicator(ABC):
     name: str
     raster: Raster
     is_categorical: ClassVar[bool] = False
@@ -28,8 +29,9 @@ class RasterIndicator:
         work = partial(self._read_patch, points_per_side(squares, self.raster.grid))
         return over_patches(squares, [self.raster.grid], work, threads)
 
+    @abstractmethod
     def _read_patch(self, per_side: int, patch: Patch) -> Floats:
-        raise NotImplementedError
+        """A value for each square of the patch."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,8 @@ class Classes(RasterIndicator):
         codes, nodata = self.raster.read_codes(probe.window)
         for batch in patch.batches(per_side):
             points = codes.take(probe.positions(batch))
-            if not batch.counts.all():
-                points = np.where(batch.counts, points, np.uint16(NO_CODE))
+            if not batch.inside.all():
+                points = np.where(batch.inside, points, np.uint16(NO_CODE))
             found[batch.which] = modes(points, (*nodata, NO_CODE))
         return found
 
@@ -56,7 +58,6 @@ class Numbers(RasterIndicator):
 
     def coded_ha(self, squares: Squares, threads: int | None) -> float:
         """The area that holds one of the codes."""
-
         per_side = points_per_side(squares, self.raster.grid)
         work = partial(self._coded_share, per_side)
         return float(over_patches(squares, [self.raster.grid], work, threads) @ squares.share)
@@ -77,7 +78,7 @@ class Numbers(RasterIndicator):
             values[values == code] = np.nan
         for batch in patch.batches(per_side):
             points = self._at_points(values, probe, batch)
-            np.copyto(points, np.nan, where=~batch.counts)
+            np.copyto(points, np.nan, where=~batch.inside)
             found[batch.which] = medians(points)
         return found
 
@@ -120,7 +121,7 @@ def _rise(heights: Floats, positions: Integers, step: int) -> Floats:
 
 def _looks_like_nodata(points: Floats) -> Flags:
     size = np.abs(points)
-    is_odd: Flags = size >= -max(value for value in USUAL_NODATA if value < 0)
+    is_odd: Flags = size >= SMALLEST_NODATA
     if is_odd.any():
         is_odd &= np.isin(points, USUAL_NODATA) | (size > LARGEST_VALUE)
     return is_odd

@@ -1,7 +1,5 @@
 """The part of a vector file, which may span a continent, that lies around the site."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import shapely
 from pyproj import CRS
@@ -26,14 +24,9 @@ def polygons_near(
     if len(near):
         valid, _ = repair(_whole(polygons[near], crs), crs, stray_holes)
         found[near] = only_polygons(shapely.intersection(valid, frame))
-    if (present := ~shapely.is_missing(found)).any():
-        found[present] = move(found[present], crs, area_crs)
+    if (is_there := ~shapely.is_missing(found)).any():
+        found[is_there] = move(found[is_there], crs, area_crs)
     return found
-
-
-def present(polygons: Sequence[Geometries]) -> Geometries:
-    joined = np.concatenate([np.empty(0, object), *polygons])
-    return np.asarray(joined[shapely.area(joined) > 0])
 
 
 def _frame(area: Geometry, area_crs: CRS, crs: CRS) -> Geometry:

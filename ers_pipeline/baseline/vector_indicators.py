@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -73,10 +74,9 @@ class Polygons:
         return over_patches(squares, [], partial(self._read_patch, shapes[order], codes[order]), 1)
 
     def _read_patch(self, shapes: Geometries, codes: Integers, patch: Patch) -> Floats:
-        found, parts = (
-            np.full(len(patch.row), np.nan),
-            shapely.clip_by_rect(shapes, *patch.grid.bounds),
-        )
+        """Polygons are drawn as their code plus 1, which leaves 0 for land that has none."""
+        found = np.full(len(patch.row), np.nan)
+        parts = shapely.clip_by_rect(shapes, *patch.grid.bounds)
         burnt = [(part, code + 1) for part, code in zip(parts, codes, strict=True) if part.area]
         drawn: dict[int, Integers] = {}
         for batch in patch.batches(POINTS_PER_SIDE) if burnt else ():
@@ -86,7 +86,7 @@ class Polygons:
                 fine = rasterize(burnt, (height * side, width * side), transform=place, dtype="i4")
                 drawn[side] = fine.reshape(height, side, width, side)
             points = drawn[side][patch.row[batch.which], :, patch.column[batch.which]]
-            points = points.reshape(len(batch.which), -1).T * batch.counts
+            points = points.reshape(len(batch.which), -1).T * batch.inside
             found[batch.which] = (
                 modes(points, (0,)) - 1
                 if self.is_categorical
@@ -106,11 +106,15 @@ def _column(frame: GeoDataFrame, wanted: str) -> pd.Series:
 
 @dataclass(frozen=True, eq=False)
 class Distance:
-    """Metres on the ground from a square's centre to the nearest line."""
+    """Metres on the ground from a square's centre to the nearest line.
+
+    Lines are cut into short pieces, and the one whose middle is nearest counts. That may overstate
+    a distance, by at most half a piece.
+    """
 
     name: str
     lines: Sequence[tuple[Geometries, CRS]] = field(repr=False)
-    is_categorical: bool = False
+    is_categorical: ClassVar[bool] = False
     _trees: dict[CRS, tuple[KDTree, Floats]] = field(default_factory=dict, repr=False)
 
     @classmethod

@@ -9,9 +9,10 @@ from pyproj import CRS
 from shapely import Geometry
 
 from ers_pipeline.baseline.candidates import Rule
-from ers_pipeline.baseline.regions import polygons_near, present
+from ers_pipeline.baseline.regions import polygons_near
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.errors import InputError, blame
+from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.io.geodesy import WGS84, reproject
 from ers_pipeline.io.polygons import dissolve, widened
@@ -46,7 +47,7 @@ def rules(
 
     def near(boundaries: list[Boundary]) -> Geometry:
         parts = [polygons_near(np.array([b.outline]), b.crs, area, crs, None) for b in boundaries]
-        return _joined(present(parts))
+        return _joined(parts)
 
     belt_km = context.project.leakage.belt_km
     yield Rule("the site", f"{WIDER}.", site)
@@ -87,8 +88,10 @@ def _excluded(context: "Context", file: VectorFile, area: Geometry, crs: CRS) ->
                 f"{file.path.name}: {others} of its rows have no area (points, lines or faulty "
                 "rings), and exclude no land. Draw them as polygons."
             )
-    return _joined(present(parts))
+    return _joined(parts)
 
 
-def _joined(polygons: np.ndarray) -> Geometry:
+def _joined(parts: list[Geometries]) -> Geometry:
+    rows = np.concatenate([np.empty(0, object), *parts])
+    polygons = rows[shapely.area(rows) > 0]
     return dissolve(polygons) if len(polygons) else shapely.Polygon()
