@@ -82,14 +82,19 @@ def merge(boundaries: Sequence[Boundary]) -> Boundary:
     )
 
 
-def parcels_by(boundary: Boundary, name: str) -> dict[ParcelId, Geometry]:
-    """The land of each value of a field, in the order of the values."""
-    fields = [str(column) for column in boundary.frame.columns if column != "geometry"]
+def field_named(frame: GeoDataFrame, name: str, file_name: str) -> str:
+    """A field as the file spells it: of exactly this name, or else of this name in another case."""
+    fields = [str(column) for column in frame.columns if column != "geometry"]
     matches = [name] if name in fields else [f for f in fields if f.lower() == name.lower()]
     if len(matches) != 1:
         fix = suggest(name, fields) if fields else "It has no fields: a shapefile needs its .dbf."
-        raise InputError(f"{boundary.name} has no field {name}. {fix}")
-    ids = boundary.frame[matches[0]]
+        raise InputError(f"{file_name} has no field {name}. {fix}")
+    return matches[0]
+
+
+def parcels_by(boundary: Boundary, name: str) -> dict[ParcelId, Geometry]:
+    """The land of each value of a field, in the order of the values."""
+    ids = boundary.frame[field_named(boundary.frame, name, boundary.name)]
     if blanks := (ids.isna() | ids.isin(["", np.inf, -np.inf])).sum():
         raise InputError(
             f"{boundary.name} has no {name} for {blanks} of its polygons. "

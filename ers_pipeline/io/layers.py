@@ -81,7 +81,7 @@ def open_year(layer: Any, year: int | None, undated_year: int | None) -> Any:
     A file that names no year stands for `undated_year` alone. Taking it for every year would
     show land that never changes.
     """
-    is_dated = isinstance(layer, dict) or _is_pattern(layer)
+    is_dated = isinstance(layer, dict) or is_pattern(layer)
     if is_dated and year is None:
         raise InputError("the layer is given by year. Say which `year` to read.")
 
@@ -106,7 +106,7 @@ def open_year(layer: Any, year: int | None, undated_year: int | None) -> Any:
         if year not in layer:
             raise InputError(f"there is no map for {year}, only for {_listed(layer)}. Add it.")
         layer = layer[year]
-    return open_raster(_fill(layer, year), choose_band) if isinstance(layer, tuple) else layer
+    return open_raster(with_year(layer, year), choose_band) if isinstance(layer, tuple) else layer
 
 
 def open_latest(layer: Any, year: int | None) -> Raster | LandClass:
@@ -122,19 +122,21 @@ def open_latest(layer: Any, year: int | None) -> Raster | LandClass:
     if isinstance(layer, dict):
         chosen = latest(layer)
         layer = layer[chosen]
-    elif _is_pattern(layer):
+    elif is_pattern(layer):
         chosen = latest({year for file in layer for year in _years_on_disk(file.path)}) or year
     if not isinstance(layer, tuple):
         land_class: LandClass = layer
         return land_class
-    return open_raster(_fill(layer, chosen), lambda _, years: latest(years))
+    return open_raster(with_year(layer, chosen), lambda _, years: latest(years))
 
 
-def _is_pattern(layer: object) -> bool:
+def is_pattern(layer: object) -> bool:
+    """Whether a layer is files that have `{year}` in their paths."""
     return isinstance(layer, tuple) and any(PATTERN in str(file.path) for file in layer)
 
 
-def _fill(tiles: Tiles, year: int | None) -> Tiles:
+def with_year(tiles: Tiles, year: int | None) -> Tiles:
+    """The files with a year in the place of `{year}`."""
     return tuple(
         file.model_copy(update={"path": Path(str(file.path).replace(PATTERN, str(year)))})
         for file in tiles
@@ -142,9 +144,9 @@ def _fill(tiles: Tiles, year: int | None) -> Tiles:
 
 
 def _years_on_disk(pattern: Path) -> list[int]:
-    before, is_pattern, _ = str(pattern).partition(PATTERN)
+    before, has_year, _ = str(pattern).partition(PATTERN)
     found = glob.glob(glob.escape(str(pattern)).replace(PATTERN, "[12][0-9][0-9][0-9]"))  # noqa: PTH207
-    return [int(path[len(before) :][:4]) for path in found if is_pattern]
+    return [int(path[len(before) :][:4]) for path in found if has_year]
 
 
 def _listed(years: Collection[int]) -> str:
