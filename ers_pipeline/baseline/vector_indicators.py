@@ -19,8 +19,9 @@ from ers_pipeline.baseline.probes import Patch, over_patches
 from ers_pipeline.baseline.regions import polygons_near
 from ers_pipeline.baseline.squares import SIDE_M, Squares
 from ers_pipeline.engine.threads import default_threads
-from ers_pipeline.errors import InputError, suggest
+from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats, Geometries, Integers
+from ers_pipeline.io.boundary import field_named
 from ers_pipeline.io.geodesy import nominal_metres_per_unit, transformer
 from ers_pipeline.io.references import StrayHoles
 
@@ -47,7 +48,7 @@ class Polygons:
         is_categorical: bool,
         stray_holes: StrayHoles | None,
     ) -> "Polygons":
-        columns = [_column(frame, wanted) for frame in frames]
+        columns = [frame[field_named(frame, wanted, "it")].replace("", None) for frame in frames]
         is_numeric = all(map(pd.api.types.is_numeric_dtype, columns))
         if not (is_categorical or is_numeric):
             raise InputError(f"the field {wanted} holds text. Remove `categorical: false`.")
@@ -93,15 +94,6 @@ class Polygons:
                 else medians(np.append(np.nan, self.labels.to_numpy(float))[points])
             )
         return found
-
-
-def _column(frame: GeoDataFrame, wanted: str) -> pd.Series:
-    fields = [str(column) for column in frame.columns if column != frame.geometry.name]
-    matches = [wanted] if wanted in fields else [f for f in fields if f.lower() == wanted.lower()]
-    if len(matches) != 1:
-        fix = suggest(wanted, fields) if fields else "A shapefile needs its .dbf."
-        raise InputError(f"there is no field {wanted}. {fix}")
-    return frame[matches[0]].replace("", None)
 
 
 @dataclass(frozen=True, eq=False)
