@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ers_pipeline.io.boundary import SLIVER_HA, Boundary, merge, overlap_ha
-from ers_pipeline.ledger.contents import boundaries_of, read_boundaries
+from ers_pipeline.ledger.contents import read_boundaries
 from ers_pipeline.ledger.records import Record
 from ers_pipeline.project.schema import Project
 from ers_pipeline.stages.quality import hectares
-from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.context import HOSTING, Context
 
-HOSTING, EVENTS, EXCLUSIONS = ".hosting_area", ".loss_events", "exclusions"
+EVENTS, EXCLUSIONS = ".loss_events", "exclusions"
 REPROJECTION = 1e-7  # of a boundary's area
 
 
@@ -20,7 +20,7 @@ def settings_of(project: Project) -> dict[str, Any]:
     layers, baseline, leakage = project.layers, project.baseline, project.leakage
     settings = project.settings() | {
         "indicators": sorted(baseline.indicators if baseline else ()),
-        EXCLUSIONS: len(baseline.exclude or () if baseline else ()),
+        EXCLUSIONS: len(baseline.exclude or ()) if baseline else 0,
         "displaced_activities": [
             activity.model_dump(include={"area_ha", "share"}, exclude_none=True)
             for activity in leakage.displaced_activities
@@ -38,7 +38,7 @@ def differences(context: Context, records: Sequence[Record]) -> list[str]:
     if not records:
         return []
     agreed = next(record for record in reversed(records) if record.kind != "cycle")
-    today = boundaries_of(context)
+    today = context.boundaries()
     return [
         *_in_settings(records[-1].manifest["settings"], settings_of(context.project)),
         *_in_boundaries(read_boundaries(agreed), today),
@@ -50,7 +50,8 @@ def _in_settings(recorded: Mapping[str, Any], today: Mapping[str, Any]) -> Itera
     """A setting that a later release adds was at its default in the record, and is left out."""
     for key, before in recorded.items():
         now = today.get(key)
-        if now < before if key == EXCLUSIONS else now != before:
+        differs = now < before if key == EXCLUSIONS else now != before
+        if differs:
             yield f"{key} was {_shown(before)} and is now {_shown(now)}"
 
 

@@ -24,19 +24,13 @@ PROJECT, BOUNDARIES, PICKS, PLOTS = (
 )
 
 
-def boundaries_of(context: Context) -> dict[str, Boundary]:
-    return {
-        key: context.boundary(key, files) for key, files in context.project.boundaries().items()
-    }
-
-
 def write_basis(context: Context, text: bytes, result: Mapping[str, object], folder: Path) -> None:
     """The result, the project file, and each boundary dissolved, in a layer named by its key."""
     (folder / "result.json").write_bytes(to_json(dict(result)).encode())
     (folder / PROJECT).write_bytes(text)
     layers = {
         key: GeoDataFrame({"name": [area.name]}, geometry=[area.outline], crs=area.crs)
-        for key, area in boundaries_of(context).items()
+        for key, area in context.boundaries().items()
     }
     write_geopackage(layers, folder / BOUNDARIES)
 

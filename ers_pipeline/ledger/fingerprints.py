@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import CRS
 
 from ers_pipeline.baseline.squares import on_squares
 from ers_pipeline.engine.plan import placed
@@ -17,7 +18,6 @@ from ers_pipeline.io.geodesy import transformer
 from ers_pipeline.io.maps import Maps
 from ers_pipeline.io.polygons import move
 from ers_pipeline.io.raster import Raster
-from ers_pipeline.ledger.contents import boundaries_of
 from ers_pipeline.workflows.context import Context
 
 LAYERS = ("agb", "agb_se", "woody_mask", "land_cover")
@@ -29,7 +29,8 @@ Windows = tuple[tuple[int, ...], ...]  # each a row, a column, a height and a wi
 
 def fingerprints(context: Context) -> dict[str, Fingerprint]:
     """Of each year's maps that have been opened."""
-    boxes, crs = _land_in_use(context), on_squares(context.site)[1]
+    _, crs = on_squares(context.site)
+    boxes = _land_in_use(context, crs)
 
     def of_layer(layer: object) -> object:
         if not isinstance(layer, Raster):
@@ -79,18 +80,17 @@ def _of_files(raster: Raster) -> dict[str, Any]:
     }
 
 
-def _land_in_use(context: Context) -> Geometries:
+def _land_in_use(context: Context, crs: CRS) -> Geometries:
     """Boxes around every boundary, the belt and the search area."""
-    project, crs = context.project, on_squares(context.site)[1]
+    project = context.project
     reach_km = max(project.leakage.belt_km, project.baseline.search_km if project.baseline else 0)
     boxes = []
-    for key, area in boundaries_of(context).items():
+    for key, area in context.boundaries().items():
         if key != "baseline.jurisdiction":
             parts = move(shapely.envelope(shapely.get_parts(area.outline)), area.crs, crs)
             margin_m = 100 + 1000 * reach_km * (key == "sites.restoration")
-            boxes += [
-                *shapely.box(*(shapely.bounds(parts) + np.array([-1, -1, 1, 1]) * margin_m).T)
-            ]
+            bounds = shapely.bounds(parts) + np.array([-1, -1, 1, 1]) * margin_m
+            boxes += list(shapely.box(*bounds.T))
     return np.asarray(shapely.envelope(shapely.get_parts(shapely.union_all(boxes))))
 
 
@@ -111,6 +111,7 @@ def _states(raster: Raster) -> tuple[tuple[int, ...], ...]:
 
 @lru_cache(maxsize=4096)
 def _file_hash(file: Path, state: tuple[int, ...]) -> str:
+    """The state is only a key of the cache, here and in `_pixels`."""
     return sha256_of(file)
 
 

@@ -56,10 +56,10 @@ class Recorder:
 
     def certification(self) -> None:
         context = self.context()
-        year, reference = context.project.start_year, context.project.sites.reference
+        year = context.project.start_year
         context.warnings += omissions(replace(context, years=context.project.years))
         stock = context.stock(year)
-        certification = certify(context, reference) if reference else None
+        certification = certify(context)
         result = self._result(
             context, certification=certification, baseline=first_baseline(context, ())
         )

@@ -45,9 +45,8 @@ def as_recorded(
 
 def of_certification(record: Record, context: Context) -> Claims:
     yield from _numbers(record.result["stock"], context.stock(record.year).to_dict(), "stock")
-    if reference := context.project.sites.reference:
-        again = plain(certify(context, reference))
-        yield from _numbers(record.result["certification"], again, "certification")
+    if again := certify(context):
+        yield from _numbers(record.result["certification"], plain(again), "certification")
 
 
 def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Claims:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.boundary import SLIVER_HA, overlap_ha
-from ers_pipeline.io.references import VectorFile
 from ers_pipeline.methods.ers.stocks import capacity_tco2e, mean_stock_tco2e_ha
 from ers_pipeline.methods.ers.uncertainty import mean_uncertainty_tco2e_ha
 from ers_pipeline.methods.ers.units import conservative_capacity_tco2e, projected_units
@@ -29,14 +28,17 @@ class Certification:
     pru: float
 
 
-def certify(context: Context, reference_files: tuple[VectorFile, ...]) -> Certification:
+def certify(context: Context) -> Certification | None:
+    """None without a reference site."""
+    if context.project.sites.reference is None:
+        return None
     with Problems() as problems:
         with problems.collect():
             restoration = context.stock(context.project.start_year)
         with problems.collect():
-            reference = _reference(context, reference_files)
+            reference = _reference(context)
         with problems.collect():
-            _require_apart(context, reference_files)
+            _require_apart(context)
         with problems.collect():
             leakage = declared_leakage(context)
 
@@ -67,13 +69,11 @@ def certify(context: Context, reference_files: tuple[VectorFile, ...]) -> Certif
     )
 
 
-def _reference(context: Context, files: tuple[VectorFile, ...]) -> Stock:
-    site = context.boundary("sites.reference", files)
+def _reference(context: Context) -> Stock:
+    site = context.boundary("sites.reference")
     stock = context.measure(site, context.project.start_year, woody_only=True)
-    agb_t_ha, limit = (
-        stock.woody_agb_t / stock.area_ha,
-        highest_plausible_agb(context.project.ecology),
-    )
+    agb_t_ha = stock.woody_agb_t / stock.area_ha
+    limit = highest_plausible_agb(context.project.ecology)
     if limit and agb_t_ha > limit.value:
         context.warnings.append(
             f"{site.name}: the reference site's AGB, {agb_t_ha:,.0f} t/ha, is above the "
@@ -83,8 +83,8 @@ def _reference(context: Context, files: tuple[VectorFile, ...]) -> Stock:
     return stock
 
 
-def _require_apart(context: Context, files: tuple[VectorFile, ...]) -> None:
-    reference = context.boundary("sites.reference", files)
+def _require_apart(context: Context) -> None:
+    reference = context.boundary("sites.reference")
     shared_ha = overlap_ha(context.site, reference)
     overlap = f"{hectares(shared_ha)} of {reference.name} lies inside the restoration site"
     if shared_ha > MOST_SHARED * reference.area_ha:

@@ -68,9 +68,9 @@ def _calculate(context: Context, problems: Problems) -> Iterator[str]:
     It gives the evidence that the other standards lack.
     """
     project, pru, cycles = context.project, None, None
-    if project.sites.reference:
-        with problems.collect():
-            pru = certify(context, project.sites.reference).pru
+    with problems.collect():
+        if certification := certify(context):
+            pru = certification.pru
     for year in [project.start_year, *context.years] if project.layers else ():
         with problems.collect():
             context.stock(year)

@@ -1,10 +1,11 @@
 """What the steps of one run share: inputs that are opened once, and what they had to report."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 from geopandas import GeoDataFrame
 from shapely import Geometry
@@ -19,6 +20,10 @@ from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.open_data import OpenData
 from ers_pipeline.workflows.study import Study
+
+HOSTING = ".hosting_area"  # in the key of every hosting area
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -49,7 +54,7 @@ class Context:
 
     @property
     def site(self) -> Boundary:
-        return self.boundary("sites.restoration", self.project.sites.restoration)
+        return self.boundary("sites.restoration")
 
     @property
     def has_baseline(self) -> bool:
@@ -69,22 +74,25 @@ class Context:
         """The mean change of woody AGB on the control plots."""
         return self.study.woody_growth_t_ha(start, end)
 
-    def boundary(self, key: str, files: tuple[VectorFile, ...]) -> Boundary:
+    def boundary(self, key: str, files: tuple[VectorFile, ...] | None = None) -> Boundary:
+        """A key of `Project.boundaries` needs no `files`."""
         if key not in self.opened_boundaries:
             with blame(key):
-                self.opened_boundaries[key] = read_boundary(files)
+                self.opened_boundaries[key] = read_boundary(files or self.project.boundaries()[key])
             self.warnings += self.opened_boundaries[key].warnings
         return self.opened_boundaries[key]
 
+    def boundaries(self, part_of_key: str = "") -> dict[str, Boundary]:
+        """All of `Project.boundaries`, or those with some text in their key."""
+        return {key: self.boundary(key) for key in self.project.boundaries() if part_of_key in key}
+
     def hosting_areas(self) -> list[Boundary]:
         """Those of certification, and those that displaced activities have found since."""
-        named = self.project.boundaries().items()
-        return [self.boundary(key, files) for key, files in named if ".hosting_area" in key]
+        return list(self.boundaries(HOSTING).values())
 
     def pre_submission_areas(self) -> list[Boundary]:
         """In the order of `leakage.pre_submission`."""
-        named = self.project.boundaries().items()
-        return [self.boundary(key, files) for key, files in named if ".pre_submission" in key]
+        return list(self.boundaries(".pre_submission").values())
 
     def maps(self, year: int) -> Maps:
         if self.project.layers is None:
@@ -104,21 +112,27 @@ class Context:
     def stock(self, year: int) -> Stock:
         """The restoration site's. That of year 0 comes with those of all cycles, in one pass."""
         if year == self.project.start_year and self.years and not self._stocks:
-            self._stocks = self._all_years([year, *self.years])
+            self._stocks = self.in_one_pass([year, *self.years], self._measure_site)
         if year not in self._stocks:
             self._stocks[year] = self.measure(self._site_in(year), year)
         return self.note(self._stocks[year])
 
-    def _all_years(self, years: list[int]) -> dict[int, Stock]:
-        """Nothing if that fails, since a year by itself says better what is wrong with it."""
+    def in_one_pass(
+        self, years: list[int], measure: Callable[[list[int]], list[T]]
+    ) -> dict[int, T]:
+        """What `measure` gives each of several years, if their maps share a grid.
+
+        Nothing if it fails: a year by itself says better what is wrong, and may never be needed.
+        """
         with suppress(InputError):
-            if self.share_a_grid(years):
-                sites, maps = [*map(self._site_in, years)], [*map(self.maps, years)]
-                return dict(zip(years, self.surveyor.measure_years(sites, maps), strict=True))
+            first, *others = (self.maps(year).agb.grid for year in years)
+            if others and all(first.locate(grid) for grid in others):
+                return dict(zip(years, measure(years), strict=True))
         return {}
 
-    def share_a_grid(self, years: list[int]) -> bool:
-        return all(self.maps(years[0]).agb.grid.locate(self.maps(year).agb.grid) for year in years)
+    def _measure_site(self, years: list[int]) -> list[Stock]:
+        sites, maps = [*map(self._site_in, years)], [*map(self.maps, years)]
+        return self.surveyor.measure_years(sites, maps)
 
     def _site_in(self, year: int) -> Boundary:
         return self.site if year == self.project.start_year else in_year(self.site, year)

@@ -98,10 +98,9 @@ def declared_leakage(context: Context) -> Leakage:
 
 
 def _hosting(context: Context) -> Stock | None:
-    files = context.project.leakage.hosting_areas
-    if files is None:
+    if context.project.leakage.hosting_areas is None:
         return None
-    areas = context.boundary("leakage.hosting_areas", files)
+    areas = context.boundary("leakage.hosting_areas")
     stock = context.measure(areas, context.project.start_year)
     if (shared_ha := overlap_ha(context.site, areas)) > SLIVER_HA:
         context.warnings.append(
@@ -137,7 +136,7 @@ def _displacements(context: Context, belt: Belt) -> tuple[Displacement, ...]:
     for index, activity in enumerate(context.project.leakage.displaced_activities):
         key, area_ha = f"leakage.displaced_activities[{index}]", activity.area_ha or 0.0
         if activity.area:
-            area_ha = context.boundary(f"{key}.area", activity.area).area_ha
+            area_ha = context.boundary(f"{key}.area").area_ha
         if area_ha > context.site.area_ha + SLIVER_HA:
             context.warnings.append(
                 f"{key}: its area, {hectares(area_ha)}, is larger than the restoration site. "

@@ -12,7 +12,7 @@ from ers_pipeline.workflows.arrival import awaited
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.open_data import open_data
 
-NOWHERE = (0.0, 0.0, 0.0, 0.0)
+NOWHERE = (0.0, 0.0, 0.0, 0.0)  # to try a file without reading its rows
 
 
 def start(
@@ -30,14 +30,14 @@ def start(
 
 def open_inputs(context: Context) -> None:
     """Open every boundary and indicator, and the maps of year 0 and of each cycle."""
-    project, baseline = context.project, context.project.baseline
+    project = context.project
+    excluded = project.baseline.exclude if project.baseline else None
     earlier = [activity.since for activity in project.leakage.pre_submission]
     with Problems() as problems:
-        for key, files in project.boundaries().items():
+        for key in project.boundaries():
             with problems.collect():
-                context.boundary(key, files)
-        # Not as boundaries, since a region may have none.
-        for file in baseline.exclude or () if baseline else ():
+                context.boundary(key)
+        for file in excluded or ():  # not as boundaries, since a region may have none
             with problems.collect(), blame("baseline.exclude"):
                 read_features(file, near=NOWHERE)
                 context.evidence += files_behind(file.path)

@@ -29,8 +29,7 @@ def run(
     context = start(load_project(project), threads, progress)
     context.warnings += omissions(context)
     open_inputs(context)
-    reference = context.project.sites.reference
-    certification = certify(context, reference) if reference else None
+    certification = certify(context)
     cycles = all_cycles(context, certification.pru if certification else None)
     result = Result(
         name=context.project.title,

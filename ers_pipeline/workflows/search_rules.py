@@ -57,7 +57,7 @@ def rules(
         widened(site, 1000 * belt_km * BELT_CLEARANCE + 1),
     )
     if section.jurisdiction:
-        jurisdiction = near([context.boundary("baseline.jurisdiction", section.jurisdiction)])
+        jurisdiction = near([context.boundary("baseline.jurisdiction")])
         if (outside := 1 - (site & jurisdiction).area / site.area) > 0.01:
             context.warnings.append(
                 f"baseline.jurisdiction: {outside:.0%} of the site lies outside it. Control plots "

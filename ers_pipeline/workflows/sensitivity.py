@@ -62,13 +62,14 @@ def _measure(result: Result, context: Context, other: Alternative) -> Units | st
     """From the maps, or else the reason why not."""
     if reason := _why_not(result, context):
         return reason
-    again, reference = _under(context, other), context.project.sites.reference
+    again = _under(context, other)
     try:
-        pru = certify(again, reference).pru if result.certification and reference else None
+        certification = certify(again) if result.certification else None
         cycles = all_cycles(again, None) if result.cycles else None
     except InputError:
         return "The run would be refused."
-    return pru, [cycle.vru for cycle in cycles or ()][len(result.recorded_cycles) :]
+    vrus = [cycle.vru for cycle in cycles or ()][len(result.recorded_cycles) :]
+    return certification.pru if certification else None, vrus
 
 
 def _why_not(result: Result, context: Context) -> str | None:

@@ -1,8 +1,7 @@
 """The steps of a project's dynamic baseline, each done once and only when it is asked for."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -87,12 +86,10 @@ class Study:
     def stocks(self, squares: Squares, year: int) -> PlotStocks:
         """Plots mostly stay, so the years of later cycles are measured in the same pass."""
         context, plots = self.context, squares.id.tobytes()
-        years = [year, *(later for later in context.years if later > year)]
         if (year, plots) not in self._stocks and year in (self.year_0, *context.years):
-            with suppress(InputError):  # such as a gap in a year that will not use these plots
-                if len(years) > 1 and context.share_a_grid(years):
-                    found = self._measure(squares, years)
-                    self._stocks |= {(y, plots): one for y, one in zip(years, found, strict=True)}
+            years = [year, *(later for later in context.years if later > year)]
+            found = context.in_one_pass(years, partial(self._measure, squares))
+            self._stocks |= {(each, plots): stocks for each, stocks in found.items()}
         if (year, plots) not in self._stocks:
             (self._stocks[year, plots],) = self._measure(squares, [year])
         context.note(self._stocks[year, plots].together)
@@ -157,6 +154,7 @@ class Study:
         return candidates.mapped_and_forestable(pool, maps, context.surveyor) if maps else pool
 
     def _with_indicators(self, indicators: Indicators) -> Candidates:
+        """Years that have the same rasters share a pool. Vector files have no years."""
         key = tuple(getattr(source, "raster", source.name) for source in indicators.sources)
         if key not in self._pools:
             surveyor = self.context.surveyor

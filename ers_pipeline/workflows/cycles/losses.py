@@ -54,7 +54,7 @@ def loss_events(context: Context, year: int, account: Account) -> tuple[LossEven
 
 
 def _event(context: Context, key: str, event: schema.LossEvent) -> LossEvent:
-    area = context.boundary(f"{key}.area", event.area)
+    area = context.boundary(f"{key}.area")
     if (inside := _within(context.site, area)) is None:
         context.warnings.append(f"{key}: {area.name} lies outside the site, so it counts as 0.")
         return LossEvent(event.name, 0.0, 0.0, event.before, event.after, 0.0, 0.0)
