@@ -19,7 +19,8 @@ from ers_pipeline.workflows.certification import certify
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.cycles.calculation import next_cycle
 from ers_pipeline.workflows.cycles.result import Account
-from ers_pipeline.workflows.opening import missing_evidence, omissions, open_inputs
+from ers_pipeline.workflows.omissions import missing_evidence, omissions
+from ers_pipeline.workflows.opening import open_inputs
 from ers_pipeline.workflows.provenance import provenance_of
 from ers_pipeline.workflows.result import Opened, Result
 from ers_pipeline.workflows.run import first_baseline

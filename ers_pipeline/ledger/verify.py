@@ -21,7 +21,8 @@ from ers_pipeline.report.json_file import require_folder
 from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.workflows.arrival import awaited_inputs
-from ers_pipeline.workflows.opening import missing_evidence, start
+from ers_pipeline.workflows.omissions import missing_evidence
+from ers_pipeline.workflows.opening import start
 
 CYCLE_COLUMNS = ["year", "change_tco2e", "leakage_tco2e", "baseline_tco2e", "vru", "issuable"]
 MOST_AMENDMENTS = 99  # between two cycles, so that the records' names sort

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -27,14 +27,13 @@ from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.validation import parse
-from ers_pipeline.workflows.arrival import awaited
 from ers_pipeline.workflows.belt import leakage_belt
+from ers_pipeline.workflows.carbon_at_stake import with_carbon
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.open_data import open_alert_data
 from ers_pipeline.workflows.opening import start
 
 DECODERS = {"hansen": loss_patches.hansen, "gfw": loss_patches.gfw}
-YEARS_BACK = 10
 ALMOST_ALL = 1 - 1e-9
 
 
@@ -97,7 +96,7 @@ def alerts(
             with blame(f"alerts.{source}"):
                 patches = _patches(context, source, open_raster(files), since, zones, crs)
             whole_ha = patches.groupby("patch").area_ha.transform("sum")
-            found.append(_with_carbon(context, patches[whole_ha >= section.min_ha * ALMOST_ALL]))
+            found.append(with_carbon(context, patches[whole_ha >= section.min_ha * ALMOST_ALL]))
     table = pd.concat(found).sort_values(
         ["date", "area_ha"], ascending=[True, False], kind="stable"
     )
@@ -136,14 +135,14 @@ def _patches(
     if unmapped_ha > ALMOST_ALL * area.area_ha - SLIVER_HA:
         raise InputError(f"{raster.name} has no data around the site. Give the right tile.")
     context.warnings += [*raster.warnings, *_blind_spots(source, raster, since, unmapped_ha)]
-    days = [[date.fromordinal(int(day)) for day in found[end]] for end in ("first", "last")]
+    first, last = ([date.fromordinal(int(day)) for day in found[end]] for end in ("first", "last"))
     columns = {
         "patch": np.arange(len(found)),
         "source": source,
         "zone": "",
-        "year": np.array([day.year for day in days[0]], int),
-        "date": pd.array([day.isoformat() for day in days[0]], "string"),
-        "last_date": pd.array([day.isoformat() for day in days[1]], "string"),
+        "year": np.array([day.year for day in first], int),
+        "date": pd.array([day.isoformat() for day in first], "string"),
+        "last_date": pd.array([day.isoformat() for day in last], "string"),
         "confidence": found.confidence.map(loss_patches.CONFIDENCE).astype("string").array,
     }
     shapes, parts = shapely.make_valid(found.geometry.to_crs(crs).to_numpy()), []
@@ -168,34 +167,3 @@ def _blind_spots(source: str, raster: Raster, since: date, unmapped_ha: float) -
         yield f"{raster.name} ends in {max(raster.years)}, and cannot show a loss since {since}."
     elif source == "hansen" and (since.month, since.day) != (1, 1):
         yield f"{raster.name} gives years, not days, so all the loss of {since.year} is listed."
-
-
-def _with_carbon(context: Context, patches: GeoDataFrame) -> GeoDataFrame:
-    """The stock on the latest maps before each loss, where they cover the patch."""
-    patches = patches.assign(
-        carbon_tco2e=np.nan, carbon_year=pd.array([None] * len(patches), "Int64")
-    )
-    if context.project.layers is None:
-        return patches
-    max_gap = context.project.parameters.max_gap
-    lenient = context.project.parameters.model_copy(update={"max_gap": ALMOST_ALL})
-    surveyor = replace(context.surveyor, parameters=lenient)
-    map_years = patches.year.map({year: _map_before(context, year) for year in set(patches.year)})
-    for year, shapes in patches.geometry.groupby(map_years):
-        area = from_shape("the patches", shapes.union_all(), patches.crs)
-        try:
-            maps = context.maps(int(year))
-            stocks = surveyor.measure(area, maps, shapes.to_dict()).parcels
-        except InputError as error:
-            context.warnings.append(f"The carbon at stake in {year:.0f} is not known: {error}")
-            continue
-        for stock in (stock for stock in stocks if stock.gap_ha <= max_gap * stock.area_ha):
-            patches.loc[stock.id, ["carbon_tco2e", "carbon_year"]] = stock.stock_tco2e, maps.year
-    return patches
-
-
-def _map_before(context: Context, year: int) -> int | None:
-    project = context.project
-    earlier = range(year - 1, project.start_year - YEARS_BACK - 1, -1)
-    arrived = (y for y in earlier if y == project.start_year or not awaited(project.layers, y))
-    return next(arrived, None)

@@ -7,25 +7,20 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import shapely
 from pydantic import Field
 from shapely import Geometry
-from shapely.affinity import translate
 
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.errors import Problems, blame
-from ers_pipeline.io.boundary import Boundary, read_boundary
+from ers_pipeline.io.boundary import read_boundary
 from ers_pipeline.io.files import relative_path
-from ers_pipeline.io.geodesy import WGS84, ground_area_ha, local_crs
-from ers_pipeline.io.polygons import move, only_polygons
+from ers_pipeline.io.geodesy import WGS84, ground_area_ha
 from ers_pipeline.io.references import VectorFile, VectorFiles
 from ers_pipeline.project.schema import LeakageSection
 from ers_pipeline.project.template import has_open_biomass, project_text
 from ers_pipeline.validation import Positive, Year, parse
+from ers_pipeline.workflows.order_area import order_area
 from ers_pipeline.workflows.search_rules import FARTHEST_KM
-
-# Pixels and control plots at the edge of an area reach a little past it.
-ORDER_MARGIN_M = 300.0
 
 
 @dataclass(frozen=True)
@@ -60,7 +55,7 @@ def init(
 
     site, belt_km = sites["BOUNDARY"], LeakageSection().belt_km
     search_km = search_km or BaselineSection().search_km
-    order = _order_area(site, max(belt_km, search_km), sites.get("--reference"))
+    order = order_area(site, max(belt_km, search_km), sites.get("--reference"))
     typed = {
         "name": parse(VectorFiles, boundary)[0].path.stem,
         "restoration": _as_typed(boundary, output.parent),
@@ -78,25 +73,6 @@ def init(
         warnings.append(f"ESA CCI Biomass has no map of {start_year}. Name your own in `layers`.")
     order_ha = ground_area_ha(np.array([order]), WGS84)
     return NewProject(str(output), str(order_path), site.area_ha, order_ha, tuple(warnings))
-
-
-def _order_area(site: Boundary, distance_km: float, reference: Boundary | None) -> Geometry:
-    """Both sites, the belt and the search area, in degrees, and cut in two at 180."""
-    around = [_around(site, 1000 * distance_km), *([_around(reference, 0)] if reference else [])]
-    turned = [translate(shape, turn) for shape in around for turn in (-360, 0, 360)]
-    inside = shapely.intersection(turned, shapely.box(-180, -90, 180, 90))
-    return shapely.orient_polygons(shapely.union_all(only_polygons(inside), grid_size=1e-6))
-
-
-def _around(area: Boundary, distance_m: float) -> Geometry:
-    """Few vertices, since providers limit them. Simplifying takes back less than the margin."""
-    outline, slack_m = np.array([area.outline]), ORDER_MARGIN_M / 5
-    crs = local_crs(outline, area.crs)
-    parts = shapely.simplify(shapely.get_parts(move(outline, area.crs, crs)), slack_m)
-    grown = shapely.union_all(shapely.buffer(parts, ORDER_MARGIN_M, quad_segs=4))
-    grown = grown.simplify(slack_m).buffer(distance_m, quad_segs=32)
-    (in_degrees,) = move(np.array([grown]), crs, WGS84)
-    return in_degrees.simplify(slack_m / 111_000)
 
 
 def _geojson(shape: Geometry) -> str:

@@ -12,7 +12,8 @@ from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.cycles.calculation import all_cycles
 from ers_pipeline.workflows.cycles.result import Cycle
 from ers_pipeline.workflows.gold_standard.calculation import gold_standard
-from ers_pipeline.workflows.opening import missing_evidence, omissions, open_inputs, start
+from ers_pipeline.workflows.omissions import missing_evidence, omissions
+from ers_pipeline.workflows.opening import open_inputs, start
 from ers_pipeline.workflows.provenance import provenance_of
 from ers_pipeline.workflows.result import Opened, Result
 from ers_pipeline.workflows.sensitivity import with_sensitivity
