@@ -11,7 +11,7 @@ from ers_pipeline.errors import InputError, LedgerError
 from ers_pipeline.io.files import require_file
 from ers_pipeline.ledger import arithmetic, contents, remeasure
 from ers_pipeline.ledger.arithmetic import Claims, Json
-from ers_pipeline.ledger.records import Record, read_records
+from ers_pipeline.ledger.records import Record, only_cycles, read_records
 from ers_pipeline.stages.measure import Progress
 
 # Arithmetic agrees to rounding. Stocks may differ a little more under other libraries.
@@ -62,12 +62,8 @@ def audit(
                 continue
             inputs = Path(project or folder / record.manifest["project"])
             try:
-                _require(
-                    record,
-                    _stocks(record, earlier, inputs, threads, progress),
-                    STOCKS,
-                    "the maps give",
-                )
+                stocks = _stocks(record, earlier, inputs, threads, progress)
+                _require(record, stocks, STOCKS, "the maps give")
                 remeasured.append(record.name)
             except InputError as error:
                 warnings.append(
@@ -107,7 +103,7 @@ def _arithmetic(record: Record, earlier: Sequence[Record]) -> Claims:
         yield "cycle.year", record.cycle["year"], record.year
         if baseline := record.cycle.get("baseline"):
             yield from arithmetic.of_baseline(baseline, contents.read_plots(record))
-        cycles = [other.cycle for other in earlier if other.kind == "cycle"]
+        cycles = [other.cycle for other in only_cycles(earlier)]
         yield from arithmetic.of_cycle(record.cycle, cycles, result["provenance"])
         last, maps = earlier[-1], record.manifest["maps"]
         if last.kind != "amendment" and last.manifest["maps"].items() <= maps.items():
@@ -116,14 +112,14 @@ def _arithmetic(record: Record, earlier: Sequence[Record]) -> Claims:
 
 def _unmoved(cycle: Json, last: Record) -> Claims:
     """On the same maps and settings, a cycle starts from the stocks of the record before it."""
-    before = last.cycle if last.kind == "cycle" else last.result
-    first_tco2e = before.get("opening", {}).get("year_0_tco2e", before["stock"]["stock_tco2e"])
-    opening = cycle["opening"]
+    opening, before = cycle["opening"], last.stock
+    is_first = last.kind != "cycle"
+    first_tco2e = before["stock_tco2e"] if is_first else last.cycle["opening"]["year_0_tco2e"]
     # A boundary may be saved again with a sliver more or less, and is then no amendment.
-    if opening["stock"]["area_ha"] == before["stock"]["area_ha"]:
+    if opening["stock"]["area_ha"] == before["area_ha"]:
         yield "cycle.opening.year_0_tco2e", opening["year_0_tco2e"], first_tco2e
         for key in ("stock_tco2e", "uncertainty_tco2e"):
-            yield f"cycle.opening.stock.{key}", opening["stock"][key], before["stock"][key]
+            yield f"cycle.opening.stock.{key}", opening["stock"][key], before[key]
 
 
 def _stocks(
@@ -133,7 +129,7 @@ def _stocks(
     threads: int | None,
     progress: Progress | None,
 ) -> Claims:
-    years = [other.year for other in (*earlier, record) if other.kind == "cycle"]
+    years = [other.year for other in only_cycles([*earlier, record])]
     context = remeasure.as_recorded(record, years, project, threads, progress)
     if record.kind == "cycle":
         return remeasure.of_cycle(record, earlier, context)

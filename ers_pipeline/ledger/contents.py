@@ -1,4 +1,4 @@
-"""The files of a record besides its result, written and read back."""
+"""The files of a record, written and read back."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,22 +11,20 @@ from geopandas import GeoDataFrame
 
 from ers_pipeline.baseline.control_plots import Picks
 from ers_pipeline.io.boundary import Boundary, from_shape
-from ers_pipeline.ledger.records import Record
+from ers_pipeline.ledger.records import RESULT, Record
 from ers_pipeline.report.json_file import to_json
 from ers_pipeline.report.vector_files import write_geopackage
 from ers_pipeline.workflows.context import Context
 
-PROJECT, BOUNDARIES, PICKS, PLOTS = (
-    "project.yaml",
-    "boundaries.gpkg",
-    "picks.csv",
-    "control_plots.gpkg",
-)
+PROJECT = "project.yaml"
+BOUNDARIES = "boundaries.gpkg"
+PICKS = "picks.csv"
+PLOTS = "control_plots.gpkg"
 
 
 def write_basis(context: Context, text: bytes, result: Mapping[str, object], folder: Path) -> None:
     """The result, the project file, and each boundary dissolved, in a layer named by its key."""
-    (folder / "result.json").write_bytes(to_json(dict(result)).encode())
+    (folder / RESULT).write_bytes(to_json(dict(result)).encode())
     (folder / PROJECT).write_bytes(text)
     layers = {
         key: GeoDataFrame({"name": [area.name]}, geometry=[area.outline], crs=area.crs)

@@ -10,15 +10,15 @@ from ers_pipeline.io.files import relative_path
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.amendments import settings_of
 from ers_pipeline.ledger.fingerprints import fingerprints
-from ers_pipeline.ledger.records import Record
+from ers_pipeline.ledger.records import Record, only_cycles
 from ers_pipeline.ledger.restatement import restatements, unpaid_baseline_tco2e
 from ers_pipeline.ledger.writing import append
 from ers_pipeline.report.outputs import write_outputs
-from ers_pipeline.workflows.baseline import describe
-from ers_pipeline.workflows.certification import certify
+from ers_pipeline.workflows.baseline import Baseline, describe
+from ers_pipeline.workflows.certification import Certification, certify
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.cycles.calculation import next_cycle
-from ers_pipeline.workflows.cycles.result import Account
+from ers_pipeline.workflows.cycles.result import Account, Cycle
 from ers_pipeline.workflows.omissions import missing_evidence, omissions
 from ers_pipeline.workflows.opening import open_inputs
 from ers_pipeline.workflows.provenance import provenance_of
@@ -40,7 +40,12 @@ class Recorder:
 
     @property
     def cycles(self) -> list[Record]:
-        return [record for record in self.records if record.kind == "cycle"]
+        return only_cycles(self.records)
+
+    @property
+    def certified(self) -> dict[str, Any] | None:
+        """The certification, once it is recorded, of a project with a reference site."""
+        return self.records[0].result.get("certification") if self.records else None
 
     @property
     def missing(self) -> tuple[str, ...]:
@@ -58,12 +63,11 @@ class Recorder:
     def certification(self) -> None:
         context = self.context()
         year = context.project.start_year
+        # No year counts as waiting here, since `verify` reports those itself.
         context.warnings += omissions(replace(context, years=context.project.years))
         stock = context.stock(year)
         certification = certify(context)
-        result = self._result(
-            context, certification=certification, baseline=first_baseline(context, ())
-        )
+        result = self._result(context, certification, first_baseline(context, ()))
         self._add(context, "certification", year, result, {"stock": stock.to_dict()})
 
     def cycle(self, year: int) -> None:
@@ -71,7 +75,7 @@ class Recorder:
         context.warnings += [str(r) for r in restatements(context, self.records) if r.is_new]
         account = Account(
             context.project.start_year,
-            self.records[0].result.get("certification", {}).get("pru"),
+            self.certified["pru"] if self.certified else None,
             [record.cycle for record in self.cycles],
             contents.read_picks((self.cycles or self.records[:1])[-1]),
         )
@@ -87,18 +91,24 @@ class Recorder:
         year = self.records[-1].year
         self._add(context, "amendment", year, self._result(context), {"amendment": amendment})
 
-    def _result(self, context: Context, **parts: Any) -> Result:
+    def _result(
+        self,
+        context: Context,
+        certification: Certification | None = None,
+        baseline: Baseline | None = None,
+        cycles: tuple[Cycle, ...] | None = None,
+    ) -> Result:
         return Result(
             name=context.project.title,
             warnings=tuple(dict.fromkeys(context.warnings)),
             missing=self.missing,
+            certification=certification,
+            baseline=baseline,
+            cycles=cycles,
             provenance=provenance_of(context),
             opened=Opened(context),
-            recorded_certification=self.records[0].result.get("certification")
-            if self.records
-            else None,
+            recorded_certification=self.certified,
             recorded_cycles=tuple(record.cycle for record in self.cycles),
-            **{"certification": None, **parts},
         )
 
     def _add(

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,7 @@ from ers_pipeline.io.files import sha256_of
 FORMAT_VERSION = 1
 NAME = re.compile(r"\d{4}(-amendment-\d{2})?")
 SEAL, PENDING = ".sha256", ".pending"
-MANIFEST = "record.json"
+MANIFEST, RESULT = "record.json", "result.json"
 # What file managers leave in any folder that they show.
 LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
@@ -41,11 +42,20 @@ class Record:
 
     @cached_property
     def result(self) -> dict[str, Any]:
-        return _read_json(self.folder / "result.json")
+        return _read_json(self.folder / RESULT)
 
     @property
     def cycle(self) -> dict[str, Any]:
         return dict(self.result["cycles"][0])
+
+    @property
+    def stock(self) -> dict[str, Any]:
+        """The site's, in the record's year. An amendment has none."""
+        return dict((self.cycle if self.kind == "cycle" else self.result)["stock"])
+
+
+def only_cycles(records: Iterable[Record]) -> list[Record]:
+    return [record for record in records if record.kind == "cycle"]
 
 
 def read_records(ledger: Path) -> list[Record]:
@@ -95,8 +105,9 @@ def _read_record(ledger: Path, name: str) -> Record:
             raise LedgerError(f"{folder / file} is missing.")
         if sha256_of(folder / file) != recorded:
             raise LedgerError(f"{folder / file} has changed: its hash is not the recorded one.")
-    for file in sorted(found - {MANIFEST, *manifest["files"], *LITTER}):
-        raise LedgerError(f"{folder / file} is no part of the record. Move it out of the ledger.")
+    if strays := found - {MANIFEST, *manifest["files"], *LITTER}:
+        stray = folder / min(strays)
+        raise LedgerError(f"{stray} is no part of the record. Move it out of the ledger.")
     return Record(folder, digest, manifest)
 
 

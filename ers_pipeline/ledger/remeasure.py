@@ -12,7 +12,7 @@ from ers_pipeline.io.polygons import move_frame
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.arithmetic import Claims, Json
 from ers_pipeline.ledger.fingerprints import changed_layers
-from ers_pipeline.ledger.records import Record
+from ers_pipeline.ledger.records import Record, only_cycles
 from ers_pipeline.ledger.restatement import unpaid_baseline_tco2e
 from ers_pipeline.project.schema import Project
 from ers_pipeline.project.text import read_yaml
@@ -50,7 +50,7 @@ def of_certification(record: Record, context: Context) -> Claims:
 
 
 def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Claims:
-    cycles: list[Json] = [other.cycle for other in earlier if other.kind == "cycle"]
+    cycles: list[Json] = [other.cycle for other in only_cycles(earlier)]
     cycle, account = record.cycle, Account(context.project.start_year, None, cycles)
     first, before = context.stock(account.year_0), context.stock(account.year)
     again: dict[str, Any] = {

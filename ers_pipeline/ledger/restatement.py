@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ers_pipeline.ledger.contents import read_picks
 from ers_pipeline.ledger.fingerprints import changed_layers
-from ers_pipeline.ledger.records import Record
+from ers_pipeline.ledger.records import Record, only_cycles
 from ers_pipeline.workflows.context import Context
 
 
@@ -38,11 +38,10 @@ def restatements(context: Context, records: Sequence[Record]) -> list[Restatemen
             continue  # a start year that has been amended
         maps = context.maps(year)
         if layers := changed_layers(maps, record.manifest["maps"][str(year)]):
-            then = (record.cycle if record.kind == "cycle" else record.result)["stock"]
             latest = measured[-1].manifest["maps"].get(str(year))
             is_new = not latest or bool(changed_layers(maps, latest))
-            now_tco2e = context.stock(year).stock_tco2e
-            found.append(Restatement(year, tuple(layers), then["stock_tco2e"], now_tco2e, is_new))
+            then_tco2e, now_tco2e = record.stock["stock_tco2e"], context.stock(year).stock_tco2e
+            found.append(Restatement(year, tuple(layers), then_tco2e, now_tco2e, is_new))
     return found
 
 
@@ -55,7 +54,7 @@ def unpaid_baseline_tco2e(context: Context, records: Sequence[Record]) -> float:
     if not (context.has_baseline and _has_moved(context, records)):
         return 0.0
     study, start, unpaid_tco2e = context.study, context.project.start_year, 0.0
-    for record in (record for record in records if record.kind == "cycle"):
+    for record in only_cycles(records):
         plots = study.plots(start, record.year, read_picks(record))
         today_tco2e = study.change(plots, start, record.year).change_tco2e
         unpaid_tco2e += today_tco2e - record.cycle["baseline_tco2e"]
@@ -66,7 +65,6 @@ def unpaid_baseline_tco2e(context: Context, records: Sequence[Record]) -> float:
 def _has_moved(context: Context, records: Sequence[Record]) -> bool:
     return any(record.kind == "amendment" for record in records) or any(
         changed_layers(context.maps(year), record.manifest["maps"][str(year)])
-        for record in records
-        if record.kind == "cycle"
+        for record in only_cycles(records)
         for year in (record.cycle["opening"]["year"], record.year)
     )

@@ -164,6 +164,6 @@ def _report(recorder: Recorder, waiting: list[int], notes: Sequence[str]) -> Ver
             for record in records
             if record.kind == "amendment"
         ],
-        certification=records[0].result.get("certification"),
+        certification=recorder.certified,
         cycles=[record.cycle for record in recorder.cycles],
     )
