@@ -55,12 +55,9 @@ class Accuracy:
 
     @classmethod
     def of(cls, trials: list[Trial], method: str) -> "Accuracy":
-        forecast, error = (
-            np.array([getattr(trial, f"{method}_{key}") for trial in trials])
-            for key in ("tco2e_ha", "se_tco2e_ha")
-        )
-        effect = np.array([trial.change_tco2e_ha for trial in trials]) - forecast
-        covers = np.abs(effect) <= Z_95 * error + ROUNDING_TCO2E_HA
+        table = pd.DataFrame(trials)
+        effect = (table.change_tco2e_ha - table[f"{method}_tco2e_ha"]).to_numpy()
+        covers = np.abs(effect) <= Z_95 * table[f"{method}_se_tco2e_ha"] + ROUNDING_TCO2E_HA
         return cls(float(effect.mean()), float(np.abs(effect).mean()), float(covers.mean()))
 
 
@@ -93,9 +90,8 @@ class _Design:
     """A placebo site with its controls, before any stock is measured."""
 
     site: Squares
-    plots: Squares
     region: Squares
-    control: ControlPlots
+    plots: ControlPlots
 
 
 def placebo(
@@ -125,7 +121,7 @@ def placebo(
     if not designs:
         raise InputError(f"There is no room for a placebo site with its own belt. {refusal}")
 
-    ids = [part.id for design in designs for part in (design.site, design.plots)]
+    ids = [part.id for design in designs for part in (design.site, design.plots.squares)]
     squares = Squares.whole(region.crs, np.unique(np.concatenate([region.id, *ids])))
     before, after = (study.stocks(squares, year).stock_tco2e_ha for year in years)
     trials = [_trial(design, squares, after - before) for design in designs]
@@ -152,17 +148,15 @@ def _design(context: Context, pool: Candidates, place: Integers, region: Squares
     # Only the plots are kept, since each site has its own copy of the pool.
     used, entry = np.unique(plots.position, return_inverse=True)
     slim = replace(plots, pool=rest[used], position=entry)
-    return _Design(
-        zones.squares, slim.squares, region[~is_near[pool.squares.find(region.id)]], slim
-    )
+    return _Design(zones.squares, region[~is_near[pool.squares.find(region.id)]], slim)
 
 
 def _trial(design: _Design, squares: Squares, changes_tco2e_ha: Floats) -> Trial:
-    site, region = design.site, design.region
-    own, plots, regional = (
-        changes_tco2e_ha[squares.find(part.id)] for part in (site, design.plots, region)
+    site, region, plots = design.site, design.region, design.plots
+    own, controls, regional = (
+        changes_tco2e_ha[squares.find(part.id)] for part in (site, plots.squares, region)
     )
-    matched_tco2e, matched_error_tco2e = estimate(design.control, plots[design.control.position])
+    matched_tco2e, matched_error_tco2e = estimate(plots, plots.by_entry(controls))
     regional_error_tco2e = standard_error_tco2e(
         regional - regional.mean(), (region.id, region.share), (site.id, site.share)
     )

@@ -20,7 +20,7 @@ from ers_pipeline.workflows.what_if.reworking import Reworking
 
 MOST_PIXELS_AGAIN = 250_000  # of the sites, in all years together
 
-Units = tuple[float | None, list[float]]  # the PRUs, and the VRUs of each cycle
+Figures = tuple[float | None, list[float]]  # the PRUs, and the VRUs of each cycle
 
 
 def with_sensitivity(result: Result) -> Result:
@@ -29,7 +29,7 @@ def with_sensitivity(result: Result) -> Result:
         return result
     deducted, cycles = _deducted(result, context), result.cycles or ()
 
-    def rework(reworking: Reworking) -> Units:
+    def rework(reworking: Reworking) -> Figures:
         pru = reworking.pru(result.certification) if result.certification else None
         return pru, list(map(reworking.vru, cycles, deducted))
 
@@ -38,10 +38,11 @@ def with_sensitivity(result: Result) -> Result:
         _, (unchanged,) = rework(Reworking(context, context.project.parameters))
         made_good_tco2e = cycles[0].vru - unchanged
 
-    def filled(other: Alternative, units: Units | str) -> Alternative:
-        if isinstance(units, str):
-            return replace(other, not_calculated=f"{units} Set it and run again.")
-        return _with_units(other, result, units[0], [vru + made_good_tco2e for vru in units[1]])
+    def filled(other: Alternative, figures: Figures | str) -> Alternative:
+        if isinstance(figures, str):
+            return replace(other, not_calculated=f"{figures} Set it and run again.")
+        pru, vrus = figures
+        return _with_units(other, result, pru, [vru + made_good_tco2e for vru in vrus])
 
     found = [
         *(filled(one, rework(_reworking(context, one))) for one in alternatives.from_sums(context)),
@@ -58,7 +59,7 @@ def _reworking(context: Context, other: Alternative) -> Reworking:
     return Reworking(context, _under(context, other).project.parameters, shrub_factor)
 
 
-def _measure(result: Result, context: Context, other: Alternative) -> Units | str:
+def _measure(result: Result, context: Context, other: Alternative) -> Figures | str:
     """From the maps, or else the reason why not."""
     if reason := _why_not(result, context):
         return reason

@@ -9,6 +9,7 @@ from ers_pipeline.methods.series import whole_units
 from ers_pipeline.workflows.biocarbon.result import BioCarbon
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.gold_standard.result import GoldStandard
+from ers_pipeline.workflows.units import BIOCARBON, ERS, GOLD_STANDARD
 
 if TYPE_CHECKING:
     from ers_pipeline.workflows.result import Result
@@ -59,7 +60,7 @@ def side_by_side(context: Context, result: "Result") -> tuple[Standard, ...] | N
 
 def _ers(context: Context, result: "Result") -> Standard:
     rules = Standard(
-        name="ERS M001",
+        name=ERS,
         provisional=bool(result.missing),
         area_ha=context.stock(context.project.start_year).forestable_ha,
         pools=("trees", "shrubs", "grass"),
@@ -88,7 +89,7 @@ def _ers(context: Context, result: "Result") -> Standard:
 def _gold_standard(result: GoldStandard, others_through: int) -> Standard:
     has_soil = any(year.soil_tco2e for year in result.years)
     rules = Standard(
-        name=f"Gold Standard A/R v{result.version}",
+        name=f"{GOLD_STANDARD} v{result.version}",
         provisional=bool(result.missing),
         area_ha=_sum(result.modelling_units, "area_ha"),
         pools=("trees", "soil") if has_soil else ("trees",),
@@ -116,7 +117,7 @@ def _gold_standard(result: GoldStandard, others_through: int) -> Standard:
 
 def _biocarbon(result: BioCarbon) -> Standard:
     rules = Standard(
-        name="BioCarbon BCR0001",
+        name=BIOCARBON,
         provisional=bool(result.missing),
         area_ha=_sum(result.strata, "area_ha"),
         pools=result.pools,

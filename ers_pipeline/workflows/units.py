@@ -6,7 +6,7 @@ from typing import Any
 
 from ers_pipeline.methods.series import whole_units
 
-ERS, BIOCARBON = "ERS M001", "BioCarbon BCR0001"
+ERS, GOLD_STANDARD, BIOCARBON = "ERS M001", "Gold Standard A/R", "BioCarbon BCR0001"
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ def units_of(document: Mapping[str, Any]) -> Iterator[Units]:
         issuable = sum(cycle["issuable"] for cycle in cycles)
         yield Units("vru", ERS, "Issuable VRUs", cycles[-1]["year"], issuable, is_provisional)
     if gold := document.get("gold_standard"):
-        name, is_provisional = f"Gold Standard A/R v{gold['version']}", bool(gold["missing"])
+        name, is_provisional = f"{GOLD_STANDARD} v{gold['version']}", bool(gold["missing"])
         last = gold["years"][-1]["year"]
         yield Units("planned", name, "Planned units", last, gold["planned_units"], is_provisional)
         if years := [year["year"] for year in gold["years"] if year["verified"]]:

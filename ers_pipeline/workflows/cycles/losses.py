@@ -60,6 +60,7 @@ def _event(context: Context, key: str, event: schema.LossEvent) -> LossEvent:
         return LossEvent(event.name, 0.0, 0.0, event.before, event.after, 0.0, 0.0)
     # As a part of the site, so that a gap in it is filled as in the site's own stock.
     part: dict[ParcelId, shapely.Geometry] = {event.name: inside}
+    # What was woody in `before` and is no more is bare, even if no cycle ends in that year.
     seen = replace(context, years=sorted({*context.years, event.before}))
     with blame(key):
         (before,), (after,) = (

@@ -12,11 +12,9 @@ def provider_change(context: Context, year: int) -> ProviderChange | None:
     if layers is None:
         return None
     with blame(f"verification.change_layers.{year}"):
-        rasters = [
+        change, error, p_value = rasters = [
             open_raster(files, lambda _, years: year if year in years else None)
             for files in (layers.change, layers.change_se, layers.p_value)
         ]
         context.evidence += [file for raster in rasters for file in raster.files]
-        return significant_change(
-            context.site, rasters[0], rasters[1], rasters[2], context.surveyor
-        )
+        return significant_change(context.site, change, error, p_value, context.surveyor)

@@ -121,22 +121,19 @@ class Account:
         Otherwise drawing them anew would earn units.
         """
         past = [cycle["leakage"] for cycle in self.cycles]
-        hosting_tco2e, earlier_tco2e = (
-            leakage_correction_tco2e(
-                [piece["leakage_tco2e"] for piece in pieces], sum(leaked[key] for leaked in past)
-            )
-            for pieces, key in (
-                (hosting, "hosting_tco2e"),
-                (pre_submission, "pre_submission_tco2e"),
-            )
-        )
-        drawn = {
+
+        def undeducted(pieces: Sequence[Mapping[str, Any]], key: str) -> float:
+            losses_tco2e = [piece["leakage_tco2e"] for piece in pieces]
+            return leakage_correction_tco2e(losses_tco2e, sum(leaked[key] for leaked in past))
+
+        hosting_tco2e = undeducted(hosting, "hosting_tco2e")
+        drawings = {
             tuple(sorted(round(piece["area_ha"], 2) for piece in pieces))
             for pieces in (hosting, *(leaked["hosting_areas"] for leaked in past))
         }
-        if len(drawn) > 1 or self.year - self.year_0 >= LAST_LEAKAGE_YEAR:
+        if len(drawings) > 1 or self.year - self.year_0 >= LAST_LEAKAGE_YEAR:
             hosting_tco2e = _if_owed(hosting_tco2e)
-        return hosting_tco2e, _if_owed(earlier_tco2e)
+        return hosting_tco2e, _if_owed(undeducted(pre_submission, "pre_submission_tco2e"))
 
 
 def _if_owed(tco2e: float) -> float:

@@ -85,9 +85,11 @@ class Reworking:
     def _plots_tco2e_ha(self, plots: PlotStocks) -> Floats:
         sums, ratio = plots.together.sums, self.parameters.root_shoot
         assert sums is not None
-        used = stocks.carbon_stock_tco2e(1.0, self.context.project.parameters.carbon_fraction)
-        non_woody_t_ha = plots.non_woody_tco2e_ha / used
-        woody_t_ha = plots.stock_tco2e_ha / used - non_woody_t_ha
+        tco2e_per_t = stocks.carbon_stock_tco2e(
+            1.0, self.context.project.parameters.carbon_fraction
+        )
+        non_woody_t_ha = plots.non_woody_tco2e_ha / tco2e_per_t
+        woody_t_ha = plots.stock_tco2e_ha / tco2e_per_t - non_woody_t_ha
         if ratio is not None:
             woody_t_ha = plots.woody_agb_t_ha * (1 + ratio)
         shrubs_t_ha = (
