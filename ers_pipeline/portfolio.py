@@ -100,13 +100,15 @@ def folder_names(projects: Sequence[Path]) -> list[str]:
 
 def _figures(result: Result) -> dict[str, Any]:
     cycles, gold, bio = result.cycles, result.gold_standard, result.biocarbon
+    # ERS's evidence is no matter to a project that has only the other standards.
+    ers = result if result.certification or cycles is not None or not (gold or bio) else None
     return {
         "name": result.name,
         "pru": result.certification and result.certification.pru,
         "issuable": cycles[-1].issued_so_far if cycles else None,
         "deficit_tco2e": cycles[-1].deficit_tco2e if cycles else None,
         "reversal": any(cycle.reversal for cycle in cycles) if cycles else None,
-        "provisional": any(part and part.missing for part in (result, gold, bio)),
+        "provisional": any(part and part.missing for part in (ers, gold, bio)),
         "gold_standard_vers": gold and gold.verified_vers,
         "gold_standard_planned_units": gold and gold.planned_units,
         "biocarbon_issuable": bio and sum(period.issuable for period in bio.periods),

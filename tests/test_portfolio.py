@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 
 import pytest
 from pytest import approx
@@ -64,3 +65,16 @@ def test_a_forecast_is_not_listed_as_verified_units(files, monkeypatch):
 
     assert entry.gold_standard_vers == 0
     assert entry.gold_standard_planned_units == round(100 * 300 * 0.8 * 1.25 * 0.475 * 44 / 12)
+
+
+@pytest.mark.parametrize("has_ers", [False, True])
+def test_ers_evidence_is_asked_only_of_projects_with_ers_units(files, monkeypatch, has_ers):
+    biocarbon = {"strata": [{"area_ha": 1, "tree_agb": {2020: 0, 2025: 9}}]}
+    result = portfolio.run(History(files).project(biocarbon=biocarbon))
+    result = replace(result, cycles=None, biocarbon=replace(result.biocarbon, missing=()))
+    result = result if has_ers else replace(result, certification=None)
+    monkeypatch.setattr(portfolio, "run_into", lambda *_: result)
+
+    (entry,) = portfolio.run_portfolio([files.folder], files.folder / "out", False, 1, None)
+
+    assert entry.provisional == has_ers
