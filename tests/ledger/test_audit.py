@@ -183,8 +183,7 @@ def without_the_restated_baseline(document):
     cycle["deficit_tco2e"] -= unpaid
 
 
-@pytest.mark.parametrize("updated", ["park.gpkg", "clay.tif"])
-def test_an_update_of_what_chose_the_plots_fails_no_earlier_record(history, ledger, files, updated):
+def test_an_update_of_what_chose_the_plots_fails_no_earlier_record(history, ledger, files):
     """The controls of 2022 are restated, by more in the west. Later, the west has no candidate."""
     columns = np.indices((30, 30))[1]
     files.boundary("park.gpkg", pixels(25, 25, 30, 30))
@@ -197,11 +196,13 @@ def test_an_update_of_what_chose_the_plots_fails_no_earlier_record(history, ledg
     forge(forged, "2024", without_the_restated_baseline)
     assert "baseline_restated_tco2e is recorded as 0, but the maps give" in audit(forged).problem
 
-    if updated == "park.gpkg":
-        files.boundary(updated, pixels(0, 0, 10, 30))
-    else:
-        files.raster(updated, np.where(columns < 10, np.nan, columns % 2))
-    found = audit(ledger)
+    park = (files.folder / "park.gpkg").read_bytes()
+    files.boundary("park.gpkg", pixels(0, 0, 10, 30))
+    found = {"park.gpkg": audit(ledger)}
+    (files.folder / "park.gpkg").write_bytes(park)
+    files.raster("clay.tif", np.where(columns < 10, np.nan, columns % 2))
+    found["clay.tif"] = audit(ledger)
 
-    assert (found.problem, found.remeasured) == (None, ["2020"])
-    assert f"{updated} is not the recorded" in found.warnings[-1]
+    for updated, done in found.items():
+        assert (done.problem, done.remeasured) == (None, ["2020"])
+        assert f"{updated} is not the recorded one" in done.warnings[-1]

@@ -14,6 +14,7 @@ from ers_pipeline import audit, verify
 from ers_pipeline.cli import app
 from ers_pipeline.ledger import writing
 from ers_pipeline.ledger.records import read_records
+from ers_pipeline.workflows import sensitivity
 
 resource = pytest.importorskip("resource", reason="these tests need fork and POSIX signals")
 FORK = multiprocessing.get_context("fork") if os.name == "posix" else None
@@ -57,7 +58,8 @@ def die_at(step):
         setattr(os, name, deadly(getattr(os, name)))
 
 
-def test_a_job_killed_at_any_step_of_writing_leaves_whole_records(history, tmp_path):
+def test_a_job_killed_at_any_step_of_writing_leaves_whole_records(history, tmp_path, monkeypatch):
+    monkeypatch.setattr(sensitivity, "MOST_PIXELS_AGAIN", 0)  # for speed
     project = history.project()
     expected, left_behind = figures(project, tmp_path / "calm"), set()
 
