@@ -1,46 +1,42 @@
 """`ers stock`"""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, Scheduler, Threads
+from ers_pipeline.cli.flags import as_flags, flag_of, flag_value, reworded
+from ers_pipeline.cli.options import AsJson, Scheduler, Threads, option
 from ers_pipeline.cli.working import working
-from ers_pipeline.errors import InputError, Problems, blame
-
-FILE_KEYS = "path|crs|band|variable|scale|offset|nodata|units"
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
+from ers_pipeline.errors import Problems, blame
 
 
 def stock(
     context: typer.Context,
     site: Annotated[str, typer.Argument(metavar="SITE", help="The boundary file.")],
-    agb: Annotated[str, _option("FILE", "Above-ground biomass in t/ha, or cci.")],
-    agb_se: Annotated[str, _option("FILE", "Its standard error, or a share to assume: 15%.")],
-    land_cover: Annotated[str, _option("FILE", "A map, worldcover, or a class: grassland.")],
-    woody_mask: Annotated[str | None, _option("FILE", "1 where woody. Default: AGB > 0.")] = None,
-    year: Annotated[int | None, _option("Y", "The year to read, if a map has several.")] = None,
-    by: Annotated[str | None, _option("FIELD", "Also a stock for each value of a field.")] = None,
-    climate_zone: Annotated[str | None, _option("ZONE", "Such as tropical_wet.")] = None,
-    continent: Annotated[str | None, _option("NAME", "Such as south_america.")] = None,
-    ecological_zone: Annotated[str | None, _option("ZONE", "Such as tropical_rainforest.")] = None,
-    species_group: Annotated[str | None, _option("NAME", "For temperate roots: conifer.")] = None,
-    forest_agb: Annotated[str | None, _option("X", "Forest AGB in t/ha, for shrubs.")] = None,
-    root_shoot: Annotated[str | None, _option("X", "One root ratio, in place of IPCC's.")] = None,
-    pixel_correlation: Annotated[str | None, _option("X", "r in Eq. 23. Default: 0.01.")] = None,
-    carbon_fraction: Annotated[str | None, _option("X", "Default: 0.47.")] = None,
-    woody_min_agb: Annotated[str | None, _option("X", "Woody above this, with no mask.")] = None,
-    max_gap: Annotated[str | None, _option("X", "The largest gap to fill. Default: 2%.")] = None,
-    nodata_means: Annotated[str | None, _option("WHAT", "gap (the default) or non_woody.")] = None,
+    agb: Annotated[str, option("FILE", "Above-ground biomass in t/ha, or cci.")],
+    agb_se: Annotated[str, option("FILE", "Its standard error, or a share to assume: 15%.")],
+    land_cover: Annotated[str, option("FILE", "A map, worldcover, or a class: grassland.")],
+    woody_mask: Annotated[str | None, option("FILE", "1 where woody. Default: AGB > 0.")] = None,
+    year: Annotated[int | None, option("Y", "The year to read, if a map has several.")] = None,
+    by: Annotated[str | None, option("FIELD", "Also a stock for each value of a field.")] = None,
+    climate_zone: Annotated[str | None, option("ZONE", "Such as tropical_wet.")] = None,
+    continent: Annotated[str | None, option("NAME", "Such as south_america.")] = None,
+    ecological_zone: Annotated[str | None, option("ZONE", "Such as tropical_rainforest.")] = None,
+    species_group: Annotated[str | None, option("NAME", "For temperate roots: conifer.")] = None,
+    forest_agb: Annotated[str | None, option("X", "Forest AGB in t/ha, for shrubs.")] = None,
+    root_shoot: Annotated[str | None, option("X", "One root ratio, in place of IPCC's.")] = None,
+    pixel_correlation: Annotated[str | None, option("X", "r in Eq. 23. Default: 0.01.")] = None,
+    carbon_fraction: Annotated[str | None, option("X", "Default: 0.47.")] = None,
+    woody_min_agb: Annotated[str | None, option("X", "Woody above this, with no mask.")] = None,
+    max_gap: Annotated[str | None, option("X", "The largest gap to fill. Default: 2%.")] = None,
+    nodata_means: Annotated[str | None, option("WHAT", "gap (the default) or non_woody.")] = None,
     land_cover_classes: Annotated[
-        str | None, _option("LEGEND", "Another legend: '{1: grassland, 2: trees}'.")
+        str | None, option("LEGEND", "Another legend: '{1: grassland, 2: trees}'.")
     ] = None,
     propagate_roots: Annotated[
         bool, typer.Option("--propagate-roots", help="Let roots add uncertainty.")
@@ -64,8 +60,7 @@ def stock(
     from ers_pipeline.io.boundary import read_boundary
     from ers_pipeline.io.layers import Layers
     from ers_pipeline.io.maps import maps_of_year
-    from ers_pipeline.report.json_file import to_json
-    from ers_pipeline.report.summary import stock_summary
+    from ers_pipeline.report.summaries.stocks import stock_summary
     from ers_pipeline.settings import Ecology, Parameters
     from ers_pipeline.stages.measure import stock as measure
     from ers_pipeline.validation import Year, parse
@@ -74,63 +69,44 @@ def stock(
     def flags(names: Iterable[str]) -> dict[str, Any]:
         return {name: flag_value(name, context.params.get(name)) for name in names}
 
-    with terminal.exit_status(), working(scheduler) as progress:
-        try:
-            with Problems() as problems:
-                with problems.collect():
-                    ecology = parse(Ecology, flags(Ecology.model_fields))
-                with problems.collect():
-                    parameters = parse(Parameters, flags(Parameters.model_fields))
-                with problems.collect():
-                    boundary = read_boundary(flag_value("SITE", site))
-                with problems.collect():
-                    with blame("year"):
-                        year = parse(Year | None, year)
-                    layers = parse(Layers, flags(Layers.model_fields))
-                    if not problems.found:
-                        layers, notes = open_layers(layers, boundary, year, progress)
-                    if is_local(layers) or not problems.found:
-                        maps = maps_of_year(layers, year, undated_year=year)
-            result = measure(
-                boundary, maps, ecology, parameters, by=by, threads=threads, progress=progress
-            )
-            result = replace(result, warnings=(*notes, *result.warnings))
-        except InputError as error:
-            raise InputError(
-                *(_as_flags(text, context.params) for text in error.problems)
-            ) from None
+    as_these_flags = partial(_as_flags, keys=context.params)
+    with terminal.exit_status(), working(scheduler) as progress, reworded(as_these_flags):
+        with Problems() as problems:
+            with problems.collect():
+                ecology = parse(Ecology, flags(Ecology.model_fields))
+            with problems.collect():
+                parameters = parse(Parameters, flags(Parameters.model_fields))
+            with problems.collect():
+                boundary = read_boundary(flag_value("SITE", site))
+            with problems.collect():
+                with blame("year"):
+                    year = parse(Year | None, year)
+                layers = parse(Layers, flags(Layers.model_fields))
+                if not problems.found:
+                    layers, notes = open_layers(layers, boundary, year, progress)
+                if is_local(layers) or not problems.found:
+                    maps = maps_of_year(layers, year, undated_year=year)
+        result = measure(
+            boundary, maps, ecology, parameters, by=by, threads=threads, progress=progress
+        )
+        result = replace(result, warnings=(*notes, *result.warnings))
     with terminal.exit_status():
         if as_json:
             extra = {"defaults": list(map(asdict, result.defaults)), "warnings": result.warnings}
-            print(to_json(result.to_dict() | extra), end="")
+            terminal.print_json(result.to_dict() | extra)
         else:
             terminal.show(stock_summary(result))
     terminal.tell("Warning", result.warnings)
 
 
-def flag_value(name: str, given: object) -> object:
-    """A flag's text, or the mapping or list that it spells in YAML."""
-    from ers_pipeline.project.text import parse_yaml
+def _as_flags(message: str, keys: Collection[str]) -> str:
+    """Also for keys that stand unquoted in a sentence, unless they could be plain words.
 
-    if isinstance(given, str) and given[:1] + given[-1:] in ("{}", "[]"):
-        with blame(name):
-            return parse_yaml(given)
-    return given
-
-
-def _as_flags(message: str, names: Iterable[str]) -> str:
-    """A message about project-file keys, reworded for the flags of the same names.
-
-    >>> _as_flags("agb: agb.tif needs `max_gap: 5%` or max_gap.", ["agb", "max_gap"])
-    '--agb: agb.tif needs `--max-gap 5%` or --max-gap.'
+    >>> _as_flags("agb: the agb needs max_gap.", ["agb", "max_gap"])
+    '--agb: the agb needs --max-gap.'
     """
-    for name in names:
-        flag = "--" + name.replace("_", "-")
-        message = re.sub(
-            rf"^{name}(?=: |\[|\.({FILE_KEYS}): )|(?<=`){name}(?=`)",
-            flag,
-            message,
-        ).replace(f"`{name}: ", f"`{flag} ")
-        if "_" in name or name == "continent":
-            message = re.sub(rf"(?<=[ `]){name}(?=[ ,;`]|\.( |$))", flag, message)
+    message = as_flags(message, keys)
+    for key in keys:
+        if "_" in key or key == "continent":
+            message = re.sub(rf"(?<=[ `]){key}(?=[ ,;`]|\.( |$))", flag_of(key), message)
     return message

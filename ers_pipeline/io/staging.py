@@ -3,41 +3,25 @@
 import re
 import shutil
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
-
-import pyogrio
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.limits import PACKED_FILES, TEXT_BYTES, UNPACKED_BYTES
+from ers_pipeline.io.ogr_options import READING_OPTIONS, gdal_options
 from ers_pipeline.io.shapefile import files_behind
 from ers_pipeline.io.vector_text import mend, require_few, require_numbers
 
 TEXTS, ARCHIVES = (".kml", ".geojson", ".json"), (".kmz", ".zip")
-READING_OPTIONS = {
-    "LIBKML_READ_GROUND_OVERLAY": "NO",  # a picture laid over the map is no land
-    "OGR_ORGANIZE_POLYGONS": "DEFAULT",  # a shapefile's hole is known by its place, not its turn
-    "OGR_GEOJSON_MAX_OBJ_SIZE": "0",  # we have limits of our own
-}
 # pyogrio takes a path with one of these for a URL, and would open another file.
 URL_MARKS = re.compile("[!;{}]")
 
 
 @contextmanager
-def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
-    earlier = {name: pyogrio.get_gdal_config_option(name) for name in options}
-    pyogrio.set_gdal_config_options(options)
-    try:
-        yield
-    finally:
-        pyogrio.set_gdal_config_options(earlier)
-
-
-@contextmanager
-def staged(path: Path) -> Iterator[str]:
-    """The path to open: the file's own, or that of a mended copy."""
+def staged(path: Path) -> Iterator[tuple[str, dict[str, bytes]]]:
+    """The path to open, the file's own or a mended copy's, and the documents in it by name."""
     texts = _texts(path)
     require_few(list(texts.values()), path)
     mended = {name: mend(text) for name, text in texts.items()}
@@ -45,7 +29,7 @@ def staged(path: Path) -> Iterator[str]:
         require_numbers(text, path)
     with gdal_options(READING_OPTIONS):
         if mended == texts and not URL_MARKS.search(str(path.absolute())):
-            yield str(path.absolute())
+            yield str(path.absolute()), mended
             return
         with TemporaryDirectory() as scratch:
             copy, *_ = [
@@ -54,7 +38,13 @@ def staged(path: Path) -> Iterator[str]:
             ]
             if mended != texts:
                 _replace_texts(path, copy, mended)
-            yield str(copy)
+            yield str(copy), mended
+
+
+def members_of(archive: zipfile.ZipFile, *suffixes: str) -> list[PurePosixPath]:
+    """The files with one of the suffixes, without the copies of their names that macOS adds."""
+    members = (PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name)
+    return sorted(member for member in members if member.suffix.lower() in suffixes)
 
 
 def require_openable(archive: zipfile.ZipFile, name: object) -> None:

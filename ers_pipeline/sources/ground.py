@@ -7,16 +7,9 @@ import numpy as np
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats
+from ers_pipeline.sources.derived import blend, on_columns_of, raster_of
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
-from ers_pipeline.sources.mosaics import (
-    blend,
-    mosaic,
-    on_columns_of,
-    pieces_of,
-    raster_of,
-    require_some,
-    tile_name,
-)
+from ers_pipeline.sources.mosaics import mosaic, pieces_of, require_some, tile_name
 
 DEM = Source(
     "copernicus_dem",
@@ -56,7 +49,7 @@ NO_SOIL = -32768
 
 def copernicus_dem(fetcher: Fetcher, order: Order) -> Delivery:
     """A tile that does not exist may be sea or withheld land, so it has no data, and not 0 m."""
-    order.option(DEM, (), "")
+    order.refuse_options(DEM)
 
     def download() -> Delivery:
         listed = set(fetcher.web.read(f"{DEM.url}/tileList.txt").decode(errors="replace").split())

@@ -11,9 +11,12 @@ from rasterio.abc import FileContainer
 
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.addresses import is_url, public
+from ers_pipeline.io.raster_notes import require_whole_sidecar
 from ers_pipeline.io.tiff import TIFF_MARKS, is_cut_short
+from ers_pipeline.io.vrt import HEAD_BYTES, NESTED, is_vrt
 from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
 from ers_pipeline.sources.replies import NotFoundError, RefusedError
+from ers_pipeline.sources.web import literal
 
 MAIN = "map"
 SIDECARS = (".aux.xml", ".msk")  # which may hold a scale or a mask
@@ -42,6 +45,9 @@ class Folder(FileContainer):  # type: ignore[misc]
                 url = path + suffix + mark + query
                 self._files[MAIN + suffix] = self._stack.enter_context(remote_file(self._web, url))
                 self._urls[MAIN + suffix] = url
+        notes = self._files.get(f"{MAIN}.aux.xml")
+        if notes and b"<PAMDataset" in notes.read(0, HEAD_BYTES):  # and is no page of the server's
+            require_whole_sidecar(notes.read(0, notes.size), public(notes.url))
 
     def fail(self, failure: BaseException) -> None:
         self._failure = self._failure or failure
@@ -94,12 +100,14 @@ class Folder(FileContainer):  # type: ignore[misc]
     def _inspect(self, name: str) -> None:
         """Accept a TIFF, or a VRT whose sources are then renamed to come from this folder."""
         file = self._files[name]
-        start = file.read(0, 1024)
+        start = file.read(0, HEAD_BYTES)
         if is_cut_short(Reader(file)):
             raise damaged(file.url, "its end is missing")
         if start.startswith(TIFF_MARKS):
             return
-        text = file.read(0, file.size).decode(errors="replace") if b"<VRTDataset" in start else ""
+        text = file.read(0, file.size).decode(errors="replace") if is_vrt(start) else ""
+        if text and name != MAIN:
+            raise InputError(f"{public(file.url)} {NESTED}")
         if not text or re.search("subClass|<SourceDataset", text, re.IGNORECASE):
             raise InputError(
                 f"{public(file.url)} is no GeoTIFF, plain VRT mosaic, NetCDF or Zarr file. "
@@ -110,9 +118,10 @@ class Folder(FileContainer):  # type: ignore[misc]
         ).encode()
 
     def _source(self, base: str, escaped: str) -> str:
-        source, query = html.unescape(escaped), urlsplit(base).query
-        if not is_url(source) and query:  # A token that opens the VRT opens its neighbours.
-            source = f"{source}?{query}"
+        source, own = literal(html.unescape(escaped)), urlsplit(base)
+        is_neighbour = not is_url(source) and urlsplit(urljoin(base, source))[:2] == own[:2]
+        if is_neighbour and own.query:  # A token that opens the VRT opens its neighbours.
+            source = f"{source}?{own.query}"
         name = f"source{len(self._urls)}"
         self._urls[name] = urljoin(base, source)
         return f'<SourceFilename relativeToVRT="1">{name}</SourceFilename>'

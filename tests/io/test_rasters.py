@@ -196,19 +196,47 @@ def test_an_alpha_band_marks_nodata(files, dtype):
     np.testing.assert_equal(values(maps({"path": path, "band": 1}).agb), [[np.nan, 7]])
 
 
-@pytest.mark.parametrize(
-    ("tags", "setting"),
-    [({"scale_factor": 0.1}, {"scale": 0.1}), ({"units": "Mg C/ha"}, {"units": "tc_ha"})],
-)
-def test_a_noted_scale_or_unit_is_never_passed_over(files, tags, setting):
-    path = files.raster("a.tif", [[470]])
+def tagged(files, tags, **options):
+    path = files.raster("a.tif", [[470]], **options)
     with rasterio.open(path, "r+") as file:
         file.update_tags(1, **tags)
+    return path
 
-    with pytest.raises(InputError, match=f"`{next(iter(setting))}`"):
-        maps(path)
-    found = stock(pixels(0, 0, 1, 1), {"path": path, **setting})
-    assert found.woody_agb_t == approx(47 if "scale" in setting else 1000)
+
+@pytest.mark.parametrize(
+    ("tags", "own_scale", "setting", "agb_t_ha"),
+    [
+        ({"scale_factor": 0.1}, 1, {"scale": 0.1}, 47),
+        ({"scale_factor": 0.1}, 0.5, {"scale": 0.1}, 47),
+        ({"add_offset": -70}, 1, {"offset": -70}, 400),
+        ({"units": "Mg C/ha"}, 1, {"units": "tc_ha"}, 1000),
+        ({"units": "Mg_C_ha"}, 1, {"units": "tc_ha"}, 1000),
+        ({"units": "tonnes c/ha"}, 1, {"units": "tc_ha"}, 1000),
+        ({"units": "Mg/pixel"}, 1, {"units": "t_pixel"}, 470),
+        ({"units": "kg m-2"}, 0.01, {"scale": 0.1}, 47),
+        ({"units": "gC/m²"}, 1, {"units": "tc_ha", "scale": 0.01}, 10),
+    ],
+)
+def test_a_noted_scale_or_unit_is_never_passed_over(files, tags, own_scale, setting, agb_t_ha):
+    path = tagged(files, tags, scales=[own_scale])
+
+    for lacking in setting:
+        with pytest.raises(InputError, match=f"`{lacking}`"):
+            maps({"path": path, **setting, lacking: None})
+    assert stock(pixels(0, 0, 1, 1), {"path": path, **setting}).woody_agb_t == approx(agb_t_ha)
+
+
+@pytest.mark.parametrize("unit", ["Mg/ha", "Mg ha-1", "t d.m. ha^-1", "t/hm2", "tonnes/hectare"])
+def test_notes_that_agree_with_the_band_need_no_setting(files, unit):
+    tags = {"scale_factor": "0.10000000149", "add_offset": "0.0", "units": unit}
+
+    assert values(maps(tagged(files, tags, scales=[0.1])).agb) == approx(47)
+
+
+def test_a_map_that_is_no_biomass_may_be_in_kilograms(files):
+    mask = tagged(files, {"units": "kg m-2"})
+
+    assert maps(files.raster("b.tif", [[1]]), woody_mask=mask, land_cover=mask).woody_mask
 
 
 def test_a_damaged_sidecar_is_refused(files):
@@ -264,3 +292,38 @@ def test_the_top_of_a_number_type_is_no_biomass_until_the_user_says_so(files, dt
     assert stock(pixels(0, 0, 1, 1), path).woody_agb_t == approx(100)
     assert stock(both, {"path": path, "nodata": "none"}).woody_agb_t == approx(100 + top * scale)
     assert stock(both, {"path": path, "nodata": top}, max_gap=0.6).gap_ha == approx(1)
+
+
+def mosaic(files, name, source, width=2, nodata=""):
+    """A VRT whose source lies on its first two pixels."""
+    return files.text(
+        name,
+        f"""<VRTDataset rasterXSize="{width}" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+        <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+        <VRTRasterBand dataType="Float64" band="1">{nodata}<SimpleSource>
+        <SourceFilename relativeToVRT="1">{source}</SourceFilename>
+        <SrcRect xOff="0" yOff="0" xSize="2" ySize="1"/>
+        <DstRect xOff="0" yOff="0" xSize="2" ySize="1"/>
+        </SimpleSource></VRTRasterBand></VRTDataset>""",
+    )
+
+
+@pytest.mark.parametrize("inner", [{}, {"width": 3, "nodata": "<NoDataValue>-9</NoDataValue>"}])
+def test_a_vrt_inside_a_vrt_is_read_and_its_tiles_are_inputs(files, inner):
+    tile = files.raster("a.tif", [[100, 200]])
+    within = mosaic(files, "inner.vrt", "a.tif", **inner)
+    outer = mosaic(files, "outer.vrt", "inner.vrt")
+
+    assert stock(pixels(0, 0, 2, 1), outer).woody_agb_t == approx(300)
+    assert maps(outer).agb.files == (outer, within, tile)
+
+
+def test_a_vrt_inside_a_vrt_may_hide_no_gap_and_no_loop(files):
+    files.raster("a.tif", [[100, 200]])
+    mosaic(files, "inner.vrt", "a.tif", width=3)
+    mosaic(files, "there.vrt", "back.vrt")
+
+    with pytest.raises(InputError, match="gaps would read as 0"):
+        maps(mosaic(files, "outer.vrt", "inner.vrt"))
+    with pytest.raises(InputError, match="inside itself"):
+        maps(mosaic(files, "back.vrt", "there.vrt"))

@@ -82,9 +82,11 @@ def test_a_figure_that_the_formulas_do_not_give_is_counted(result, path):
         ("http://localhost/", "http://localhost/"),
         ("<r>&</r>", "<r>&</r> "),
         ("a\x1b[2J\ufffe", r"a\x1b[2J\ufffe"),
+        ("Côte\u00a0Nord\u3000a\u200cb", "Côte\u00a0Nord\u3000a\u200cb"),
+        ("a\u202eb", r"a\u202eb"),
         ("é" * 40_000, "é" * 2000),
     ],
-    ids=["formula", "array", "link", "markup", "control", "long"],
+    ids=["formula", "array", "link", "markup", "control", "spaces", "reversed", "long"],
 )
 def test_names_stay_text(files, path, name, shown):
     stratum = {"name": "hills", "area_ha": 100, "tree_agb": {2020: 0, 2025: 40}}
@@ -121,6 +123,17 @@ def test_a_project_with_no_units_says_so(files, path):
     write_workbook(planted.run(files), path)
 
     assert any("no units yet" in str(value) for value in cells(path).values())
+
+
+def test_a_project_under_biocarbon_alone_lacks_no_evidence_for_ers(files, path):
+    stratum = {"area_ha": 100, "tree_agb": {2020: 0, 2025: 40}}
+    result = planted.run(files, biocarbon={"strata": [stratum]})
+
+    write_workbook(result, path)
+
+    said = set(cells(path).values())
+    assert result.missing
+    assert said & {*result.missing, *result.biocarbon.missing} == set(result.biocarbon.missing)
 
 
 def test_maps_of_carbon_are_said_to_need_another_run(files, path):

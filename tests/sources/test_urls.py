@@ -15,7 +15,7 @@ from rasterio.transform import Affine
 from ers_pipeline import InputError, open_maps
 from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.workflows.open_data import open_data
-from tests.server import Reply
+from tests.server import Reply, Server
 from tests.synthetic import EQUAL_AREA, FIXTURES, numbers, pixels
 
 # Each value tells its pixel's row and column.
@@ -94,6 +94,37 @@ def test_a_scale_in_a_sidecar_applies(stock, files, publish):
     files.text("a.tif.aux.xml", f"<PAMDataset>{band}</PAMDataset>")
 
     assert stock(publish("a.tif")) == approx(70)
+
+
+def test_a_scale_or_offset_is_never_lost_on_the_way(stock, files, publish):
+    files.raster("a.tif", PLACES * 10)
+    files.text("a.tif.aux.xml", '<PAMDataset><PAMRasterBand band="1"><Scale>0.')
+    with rasterio.open(files.raster("b.tif", PLACES), "r+") as file:
+        file.update_tags(1, add_offset=5)
+
+    assert "a.tif.aux.xml is damaged" in stock(publish("a.tif")).stderr
+    assert "notes an offset of 5" in stock(publish("b.tif")).stderr
+
+
+@pytest.mark.parametrize("is_remote", [False, True])
+def test_a_vrt_whose_gaps_would_read_as_zero_is_refused(stock, files, publish, is_remote):
+    def vrt(name, source, skipped="", declared=""):
+        files.text(
+            name,
+            f"""<VRTDataset rasterXSize="2" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+            <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+            <VRTRasterBand dataType="Float64" band="1">{declared}<ComplexSource>
+            <SourceFilename relativeToVRT="1">{source}</SourceFilename>{skipped}
+            </ComplexSource></VRTRasterBand></VRTDataset>""",
+        )
+        return stock(publish(name) if is_remote else name, site=(0, 0, 2, 1)).stderr
+
+    files.raster("a.tif", [[100, -9]], nodata=-9)
+    skipped = "<NODATA>-9</NODATA>"
+
+    assert "1.00 ha has no data" in vrt("a.vrt", "a.tif", skipped, "<NoDataValue>-9</NoDataValue>")
+    assert "gaps would read as 0" in vrt("b.vrt", "a.tif", skipped)
+    assert "b.vrt is a VRT inside a VRT" in vrt("c.vrt", "b.vrt")
 
 
 def test_years_come_from_a_pattern_or_from_bands(stock, files, publish):
@@ -233,6 +264,20 @@ def test_a_later_years_map_may_be_yet_to_come(project, server, files, publish):
     assert second[2020] == first.project.layers.agb[2020]
 
 
+def test_a_later_years_band_may_be_yet_to_come(project, files, publish):
+    def years(bands, start_year=2020):
+        files.raster("all.tif", [[[7]]] * bands, "EPSG:4326", 1, (-60.5, 0.5))
+        agb = {2020 + 2 * n: {"path": publish("all.tif"), "band": n + 1} for n in range(2)}
+        layers = {"agb": agb, "agb_se": "10%", "land_cover": "bare"}
+        found = open_data(project(layers=layers, start_year=start_year), None)
+        return list(found.project.layers.agb)
+
+    assert years(1) == [2020]
+    with pytest.raises(InputError, match="has no band 2, only 1"):
+        years(1, start_year=2022)
+    assert years(2) == [2020, 2022]
+
+
 def test_a_stack_is_asked_again_until_it_has_the_years_in_use(project, server, files, publish):
     def bands(*years):
         values, names = [[[7]]] * len(years), list(map(str, years))
@@ -286,3 +331,22 @@ def test_the_real_worldcover_tile_gives_its_classes_for_a_fraction_of_its_bytes(
     found = list(json.loads(done.stdout)["cover_ha"].values())
     assert found == approx([0, 1385.06, 640.56, 14.33, 58.39], abs=0.006)
     assert server.sent_bytes() < len(content) / 4
+
+
+@pytest.mark.parametrize("source", ["{url}/a.tif?key=${{ERS_TOKEN}}", "//{host}/a.tif"])
+def test_a_vrt_cannot_pass_a_token_to_another_host(stock, files, publish, monkeypatch, source):
+    monkeypatch.setenv("ERS_TOKEN", SECRET)
+    with Server() as other:
+        other.serve("/a.tif", files.raster("a.tif", [[100, 200]]).read_bytes())
+        tile = source.format(url=other.url, host=other.url.removeprefix("http://"))
+        files.text(
+            "mosaic.vrt",
+            f"""<VRTDataset rasterXSize="2" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+            <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+            <VRTRasterBand dataType="Float64" band="1"><SimpleSource>
+            <SourceFilename>{tile}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>""",
+        )
+
+        assert stock(publish("mosaic.vrt") + "?key=${ERS_TOKEN}", site=(0, 0, 2, 1)) == approx(300)
+        assert other.requests
+        assert SECRET not in repr(other.requests)
