@@ -15,6 +15,7 @@ from ers_pipeline.io.geodesy import WGS84
 from ers_pipeline.methods.ers.uncertainty import Z_95
 from ers_pipeline.workflows.arrival import awaited
 from ers_pipeline.workflows.context import Context
+from ers_pipeline.workflows.plain import NOT_JSON
 
 YEARS_BACK = 10
 NOTABLE_TCO2E_HA_YR = 0.1
@@ -55,8 +56,8 @@ class Baseline:
     removed: tuple[Removal, ...]
     indicators: tuple[Description, ...]
     earlier_trend: EarlierTrend | None
-    plots: ControlPlots = field(repr=False, compare=False, metadata={"json": False})
-    crs: CRS = field(repr=False, metadata={"json": False})  # in which to publish the plots
+    plots: ControlPlots = field(repr=False, compare=False, metadata=NOT_JSON)
+    crs: CRS = field(repr=False, metadata=NOT_JSON)  # in which to publish the plots
 
 
 def describe(context: Context, plots: ControlPlots) -> Baseline:

@@ -15,6 +15,7 @@ from ers_pipeline.stages.quality import hectares
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.workflows.context import Context, in_year
 from ers_pipeline.workflows.displacement import Belt, Displacement, displacements, sampled_belt
+from ers_pipeline.workflows.plain import NOT_JSON
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Loss:
     earlier_tco2e: float
     later_tco2e: float
     leakage_tco2e: float
-    stocks: tuple[Stock, Stock] = field(repr=False, compare=False, metadata={"json": False})
+    stocks: tuple[Stock, Stock] = field(repr=False, compare=False, metadata=NOT_JSON)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from ers_pipeline.workflows.certification import Certification
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.cycles.result import Cycle
 from ers_pipeline.workflows.gold_standard.result import GoldStandard
-from ers_pipeline.workflows.plain import plain
+from ers_pipeline.workflows.plain import NOT_JSON, plain
 from ers_pipeline.workflows.provenance import Provenance
 from ers_pipeline.workflows.side_by_side import Standard
 from ers_pipeline.workflows.what_if.alternatives import Alternative
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FORMAT_VERSION = 1
-NOT_JSON = {"json": False}
 
 Json = dict[str, Any]
 
