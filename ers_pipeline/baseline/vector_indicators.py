@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,9 @@ from ers_pipeline.baseline.probes import Patch, over_patches
 from ers_pipeline.baseline.regions import polygons_near
 from ers_pipeline.baseline.squares import SIDE_M, Squares
 from ers_pipeline.engine.threads import default_threads
-from ers_pipeline.errors import InputError, suggest
+from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats, Geometries, Integers
+from ers_pipeline.io.boundary import field_named
 from ers_pipeline.io.geodesy import nominal_metres_per_unit, transformer
 from ers_pipeline.io.references import StrayHoles
 
@@ -46,7 +48,7 @@ class Polygons:
         is_categorical: bool,
         stray_holes: StrayHoles | None,
     ) -> "Polygons":
-        columns = [_column(frame, wanted) for frame in frames]
+        columns = [frame[field_named(frame, wanted, "it")].replace("", None) for frame in frames]
         is_numeric = all(map(pd.api.types.is_numeric_dtype, columns))
         if not (is_categorical or is_numeric):
             raise InputError(f"the field {wanted} holds text. Remove `categorical: false`.")
@@ -73,10 +75,9 @@ class Polygons:
         return over_patches(squares, [], partial(self._read_patch, shapes[order], codes[order]), 1)
 
     def _read_patch(self, shapes: Geometries, codes: Integers, patch: Patch) -> Floats:
-        found, parts = (
-            np.full(len(patch.row), np.nan),
-            shapely.clip_by_rect(shapes, *patch.grid.bounds),
-        )
+        """Polygons are drawn as their code plus 1, which leaves 0 for land that has none."""
+        found = np.full(len(patch.row), np.nan)
+        parts = shapely.clip_by_rect(shapes, *patch.grid.bounds)
         burnt = [(part, code + 1) for part, code in zip(parts, codes, strict=True) if part.area]
         drawn: dict[int, Integers] = {}
         for batch in patch.batches(POINTS_PER_SIDE) if burnt else ():
@@ -86,7 +87,7 @@ class Polygons:
                 fine = rasterize(burnt, (height * side, width * side), transform=place, dtype="i4")
                 drawn[side] = fine.reshape(height, side, width, side)
             points = drawn[side][patch.row[batch.which], :, patch.column[batch.which]]
-            points = points.reshape(len(batch.which), -1).T * batch.counts
+            points = points.reshape(len(batch.which), -1).T * batch.inside
             found[batch.which] = (
                 modes(points, (0,)) - 1
                 if self.is_categorical
@@ -95,22 +96,17 @@ class Polygons:
         return found
 
 
-def _column(frame: GeoDataFrame, wanted: str) -> pd.Series:
-    fields = [str(column) for column in frame.columns if column != frame.geometry.name]
-    matches = [wanted] if wanted in fields else [f for f in fields if f.lower() == wanted.lower()]
-    if len(matches) != 1:
-        fix = suggest(wanted, fields) if fields else "A shapefile needs its .dbf."
-        raise InputError(f"there is no field {wanted}. {fix}")
-    return frame[matches[0]].replace("", None)
-
-
 @dataclass(frozen=True, eq=False)
 class Distance:
-    """Metres on the ground from a square's centre to the nearest line."""
+    """Metres on the ground from a square's centre to the nearest line.
+
+    Lines are cut into short pieces, and the one whose middle is nearest counts. That may overstate
+    a distance, by at most half a piece.
+    """
 
     name: str
     lines: Sequence[tuple[Geometries, CRS]] = field(repr=False)
-    is_categorical: bool = False
+    is_categorical: ClassVar[bool] = False
     _trees: dict[CRS, tuple[KDTree, Floats]] = field(default_factory=dict, repr=False)
 
     @classmethod

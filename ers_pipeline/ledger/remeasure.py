@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.io.files import sha256_of
 from ers_pipeline.io.polygons import move_frame
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.arithmetic import Claims, Json
 from ers_pipeline.ledger.fingerprints import changed_layers
-from ers_pipeline.ledger.records import Record
+from ers_pipeline.ledger.records import Record, only_cycles
 from ers_pipeline.ledger.restatement import unpaid_baseline_tco2e
 from ers_pipeline.project.schema import Project
 from ers_pipeline.project.text import read_yaml
@@ -44,13 +45,12 @@ def as_recorded(
 
 def of_certification(record: Record, context: Context) -> Claims:
     yield from _numbers(record.result["stock"], context.stock(record.year).to_dict(), "stock")
-    if reference := context.project.sites.reference:
-        again = plain(certify(context, reference))
-        yield from _numbers(record.result["certification"], again, "certification")
+    if again := certify(context):
+        yield from _numbers(record.result["certification"], plain(again), "certification")
 
 
 def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Claims:
-    cycles: list[Json] = [other.cycle for other in earlier if other.kind == "cycle"]
+    cycles: list[Json] = [other.cycle for other in only_cycles(earlier)]
     cycle, account = record.cycle, Account(context.project.start_year, None, cycles)
     first, before = context.stock(account.year_0), context.stock(account.year)
     again: dict[str, Any] = {
@@ -59,12 +59,26 @@ def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Cla
         "leakage": plain(correction(context, record.year, account)),
         "loss_events": plain(loss_events(context, record.year, account)),
     }
-    again["baseline_restated_tco2e"] = unpaid_baseline_tco2e(context, earlier)
     for key, figures in again.items():
         yield from _numbers(cycle[key], figures, f"cycle.{key}")
     yield "cycle.baseline", "baseline" in cycle, context.has_baseline
     if context.has_baseline:
         yield from _of_plots(record, context, (account.year, record.year))
+    yield from _of_unpaid_baseline(record, earlier, context)  # last, as it may stop the rest
+
+
+def _of_unpaid_baseline(record: Record, earlier: Sequence[Record], context: Context) -> Claims:
+    """It takes the earlier cycles' plots that still qualify, by the indicators and exclusions.
+
+    Those files may be updated at any time, and the figure cannot then be found again.
+    """
+    recorded_tco2e = record.cycle["baseline_restated_tco2e"]
+    again_tco2e = unpaid_baseline_tco2e(context, earlier)
+    if again_tco2e != recorded_tco2e:
+        hashes = {file["sha256"] for file in record.result["provenance"]["inputs"]}
+        if updated := [file for file in context.evidence if sha256_of(file) not in hashes]:
+            raise InputError(f"{updated[0].name} is not the recorded one.")
+    yield "cycle.baseline_restated_tco2e", recorded_tco2e, again_tco2e
 
 
 def _of_plots(record: Record, context: Context, years: tuple[int, int]) -> Claims:

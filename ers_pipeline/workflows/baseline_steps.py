@@ -5,7 +5,8 @@ import os
 from ers_pipeline.baseline.candidates import Candidates
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.baseline.clusters import Clusters, find_clusters
-from ers_pipeline.baseline.control_plots import ControlPlots, choose_plots
+from ers_pipeline.baseline.control_plots import ControlPlots
+from ers_pipeline.baseline.matching import choose_plots
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.sub_zones import SubZones
 from ers_pipeline.errors import InputError, blame
@@ -55,7 +56,8 @@ def baseline_change(
         if end <= start:
             raise InputError("`end` must be later than `start`.")
     study = _study(project, threads)
-    study.context.years = sorted({*study.context.years, start, end} - {study.year_0})
+    later = {year for year in (start, end) if year > study.year_0}  # count as verification years
+    study.context.years = sorted({*study.context.years, *later})
     return study.change(plots, start, end)
 
 

@@ -15,7 +15,8 @@ from ers_pipeline.workflows.certification import certify
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.cycles.calculation import all_cycles
 from ers_pipeline.workflows.gold_standard.calculation import gold_standard
-from ers_pipeline.workflows.opening import missing_evidence, omissions, open_inputs, start
+from ers_pipeline.workflows.omissions import missing_evidence, omissions
+from ers_pipeline.workflows.opening import open_inputs, start
 from ers_pipeline.workflows.run import first_baseline
 
 
@@ -68,9 +69,9 @@ def _calculate(context: Context, problems: Problems) -> Iterator[str]:
     It gives the evidence that the other standards lack.
     """
     project, pru, cycles = context.project, None, None
-    if project.sites.reference:
-        with problems.collect():
-            pru = certify(context, project.sites.reference).pru
+    with problems.collect():
+        if certification := certify(context):
+            pru = certification.pru
     for year in [project.start_year, *context.years] if project.layers else ():
         with problems.collect():
             context.stock(year)

@@ -1,6 +1,5 @@
 """Starting work on a project: opening its files early, so that a bad one stops it at once."""
 
-from collections.abc import Iterator
 from datetime import date
 
 from ers_pipeline.errors import Problems, blame
@@ -12,7 +11,7 @@ from ers_pipeline.workflows.arrival import awaited
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.open_data import open_data
 
-NOWHERE = (0.0, 0.0, 0.0, 0.0)
+NOWHERE = (0.0, 0.0, 0.0, 0.0)  # to try a file without reading its rows
 
 
 def start(
@@ -30,14 +29,14 @@ def start(
 
 def open_inputs(context: Context) -> None:
     """Open every boundary and indicator, and the maps of year 0 and of each cycle."""
-    project, baseline = context.project, context.project.baseline
+    project = context.project
+    excluded = project.baseline.exclude if project.baseline else None
     earlier = [activity.since for activity in project.leakage.pre_submission]
     with Problems() as problems:
-        for key, files in project.boundaries().items():
+        for key in project.boundaries():
             with problems.collect():
-                context.boundary(key, files)
-        # Not as boundaries, since a region may have none.
-        for file in baseline.exclude or () if baseline else ():
+                context.boundary(key)
+        for file in excluded or ():  # not as boundaries, since a region may have none
             with problems.collect(), blame("baseline.exclude"):
                 read_features(file, near=NOWHERE)
                 context.evidence += files_behind(file.path)
@@ -47,30 +46,3 @@ def open_inputs(context: Context) -> None:
         for year in [project.start_year, *earlier, *context.years] if project.layers else []:
             with problems.collect():
                 context.maps(year)
-
-
-def omissions(context: Context) -> Iterator[str]:
-    """What is not calculated, and why."""
-    project = context.project
-    if project.sites.reference is None:
-        yield "There are no PRUs without a reference site. Add sites.reference."
-    if project.baseline and not context.has_baseline:
-        yield "There is no baseline without an indicator to match on. Add baseline.indicators."
-    if waiting := [year for year in project.years if year not in context.years]:
-        yield (
-            f"The maps of {', '.join(map(str, waiting))} were not checked or used: {waiting[0]} "
-            "has not ended, and its cycle is waiting for them."
-        )
-
-
-def missing_evidence(project: Project) -> Iterator[str]:
-    """What ERS M001 requires and the project file lacks."""
-    if project.baseline is None:
-        yield "a baseline, with its jurisdiction and exclusions"
-        return
-    if not project.baseline.indicators:
-        yield "the indicators that control plots are matched on (baseline.indicators)"
-    if not project.baseline.jurisdiction:
-        yield "the jurisdiction that control plots must lie in (baseline.jurisdiction)"
-    if not project.baseline.exclude:
-        yield "protected areas, carbon projects and plantations to exclude (baseline.exclude)"

@@ -9,13 +9,15 @@ from pyproj import CRS
 from shapely import Geometry
 
 from ers_pipeline.baseline.candidates import Rule
-from ers_pipeline.baseline.regions import polygons_near, present
+from ers_pipeline.baseline.regions import polygons_near
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.errors import InputError, blame
+from ers_pipeline.io.arrays import Geometries
 from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.io.geodesy import WGS84, reproject
 from ers_pipeline.io.polygons import dissolve, widened
 from ers_pipeline.io.references import VectorFile
+from ers_pipeline.io.shapefile import files_behind
 from ers_pipeline.io.vector_file import read_features
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ def rules(
 
     def near(boundaries: list[Boundary]) -> Geometry:
         parts = [polygons_near(np.array([b.outline]), b.crs, area, crs, None) for b in boundaries]
-        return _joined(present(parts))
+        return _joined(parts)
 
     belt_km = context.project.leakage.belt_km
     yield Rule("the site", f"{WIDER}.", site)
@@ -55,7 +57,7 @@ def rules(
         widened(site, 1000 * belt_km * BELT_CLEARANCE + 1),
     )
     if section.jurisdiction:
-        jurisdiction = near([context.boundary("baseline.jurisdiction", section.jurisdiction)])
+        jurisdiction = near([context.boundary("baseline.jurisdiction")])
         if (outside := 1 - (site & jurisdiction).area / site.area) > 0.01:
             context.warnings.append(
                 f"baseline.jurisdiction: {outside:.0%} of the site lies outside it. Control plots "
@@ -75,6 +77,7 @@ def rules(
 def _excluded(context: "Context", file: VectorFile, area: Geometry, crs: CRS) -> Geometry:
     """A file may have nothing here. In doubt, as with a stray hole, more is excluded."""
     (box,) = reproject(np.array([area.envelope]), crs, WGS84)
+    context.evidence += files_behind(file.path)
     parts = []
     for layer in read_features(file, near=box.bounds):
         shapes = layer.frame.geometry.to_numpy()
@@ -85,8 +88,10 @@ def _excluded(context: "Context", file: VectorFile, area: Geometry, crs: CRS) ->
                 f"{file.path.name}: {others} of its rows have no area (points, lines or faulty "
                 "rings), and exclude no land. Draw them as polygons."
             )
-    return _joined(present(parts))
+    return _joined(parts)
 
 
-def _joined(polygons: np.ndarray) -> Geometry:
+def _joined(parts: list[Geometries]) -> Geometry:
+    rows = np.concatenate([np.empty(0, object), *parts])
+    polygons = rows[shapely.area(rows) > 0]
     return dissolve(polygons) if len(polygons) else shapely.Polygon()

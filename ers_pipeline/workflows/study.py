@@ -1,8 +1,7 @@
 """The steps of a project's dynamic baseline, each done once and only when it is asked for."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,17 +9,18 @@ import numpy as np
 
 from ers_pipeline.baseline import candidates
 from ers_pipeline.baseline.candidates import Candidates
-from ers_pipeline.baseline.change import BaselineChange, change_of, estimate
+from ers_pipeline.baseline.change import BaselineChange, change_of, cluster_means, over_the_site
 from ers_pipeline.baseline.clusters import Clusters, find_clusters
-from ers_pipeline.baseline.control_plots import ControlPlots, Picks, choose_plots
+from ers_pipeline.baseline.control_plots import ControlPlots, Picks
 from ers_pipeline.baseline.indicators import Indicators, open_indicators
+from ers_pipeline.baseline.matching import choose_plots
 from ers_pipeline.baseline.neighbours import NONE
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.baseline.squares import Squares, on_squares
 from ers_pipeline.baseline.sub_zones import SubZones, divide
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.maps import Maps
-from ers_pipeline.methods.ers.cycles import baseline_change_tco2e
+from ers_pipeline.io.walk import files_in
 from ers_pipeline.stages.stock import PlotStocks
 from ers_pipeline.workflows.search_rules import rules, search_area
 
@@ -59,8 +59,7 @@ class Study:
     def indicators(self, year: int) -> Indicators:
         """As they stand in a year. The site is matched as it was in year 0."""
         if year not in self._indicators:
-            agb_files: tuple[Path, ...] = maps.agb.files if (maps := self._maps_of_year_0()) else ()
-            opened = open_indicators(self.section.indicators, year, agb_files)
+            opened = open_indicators(self.section.indicators, year, self._agb_files())
             self.context.evidence += opened.files
             self.context.warnings += opened.warnings if year == self.year_0 else ()
             self._indicators[year] = opened
@@ -87,12 +86,10 @@ class Study:
     def stocks(self, squares: Squares, year: int) -> PlotStocks:
         """Plots mostly stay, so the years of later cycles are measured in the same pass."""
         context, plots = self.context, squares.id.tobytes()
-        years = [year, *(later for later in context.years if later > year)]
         if (year, plots) not in self._stocks and year in (self.year_0, *context.years):
-            with suppress(InputError):  # such as a gap in a year that will not use these plots
-                if len(years) > 1 and context.share_a_grid(years):
-                    found = self._measure(squares, years)
-                    self._stocks |= {(y, plots): one for y, one in zip(years, found, strict=True)}
+            years = [year, *(later for later in context.years if later > year)]
+            found = context.in_one_pass(years, partial(self._measure, squares))
+            self._stocks |= {(each, plots): stocks for each, stocks in found.items()}
         if (year, plots) not in self._stocks:
             (self._stocks[year, plots],) = self._measure(squares, [year])
         context.note(self._stocks[year, plots].together)
@@ -125,19 +122,26 @@ class Study:
         except InputError:
             return None
         changes = (after.stock_tco2e_ha - before.stock_tco2e_ha)[position]
-        used = np.unique(plots.cluster)
-        means = [float(changes[label == cluster].mean()) for cluster in used]
-        return baseline_change_tco2e(means, plots.cluster_ha[used - 1].tolist(), plots.unmatched_ha)
+        means = [changes[label == cluster].mean() for cluster in plots.used_clusters]
+        return over_the_site(plots, np.array(means))
 
     def woody_growth_t_ha(self, start: int, end: int) -> float:
         """Eq. 19 for woody AGB alone, per hectare of the site."""
         plots = self.plots(start, end)
         before, after = (self.stocks(plots.squares, year).woody_agb_t_ha for year in (start, end))
-        entry = np.unique(plots.position, return_inverse=True)[1]
-        return estimate(plots, (after - before)[entry])[0] / float(self.zones.area_ha.sum())
+        means_t_ha = cluster_means(plots, plots.by_entry(after - before))
+        return over_the_site(plots, means_t_ha) / float(self.zones.area_ha.sum())
 
     def _maps_of_year_0(self) -> Maps | None:
         return self.context.maps(self.year_0) if self.context.project.layers else None
+
+    def _agb_files(self) -> list[Path]:
+        """Those that `layers.agb` names for any year, and those behind the map of year 0."""
+        layers = self.context.project.layers
+        if layers is None:
+            return []
+        named = [file.path for _, files in files_in(layers.agb) for file in files]
+        return [*named, *self.context.maps(self.year_0).agb.files]
 
     @cached_property
     def _eligible(self) -> Candidates:
@@ -150,6 +154,7 @@ class Study:
         return candidates.mapped_and_forestable(pool, maps, context.surveyor) if maps else pool
 
     def _with_indicators(self, indicators: Indicators) -> Candidates:
+        """Years that have the same rasters share a pool. Vector files have no years."""
         key = tuple(getattr(source, "raster", source.name) for source in indicators.sources)
         if key not in self._pools:
             surveyor = self.context.surveyor

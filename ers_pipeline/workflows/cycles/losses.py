@@ -54,12 +54,13 @@ def loss_events(context: Context, year: int, account: Account) -> tuple[LossEven
 
 
 def _event(context: Context, key: str, event: schema.LossEvent) -> LossEvent:
-    area = context.boundary(f"{key}.area", event.area)
+    area = context.boundary(f"{key}.area")
     if (inside := _within(context.site, area)) is None:
         context.warnings.append(f"{key}: {area.name} lies outside the site, so it counts as 0.")
         return LossEvent(event.name, 0.0, 0.0, event.before, event.after, 0.0, 0.0)
     # As a part of the site, so that a gap in it is filled as in the site's own stock.
     part: dict[ParcelId, shapely.Geometry] = {event.name: inside}
+    # What was woody in `before` and is no more is bare, even if no cycle ends in that year.
     seen = replace(context, years=sorted({*context.years, event.before}))
     with blame(key):
         (before,), (after,) = (
