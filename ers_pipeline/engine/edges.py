@@ -25,8 +25,13 @@ class Edges:
     @classmethod
     def of(cls, shapes: Geometries, grid: Grid) -> "Edges":
         """The edges of shapes in the grid's CRS, labelled with each shape's position."""
-        polygons, label = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
-        rings, polygon = shapely.get_rings(polygons, return_index=True)
+        # Taking shapes apart copies them, which a million plain squares can do without.
+        polygons, label = shapely.orient_polygons(shapes), np.arange(len(shapes))
+        if (shapely.get_type_id(polygons) != shapely.GeometryType.POLYGON).any():
+            polygons, label = shapely.get_parts(polygons, return_index=True)
+        rings, polygon = polygons, np.arange(len(polygons))
+        if (shapely.get_num_interior_rings(polygons) > 0).any():
+            rings, polygon = shapely.get_rings(polygons, return_index=True)
         points, ring = shapely.get_coordinates(rings, return_index=True)
         x, y = grid.columns(points[:, 0]), grid.rows(points[:, 1])
         start = np.flatnonzero(ring[1:] == ring[:-1])

@@ -5,16 +5,12 @@ from dataclasses import dataclass, fields
 from functools import partial
 
 import numpy as np
-from pyproj import CRS
 
-from ers_pipeline.engine.blocks import Block, split
+from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells
-from ers_pipeline.engine.edges import Edges
 from ers_pipeline.engine.pixels import Status, read_pixels
-from ers_pipeline.engine.plan import BLOCK_SIZE, placed
 from ers_pipeline.engine.threads import in_order
-from ers_pipeline.io.arrays import Floats, Geometries
-from ers_pipeline.io.grid import Grid
+from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.maps import Maps
 from ers_pipeline.settings import Parameters
 
@@ -30,12 +26,6 @@ class MapSums:
     agb_t: Floats
     se_t: Floats
     se_square_t2: Floats
-
-
-def blocks_under(shapes: Geometries, crs: CRS, grid: Grid) -> list[Block]:
-    if not len(shapes):
-        return []
-    return split(Edges.of(placed(shapes, crs, grid), grid), grid, (BLOCK_SIZE, BLOCK_SIZE))
 
 
 def sum_map(

@@ -87,6 +87,12 @@ def plan(
     return Plan(Job(years, parameters, earlier), block_shape, blocks)
 
 
+def blocks_under(shapes: Geometries, crs: CRS, grid: Grid) -> list[Block]:
+    if not len(shapes):
+        return []
+    return split(Edges.of(placed(shapes, crs, grid), grid), grid, (BLOCK_SIZE, BLOCK_SIZE))
+
+
 def placed(shapes: Geometries, crs: CRS, grid: Grid) -> Geometries:
     """Shapes in the grid's CRS, and on its side of 180 degrees."""
     moved = reproject(shapes, crs, grid.crs)

@@ -1,104 +1,19 @@
 """One band of one or more files, read a window at a time."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from rasterio.windows import Window
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.geodesy import full_turn
 from ers_pipeline.io.grid import Grid
-from ers_pipeline.io.open_files import opened
 from ers_pipeline.io.references import Units
+from ers_pipeline.io.tile import Slices, Tile, meet
 
-Slices = tuple[slice, slice]
 NO_CODE = 65_535
-
-
-@dataclass(frozen=True)
-class Tile:
-    """One file's band. It holds no open file, so any thread or process can read it."""
-
-    path: Path
-    variable: str | None  # of a NetCDF or Zarr file
-    band: int
-    grid: Grid
-    dtype: str
-    chunk_shape: tuple[int, int]
-    is_south_up: bool
-    has_mask: bool
-    alpha_band: int | None
-    nodata: tuple[float, ...]
-    undeclared_nodata: float | None  # the top of its number type, if nothing says what that means
-    scale: float
-    offset: float
-    # The row, column, height and width of each source of a mosaic. Between them it reads as data.
-    sources: tuple[tuple[int, int, int, int], ...]
-
-    @property
-    def holds_plain_codes(self) -> bool:
-        is_masked = self.has_mask or self.alpha_band or self.sources
-        is_scaled = (self.scale, self.offset) != (1, 0)
-        return self.dtype in ("uint8", "uint16") and not (is_masked or is_scaled)
-
-    def read_stored(self, part: Slices, mask: bool = False) -> NDArray[Any]:
-        """The band, or its mask, as the file stores it, with north at the top."""
-        rows, columns = self.as_stored(part)
-        try:
-            with opened(self.path, self.variable, self._decoded_bytes(rows, columns)) as file:
-                read = file.read_masks if mask and not self.alpha_band else file.read
-                band = self.alpha_band if mask and self.alpha_band else self.band
-                stored: NDArray[Any] = read(band, window=Window.from_slices(rows, columns))
-        except OSError as error:
-            raise InputError(
-                f"{self.path} is cut short or damaged ({error.__cause__ or error}). "
-                "Copy or download it again."
-            ) from None
-        return stored[::-1] if self.is_south_up else stored
-
-    def read(self, part: Slices, nodata_zero: float, narrow: bool = False) -> Floats:
-        stored, is_scaled = self.read_stored(part), (self.scale, self.offset) != (1, 0)
-        fits = narrow and not is_scaled and np.can_cast(stored.dtype, np.float32)
-        values: Floats = stored.astype(np.float32 if fits else np.float64, copy=False)
-        if is_scaled:
-            values = values * self.scale + self.offset
-        for nodata in self.nodata:
-            np.putmask(values, stored == nodata, np.nan if nodata else nodata_zero)
-        if self.has_mask or self.alpha_band:
-            np.putmask(values, self.read_stored(part, mask=True) == 0, np.nan)
-        if self.sources:
-            np.putmask(values, ~self.covers(part), np.nan)
-        return values
-
-    def covers(self, part: Slices) -> Flags:
-        rows, columns = self.as_stored(part)
-        height, width = rows.stop - rows.start, columns.stop - columns.start
-        covered = np.full((height, width), not self.sources)
-        for row, column, *shape in self.sources:
-            down = _meet(row - rows.start, shape[0], height)
-            across = _meet(column - columns.start, shape[1], width)
-            if down and across:
-                covered[down[0], across[0]] = True
-        return covered[::-1] if self.is_south_up else covered
-
-    def as_stored(self, part: Slices) -> Slices:
-        rows, columns = part
-        flipped = slice(self.grid.height - rows.stop, self.grid.height - rows.start)
-        return flipped if self.is_south_up else rows, columns
-
-    def _decoded_bytes(self, *stored: slice) -> int:
-        """Of the whole chunks that some stored rows and columns touch."""
-        height, width = (
-            (math.ceil(span.stop / chunk) - span.start // chunk) * chunk
-            for span, chunk in zip(stored, self.chunk_shape, strict=True)
-        )
-        return int(height * width * np.dtype(self.dtype).itemsize)
 
 
 @dataclass(frozen=True)
@@ -171,8 +86,8 @@ class Raster:
             nearest = tile.grid.turns_from(window.west)
             for shift in sorted({0.0, nearest - turn, nearest, nearest + turn}):
                 if offset := tile.grid.offset_of(window, shift, tolerance=0.1):
-                    rows = _meet(offset[0], window.height, tile.grid.height)
-                    columns = _meet(offset[1], window.width, tile.grid.width)
+                    rows = meet(offset[0], window.height, tile.grid.height)
+                    columns = meet(offset[1], window.width, tile.grid.width)
                     if rows and columns:
                         yield tile, (rows[0], columns[0]), (rows[1], columns[1])
 
@@ -198,11 +113,6 @@ def _side_by_side(parts: list[tuple[Tile, Slices, Slices]], window: Grid) -> Int
             return None
         codes[target] = tile.read_stored(source)
     return codes
-
-
-def _meet(start: int, length: int, limit: int) -> tuple[slice, slice] | None:
-    first, last = max(start, 0), min(start + length, limit)
-    return (slice(first, last), slice(first - start, last - start)) if first < last else None
 
 
 def _fills(parts: list[tuple[Tile, Slices, Slices]], window: Grid) -> bool:

@@ -15,9 +15,10 @@ from ers_pipeline.io.datasets import open_dataset
 from ers_pipeline.io.files import choose_crs, require_local
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.limits import CHUNK_BYTES, TILES
-from ers_pipeline.io.raster import Raster, Tile
+from ers_pipeline.io.raster import Raster
 from ers_pipeline.io.raster_notes import require_clear_meaning, require_whole_sidecar
 from ers_pipeline.io.references import RasterFile
+from ers_pipeline.io.tile import Tile
 from ers_pipeline.io.vrt import files_of, require_gaps_kept, source_places
 
 YEAR_IN_NAME = re.compile(r"(?<!\d)(?:19|20|21)\d\d(?!\d)")

@@ -9,8 +9,8 @@ from geopandas import GeoDataFrame
 
 from ers_pipeline.methods.ers import cycles, leakage, stocks, units
 from ers_pipeline.settings import Parameters
+from ers_pipeline.stages.equations import stock_of
 from ers_pipeline.stages.stock import Band, Cover, RasterSums
-from ers_pipeline.stages.totals import stock_of
 from ers_pipeline.workflows.cycles.result import Account
 
 STOCK_PARAMETERS = ("pixel_correlation", "carbon_fraction", "propagate_roots")

@@ -16,10 +16,10 @@ from rasterio.windows import Window
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.files import choose_crs
 from ers_pipeline.io.grid import Grid
-from ers_pipeline.io.raster import Slices, Tile
 from ers_pipeline.io.raster_file import MissingBandError, tile_of
 from ers_pipeline.io.raster_notes import NOTED_TAGS
 from ers_pipeline.io.references import RasterFile
+from ers_pipeline.io.tile import Slices, Tile
 from ers_pipeline.io.vrt import require_gaps_kept
 from ers_pipeline.sources.area import Area, bounds_by_square
 from ers_pipeline.sources.cache import CachedFile

@@ -4,28 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
-from threading import Lock
 
 import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
-from rasterio import features
 from scipy import ndimage, sparse
-from shapely.geometry import shape
 
-from ers_pipeline.engine.blocks import Block, split
+from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells
-from ers_pipeline.engine.edges import Edges
-from ers_pipeline.engine.plan import BLOCK_SIZE, placed
+from ers_pipeline.engine.plan import blocks_under
 from ers_pipeline.engine.threads import in_order
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.io.raster import Raster
-
-# rasterio mutes a warning while it traces shapes, in a way that two threads undo for each other.
-TRACING = Lock()
+from ers_pipeline.stages.outlines import on_map, traced
 
 GFW_DAY_0 = date(2014, 12, 31)
 CONFIDENCE = {2: "low", 3: "high", 4: "highest"}
@@ -68,21 +62,17 @@ def find_patches(
 ) -> tuple[GeoDataFrame, float]:
     """Pixels that touch, if only by a corner, in the raster's CRS. Also the hectares unmapped."""
     grid = raster.grid
-    edges = Edges.of(placed(np.array([area.outline]), area.crs, grid), grid)
-    blocks = split(edges, grid, (BLOCK_SIZE, BLOCK_SIZE))
+    blocks = blocks_under(np.array([area.outline]), area.crs, grid)
     found = list(in_order(partial(_pieces, raster, decode, since), blocks, threads))
     patches = _joined(pd.concat([pieces for pieces, _ in found], ignore_index=True))
-    outlines = shapely.transform(
-        patches.pop("shape").to_numpy(object),
-        lambda xy: np.column_stack([grid.x(xy[:, 0]), grid.y(xy[:, 1])]),
-    )
+    outlines = on_map(patches.pop("shape").to_numpy(object), grid)
     return GeoDataFrame(patches, geometry=outlines, crs=grid.crs), sum(ha for _, ha in found)
 
 
 def _pieces(
     raster: Raster, decode: Decoder, since: date, block: Block
 ) -> tuple[pd.DataFrame, float]:
-    """Shapes in whole pixels of the raster, so that those of two blocks meet exactly."""
+    """The block's patches, in the raster's columns and rows, and its hectares with no data."""
     cells = Cells.of(block)
     codes = raster.read(block.grid).ravel()[cells.pixel]
     is_lost = ~np.isnan(codes) & (codes != 0)
@@ -99,10 +89,8 @@ def _pieces(
         labels.flat[pixels] = numbered.flat[pixels] + count
         count += found
     pieces = _summarised(table, labels.flat[table.pixel])
-    with TRACING:
-        shapes = {int(label): shape(piece) for piece, label in features.shapes(labels, labels > 0)}
-    outlines = np.array([shapes[label] for label in pieces.index], object)
-    pieces["shape"] = shapely.transform(outlines, lambda xy: np.add(xy, [block.column, block.row]))
+    outlines, their_labels = traced(labels, block.row, block.column)
+    pieces["shape"] = outlines[np.argsort(their_labels)]  # A label is one piece.
     return pieces, float(cells.area_ha[np.isnan(codes)].sum())
 
 

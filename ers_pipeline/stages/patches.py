@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import shapely
 from pyproj import CRS
-from rasterio import Affine, features
 from scipy import ndimage
 from shapely import Geometry
 
@@ -15,6 +14,7 @@ from ers_pipeline.io.arrays import Flags, Geometries
 from ers_pipeline.io.geodesy import ground_area_ha
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.polygons import move
+from ers_pipeline.stages.outlines import on_map, traced
 
 BLOCK_SIZE = 2048
 WIDEST_MARGIN = 512
@@ -47,21 +47,14 @@ def patches(
         whole += list(parts[~edges.any(axis=1)])
     if not (whole or cut):
         return shapely.Polygon()
-    # Corners are still whole numbers, so pieces join exactly across the blocks.
-    joined = shapely.multipolygons(
-        shapely.get_parts([*whole, *[shapely.union_all(cut)] * bool(cut)])
-    )
-    on_map = shapely.transform(
-        joined, lambda xy: np.column_stack([grid.x(xy[:, 0]), grid.y(xy[:, 1])])
-    )
-    return move(np.array([on_map]), grid.crs, crs)[0]
+    if cut:
+        whole.append(shapely.union_all(cut))
+    joined = np.array([shapely.multipolygons(shapely.get_parts(whole))])
+    return move(on_map(joined, grid), grid.crs, crs)[0]
 
 
 def _outlines(chosen: Flags, row: int, column: int) -> Geometries:
-    found = features.shapes(
-        chosen.astype(np.uint8), chosen, transform=Affine.translation(column, row)
-    )
-    parts = np.array([shapely.geometry.shape(outline) for outline, _ in found], object)
+    parts, _ = traced(chosen.astype(np.uint8), row, column)
     broken = ~shapely.is_valid(parts)  # Older GDALs let a ring touch itself.
     parts[broken] = shapely.make_valid(parts[broken])
     return parts

@@ -8,7 +8,7 @@ from pyproj import Geod
 from pytest import approx
 
 import ers_pipeline
-from ers_pipeline.stages import loss_patches
+from ers_pipeline.engine import plan
 from tests.history import TCO2E_PER_T, History
 
 
@@ -19,7 +19,7 @@ def history(files):
 
 @pytest.mark.parametrize("block_size", [1024, 4])
 def test_hansen_patches_by_zone_with_their_carbon(history, files, monkeypatch, block_size):
-    monkeypatch.setattr(loss_patches, "BLOCK_SIZE", block_size)
+    monkeypatch.setattr(plan, "BLOCK_SIZE", block_size)
     loss = np.zeros((30, 30))
     loss[11:13, 9:14] = 23  # 2 ha in the belt and 8 in the site
     loss[13, 14] = 23  # joined by a corner

@@ -16,6 +16,7 @@ from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
+from ers_pipeline.engine.threads import default_threads
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.methods.ers.stocks import carbon_stock_tco2e
 from ers_pipeline.report import colours
@@ -59,6 +60,7 @@ def written(series: Series, folder: Path) -> Iterator[Sheet]:
     width = max(block.column + block.grid.width for block in series.blocks) - left
     grid, names = series.grid.window(top, left, height, width), file_names(series)
     fraction = series.job.parameters.carbon_fraction
+    threads = series.threads or default_threads()
     checksums: dict[Layer, list[tuple[Window, int]]] = {layer: [] for layer in names}
     with _scratch() as scratch:
         with ExitStack() as stack:
@@ -73,7 +75,7 @@ def written(series: Series, folder: Path) -> Iterator[Sheet]:
                     checksums[layer].append((window, crc32(values.data)))
                 yield sheet
         for layer, name in names.items():
-            final = _optimised(scratch / name, KINDS[layer[0]], _overviews(series, grid))
+            final = _optimised(scratch / name, KINDS[layer[0]], _overviews(series, grid), threads)
             _require_whole(final, checksums[layer])
             with replacing(folder / name) as partial:
                 shutil.move(final, partial)
@@ -100,12 +102,11 @@ def _overviews(series: Series, grid: Grid) -> str:
     return "auto" if land >= LEAST_FILLED * grid.height * grid.width else "none"
 
 
-def _optimised(draft: Path, kind: Kind, overviews: str) -> Path:
+def _optimised(draft: Path, kind: Kind, overviews: str, threads: int) -> Path:
     final = draft.with_name("final.tif")
     resampling = "nearest" if kind.classes else "average"
-    rasterio.shutil.copy(
-        draft, final, driver="COG", resampling=resampling, overviews=overviews, **FINAL
-    )
+    options = {"resampling": resampling, "overviews": overviews, "num_threads": threads, **FINAL}
+    rasterio.shutil.copy(draft, final, driver="COG", **options)
     draft.unlink()
     return final
 

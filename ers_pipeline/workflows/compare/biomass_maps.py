@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from pyproj import CRS
 
-from ers_pipeline.engine.map_sums import MapSums, blocks_under, sum_map
-from ers_pipeline.engine.plan import plan
+from ers_pipeline.engine.map_sums import MapSums, sum_map
+from ers_pipeline.engine.plan import blocks_under, plan
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.io.arrays import Flags, Floats, Geometries
 from ers_pipeline.io.boundary import SLIVER_HA, Boundary

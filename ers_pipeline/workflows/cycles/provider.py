@@ -1,5 +1,7 @@
 """Opening a provider's own change layers for a cycle."""
 
+from functools import partial
+
 from ers_pipeline.errors import blame
 from ers_pipeline.io.raster_file import open_raster
 from ers_pipeline.stages.provider_change import ProviderChange, significant_change
@@ -12,9 +14,9 @@ def provider_change(context: Context, year: int) -> ProviderChange | None:
     if layers is None:
         return None
     with blame(f"verification.change_layers.{year}"):
-        change, error, p_value = rasters = [
-            open_raster(files, lambda _, years: year if year in years else None)
-            for files in (layers.change, layers.change_se, layers.p_value)
-        ]
-        context.evidence += [file for raster in rasters for file in raster.files]
+        opened = partial(open_raster, choose_year=lambda _, years: year if year in years else None)
+        change = opened(layers.change, is_biomass=True)
+        error = opened(layers.change_se, is_biomass=True)
+        p_value = opened(layers.p_value)
+        context.evidence += [*change.files, *error.files, *p_value.files]
         return significant_change(context.site, change, error, p_value, context.surveyor)

@@ -8,8 +8,8 @@ from ers_pipeline.baseline.change import BaselineChange, cluster_means, over_the
 from ers_pipeline.io.arrays import Floats
 from ers_pipeline.methods.ers import cycles, leakage, stocks, uncertainty, units
 from ers_pipeline.settings import Parameters
+from ers_pipeline.stages.equations import stock_of
 from ers_pipeline.stages.stock import PlotStocks, Stock
-from ers_pipeline.stages.totals import stock_of
 from ers_pipeline.workflows.certification import Certification
 from ers_pipeline.workflows.context import Context
 from ers_pipeline.workflows.cycles.result import Correction, Cycle
