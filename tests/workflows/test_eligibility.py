@@ -2,6 +2,7 @@ import geopandas
 import numpy as np
 import pytest
 import shapely
+import xarray as xr
 from pyproj import CRS
 from pytest import approx
 from scipy import ndimage
@@ -132,6 +133,21 @@ def test_an_earlier_map_may_stand_for_a_date_but_not_a_later_one(files):
     assert [evidence.split(" (")[0] for evidence in missing if " map " in evidence] == [
         "a land_cover map of 2015"
     ]
+
+
+def test_each_variable_of_one_file_is_a_map_of_its_own(files):
+    forest_columns = {2015: 0, 2020: 5, 2022: 8}
+    variables = {"crs": ((), 0, CRS(EQUAL_AREA).to_cf())}
+    for year, columns in forest_columns.items():
+        codes = np.broadcast_to(np.where(np.arange(20) < columns, 10, 40), (10, 20))
+        variables[f"cover_{year}"] = ("y", "x"), codes, {"grid_mapping": "crs"}
+    axes = {"y": -50.0 - 100 * np.arange(10), "x": 50.0 + 100 * np.arange(20)}
+    xr.Dataset(variables, axes).to_netcdf(files.folder / "cover.nc", engine="h5netcdf")
+    by_year = {year: {"path": "cover.nc", "variable": f"cover_{year}"} for year in forest_columns}
+
+    result = run(files, gold_standard=gold({"land_cover": by_year})).gold_standard
+
+    assert hectares(result.modelling_units[0]) == approx([120, 0, 80, 0, 0, 0])
 
 
 def test_a_map_in_degrees_across_180(files):

@@ -11,6 +11,7 @@ from shapely import Geometry
 
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.io.arrays import Flags, Floats
+from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.layers import open_latest
 from ers_pipeline.io.raster import Raster
 from ers_pipeline.project.planting import EligibilitySection
@@ -27,6 +28,18 @@ NOTHING = shapely.Polygon()
 Test = Callable[[Floats], Flags]
 
 
+@dataclass(frozen=True)
+class Map:
+    """A raster, and the layer that it serves as: land_cover, woody_mask or tree_cover."""
+
+    layer: str
+    raster: Raster
+
+    def read(self, window: Grid) -> Floats:
+        """As in a stock, a declared nodata of 0 is no data only in land cover."""
+        return self.raster.read(window, np.nan if self.layer == "land_cover" else 0.0)
+
+
 @dataclass
 class LandHistory:
     """Every answer is a shape in `crs`, which may reach beyond `land`."""
@@ -35,7 +48,7 @@ class LandHistory:
     keys: EligibilitySection
     land: Geometry
     crs: CRS
-    _maps: dict[tuple[str, int], Raster | None] = field(default_factory=dict)
+    _maps: dict[tuple[str, int], Map | None] = field(default_factory=dict)
     _found: dict[object, Geometry] = field(default_factory=dict)
 
     def forest(self, year: int) -> Geometry:
@@ -43,10 +56,8 @@ class LandHistory:
         keys, value = self.keys, self.workings.value
         min_area_ha = value(forest_definition("min_area_ha"), keys.forest_min_area_ha)
         if cover := self._map("tree_cover", year):
-            percent = 100 * value(forest_definition("min_cover"), keys.forest_min_cover)
-            return self._find(
-                cover, "forest", lambda v: (v > 0) & (v >= percent - 1e-9), min_area_ha
-            )
+            least = 100 * value(forest_definition("min_cover"), keys.forest_min_cover) - 1e-9
+            return self._find(cover, "forest", lambda v: (v > 0) & (v >= least), min_area_ha)
         if mask := self._map("woody_mask", year):
             return self._find(mask, "forest", lambda values: values == 1, min_area_ha)
         if not self._map("land_cover", year):
@@ -67,50 +78,51 @@ class LandHistory:
         return self._of_codes(codes or (), year)
 
     def unmapped(self, year: int) -> Geometry:
-        rasters = [self._map(name, year) for name in ("tree_cover", "woody_mask", "land_cover")]
-        return join([self._find(r, "unmapped", np.isnan) for r in rasters if r])
+        maps = [self._map(name, year) for name in ("tree_cover", "woody_mask", "land_cover")]
+        return join([self._find(own, "unmapped", np.isnan) for own in maps if own])
 
     @property
     def _legend(self) -> dict[int, Any]:
         return self.workings.context.project.parameters.land_cover_classes
 
     def _of_codes(self, codes: Collection[int], year: int, min_area_ha: float = 0.0) -> Geometry:
-        raster = self._map("land_cover", year)
-        if raster is None:
+        cover = self._map("land_cover", year)
+        if cover is None:
             self.workings.lacks("a map of land cover", "eligibility.land_cover")
             return NOTHING
-        return self._find(raster, tuple(codes), lambda v: np.isin(v, list(codes)), min_area_ha)
+        return self._find(cover, tuple(codes), lambda v: np.isin(v, list(codes)), min_area_ha)
 
-    def _find(self, raster: Raster, what: object, test: Test, min_area_ha: float = 0.0) -> Geometry:
-        key = raster.files, tuple(tile.band for tile in raster.tiles), what, min_area_ha
+    def _find(self, own: Map, what: object, test: Test, min_area_ha: float = 0.0) -> Geometry:
+        """`what` names the test, so that a map which stands for several years is searched once."""
+        key = own.layer, own.raster.tiles, what, min_area_ha
         if key not in self._found:
-            # As in a stock, a declared nodata of 0 is no data only in land cover.
-            is_cover = any(
-                raster is m for (name, _), m in self._maps.items() if name == "land_cover"
-            )
-            zero = np.nan if is_cover else 0.0
-            with blame(raster.name):
+            with blame(own.raster.name):
                 self._found[key] = patches(
-                    raster.grid,
-                    lambda window: test(raster.read(window, zero)),
+                    own.raster.grid,
+                    lambda window: test(own.read(window)),
                     self.land,
                     self.crs,
                     min_area_ha,
                 )
         return self._found[key]
 
-    def _map(self, name: str, year: int) -> Raster | None:
+    def _map(self, name: str, year: int) -> Map | None:
         if (name, year) not in self._maps:
-            layer = self._layer(name)
-            raster = open_latest(layer, year) if layer else None
-            self._maps[name, year] = raster if isinstance(raster, Raster) else None
-            if isinstance(raster, Raster):
-                self.workings.context.evidence += raster.files
-                self.workings.context.warnings += raster.warnings
-                self._require_possible(name, raster)
-                if not _is_of_year(layer, raster, year, self.workings.start_year):
-                    self.workings.lacks(f"a {name} map of {year}", f"eligibility.{name}")
+            self._maps[name, year] = self._open(name, year)
         return self._maps[name, year]
+
+    def _open(self, name: str, year: int) -> Map | None:
+        layer = self._layer(name)
+        raster = open_latest(layer, year) if layer else None
+        if not isinstance(raster, Raster):
+            return None
+        own = Map(name, raster)
+        self.workings.context.evidence += raster.files
+        self.workings.context.warnings += raster.warnings
+        self._require_possible(own)
+        if not _is_of_year(layer, raster, year, self.workings.start_year):
+            self.workings.lacks(f"a {name} map of {year}", f"eligibility.{name}")
+        return own
 
     def _layer(self, name: str) -> Any:
         """The section's own map. The project's mask serves only if the section names no map."""
@@ -119,17 +131,17 @@ class LandHistory:
         may_borrow = name == "land_cover" or (name == "woody_mask" and not has_own)
         return getattr(keys, name) or (getattr(layers, name) if layers and may_borrow else None)
 
-    def _require_possible(self, name: str, raster: Raster) -> None:
+    def _require_possible(self, own: Map) -> None:
         rules: dict[str, tuple[Test, str]] = {
             "woody_mask": (lambda v: np.isin(v, [0, 1]), "0 or 1"),
             "tree_cover": (_is_percent, "crown cover in per cent (`scale: 100` converts shares)"),
             "land_cover": (lambda v: np.isin(v, list(self._legend)), "in `land_cover_classes`"),
         }
-        is_possible, rule = rules[name]
-        odd = self._find(raster, name, lambda values: ~is_possible(values) & ~np.isnan(values))
+        is_possible, rule = rules[own.layer]
+        odd = self._find(own, "impossible", lambda values: ~is_possible(values) & ~np.isnan(values))
         if shapely.intersection(odd, self.land).area > SLIVER_M2:
             raise InputError(
-                f"{raster.name} has values on the land that are not {rule}. Recode them, or "
+                f"{own.raster.name} has values on the land that are not {rule}. Recode them, or "
                 "declare them with `nodata`."
             )
 
