@@ -5,15 +5,13 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-import shapely
 from shapely import Geometry
 
 from ers_pipeline.io.geodesy import M2_PER_HA, WGS84
-from ers_pipeline.io.polygons import move, only_polygons
+from ers_pipeline.io.polygons import move
 from ers_pipeline.stages.quality import hectares
-from ers_pipeline.workflows.planting.land_history import NOTHING, LandHistory, join
-
-THINNEST_M = 0.002
+from ers_pipeline.workflows.planting.land_history import LandHistory
+from ers_pipeline.workflows.planting.overlays import split
 
 
 @dataclass(frozen=True)
@@ -67,9 +65,9 @@ def screen(
     }
     parts = {"eligible": land}
     for reason, shapes in reasons.items():
-        parts[reason], parts["eligible"] = _split(parts["eligible"], shapes)
+        parts[reason], parts["eligible"] = split(parts["eligible"], shapes)
     _warn(history, name, parts)
-    exempt = _split(parts["eligible"], forest + natural)[0] if rules.is_restoration else None
+    exempt = split(parts["eligible"], forest + natural)[0] if rules.is_restoration else None
     present = {reason: shape for reason, shape in parts.items() if not shape.is_empty}
     in_degrees = move(np.array(list(present.values())), history.crs, WGS84)
     return parts["eligible"], Eligibility(
@@ -79,13 +77,6 @@ def screen(
         exempt_ha=None if exempt is None else exempt.area / M2_PER_HA,
         shapes=dict(zip(present, in_degrees, strict=True)),
     )
-
-
-def without_slivers(shape: Geometry) -> Geometry:
-    """The polygons of an overlay, less the specks that rounding leaves along shared edges."""
-    parts = shapely.get_parts(only_polygons(np.array([shape])))
-    kept = parts[shapely.area(parts) > THINNEST_M * shapely.length(parts) / 2]
-    return shapely.multipolygons(kept) if len(kept) else NOTHING
 
 
 def _warn(history: LandHistory, name: str, parts: dict[str, Geometry]) -> None:
@@ -98,10 +89,3 @@ def _warn(history: LandHistory, name: str, parts: dict[str, Geometry]) -> None:
             f"{hectares(natural_ha)} of shrubland and grassland in {name} is taken as natural, and "
             "not credited. For pasture, set `eligibility.natural_vegetation: shrubland`."
         )
-
-
-def _split(land: Geometry, shapes: list[Geometry]) -> tuple[Geometry, Geometry]:
-    """The land that lies in any of the shapes, and the rest."""
-    joined = join(shapes)
-    inside = without_slivers(shapely.intersection(land, joined))
-    return inside, land if inside.is_empty else without_slivers(shapely.difference(land, joined))

@@ -19,8 +19,9 @@ from ers_pipeline.io.references import VectorFile
 from ers_pipeline.project.planting import EligibilitySection, Planting
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.tables import Default
-from ers_pipeline.workflows.planting.eligibility import Eligibility, Rules, screen, without_slivers
+from ers_pipeline.workflows.planting.eligibility import Eligibility, Rules, screen
 from ers_pipeline.workflows.planting.land_history import LandHistory
+from ers_pipeline.workflows.planting.overlays import NOTHING, without_slivers
 from ers_pipeline.workflows.planting.workings import Workings
 
 MOST_SHARED = 0.01  # of a piece of land: more is a mistake, and no untidy edge
@@ -106,7 +107,7 @@ def _on(land: Land[Keys], shape: Geometry, crs: CRS) -> Land[Keys]:
 
 def _shape(boundary: Boundary | None, crs: CRS) -> Geometry:
     if boundary is None:
-        return shapely.Polygon()
+        return NOTHING
     with blame(boundary.name):
         return move(np.array([boundary.outline]), boundary.crs, crs)[0]
 

@@ -19,11 +19,11 @@ from ers_pipeline.settings import WORLDCOVER
 from ers_pipeline.stages.patches import patches
 from ers_pipeline.tables import Default
 from ers_pipeline.tables.factors import forest_definition
+from ers_pipeline.workflows.planting.overlays import NOTHING, join
 from ers_pipeline.workflows.planting.workings import Workings
 
 WORLDCOVER_WETLANDS = (90, 95)
 SLIVER_M2 = 1.0
-NOTHING = shapely.Polygon()
 
 Test = Callable[[Floats], Flags]
 
@@ -144,12 +144,6 @@ class LandHistory:
                 f"{own.raster.name} has values on the land that are not {rule}. Recode them, or "
                 "declare them with `nodata`."
             )
-
-
-def join(shapes: Collection[Geometry]) -> Geometry:
-    """The union of answers, of which several are often the same map's."""
-    distinct = list({id(shape): shape for shape in shapes if not shape.is_empty}.values())
-    return distinct[0] if len(distinct) == 1 else shapely.union_all(distinct)
 
 
 def _is_percent(values: Floats) -> Flags:
