@@ -4,14 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
-import numpy as np
 from shapely import Geometry
 
-from ers_pipeline.io.geodesy import M2_PER_HA, WGS84
-from ers_pipeline.io.polygons import move
+from ers_pipeline.io.geodesy import M2_PER_HA
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.workflows.planting.land_history import LandHistory
-from ers_pipeline.workflows.planting.overlays import split
+from ers_pipeline.workflows.planting.overlays import in_degrees, split
 
 
 @dataclass(frozen=True)
@@ -69,13 +67,12 @@ def screen(
     _warn(history, name, parts)
     exempt = split(parts["eligible"], forest + natural)[0] if rules.is_restoration else None
     present = {reason: shape for reason, shape in parts.items() if not shape.is_empty}
-    in_degrees = move(np.array(list(present.values())), history.crs, WGS84)
     return parts["eligible"], Eligibility(
         years=tuple(years),
         area_ha=land.area / M2_PER_HA,
         **{f"{reason}_ha": shape.area / M2_PER_HA for reason, shape in parts.items()},
         exempt_ha=None if exempt is None else exempt.area / M2_PER_HA,
-        shapes=dict(zip(present, in_degrees, strict=True)),
+        shapes=dict(zip(present, in_degrees(list(present.values()), history.crs), strict=True)),
     )
 
 
