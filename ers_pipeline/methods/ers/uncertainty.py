@@ -2,7 +2,7 @@
 
 import math
 
-from ers_pipeline.methods.ers.stocks import CO2_PER_CARBON
+from ers_pipeline.methods.ers.stocks import CO2_PER_CARBON, Amount
 
 Z_95 = 1.96
 
@@ -15,7 +15,16 @@ def total_standard_error_t(se_sum_t: float, se_square_sum_t2: float, correlation
     >>> [total_standard_error_t(3 + 4, 3**2 + 4**2, correlation) for correlation in (0, 1)]
     [5.0, 7.0]
     """
-    return math.sqrt((1 - correlation) * se_square_sum_t2 + correlation * se_sum_t**2)
+    return math.sqrt(total_variance_t2(se_sum_t, se_square_sum_t2, correlation))
+
+
+def total_variance_t2(se_sum_t: Amount, se_square_sum_t2: Amount, correlation: float) -> Amount:
+    """The square of that standard error, for one shape or for an array of many.
+
+    >>> total_variance_t2(3.0 + 4.0, 3.0**2 + 4.0**2, correlation=0.5)
+    37.0
+    """
+    return (1 - correlation) * se_square_sum_t2 + correlation * se_sum_t**2
 
 
 def agb_uncertainty_t(standard_error_t: float) -> float:

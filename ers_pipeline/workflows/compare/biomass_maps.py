@@ -1,20 +1,22 @@
 """One provider's map, or the reference's, and what it says of any piece of land."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 from pyproj import CRS
 
+from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.map_sums import MapSums, blocks_under, sum_map
 from ers_pipeline.engine.plan import plan
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.io.arrays import Flags, Floats, Geometries
 from ers_pipeline.io.boundary import SLIVER_HA, Boundary
+from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.layers import Layers
 from ers_pipeline.io.maps import Maps, maps_of_year
-from ers_pipeline.methods.ers.uncertainty import total_standard_error_t
+from ers_pipeline.methods.ers.uncertainty import total_variance_t2
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.stages.quality import hectares
@@ -22,6 +24,23 @@ from ers_pipeline.validation import parse
 from ers_pipeline.workflows.open_data import open_layers
 
 LEAST_MAPPED = 0.95  # of a plot or cell, for a map to speak of it
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Plots or cells. Laying them on a grid is the slow step, so maps on one grid share it."""
+
+    polygons: Geometries
+    crs: CRS
+    _blocks: dict[Grid, list[Block]] = field(default_factory=dict)
+
+    def __getitem__(self, which: Flags) -> "Shapes":
+        return self if which.all() else Shapes(self.polygons[which], self.crs)
+
+    def blocks(self, grid: Grid) -> list[Block]:
+        if grid not in self._blocks:
+            self._blocks[grid] = blocks_under(self.polygons, self.crs, grid)
+        return self._blocks[grid]
 
 
 @dataclass(frozen=True)
@@ -56,10 +75,10 @@ class BiomassMap:
             )
         return sums
 
-    def means(self, shapes: Geometries, crs: CRS, threads: int | None) -> Means:
+    def means(self, shapes: Shapes, threads: int | None) -> Means:
         with blame(self.name):
-            blocks = blocks_under(shapes, crs, self.maps.agb.grid)
-            sums = sum_map(self.maps, self.parameters, blocks, len(shapes), threads)
+            blocks = shapes.blocks(self.maps.agb.grid)
+            sums = sum_map(self.maps, self.parameters, blocks, len(shapes.polygons), threads)
         return Means(
             sums.area_ha,
             _density(sums.agb_t, sums.mapped_ha, sums.area_ha),
@@ -70,12 +89,8 @@ class BiomassMap:
         """ERS M001 Eq. 23, for each shape."""
         if not self.has_errors:
             return np.full(len(sums.se_t), np.nan)
-        errors = map(
-            partial(total_standard_error_t, correlation=self.parameters.pixel_correlation),
-            sums.se_t.tolist(),
-            sums.se_square_t2.tolist(),
-        )
-        return np.fromiter(errors, float)
+        correlation = self.parameters.pixel_correlation
+        return np.asarray(np.sqrt(total_variance_t2(sums.se_t, sums.se_square_t2, correlation)))
 
     def findings(self, site: MapSums) -> Iterator[str]:
         notes = list(self.warnings)
@@ -103,8 +118,8 @@ def open_map(
     with blame(name):
         local, notes = open_layers(parse(Layers, given), site, year, progress)
         maps = maps_of_year(local, year, undated_year=year)
-    assumes_nothing = replace(maps, land_cover=maps.agb)
-    own = maps.agb.warnings if agb_se is None else assumes_nothing.warnings
+    # The stand-ins for land cover and for a missing error are not the user's assumptions.
+    own = maps.agb.warnings if agb_se is None else replace(maps, land_cover=maps.agb).warnings
     return BiomassMap(name, maps, parameters, agb_se is not None, (*notes, *own))
 
 

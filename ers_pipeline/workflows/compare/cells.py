@@ -24,7 +24,7 @@ from ers_pipeline.io.geodesy import M2_PER_HA
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.polygons import move, only_polygons
 from ers_pipeline.stages.measure import Progress
-from ers_pipeline.workflows.compare.biomass_maps import BiomassMap
+from ers_pipeline.workflows.compare.biomass_maps import BiomassMap, Shapes
 from ers_pipeline.workflows.compare.scores import Tally, tallies
 
 BLOCK_CELLS = 256
@@ -61,10 +61,11 @@ def tally_cells(
 
 
 def tally_block(outline: Geometry, maps: Sequence[BiomassMap], block: Block) -> list[Tally]:
-    cells, crs = _cells(outline, block), block.grid.crs
-    reference = maps[0].means(cells, crs, threads=1)
+    cells = Shapes(_cells(outline, block), block.grid.crs)
+    reference = maps[0].means(cells, threads=1)
     known = ~np.isnan(reference.agb_t_ha)  # Lidar often covers only strips of a site.
-    providers = [own.means(cells[known], crs, threads=1) for own in maps[1:]]
+    known_cells = cells[known]
+    providers = [own.means(known_cells, threads=1) for own in maps[1:]]
     return tallies(reference[known], providers, weights=reference.area_ha[known])
 
 

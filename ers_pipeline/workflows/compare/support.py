@@ -13,7 +13,7 @@ from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.io.geodesy import M2_PER_HA
 from ers_pipeline.io.polygons import move
 from ers_pipeline.stages.measure import Progress
-from ers_pipeline.workflows.compare.biomass_maps import LEAST_MAPPED, BiomassMap, Means
+from ers_pipeline.workflows.compare.biomass_maps import LEAST_MAPPED, BiomassMap, Means, Shapes
 from ers_pipeline.workflows.compare.cells import cell_grid, tally_cells
 from ers_pipeline.workflows.compare.field_plots import FieldPlots
 from ers_pipeline.workflows.compare.reference import plot_crs
@@ -62,10 +62,10 @@ def on_plots(
             f"reference: no plot of {plots.name} lies in {site.name}. Check the CRS of both, and "
             "that longitude and latitude are not swapped."
         )
-    ids, shapes = list(compress(plots.ids, inside)), plots.shapes[inside]
+    ids, shapes = list(compress(plots.ids, inside)), Shapes(plots.shapes[inside], crs)
     unknown = np.full(len(ids), np.nan)
-    truth = Means(shapely.area(shapes) / M2_PER_HA, plots.agb_t_ha[inside], unknown)
-    means = {own.name: own.means(shapes, crs, threads) for own in providers}
+    truth = Means(shapely.area(shapes.polygons) / M2_PER_HA, plots.agb_t_ha[inside], unknown)
+    means = {own.name: own.means(shapes, threads) for own in providers}
     notes = [*plots.warnings, *_left_out("lie outside the site", compress(plots.ids, ~inside))]
     for name, own in means.items():
         notes += _left_out(f"are not covered by {name}", compress(ids, np.isnan(own.agb_t_ha)))
