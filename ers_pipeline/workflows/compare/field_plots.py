@@ -1,6 +1,6 @@
 """Field plots as a reference: each plot's AGB, and its land."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +19,6 @@ from ers_pipeline.workflows.compare.plot_places import FIELDS, Places, circles, 
 from ers_pipeline.workflows.inventory import rows
 from ers_pipeline.workflows.inventory.plots import AGB, read_plots
 from ers_pipeline.workflows.inventory.rows import Key
-from ers_pipeline.workflows.inventory.tree_rows import column_or
 
 COORDINATES = {"longitude": Range(-180, 180, "degrees"), "latitude": Range(-90, 90, "degrees")}
 
@@ -51,8 +50,9 @@ def plots_in_vectors(keys: Mapping[str, Any], crs: CRS) -> FieldPlots:
             f"{table.name} has no field agb_t_ha. Map the field that holds t/ha with `columns`, or "
             "give a table of plots or trees as the reference, and this file as `plots`."
         )
-    ids = [plot for _, plot in rows.plot_keys(table)]
-    refuse(_repeats(table, ids))
+    plot_keys = rows.plot_keys(table)
+    rows.require_one_row_each(table, plot_keys)
+    ids = [plot for _, plot in plot_keys]
     agb_t_ha = np.array(rows.numbers(table, "agb_t_ha"))
     return FieldPlots(table.name, ids, agb_t_ha, _land(places, file.plot_m2), table.warnings)
 
@@ -113,7 +113,7 @@ def _in_outlines(table: Table, file: InventoryFile, places: Places) -> dict[Key,
             "latitude; or a column plot, and as `plots` a vector file with a field plot."
         )
     ids, keys = drawn.labels("plot"), list(dict.fromkeys(rows.plot_keys(table)))
-    refuse(_repeats(drawn, ids))
+    rows.require_one_row_each(drawn, [(None, plot) for plot in ids])
     if len({plot for _, plot in keys}) < len(keys):
         raise InputError(f"{table.name} has plots of one name in several strata. Rename them.")
     by_id = dict(zip(ids, places.shapes, strict=True))
@@ -131,18 +131,11 @@ def _in_outlines(table: Table, file: InventoryFile, places: Places) -> dict[Key,
 
 def _sizes_m2(table: Table, file: InventoryFile) -> dict[Key, float]:
     """A nested plot counts at its largest."""
-    sized = zip(column_or(table, "plot_m2", file.plot_m2), rows.plot_keys(table), strict=True)
+    sized = zip(rows.column_or(table, "plot_m2", file.plot_m2), rows.plot_keys(table), strict=True)
     return {key: size_m2 for size_m2, key in sorted(sized, key=lambda pair: pair[0])}
 
 
 def _land(places: Places, plot_m2: float | None) -> Geometries:
     if shapely.area(places.shapes).any():
         return places.shapes
-    return circles(places.shapes, column_or(places.table, "plot_m2", plot_m2))
-
-
-def _repeats(table: Table, ids: list[str]) -> Iterator[str]:
-    first: dict[str, int] = {}
-    for index, plot in enumerate(ids):
-        if first.setdefault(plot, index) != index:
-            yield f"{table.place(index, 'plot')}: plot {plot} is there twice. Give it one row."
+    return circles(places.shapes, rows.column_or(places.table, "plot_m2", plot_m2))

@@ -78,7 +78,7 @@ def read_plots(file: InventoryFile, name: str | None = None, names: Collection[s
     measure = min(measures, key=lambda column: column not in file.columns, default=None)
     survivors = _survivors(table, keys, is_per_plot=measure in PER_PLOT.values())
     if measure and measure in PER_PLOT.values():
-        refuse(_repeats(table, keys))
+        rows.require_one_row_each(table, keys)
         values = dict(zip(keys, rows.numbers(table, measure), strict=True))
     elif measure:
         values = tree_rows.per_hectare(table, file, measure)
@@ -104,7 +104,7 @@ def read_plots(file: InventoryFile, name: str | None = None, names: Collection[s
 
 def _survivors(table: Table, keys: list[Key], is_per_plot: bool) -> dict[Key, tuple[float, float]]:
     if "alive" in table and "planted" in table:
-        refuse(_repeats(table, keys))
+        rows.require_one_row_each(table, keys)
         counts = list(
             zip(rows.numbers(table, "alive"), rows.numbers(table, "planted"), strict=True)
         )
@@ -135,16 +135,6 @@ def _mean_size_m2(table: Table, keys: list[Key]) -> float | None:
         if size_m2 > sizes.get(key, 0):
             sizes[key] = size_m2
     return statistics.fmean(sizes.values()) if sizes else None
-
-
-def _repeats(table: Table, keys: list[Key]) -> Iterator[str]:
-    first: dict[Key, int] = {}
-    for index, key in enumerate(keys):
-        if first.setdefault(key, index) != index:
-            yield (
-                f"{table.place(index, 'plot')}: plot {key[1]} is also in row "
-                f"{table.rows[first[key]][0]}. Give each plot one row."
-            )
 
 
 def _impossible_totals(table: Table, values: Mapping[Key, float], unit: str) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The rows of an inventory table that count, and the plot that each belongs to."""
 
+import math
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -55,6 +56,19 @@ def numbers(table: Table, column: str, may_be_blank: bool = False) -> list[float
     return table.numbers(column, NUMBERS[column], may_be_blank)
 
 
+def column_or(table: Table, column: str, stand_in: float | None) -> list[float]:
+    """A column's numbers, with the stand-in for those that it lacks."""
+    if column not in table:
+        if stand_in is None:
+            raise InputError(
+                f"{table.name} has no column {column}. Add it, map it with `columns`, or give "
+                f"one `{column}` for all rows."
+            )
+        return [stand_in] * len(table.rows)
+    given = numbers(table, column, may_be_blank=stand_in is not None)
+    return [stand_in if stand_in and math.isnan(number) else number for number in given]
+
+
 def distinct_labels(table: Table, column: str) -> list[str]:
     """Labels that differ in case alone would split one plot or stratum into two."""
     labels, spelling = table.labels(column), dict[str, str]()
@@ -72,6 +86,16 @@ def plot_keys(table: Table) -> list[Key]:
     plots = distinct_labels(table, "plot") if "plot" in table else map(str, range(1, count + 1))
     strata = table.labels("stratum") if "stratum" in table else [None] * count
     return list(zip(strata, plots, strict=True))
+
+
+def require_one_row_each(table: Table, keys: list[Key]) -> None:
+    first: dict[Key, int] = {}
+    refuse(
+        f"{table.place(index, 'plot')}: plot {key[1]} is also in row "
+        f"{table.rows[first[key]][0]}. Give each plot one row."
+        for index, key in enumerate(keys)
+        if first.setdefault(key, index) != index
+    )
 
 
 def strata_ha(table: Table, keys: list[Key]) -> dict[str | None, float]:

@@ -10,7 +10,7 @@ from ers_pipeline.io.geodesy import M2_PER_HA
 from ers_pipeline.io.table import Table, refuse
 from ers_pipeline.methods.inventory.trees import tree_agb_kg, tree_agb_without_height_kg
 from ers_pipeline.project.planting import InventoryFile
-from ers_pipeline.workflows.inventory.rows import Key, numbers, plot_keys
+from ers_pipeline.workflows.inventory.rows import Key, column_or, numbers, plot_keys
 
 # `empty` marks the one row of a plot that has no tree.
 STATUSES = {"alive": "alive", "live": "alive", "dead": "dead", "missing": "dead", "empty": "empty"}
@@ -46,19 +46,6 @@ def per_hectare(table: Table, file: InventoryFile, measure: str) -> dict[Key, fl
     for key, amount, size_m2 in zip(keys, amounts, sizes_m2, strict=True):
         parts[key].append(amount * M2_PER_HA / size_m2)
     return {key: math.fsum(parts[key]) for key in dict.fromkeys(plot_keys(table))}
-
-
-def column_or(table: Table, column: str, stand_in: float | None) -> list[float]:
-    """A column's numbers, with the stand-in for those that it lacks."""
-    if column not in table:
-        if stand_in is None:
-            raise InputError(
-                f"{table.name} has no column {column}. Add it, map it with `columns`, or give "
-                f"one `{column}` for all rows."
-            )
-        return [stand_in] * len(table.rows)
-    given = numbers(table, column, may_be_blank=stand_in is not None)
-    return [stand_in if stand_in and math.isnan(number) else number for number in given]
 
 
 def _agb_t(table: Table, file: InventoryFile) -> list[float]:
