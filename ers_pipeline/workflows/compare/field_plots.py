@@ -17,7 +17,8 @@ from ers_pipeline.project.planting import InventoryFile, PlotSize
 from ers_pipeline.validation import parse
 from ers_pipeline.workflows.compare.plot_places import FIELDS, Places, circles, read_places
 from ers_pipeline.workflows.inventory import rows
-from ers_pipeline.workflows.inventory.plots import AGB, read_plots
+from ers_pipeline.workflows.inventory.plots import AGB
+from ers_pipeline.workflows.inventory.reading import read_plots
 from ers_pipeline.workflows.inventory.rows import Key
 
 COORDINATES = {"longitude": Range(-180, 180, "degrees"), "latitude": Range(-90, 90, "degrees")}

@@ -11,7 +11,8 @@ from ers_pipeline.methods.inventory.trees import bcef_t_m3
 from ers_pipeline.project.planting import Bef, InventoryFile, PlotSize, WoodDensity
 from ers_pipeline.validation import Model, Share, one_of
 from ers_pipeline.workflows.inventory.locations import Strata
-from ers_pipeline.workflows.inventory.plots import VOLUME, Plots, read_plots
+from ers_pipeline.workflows.inventory.plots import VOLUME, Plots
+from ers_pipeline.workflows.inventory.reading import read_plots
 from ers_pipeline.workflows.inventory.result import Inventory, Layout
 from ers_pipeline.workflows.inventory.summary import LEAST_REMEASURED, MOST_REMEASURED, summarise
 

@@ -8,7 +8,8 @@ from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.methods.inventory.sampling import Z_90, relative_margin
 from ers_pipeline.project.planting import Planting
 from ers_pipeline.stages.stock import Stock
-from ers_pipeline.workflows.inventory.plots import SURVIVAL, VOLUME, Plots, read_plots
+from ers_pipeline.workflows.inventory.plots import SURVIVAL, VOLUME, Plots
+from ers_pipeline.workflows.inventory.reading import read_plots
 from ers_pipeline.workflows.planting.land import Land
 from ers_pipeline.workflows.planting.workings import Workings
 
