@@ -78,7 +78,7 @@ def pilot_plots(area_ha: float, intensity: float, plot_m2: float) -> int:
     >>> pilot_plots(area_ha=100, intensity=0.005, plot_m2=250)
     20
     """
-    return max(FEWEST_PLOTS, _round_up(area_ha * 10_000 * intensity / plot_m2))
+    return max(FEWEST_PLOTS, round_up(area_ha * 10_000 * intensity / plot_m2))
 
 
 def sample_size(strata: Sequence[Sample], half_width: float, t: float, population: float) -> float:
@@ -99,9 +99,9 @@ def plots_needed(strata: Sequence[Sample], margin: float, population: float = ma
     [44, 14]
     """
     half_width = margin * stratified_estimate(strata).mean
-    plots = max(FEWEST_PLOTS, _round_up(sample_size(strata, half_width, Z_90, population)))
+    plots = max(FEWEST_PLOTS, round_up(sample_size(strata, half_width, Z_90, population)))
     if plots < LARGE_SAMPLE:
-        plots = _round_up(sample_size(strata, half_width, student_t(plots - 1), population))
+        plots = round_up(sample_size(strata, half_width, student_t(plots - 1), population))
     return max(FEWEST_PLOTS, plots)
 
 
@@ -113,8 +113,13 @@ def allocate(strata: Sequence[Sample], plots: int) -> list[int]:
     """
     claims = [stratum.weight * stratum.standard_deviation for stratum in strata]
     total = math.fsum(claims) or 1.0
-    return [max(FEWEST_PLOTS, _round_up(plots * claim / total)) for claim in claims]
+    return [max(FEWEST_PLOTS, round_up(plots * claim / total)) for claim in claims]
 
 
-def _round_up(plots: float) -> int:
+def round_up(plots: float) -> int:
+    """The rounding error of a product adds no plot.
+
+    >>> round_up(0.07 * 100), round_up(7.01)
+    (7, 8)
+    """
     return math.ceil(round(plots, 9))

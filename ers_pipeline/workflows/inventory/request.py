@@ -13,8 +13,9 @@ from ers_pipeline.validation import Model, Share, one_of
 from ers_pipeline.workflows.inventory.locations import Strata
 from ers_pipeline.workflows.inventory.plots import VOLUME, Plots
 from ers_pipeline.workflows.inventory.reading import read_plots
+from ers_pipeline.workflows.inventory.remeasurement import LEAST_REMEASURED, MOST_REMEASURED
 from ers_pipeline.workflows.inventory.result import Inventory, Layout
-from ers_pipeline.workflows.inventory.summary import LEAST_REMEASURED, MOST_REMEASURED, summarise
+from ers_pipeline.workflows.inventory.summary import summarise
 
 Standard = Literal["biocarbon", "gold_standard"]
 
