@@ -1,23 +1,21 @@
 """Each modelling unit's trees and soil, year by year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ers_pipeline.errors import InputError, blame
-from ers_pipeline.io.table import Range, TableFile, read_table, refuse
-from ers_pipeline.methods.gold_standard.growth import Stand, stand_age
+from ers_pipeline.errors import InputError
+from ers_pipeline.methods.gold_standard.growth import Stand
 from ers_pipeline.methods.gold_standard.stocks import accountable
 from ers_pipeline.methods.gold_standard.units import SOIL_YEARS
-from ers_pipeline.methods.series import interpolate, lower_stocks
+from ers_pipeline.methods.series import lower_stocks
 from ers_pipeline.project.gold_standard import ModellingUnit
 from ers_pipeline.stages.stock import Stock
+from ers_pipeline.workflows.gold_standard import growth_model
 from ers_pipeline.workflows.gold_standard.factors import Factors
 from ers_pipeline.workflows.gold_standard.result import UnitFigures
 from ers_pipeline.workflows.planting import trees
 from ers_pipeline.workflows.planting.land import Land
 from ers_pipeline.workflows.planting.trees import Measurement
-
-CURVE = {"age": Range(0, 500, "years"), "stem_volume": Range(0, 5000, "m3/ha")}
 
 
 @dataclass(frozen=True)
@@ -78,21 +76,11 @@ def grow(
         evidence = f"the maps of {waiting[0]}, to compare with the plots of {land.name}"
         workings.lacks(evidence, f"{land.key}.growth")
 
-    raw = lower_stocks(*({m.year: m.agb_t_ha for m in source} for source in (mapped, field)))
-    counted = lower_stocks(
-        *({m.year: _accountable(m) for m in source} for source in (mapped, field))
-    )
+    raw = lower_stocks(_means(mapped), _means(field))
+    counted = lower_stocks(_accountable(mapped), _accountable(field))
     measured = {year: factors.planted_tco2e(agb_t_ha, keys) for year, agb_t_ha in counted.items()}
-    with blame("stem_volume"):
-        curve = {} if keys.stem_volume is None else {0: 0.0, **_curve(factors, keys.stem_volume)}
-    model = _model(factors, land, curve, years[-1], max([years[-1], *measured]))
-    stand = Stand(land.planted, years[-1], keys.system == "rotation", model, measured)
-    if stand.is_rotation and keys.rotation_years and model is None:
-        stand = Stand.measured_rotation(land.planted, years[-1], keys.rotation_years, measured)
-        workings.warn(
-            f"{land.name} has no growth model, so each rotation is taken to grow only as far as "
-            "the first was measured to. Give `stem_volume` to plan further."
-        )
+    curve = growth_model.volumes_m3_ha(workings, keys)
+    stand = _stand(factors, land, curve, measured, years[-1])
     # The first year counts all that stands, since the whole baseline is deducted.
     credited = stand.credited_from(years[0])
     return Unit(
@@ -107,55 +95,31 @@ def grow(
     )
 
 
-def _accountable(measurement: Measurement) -> float:
-    return accountable(measurement.agb_t_ha, measurement.half_width_t_ha)
+def _means(found: Iterable[Measurement]) -> dict[int, float]:
+    return {one.year: one.agb_t_ha for one in found}
 
 
-def _model(
+def _accountable(found: Iterable[Measurement]) -> dict[int, float]:
+    return {one.year: accountable(one.agb_t_ha, one.half_width_t_ha) for one in found}
+
+
+def _stand(
     factors: Factors,
     land: Land[ModellingUnit],
     curve: Mapping[int, float],
-    last_credited: int,
+    measured: Mapping[int, float],
     last_year: int,
-) -> dict[int, float] | None:
-    keys = land.keys
-    if not curve:
-        return None
-    oldest = last_credited - land.planted
-    if keys.system == "rotation" and not keys.rotation_years and max(curve) < oldest:
-        raise InputError(
-            f"a rotation needs `rotation_years`, or else `stem_volume` up to age {oldest}, with "
-            "its harvests. Give one of them."
+) -> Stand:
+    keys, is_rotation = land.keys, land.keys.system == "rotation"
+    if is_rotation and keys.rotation_years and not curve:
+        factors.workings.warn(
+            f"{land.name} has no growth model, so each rotation is taken to grow only as far as "
+            "the first was measured to. Give `stem_volume` to plan further."
         )
-    rotation_years = keys.rotation_years if keys.system == "rotation" else None
-    if keys.rotation_years != rotation_years:
-        factors.workings.warn(f"{land.name} is no rotation, so its `rotation_years` is not used.")
-    survival = factors.value("survival", keys.survival)
-    tco2e_m3 = factors.planted_tco2e(factors.bcef_t_m3(keys), keys) * survival
-    return {
-        year: tco2e_m3 * interpolate(curve, stand_age(year - land.planted, rotation_years))
-        for year in range(land.planted, last_year + 1)
-    }
-
-
-def _curve(factors: Factors, given: Mapping[int, float] | TableFile) -> Mapping[int, float]:
-    if not isinstance(given, TableFile):
-        return given
-    table = read_table(given, [*CURVE, "volume_m3_ha"])
-    volume = "stem_volume" if "stem_volume" in table else "volume_m3_ha"
-    if "age" not in table or volume not in table:
-        raise InputError(
-            f"{table.name} needs the columns age and stem_volume. Map them with `columns`."
-        )
-    ages = table.numbers("age", CURVE["age"])
-    refuse(
-        f"{table.place(index, 'age')}: give each age once, in whole years."
-        for index, age in enumerate(ages)
-        if age % 1 or ages.index(age) != index
-    )
-    factors.workings.context.evidence.append(given.path)
-    factors.workings.context.warnings += table.warnings
-    return dict(zip(map(int, ages), table.numbers(volume, CURVE["stem_volume"]), strict=True))
+        return Stand.measured_rotation(land.planted, last_year, keys.rotation_years, measured)
+    last_needed = max([last_year, *measured])
+    model = growth_model.stocks_tco2e_ha(factors, land, curve, last_year, last_needed)
+    return Stand(land.planted, last_year, is_rotation, model, measured)
 
 
 def _soil_tco2e_ha(factors: Factors, land: Land[ModellingUnit], years: range) -> dict[int, float]:
