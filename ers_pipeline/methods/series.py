@@ -1,4 +1,4 @@
-"""Figures by year or by age, as Gold Standard and BioCarbon both use them."""
+"""What the standards share: figures by year or by age, and whole units."""
 
 import math
 from collections.abc import Mapping

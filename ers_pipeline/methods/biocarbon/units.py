@@ -25,7 +25,9 @@ def deduction(value: float, half_width: float) -> float:
     [0.0, 2.75, 4.0, 40.0]
     """
     discounted = discount(value, half_width)
-    return discounted and max(discounted, half_width - ALLOWED_MARGIN * abs(value))
+    if not discounted:  # The margin is within 10%.
+        return 0.0
+    return max(discounted, half_width - ALLOWED_MARGIN * abs(value))
 
 
 @dataclass(frozen=True)

@@ -31,15 +31,16 @@ class Changes:
 
 @dataclass(frozen=True)
 class StratumAccount:
-    """`fire_years` are those in which enough of the project burnt for it to count."""
+    """`fire_years` are those in which enough of the project burnt for it to count.
+
+    `control_t_ha` gathers the control plots' growth up to each year, for the workbook.
+    """
 
     workings: Workings
     series: TreeSeries
     pools: Collection[str]
     fire_years: Collection[int]
-    control_t_ha: dict[int, float] = field(
-        default_factory=dict
-    )  # the controls' growth up to a year
+    control_t_ha: dict[int, float] = field(default_factory=dict)
 
     @cached_property
     def shrubs(self) -> Shrubs:

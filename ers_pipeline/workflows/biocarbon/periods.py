@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields
 from itertools import pairwise
 
 from ers_pipeline.errors import InputError
@@ -67,7 +68,7 @@ def settled_periods(
 
 def _sum(strata: Sequence[Changes]) -> Changes:
     """The strata's errors are independent."""
-    names = Changes.__annotations__
+    names = [part.name for part in fields(Changes)]
     sums = {name: math.fsum(getattr(stratum, name) for stratum in strata) for name in names}
     return Changes(**sums | {"half_width": math.hypot(*(s.half_width for s in strata))})
 

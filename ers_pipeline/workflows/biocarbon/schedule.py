@@ -36,12 +36,7 @@ def period_bounds(
         workings.warn(f"no period ends in {', '.join(skipped)}: not every stratum was measured.")
     if problems := list(_breaches(section, initial, strata, ends)):
         raise InputError(*problems)
-    if section.crediting_years and ends[-1:] > [
-        last := workings.start_year + section.crediting_years
-    ]:
-        workings.warn(f"measurements after {last}, when the crediting period ends, are left out.")
-        ends = [year for year in ends if year <= last]
-    return [first, *ends]
+    return [first, *_within_crediting_period(workings, section, ends)]
 
 
 def counts_by(series: TreeSeries, year: int) -> bool:
@@ -51,6 +46,17 @@ def counts_by(series: TreeSeries, year: int) -> bool:
 def spans(series: TreeSeries, bounds: Sequence[int]) -> list[tuple[int, int]]:
     """The stratum's own periods. Its first runs from its first measurement."""
     return list(pairwise([series.opening, *(end for end in bounds[1:] if counts_by(series, end))]))
+
+
+def _within_crediting_period(
+    workings: Workings, section: BioCarbonSection, ends: list[int]
+) -> list[int]:
+    if section.crediting_years is None:
+        return ends
+    last = workings.start_year + section.crediting_years
+    if any(year > last for year in ends):
+        workings.warn(f"measurements after {last}, when the crediting period ends, are left out.")
+    return [year for year in ends if year <= last]
 
 
 def _reads_maps(keys: Stratum) -> bool:

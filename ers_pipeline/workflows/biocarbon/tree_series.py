@@ -29,7 +29,7 @@ class TreeSeries:
     map_stocks: dict[int, Stock]
     field: dict[int, Measurement]
     map_error_scale: dict[int, float]
-    pooled_stocks: dict[int, Stock]
+    pooled_stocks: dict[int, Stock]  # of all the clusters together
 
     @cached_property
     def mapped(self) -> dict[int, Measurement]:
@@ -69,8 +69,10 @@ class TreeSeries:
     @cached_property
     def _field_tco2e(self) -> dict[int, float]:
         """Beside maps, plots count with their change, so both start from the maps' year 0."""
-        stocks, year = self._stocks_tco2e(self.field), min(self.mapped, default=0)
-        shift = self.tco2e(self.mapped[year].agb_t_ha) - stocks[year] if year in stocks else 0.0
+        stocks, first = self._stocks_tco2e(self.field), min(self.mapped, default=None)
+        if first is None or first not in stocks:
+            return stocks
+        shift = self.tco2e(self.mapped[first].agb_t_ha) - stocks[first]
         return {year: stock + shift for year, stock in stocks.items()}
 
     def _stocks_tco2e(self, found: dict[int, Measurement]) -> dict[int, float]:

@@ -16,7 +16,12 @@ from ers_pipeline.workflows.compare.field_plots import FieldPlots
 from ers_pipeline.workflows.compare.reference import read_field_plots
 from ers_pipeline.workflows.compare.result import Comparison
 from ers_pipeline.workflows.compare.scores import Tally
-from ers_pipeline.workflows.compare.support import on_cells, on_plots, support_findings
+from ers_pipeline.workflows.compare.support import (
+    on_cells,
+    on_plots,
+    require_support,
+    support_findings,
+)
 
 SETTINGS = {"pixel_correlation", "carbon_fraction", "nodata_means"}
 
@@ -62,6 +67,7 @@ def compare(
         judged = on_plots(boundary, truth, providers, threads)
     else:
         judged = on_cells(boundary, [truth, *providers], cell_m, threads, progress)
+    require_support(judged)
     notes = [
         note for own, sums in zip(providers, sites, strict=True) for note in own.findings(sums)
     ]

@@ -1,4 +1,4 @@
-"""Where field plots lie: outlines or centres in a vector file, or coordinates in a table."""
+"""Where field plots lie: outlines or centres in a vector file, with their fields."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -94,14 +94,17 @@ def _left_out(reason: str, plots: Iterator[str]) -> Iterator[str]:
         yield f"These plots {reason}, and are left out: {', '.join(ids[:MOST_NAMED])}{more}."
 
 
-def support_findings(judged: Judged, site: Boundary) -> Iterator[str]:
-    support = judged.tallies[0]
-    if not support.count:
+def require_support(judged: Judged) -> None:
+    if not judged.tallies[0].count:
         raise InputError(
             f"none of the {judged.kind} is {LEAST_MAPPED:.0%} covered by the reference and by "
             "every map. Leave out the map that covers least, or check each one's `nodata`.",
             *judged.warnings,
         )
+
+
+def support_findings(judged: Judged, site: Boundary) -> Iterator[str]:
+    support = judged.tallies[0]
     if judged.kind == "cells" and (share := support.area_ha / site.area_ha) < LEAST_MAPPED:
         yield f"The maps and the reference share only {share:.1%} of the site."
     if support.count < FEW:

@@ -43,7 +43,8 @@ def baseline(factors: Factors, lands: Sequence[Land[ModellingUnit]], years: rang
     for year in years:
         pairs = zip(strata, given, strict=True)
         standing[year] = math.fsum(s.tree_tco2e * standing_share(keys, year) for s, keys in pairs)
-    covered_ha, planted_ha = (math.fsum(part.area_ha for part in all_) for all_ in (strata, lands))
+    covered_ha = math.fsum(stratum.area_ha for stratum in strata)
+    planted_ha = math.fsum(land.area_ha for land in lands)
     if strata and abs(covered_ha - planted_ha) > MOST_SHARED * planted_ha:
         factors.workings.warn(
             f"the baseline's strata cover {hectares(covered_ha)}, but {hectares(planted_ha)} is "

@@ -15,7 +15,7 @@ class Factors:
     section: GoldStandardSection
 
     def value(self, parameter: str, *given: float | None) -> float:
-        """The first of the given values that is there."""
+        """The first of the given values that is there, or else the version's default."""
         own = next((value for value in given if value is not None), None)
         if own is not None:
             return own
