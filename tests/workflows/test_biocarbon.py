@@ -157,6 +157,19 @@ def test_displaced_farming_is_leakage_with_its_own_uncertainty(periods):
     assert first.half_width_tco2e == approx(math.hypot(2 * PER_T, leakage / 2))
 
 
+def test_boreal_soil_needs_its_moisture_only_under_crops(files):
+    def sections(after):
+        soil = {"soc_ref_t_c_ha": 100, "before": PASTURE, "after": after}
+        leakage = [{"area_ha": 1, "tree_agb": 0, "soil": soil}]
+        return {"biocarbon": section(leakage=leakage), "ecology": {"climate_zone": "boreal"}}
+
+    result = run(files, **sections(PASTURE | {"management": "severely_degraded"})).biocarbon
+
+    assert result.periods[0].leakage_tco2e == approx(44 / 12 * 100 * (0.95 - 0.7))
+    crops = {"land_use": "long_term_cultivated", "management": "full_tillage", "input": "low"}
+    assert "boreal cropland needs `moisture`" in refusal(files, **sections(crops))
+
+
 @pytest.mark.parametrize(
     ("claim", "is_exempt"),
     [

@@ -16,7 +16,7 @@ def soil_change_tco2e(
     keys = land.keys.soil
     if keys is None:
         raise InputError("the pool soil needs `soil`. Describe it, or remove the pool.")
-    if defaults.is_excluded(_region(workings, keys), _practice(keys)):
+    if defaults.is_excluded(_region(workings, keys, keys), _practice(keys)):
         raise InputError(
             f"soil: AR-TOOL16 excludes {keys.land_use} that is {keys.management} with {keys.input} "
             "input in this climate, as its soil has nothing to gain. Remove the pool soil."
@@ -38,7 +38,7 @@ def farmed_t_c_ha(workings: Workings, kind: SoilKind, farming: Farming) -> float
 
 
 def farming_factors(workings: Workings, kind: SoilKind, farming: Farming) -> list[Default]:
-    return defaults.stock_factors(_region(workings, kind), _practice(farming))
+    return defaults.stock_factors(_region(workings, kind, farming), _practice(farming))
 
 
 def reference_t_c_ha(workings: Workings, kind: SoilKind) -> float:
@@ -49,12 +49,12 @@ def reference_t_c_ha(workings: Workings, kind: SoilKind) -> float:
     return workings.value(defaults.reference_stock(_climate(workings), kind.type))
 
 
-def _region(workings: Workings, kind: SoilKind) -> str:
+def _region(workings: Workings, kind: SoilKind, farming: Farming) -> str:
     """The boreal factors come in two sets, which differ only for cropland."""
     climate = _climate(workings)
     if climate != "boreal":
         return climate
-    if kind.moisture is None and getattr(kind, "land_use", None) != "grassland":
+    if kind.moisture is None and farming.land_use != "grassland":
         raise InputError("soil: boreal cropland needs `moisture`. Give dry or moist.")
     return f"boreal_{kind.moisture or 'moist'}"
 
