@@ -5,11 +5,13 @@ from typing import Any
 
 from ers_pipeline.stages.stock import Stock
 
+NOT_JSON = {"json": False}
+
 
 def plain(value: Any) -> Any:
     """Dataclasses as dictionaries, and tuples as lists.
 
-    Parts that are None are left out, and so are fields with `metadata={"json": False}`.
+    Parts that are None are left out, and so are fields with `metadata=NOT_JSON`.
     """
     if isinstance(value, Stock):
         return value.to_dict()
