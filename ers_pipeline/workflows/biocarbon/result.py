@@ -1,14 +1,13 @@
-"""What BioCarbon BCR0001 gives a project."""
+"""What BioCarbon BCR0001 gives a project. Fields kept out of the JSON feed the workbook."""
 
 from dataclasses import dataclass, field
 
 from ers_pipeline.stages.stock import Cover
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.biocarbon.changes import StratumAccount
+from ers_pipeline.workflows.plain import NOT_JSON
 from ers_pipeline.workflows.planting.eligibility import Eligibility
 from ers_pipeline.workflows.planting.trees import Measurement
-
-NOT_JSON = {"json": False}  # what the workbook's formulas start from
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,15 @@
-"""What Gold Standard A/R gives a project."""
+"""What Gold Standard A/R gives a project. Fields kept out of the JSON feed the workbook."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from ers_pipeline.tables import Default
+from ers_pipeline.workflows.plain import NOT_JSON
 from ers_pipeline.workflows.planting.eligibility import Eligibility
 from ers_pipeline.workflows.planting.trees import Measurement
 
 if TYPE_CHECKING:
     from ers_pipeline.workflows.gold_standard.modelling_units import Unit
-
-NOT_JSON = {"json": False}  # what the workbook's formulas start from
 
 
 @dataclass(frozen=True)

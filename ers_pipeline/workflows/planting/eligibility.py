@@ -8,6 +8,7 @@ from shapely import Geometry
 
 from ers_pipeline.io.geodesy import M2_PER_HA
 from ers_pipeline.stages.quality import hectares
+from ers_pipeline.workflows.plain import NOT_JSON
 from ers_pipeline.workflows.planting.land_history import LandHistory
 from ers_pipeline.workflows.planting.overlays import in_degrees, split
 
@@ -37,7 +38,7 @@ class Eligibility:
     non_forestable_ha: float
     unmapped_ha: float
     exempt_ha: float | None
-    shapes: dict[str, Geometry] = field(repr=False, metadata={"json": False})  # in WGS 84
+    shapes: dict[str, Geometry] = field(repr=False, metadata=NOT_JSON)  # in WGS 84
 
 
 def screen(

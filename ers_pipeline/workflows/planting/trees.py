@@ -10,6 +10,7 @@ from ers_pipeline.project.planting import Planting
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.workflows.inventory.plots import SURVIVAL, VOLUME, Plots
 from ers_pipeline.workflows.inventory.reading import read_plots
+from ers_pipeline.workflows.plain import NOT_JSON
 from ers_pipeline.workflows.planting.land import Land
 from ers_pipeline.workflows.planting.workings import Workings
 
@@ -23,7 +24,7 @@ class Measurement:
     agb_t_ha: float
     half_width_t_ha: float
     margin: float | None
-    plots: Plots | None = field(default=None, repr=False, metadata={"json": False})
+    plots: Plots | None = field(default=None, repr=False, metadata=NOT_JSON)
 
     @classmethod
     def of(
