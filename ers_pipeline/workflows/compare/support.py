@@ -13,7 +13,7 @@ from ers_pipeline.io.boundary import Boundary
 from ers_pipeline.io.geodesy import M2_PER_HA
 from ers_pipeline.io.polygons import move
 from ers_pipeline.stages.measure import Progress
-from ers_pipeline.workflows.compare.biomass_maps import LEAST_MAPPED, BiomassMap, Means
+from ers_pipeline.workflows.compare.biomass_maps import LEAST_MAPPED, BiomassMap, Means, Shapes
 from ers_pipeline.workflows.compare.cells import cell_grid, tally_cells
 from ers_pipeline.workflows.compare.field_plots import FieldPlots
 from ers_pipeline.workflows.compare.reference import plot_crs
@@ -62,10 +62,10 @@ def on_plots(
             f"reference: no plot of {plots.name} lies in {site.name}. Check the CRS of both, and "
             "that longitude and latitude are not swapped."
         )
-    ids, shapes = list(compress(plots.ids, inside)), plots.shapes[inside]
+    ids, shapes = list(compress(plots.ids, inside)), Shapes(plots.shapes[inside], crs)
     unknown = np.full(len(ids), np.nan)
-    truth = Means(shapely.area(shapes) / M2_PER_HA, plots.agb_t_ha[inside], unknown)
-    means = {own.name: own.means(shapes, crs, threads) for own in providers}
+    truth = Means(shapely.area(shapes.polygons) / M2_PER_HA, plots.agb_t_ha[inside], unknown)
+    means = {own.name: own.means(shapes, threads) for own in providers}
     notes = [*plots.warnings, *_left_out("lie outside the site", compress(plots.ids, ~inside))]
     for name, own in means.items():
         notes += _left_out(f"are not covered by {name}", compress(ids, np.isnan(own.agb_t_ha)))
@@ -94,14 +94,17 @@ def _left_out(reason: str, plots: Iterator[str]) -> Iterator[str]:
         yield f"These plots {reason}, and are left out: {', '.join(ids[:MOST_NAMED])}{more}."
 
 
-def support_findings(judged: Judged, site: Boundary) -> Iterator[str]:
-    support = judged.tallies[0]
-    if not support.count:
+def require_support(judged: Judged) -> None:
+    if not judged.tallies[0].count:
         raise InputError(
             f"none of the {judged.kind} is {LEAST_MAPPED:.0%} covered by the reference and by "
             "every map. Leave out the map that covers least, or check each one's `nodata`.",
             *judged.warnings,
         )
+
+
+def support_findings(judged: Judged, site: Boundary) -> Iterator[str]:
+    support = judged.tallies[0]
     if judged.kind == "cells" and (share := support.area_ha / site.area_ha) < LEAST_MAPPED:
         yield f"The maps and the reference share only {share:.1%} of the site."
     if support.count < FEW:
