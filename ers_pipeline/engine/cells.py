@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Coverage
@@ -11,6 +13,8 @@ from ers_pipeline.engine.edges import Edges, count_up
 from ers_pipeline.engine.ground_area import pixel_area_ha
 from ers_pipeline.io.arrays import Flags, Floats, Integers
 from ers_pipeline.io.grid import Grid
+
+T = TypeVar("T", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -63,12 +67,19 @@ class Cells:
         """Of every pixel in the window, inside a shape or not."""
         return pixel_area_ha(self.window).ravel()
 
+    def pick(self, by_pixel: NDArray[T], cells: slice = slice(None)) -> NDArray[T]:
+        """Some cells' values. Inside a large shape no pixel is left out, and none is copied."""
+        pixel, label = self.pixel[cells], self.label[cells]
+        if len(pixel) and label[0] == label[-1] and pixel[-1] - pixel[0] == len(pixel) - 1:
+            return by_pixel[pixel[0] : pixel[-1] + 1]
+        return by_pixel.take(pixel)
+
     def site_ha(self, flags: Flags) -> float:
         """The site's area in the flagged pixels."""
         if not flags.any():
             return 0.0
         site = slice(np.searchsorted(self.label, 1))
-        return float(self.area_ha[site][flags.take(self.pixel[site])].sum())
+        return float(self.area_ha[site][self.pick(flags, site)].sum())
 
 
 def tally(table: Floats, row: Integers, column: Integers, amount: Floats) -> None:

@@ -19,8 +19,7 @@ BARE = CLASSES.index("bare_or_crop")
 CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 # Neighbours are mostly of one kind, and adding to one sum makes each wait for the last. So cells
 # take turns among a few copies of a table, unless it is so large that the copies cost more.
-COPIES = 4
-TURNS = np.arange(CELLS_AT_ONCE) % COPIES
+COPIES, MANY_PER_SUM = 4, 16
 
 
 def kinds_of(pixels: Pixels, band: Integers, cover: Cover, history: History) -> Integers:
@@ -44,22 +43,21 @@ def band_of(agb_t_ha: Floats, agb_steps: Sequence[float]) -> Integers:
     return band
 
 
+@np.errstate(all="ignore")  # Gaps hold anything, and their kinds are not read.
 def sums_by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: Integers) -> Floats:
     """Area, AGB, error and squared error, each by label, group of kinds and kind."""
-    tables = np.zeros((4, labels, (FIRST_BAND + bands) * GROUP))
+    kinds = (FIRST_BAND + bands) * GROUP
+    copies = COPIES if len(kind) > MANY_PER_SUM * labels * kinds else 1
+    tables = np.zeros((4, labels, copies * kinds))
+    turns = np.tile(np.arange(copies) * kinds, min(len(kind), CELLS_AT_ONCE) // copies + 1)
     for start in range(0, len(kind), CELLS_AT_ONCE):
         batch = slice(start, start + CELLS_AT_ONCE)
-        pixel, area_ha, label = cells.pixel[batch], cells.area_ha[batch], cells.label[batch]
-        rows, place = tables[:, label[0] : label[-1] + 1], kind[batch].astype(np.intp)
+        area_ha, label = cells.area_ha[batch], cells.label[batch]
+        rows, place = tables[:, label[0] : label[-1] + 1], kind[batch] + turns[: len(label)]
         if label[0] != label[-1]:
             place += (label - label[0]) * tables.shape[2]
-        copies = COPIES if rows.size * COPIES < len(place) else 1
-        if copies > 1:
-            place += TURNS[: len(place)] * rows[0].size
-        with np.errstate(all="ignore"):  # Gaps hold anything, and their kinds are not read.
-            se_t = pixels.se_t_ha.take(pixel) * area_ha
-            amounts = area_ha, pixels.agb_t_ha.take(pixel) * area_ha, se_t, se_t * se_t
-            for table, amount in zip(rows, amounts, strict=True):
-                found = np.bincount(place, amount, table.size * copies)
-                table += found.reshape(copies, *table.shape).sum(axis=0)
-    return tables.reshape(4, labels, -1, GROUP)
+        agb_t = cells.pick(pixels.agb_t_ha, batch) * area_ha
+        se_t = cells.pick(pixels.se_t_ha, batch) * area_ha
+        for table, amount in zip(rows, (area_ha, agb_t, se_t, se_t * se_t), strict=True):
+            table += np.bincount(place, amount, table.size).reshape(table.shape)
+    return np.asarray(tables.reshape(4, labels, copies, -1, GROUP).sum(axis=2))

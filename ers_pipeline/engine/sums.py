@@ -93,7 +93,7 @@ def _sum_year(
     labels: int, cells: Cells, pixels: Pixels, cover: Cover, past: History, steps: Sequence[float]
 ) -> Sums:
     band = band_of(pixels.agb_t_ha, steps)
-    kind = kinds_of(pixels, band, cover, past).take(cells.pixel)
+    kind = cells.pick(kinds_of(pixels, band, cover, past))
     area_ha, agb_t, se_t, se_square_t2 = sums_by_kind(labels, len(steps) + 1, cells, pixels, kind)
 
     status_ha = area_ha[:, GAPS, : len(Status)].copy()
@@ -130,7 +130,7 @@ def _moved(
     if last and steps:
         before = band_of(last.agb_t_ha, steps)
         stays_woody = (now.status == Status.WOODY.value) & (last.status == Status.WOODY.value)
-        moved = np.flatnonzero((stays_woody & (before != band)).take(cells.pixel))
+        moved = np.flatnonzero(cells.pick(stays_woody & (before != band)))
         pixel = cells.pixel[moved]
         agb_t = now.agb_t_ha[pixel] * cells.area_ha[moved]
         tally(moved_t, cells.label[moved], band[pixel], agb_t)

@@ -17,7 +17,7 @@ from rasterio import DatasetReader
 
 from ers_pipeline.io.datasets import reopen
 
-ALLOWANCE_BYTES = 24 * 2**20
+ALLOWANCE_BYTES = 48 * 2**20
 BYTES_PER_FILE = 2**20  # at least, which also limits how many are open
 
 Piece = TypeVar("Piece")

@@ -10,6 +10,7 @@ import rasterio
 import shapely
 
 from ers_pipeline import __version__
+from ers_pipeline.engine.threads import on_threads
 from ers_pipeline.io.files import relative_path, sha256_of
 from ers_pipeline.tables import Default
 from ers_pipeline.workflows.context import Context
@@ -41,6 +42,8 @@ def provenance_of(context: Context) -> Provenance:
     files = {
         cached.get(file) or relative_path(file, project.path.parent): file for file in context.files
     }
+    names = sorted(files)
+    hashes = list(on_threads(sha256_of, [files[name] for name in names], context.surveyor.threads))
     return Provenance(
         versions={
             "ers_pipeline": __version__,
@@ -53,6 +56,6 @@ def provenance_of(context: Context) -> Provenance:
         },
         parameters=project.settings(),
         defaults=tuple(dict.fromkeys(context.defaults)),
-        inputs=tuple(InputFile(name, sha256_of(files[name])) for name in sorted(files)),
+        inputs=tuple(map(InputFile, names, hashes)),
         sources=context.open_data.data_sets or None,
     )
