@@ -134,7 +134,7 @@ def test_years_come_from_a_pattern_or_from_bands(stock, files, publish):
     for name in ("agb_{year}.tif", "all.tif"):
         assert stock(publish(name), "--year", 2022) == approx(70)
         assert "2021" in stock(publish(name), "--year", 2021).stderr
-        assert "which `year`" in stock(publish(name)).stderr.replace("--", "")
+        assert "which --year" in stock(publish(name)).stderr
 
 
 def test_tiles_may_be_local_remote_or_far_away(stock, files, publish):
