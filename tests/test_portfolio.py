@@ -78,3 +78,14 @@ def test_ers_evidence_is_asked_only_of_projects_with_ers_units(files, monkeypatc
     (entry,) = portfolio.run_portfolio([files.folder], files.folder / "out", False, 1, None)
 
     assert entry.provisional == has_ers
+
+
+def test_a_faulty_project_file_is_named_once(ers, files):
+    (files.folder / "north").mkdir()
+    for name in ("a.yaml", "north/b.yaml"):
+        files.text(name, "start_year: 2020")
+
+    assert ers("run", "a.yaml", "north/b.yaml").stderr.splitlines()[:2] == [
+        "Error: a.yaml: sites: this key is required. Add it.",
+        "Error: north/b.yaml: sites: this key is required. Add it.",
+    ]

@@ -79,4 +79,10 @@ def _show_portfolio(entries: list["Entry"], as_json: bool) -> None:
         else:
             terminal.show(portfolio_table(entries))
     terminal.tell("Warning", warnings)
-    terminal.tell("Error", [f"{e.project}: {text}" for e in entries for text in e.errors])
+    terminal.tell("Error", [_about(e.project, text) for e in entries for text in e.errors])
+
+
+def _about(project: str, text: str) -> str:
+    """A fault in the project file itself names that file already."""
+    own = text.removeprefix(f"{project}: ").removeprefix(f"{Path(project).name}: ")
+    return f"{project}: {own}"
