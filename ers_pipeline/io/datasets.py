@@ -29,6 +29,11 @@ def open_dataset(path: Path, variable: str | None) -> DatasetReader:
         raise InputError(
             f"{path} cannot be read as a raster ({str(error).rstrip('.')}). Give a whole GeoTIFF."
         ) from None
+    except UnicodeDecodeError:  # of GDAL's message, which quotes one byte of the character
+        raise InputError(
+            f"{path} holds a character that GDAL cannot read, such as a no-break space in a VRT's "
+            "tag. Mend it, or build the file again."
+        ) from None
     if fault := _fault(dataset, variable):
         dataset.close()
         raise InputError(f"{path} {fault}")

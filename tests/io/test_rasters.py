@@ -327,3 +327,11 @@ def test_a_vrt_inside_a_vrt_may_hide_no_gap_and_no_loop(files):
         maps(mosaic(files, "outer.vrt", "inner.vrt"))
     with pytest.raises(InputError, match="inside itself"):
         maps(mosaic(files, "back.vrt", "there.vrt"))
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_a_no_break_space_in_a_vrt_is_refused(files):
+    text = mosaic(files, "a.vrt", "a.tif").read_text()
+
+    with pytest.raises(InputError, match=r"a\.vrt"):
+        maps(files.text("a.vrt", text.replace(" rasterYSize", "\xa0rasterYSize")))
