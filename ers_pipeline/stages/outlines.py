@@ -26,8 +26,9 @@ def traced(labels: Integers, row: int, column: int) -> tuple[Geometries, list[in
     polygons = [outline["coordinates"] for outline, _ in found]
     rings = [ring for polygon in polygons for ring in polygon]
     corners = [corner for ring in rings for corner in ring]
-    offsets = [np.cumsum([0, *map(len, parts)]) for parts in (rings, polygons)]
-    shapes = shapely.from_ragged_array(shapely.GeometryType.POLYGON, np.array(corners), offsets)
+    # Not with `from_ragged_array`, which corrupts memory in Shapely 2.1.0.
+    ring_of, polygon_of = (np.repeat(np.arange(len(s)), [*map(len, s)]) for s in (rings, polygons))
+    shapes = shapely.polygons(shapely.linearrings(corners, indices=ring_of), indices=polygon_of)
     return shapes, [int(label) for _, label in found]
 
 
