@@ -8,7 +8,7 @@ import io
 import json
 import re
 import zipfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -97,6 +97,13 @@ def later(*arguments, **options):
     return lambda _: made()
 
 
+def after(tiles, mosaic, request):
+    """GDAL 3.9 holds a lock while it opens a VRT's tile, so no thread could make the tile then."""
+    for make in tiles:
+        make(request)
+    return mosaic
+
+
 def cci(years=(2018, 2020, 2022)):
     for year in years:
         layers = {"AGB": lambda x, y, year=year: agb_t_ha(x, y, year), "AGB_SD": lambda x, y: 5}
@@ -147,14 +154,15 @@ def soilgrids():
         west = -19949000 if name in ("bdod", "soc") else -19949750
         column, row = round((x - west) / 250), round((8361000 - y) / 250)
         for index, depth in enumerate(["0-5cm", "5-15cm", "15-30cm"]):
-            layer, sources = f"{name}_{depth}_mean", ""
+            layer, sources, tiles = f"{name}_{depth}_mean", "", []
             corners = [(column + i, row + j) for i in (-450, 0) for j in (-450, 0)]
             for number, (left, upper) in enumerate([*corners, (0, 0)]):
                 path = f"{layer}/tileSG-017-0{number}/tileSG-017-0{number}_1-1.tif"
                 grid = (west + 250 * left, 8361000 - 250 * upper), 250, (450, 450)
                 value = lambda x, y, value=top + 12 * index: value  # noqa: E731
                 options = {"around": (x, y), "reach": 20_000, "crs": HOMOLOSINE, "nodata": -32768}
-                yield f"/soilgrids/{name}/{path}", later(*grid, value, "int16", **options)
+                tiles.append(later(*grid, value, "int16", **options))
+                yield f"/soilgrids/{name}/{path}", tiles[-1]
                 sources += f"""<ComplexSource>
                     <SourceFilename relativeToVRT="1">./{path}</SourceFilename>
                     <SourceBand>1</SourceBand><NODATA>-32768</NODATA>
@@ -165,7 +173,7 @@ def soilgrids():
                 <SRS>{HOMOLOSINE}</SRS><GeoTransform>{west},250,0,8361000,0,-250</GeoTransform>
                 <VRTRasterBand dataType="Int16" band="1"><NoDataValue>-32768</NoDataValue>
                 {sources}</VRTRasterBand></VRTDataset>"""
-            yield f"/soilgrids/{name}/{layer}.vrt", mosaic.encode()
+            yield f"/soilgrids/{name}/{layer}.vrt", partial(after, tiles, mosaic.encode())
 
 
 def resolve():
