@@ -327,6 +327,15 @@ def test_an_uncertain_map_is_deducted_and_standing_trees_need_a_baseline(files):
     assert warned(result, "but the baseline deducts only 0")
 
 
+def test_plots_older_than_the_first_map_are_flagged(files):
+    unit = MAPPED | {"planted": 2015, "inventories": {2018: plots(files, "a.csv", [8, 8])}}
+
+    result = run(files, gold_standard=section(unit), **maps(files, {2020: 20, 2022: 40}))
+
+    assert result.gold_standard.long_term_tco2e == approx(2 * PER_T * (40 - (20 - 8)))
+    assert warned(result, "in 2018 are compared with the first map, of 2020")
+
+
 def test_growth_before_a_later_planting_is_baseline(files):
     keys = section(MAPPED | {"planted": 2022}, baseline="remote_sensing", baseline_root_shoot=0.25)
 

@@ -75,6 +75,11 @@ def grow(
     if stocks and (waiting := workings.waiting_years) and any(m.year >= waiting[0] for m in field):
         evidence = f"the maps of {waiting[0]}, to compare with the plots of {land.name}"
         workings.lacks(evidence, f"{land.key}.growth")
+    if stocks and (early := [found.year for found in field if found.year < min(stocks)]):
+        workings.warn(
+            f"the plots of {land.name} in {early[-1]} are compared with the first map, of "
+            f"{min(stocks)}, so any growth between them counts as the map's overstatement."
+        )
 
     raw = lower_stocks(_means(mapped), _means(field))
     counted = lower_stocks(_accountable(mapped), _accountable(field))
