@@ -42,6 +42,7 @@ def open_raster(
         with open_dataset(file.path, file.variable) as dataset:
             crs, crs_notes = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
             band = _band(file, dataset, choose_year)
+            paths += [*files_of(dataset)]  # first, as it refuses a VRT inside itself
             require_gaps_kept(file, dataset, band)
             require_clear_meaning(file, dataset, band, is_biomass)
             if (sidecar := Path(f"{file.path}.aux.xml")).is_file():
@@ -50,7 +51,6 @@ def open_raster(
             years += YEAR_IN_NAME.findall(dataset.descriptions[band - 1] or "") or (
                 YEAR_IN_NAME.findall(file.path.name)
             )
-            paths += [*files_of(dataset)]
             notes += [*crs_notes, *getattr(dataset, "warnings", ())]
     name, *others = dict.fromkeys(file.name for file in files)
     name += f" and {len(others)} more tiles" if others else ""

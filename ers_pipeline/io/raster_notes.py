@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from rasterio import DatasetReader
+from rasterio.windows import Window
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.references import RasterFile
+from ers_pipeline.io.vrt import unconverted_sources
 
 NOTED_TAGS = ("scale_factor", "add_offset", "units")
 CARBON_UNIT = re.compile(r"\b(t|Mg)[ _]?C(O2|\b)|(?i:carbon)")
@@ -21,10 +24,30 @@ NOT_TONNES_PER_HA = re.compile(
 )
 
 
+def tags_of(
+    file: RasterFile, dataset: DatasetReader, band: int, within: Sequence[Window] | None = None
+) -> dict[str, str]:
+    """A band's tags. A VRT takes on what its tiles note, since GDAL applies none of it."""
+    noted: dict[str, set[str]] = {tag: set() for tag in NOTED_TAGS}
+    for tile, its_band in unconverted_sources(dataset, band, within):
+        tags, index = tags_of(file, tile, its_band), its_band - 1
+        scale, offset = tile.scales[index], tile.offsets[index]
+        noted["scale_factor"].add(f"{scale:.7g}" if scale != 1 else tags.get("scale_factor", "1"))
+        noted["add_offset"].add(f"{offset:.7g}" if offset else tags.get("add_offset", "0"))
+        noted["units"].add(tile.units[index] or tags.get("units", ""))
+    if len(noted["scale_factor"]) > 1 or len(noted["add_offset"]) > 1:
+        raise InputError(
+            f"the tiles of {file.path} differ in scale or offset. List them in the VRT's place."
+        )
+    told = {tag: ", ".join(sorted(texts - {"", "0", "1"})) for tag, texts in noted.items()}
+    inherited = {tag: text for tag, text in told.items() if text}
+    return {**inherited, **dataset.tags(), **dataset.tags(band)}
+
+
 def require_clear_meaning(
     file: RasterFile, dataset: DatasetReader, band: int, is_biomass: bool
 ) -> None:
-    tags = dataset.tags() | dataset.tags(band)
+    tags = tags_of(file, dataset, band)
     scale, offset = dataset.scales[band - 1], dataset.offsets[band - 1]
     if file.scale is None and (scale <= 0 or _differs(tags.get("scale_factor"), scale)):
         noted = scale if scale <= 0 else tags["scale_factor"]

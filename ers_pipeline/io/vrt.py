@@ -1,18 +1,24 @@
 """VRT mosaics. Where one has no data and declares no nodata, GDAL reads zeros."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
+import rasterio
 import shapely
 from rasterio import DatasetReader
 from rasterio.enums import MaskFlags
+from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
+from rasterio.windows import Window, intersect
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.datasets import open_dataset
 from ers_pipeline.io.references import RasterFile
 
 HEAD_BYTES = 1024  # within which GDAL looks for a VRT's first tag
+CONVERSIONS = {"ScaleRatio", "ScaleOffset", "Exponent", "LUT"}
 NESTED = "is a VRT inside a VRT, whose gaps would read as 0. List all the tiles in one VRT."
 
 
@@ -24,13 +30,33 @@ def source_places(dataset: DatasetReader, band: int) -> tuple[tuple[int, int, in
     """Where a VRT's sources lie. Nothing for other files, or if a source fills the whole VRT."""
     places = []
     for source in _sources(dataset, band):
-        place = source.find("DstRect")
+        place = _place(source)
         if place is None:
             return ()
-        y, x, height, width = (float(place.attrib[k]) for k in ("yOff", "xOff", "ySize", "xSize"))
+        x, y, width, height = place.flatten()
         row, column = round(y), round(x)
         places.append((row, column, round(y + height) - row, round(x + width) - column))
     return tuple(places)
+
+
+def unconverted_sources(
+    dataset: DatasetReader, band: int, within: Sequence[Window] | None
+) -> Iterator[tuple[DatasetReader, int]]:
+    """Each source whose stored values a VRT hands on, open in its turn, and its band."""
+    for source in _sources(dataset, band):
+        name, place = source.find("SourceFilename"), _place(source)
+        its_band = source.findtext("SourceBand", "1")
+        if name is None or not its_band.isdigit() or CONVERSIONS & {tag.tag for tag in source}:
+            continue
+        if within is not None and place and not any(intersect(place, part) for part in within):
+            continue
+        folder = Path(dataset.name).parent if name.get("relativeToVRT") == "1" else Path()
+        with suppress(RasterioIOError):  # A tile that is missing fails where it is needed.
+            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                tile = rasterio.open((folder / (name.text or "")).as_posix())
+            with tile:
+                if int(its_band) in tile.indexes:
+                    yield tile, int(its_band)
 
 
 def files_of(dataset: DatasetReader, outer: tuple[Path, ...] = ()) -> Iterator[Path]:
@@ -79,6 +105,13 @@ def _skips_nodata(dataset: DatasetReader, band: int) -> bool:
         float(source.findtext("NODATA", "0")) != 0 or source.findtext("UseMaskBand") == "true"
         for source in _sources(dataset, band)
     )
+
+
+def _place(source: ElementTree.Element) -> Window | None:
+    place = source.find("DstRect")
+    if place is None:
+        return None
+    return Window(*(float(place.attrib[key]) for key in ("xOff", "yOff", "xSize", "ySize")))
 
 
 def _sources(dataset: DatasetReader, band: int) -> list[ElementTree.Element]:

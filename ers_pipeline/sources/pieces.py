@@ -1,6 +1,6 @@
 """Cutting the windows that are needed out of a remote raster, as GeoTIFFs on its own grid."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.files import choose_crs
 from ers_pipeline.io.grid import Grid
 from ers_pipeline.io.raster_file import MissingBandError, tile_of
-from ers_pipeline.io.raster_notes import NOTED_TAGS
+from ers_pipeline.io.raster_notes import NOTED_TAGS, tags_of
 from ers_pipeline.io.references import RasterFile
 from ers_pipeline.io.tile import Slices, Tile
 from ers_pipeline.io.vrt import require_gaps_kept
@@ -53,8 +53,10 @@ def cut(
         require_gaps_kept(file, dataset, band)
     tiles = [tile_of(as_stored, dataset, crs, band) for band in bands]
     parts, pieces = _parts(tiles, area), []
+    windows = [Window.from_slices(*tiles[0].as_stored(part)) for part in parts]
+    tags = {band: tags_of(file, dataset, band, windows) for band in bands}
     for done, part in enumerate(parts, start=1):
-        write = partial(_copy, remote, tiles, part)
+        write = partial(_copy, remote, tiles, tags, part)
         pieces.append(fetcher.cache.file(_key(source, stem, part), write, remote.stamp))
         fetcher.report(source, done, len(parts))
     return pieces
@@ -93,7 +95,13 @@ def _parts(tiles: Sequence[Tile], area: Area) -> list[Slices]:
     ]
 
 
-def _copy(remote: RemoteRaster, tiles: Sequence[Tile], part: Slices, path: Path) -> None:
+def _copy(
+    remote: RemoteRaster,
+    tiles: Sequence[Tile],
+    tags_by_band: Mapping[int, Mapping[str, str]],
+    part: Slices,
+    path: Path,
+) -> None:
     """Values are kept as stored. Only a mask, which may differ by band, becomes NaN."""
     (rows, columns), dataset = part, remote.dataset
     grid = tiles[0].grid.window(
@@ -114,7 +122,7 @@ def _copy(remote: RemoteRaster, tiles: Sequence[Tile], part: Slices, path: Path)
         piece.units = [dataset.units[tile.band - 1] or "" for tile in tiles]
         piece.descriptions = [dataset.descriptions[tile.band - 1] or "" for tile in tiles]
         for band, tile in enumerate(tiles, start=1):
-            tags = dataset.tags() | dataset.tags(tile.band)
+            tags = tags_by_band[tile.band]
             piece.update_tags(band, **{key: tags[key] for key in MEANINGFUL_TAGS if key in tags})
             piece.write(_read(remote, tile, part, is_masked).astype(dtype, copy=False), band)
     remote.check()

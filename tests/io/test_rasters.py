@@ -318,6 +318,16 @@ def test_a_vrt_inside_a_vrt_is_read_and_its_tiles_are_inputs(files, inner):
     assert maps(outer).agb.files == (outer, within, tile)
 
 
+def test_the_scale_of_a_tile_is_asked_for_through_any_depth_of_vrts(files):
+    files.raster("a.tif", [[100, 200]], scales=[0.1])
+    mosaic(files, "inner.vrt", "a.tif")
+    outer = mosaic(files, "outer.vrt", "inner.vrt")
+
+    with pytest.raises(InputError, match=r"notes a scale of 0\.1"):
+        maps(outer)
+    assert stock(pixels(0, 0, 2, 1), {"path": outer, "scale": 0.1}).woody_agb_t == approx(30)
+
+
 def test_a_vrt_inside_a_vrt_may_hide_no_gap_and_no_loop(files):
     files.raster("a.tif", [[100, 200]])
     mosaic(files, "inner.vrt", "a.tif", width=3)

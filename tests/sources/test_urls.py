@@ -107,6 +107,38 @@ def test_a_scale_or_offset_is_never_lost_on_the_way(stock, files, publish):
 
 
 @pytest.mark.parametrize("is_remote", [False, True])
+def test_a_vrt_cannot_hide_what_its_tiles_note(stock, files, publish, is_remote):
+    def vrt(name, *tiles, own="", converted=""):
+        sources = "".join(
+            f"""<ComplexSource><SourceFilename relativeToVRT="1">{tile}.tif</SourceFilename>
+            <SrcRect xOff="0" yOff="0" xSize="1" ySize="1"/>{converted}
+            <DstRect xOff="{column}" yOff="0" xSize="1" ySize="1"/></ComplexSource>"""
+            for column, tile in enumerate(tiles)
+        )
+        files.text(
+            f"{name}.vrt",
+            f"""<VRTDataset rasterXSize="2" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+            <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+            <VRTRasterBand dataType="Float64" band="1">{own}{sources}</VRTRasterBand>
+            </VRTDataset>""",
+        )
+        return stock(publish(f"{name}.vrt") if is_remote else f"{name}.vrt", site=(0, 0, 2, 1))
+
+    files.raster("plain.tif", [[30]])
+    files.raster("tenths.tif", [[300]], scales=[0.1])
+    files.raster("shifted.tif", [[25]], offsets=[5])
+    with rasterio.open(files.raster("carbon.tif", [[14]]), "r+") as file:
+        file.units = ["tC/ha"]
+
+    assert vrt("a", "tenths", "tenths", own="<Scale>0.1</Scale>") == approx(60)
+    assert vrt("b", "tenths", "tenths", converted="<ScaleRatio>0.1</ScaleRatio>") == approx(60)
+    assert "notes a scale of 0.1" in vrt("c", "tenths", "tenths").stderr
+    assert "notes an offset of 5" in vrt("d", "shifted", "shifted").stderr
+    assert "differ in scale or offset" in vrt("e", "plain", "tenths").stderr
+    assert "gives its unit as tC/ha" in vrt("f", "plain", "carbon").stderr
+
+
+@pytest.mark.parametrize("is_remote", [False, True])
 def test_a_vrt_whose_gaps_would_read_as_zero_is_refused(stock, files, publish, is_remote):
     def vrt(name, source, skipped="", declared=""):
         files.text(
