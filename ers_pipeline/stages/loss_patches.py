@@ -82,13 +82,13 @@ def _pieces(
     table = table[table["last"] >= since.toordinal()]
 
     labels, count = np.zeros(block.grid.shape, np.int32), 0
-    for _, pixels in table.groupby("group").pixel:
-        is_in_group = np.zeros(block.grid.shape, bool)
+    for _, of_group in table.groupby("group"):
+        pixels, is_in_group = of_group.pixel.to_numpy(), np.zeros(block.grid.shape, bool)
         is_in_group.flat[pixels] = True
         numbered, found = ndimage.label(is_in_group)
         labels.flat[pixels] = numbered.flat[pixels] + count
         count += found
-    pieces = _summarised(table, labels.flat[table.pixel])
+    pieces = _summarised(table, labels.flat[table.pixel.to_numpy()])
     outlines, their_labels = traced(labels, block.row, block.column)
     pieces["shape"] = outlines[np.argsort(their_labels)]  # A label is one piece.
     return pieces, float(cells.area_ha[np.isnan(codes)].sum())
