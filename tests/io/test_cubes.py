@@ -135,9 +135,8 @@ def test_latitude_and_longitude_mean_wgs_84(save, dtype, west):
     ],
 )
 def test_a_time_axis_names_the_years(save, time):
-    dated = (
-        cube().assign(agb=xr.concat([cube().agb * 2, cube().agb], "time")).assign_coords(time=time)
-    )
+    years = xr.concat([cube(PLACES * 2).agb, cube().agb], "time")
+    dated = cube().assign(agb=years).assign_coords(time=time)
     path = save(dated.transpose("x", "time", "y"))
 
     assert values(path, year=2020)[0, 0] == 22
@@ -157,7 +156,7 @@ def test_a_map_of_one_date_is_not_taken_for_another_year(save, is_axis):
 
 @pytest.mark.parametrize("form", ["netcdf4", "zarr3"])
 def test_a_project_takes_two_variables_of_one_file_and_hashes_it(ers, files, save, form):
-    path = save(cube().assign(sd=cube().agb * 0 + 3), form)
+    path = save(cube().assign(sd=cube(PLACES * 0 + 3).agb), form)
     files.boundary("site.gpkg", pixels(0, 0, 1, 1))
     files.boundary("forest.gpkg", SITE)
     layers = {
