@@ -50,10 +50,12 @@ def unconverted_sources(
             continue
         if within is not None and place and not any(intersect(place, part) for part in within):
             continue
-        folder = Path(dataset.name).parent if name.get("relativeToVRT") == "1" else Path()
+        path, own = name.text or "", Path(dataset.name)
+        if name.get("relativeToVRT") == "1":  # GDAL follows a link to the VRT's own folder
+            path = ((own.resolve() if own.is_symlink() else own).parent / path).as_posix()
         with suppress(RasterioIOError):  # A tile that is missing fails where it is needed.
             with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-                tile = rasterio.open((folder / (name.text or "")).as_posix())
+                tile = rasterio.open(path)
             with tile:
                 if int(its_band) in tile.indexes:
                     yield tile, int(its_band)

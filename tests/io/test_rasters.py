@@ -328,6 +328,17 @@ def test_the_scale_of_a_tile_is_asked_for_through_any_depth_of_vrts(files):
     assert stock(pixels(0, 0, 2, 1), {"path": outer, "scale": 0.1}).woody_agb_t == approx(30)
 
 
+def test_the_tiles_of_a_linked_vrt_are_found_beside_its_target(files):
+    files.raster("a.tif", [[100, 200]], scales=[0.1])
+    link = files.folder / "elsewhere" / "link.vrt"
+    link.parent.mkdir()
+    link.symlink_to(mosaic(files, "a.vrt", "a.tif"))
+
+    with pytest.raises(InputError, match=r"notes a scale of 0\.1"):
+        maps(link)
+    assert stock(pixels(0, 0, 2, 1), {"path": link, "scale": 0.1}).woody_agb_t == approx(30)
+
+
 def test_a_vrt_inside_a_vrt_may_hide_no_gap_and_no_loop(files):
     files.raster("a.tif", [[100, 200]])
     mosaic(files, "inner.vrt", "a.tif", width=3)
