@@ -23,8 +23,7 @@ def open_dataset(path: Path, variable: str | None) -> DatasetReader:
             from ers_pipeline.io.cube_file import describe_storage  # xarray is slow to import
 
             return describe_storage(_open_cube(path, variable), path)
-        with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-            dataset = rasterio.open(path)
+        dataset = open_quietly(path)
     except (RasterioIOError, PermissionError) as error:
         raise InputError(
             f"{path} cannot be read as a raster ({str(error).rstrip('.')}). Give a whole GeoTIFF."
@@ -38,6 +37,12 @@ def open_dataset(path: Path, variable: str | None) -> DatasetReader:
         dataset.close()
         raise InputError(f"{path} {fault}")
     return dataset
+
+
+def open_quietly(path: Path | str) -> DatasetReader:
+    """With no check, and no warning of a missing georeference, which `tile_of` refuses."""
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        return rasterio.open(path)
 
 
 def reopen(path: Path, variable: str | None) -> DatasetReader:

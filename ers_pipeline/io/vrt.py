@@ -1,20 +1,18 @@
 """VRT mosaics. Where one has no data and declares no nodata, GDAL reads zeros."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-import rasterio
 import shapely
 from rasterio import DatasetReader
 from rasterio.enums import MaskFlags
-from rasterio.errors import NotGeoreferencedWarning, RasterioIOError
+from rasterio.errors import RasterioIOError
 from rasterio.windows import Window, intersect
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.datasets import open_dataset
+from ers_pipeline.io.datasets import open_dataset, open_quietly
 from ers_pipeline.io.references import RasterFile
 
 HEAD_BYTES = 1024  # within which GDAL looks for a VRT's first tag
@@ -53,12 +51,10 @@ def unconverted_sources(
         path, own = name.text or "", Path(dataset.name)
         if name.get("relativeToVRT") == "1":  # GDAL follows a link to the VRT's own folder
             path = ((own.resolve() if own.is_symlink() else own).parent / path).as_posix()
-        with suppress(RasterioIOError):  # A tile that is missing fails where it is needed.
-            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-                tile = rasterio.open(path)
-            with tile:
-                if int(its_band) in tile.indexes:
-                    yield tile, int(its_band)
+        # A tile that is missing fails where it is needed.
+        with suppress(RasterioIOError), open_quietly(path) as tile:
+            if int(its_band) in tile.indexes:
+                yield tile, int(its_band)
 
 
 def files_of(dataset: DatasetReader, outer: tuple[Path, ...] = ()) -> Iterator[Path]:
