@@ -65,6 +65,7 @@ def read_layers(file: VectorFile) -> list[Features]:
 @contextmanager
 def readable(path: Path) -> Iterator[None]:
     """Turn the errors of a file that cannot be read into their cause and fix."""
+    # The last is zipfile's error for a compression method that it lacks, such as Deflate64.
     damaged = zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError
     try:
         yield
