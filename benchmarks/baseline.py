@@ -30,7 +30,7 @@ def only_warping(folder: Path):
     from rasterio.warp import Resampling, reproject
 
     from benchmarks.baseline_workload import CRS, SEARCH_KM, SITE_RADIUS_M, SOILS, X, Y
-    from ers_pipeline.engine.threads import default_threads
+    from ers_pipeline.engine.scheduler import default_threads
 
     reach_m = 1000 * SEARCH_KM + SITE_RADIUS_M
     shape = (round(reach_m / 50),) * 2

@@ -63,6 +63,9 @@ WORLDCOVER: dict[int, LandClass] = {
     95: "trees",
     100: "grassland",
 }
+StrayHoles = Literal["land", "drop"]
+
+Z_95 = 1.96
 
 
 def _by_code(legend: Any) -> Any:

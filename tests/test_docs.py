@@ -6,14 +6,9 @@ import shlex
 import pytest
 
 from ers_pipeline import Ecology, Parameters
-from ers_pipeline.io.layers import Layers
-from ers_pipeline.project.schema import (
-    AlertsSection,
-    BaselineSection,
-    LeakageSection,
-    Project,
-    VerificationSection,
-)
+from ers_pipeline.baseline.settings import BaselineSection
+from ers_pipeline.io.raster.layers import Layers
+from ers_pipeline.project.schema import AlertsSection, LeakageSection, Project, VerificationSection
 from tests.synthetic import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

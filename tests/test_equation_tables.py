@@ -7,7 +7,9 @@ from importlib import import_module
 import pytest
 from pydantic import BaseModel
 
-from ers_pipeline.project import biocarbon, gold_standard, planting
+from ers_pipeline.standards.biocarbon import settings as biocarbon
+from ers_pipeline.standards.gold_standard import settings as gold_standard
+from ers_pipeline.standards.planting import settings as planting
 from tests.synthetic import ROOT
 
 HEADER = "| Eq. | Gives | Function | Test |"
@@ -65,9 +67,9 @@ def test_a_standards_table_reaches_its_last_equation(name, count):
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        ("stocks.baseline_tco2e_ha", "stocks.baseline"),
-        ("stocks.baseline_tco2e_ha", "stocks.leakage_tco2e_ha"),
-        ("gold_standard.stocks.", "gold_standard.stock."),
+        ("equations.baseline_tco2e_ha", "equations.baseline"),
+        ("equations.baseline_tco2e_ha", "equations.leakage_tco2e_ha"),
+        ("gold_standard.equations.", "gold_standard.equation."),
         ("::test_a_rotation_with", "::test_one_rotation_with"),
         ("| 3 |", "| 5 |"),
     ],

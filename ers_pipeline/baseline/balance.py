@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ers_pipeline.array_types import Floats
 from ers_pipeline.baseline.control_plots import ControlPlots
-from ers_pipeline.baseline.neighbours import LEAST_SCALE
-from ers_pipeline.baseline.places import Places, moments
-from ers_pipeline.io.arrays import Floats
+from ers_pipeline.baseline.covariates import Places, moments
+from ers_pipeline.baseline.knn import LEAST_SCALE
 
 BIOMASS = "biomass_year_0"
 CAUTION, WARNING = 0.1, 0.25

@@ -7,16 +7,16 @@ import numpy as np
 from pyproj import CRS
 from shapely import Geometry
 
+from ers_pipeline.array_types import Flags, Integers
+from ers_pipeline.baseline.covariates import Places, read_values
 from ers_pipeline.baseline.indicators import Source
-from ers_pipeline.baseline.land import Land
-from ers_pipeline.baseline.places import Places, read_values
+from ers_pipeline.baseline.random_draws import random_keys
 from ers_pipeline.baseline.squares import Squares, overlay
-from ers_pipeline.engine.lots import lots
+from ers_pipeline.baseline.sub_zones import Land
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Flags, Integers
-from ers_pipeline.io.geodesy import M2_PER_HA
-from ers_pipeline.io.maps import Maps
-from ers_pipeline.stages.measure import Surveyor
+from ers_pipeline.geo.geodesy import M2_PER_HA
+from ers_pipeline.io.raster.maps import Maps
+from ers_pipeline.stages.measure import StockCalculator
 
 MOST_SQUARES = 3_000_000  # a larger search area is sampled
 LEAST_FORESTABLE = 0.9
@@ -88,7 +88,7 @@ def search(area: Geometry, rules: Sequence[Rule], crs: CRS, seed: int) -> Candid
             hit = (shape == label) & ((share == 1) if rule.must_hold else True)
             ids = ids[np.isin(ids, touched[hit], assume_unique=True) == rule.must_hold]
             counts[label] += len(ids)
-        kept.append(ids if kept_share == 1 else ids[lots(seed, ids) < kept_share * 2.0**64])
+        kept.append(ids if kept_share == 1 else ids[random_keys(seed, ids) < kept_share * 2.0**64])
         counts[-1] += len(kept[-1])
 
     *by_rule, unsampled_ha = (counts[:-1] - counts[1:]).tolist()
@@ -101,22 +101,24 @@ def search(area: Geometry, rules: Sequence[Rule], crs: CRS, seed: int) -> Candid
     return found.require_some()
 
 
-def mapped_and_forestable(pool: Candidates, maps: Maps, surveyor: Surveyor) -> Candidates:
+def mapped_and_forestable(pool: Candidates, maps: Maps, calculator: StockCalculator) -> Candidates:
     """Those that have no gap in the maps of year 0, and that could become forest."""
-    land = Land.of(pool.squares, maps, surveyor.parameters, surveyor.threads)
+    land = Land.of(pool.squares, maps, calculator.parameters, calculator.threads)
     pool = _without_gaps(replace(pool, woody_agb_t_ha=land.woody_agb_t_ha), land, maps)
     is_barren = land.forestable[~land.has_gap] < LEAST_FORESTABLE
     return pool.without(is_barren, "not forestable", "Raise baseline.search_km.")
 
 
-def mapped(pool: Candidates, maps: Maps, surveyor: Surveyor) -> Candidates:
+def mapped(pool: Candidates, maps: Maps, calculator: StockCalculator) -> Candidates:
     """Those that have no gap in a later year's maps. What grew there plays no part."""
-    land = Land.of(pool.squares, maps, surveyor.parameters, surveyor.threads)
+    land = Land.of(pool.squares, maps, calculator.parameters, calculator.threads)
     return _without_gaps(pool, land, maps)
 
 
-def with_indicators(pool: Candidates, sources: Sequence[Source], surveyor: Surveyor) -> Candidates:
-    values = read_values(sources, pool.squares, surveyor)
+def with_indicators(
+    pool: Candidates, sources: Sequence[Source], calculator: StockCalculator
+) -> Candidates:
+    values = read_values(sources, pool.squares, calculator)
     pool = replace(pool, sources=tuple(sources), values=values)
     for column, source in enumerate(sources):
         if (is_missing := np.isnan(pool.values[:, column])).any():

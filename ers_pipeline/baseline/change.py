@@ -1,16 +1,34 @@
-"""Eq. 19 from the control plots' stocks, and how far it may be from what the site would do."""
+"""Eq. 19 from the control plots' stocks, with its standard error."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ers_pipeline.array_types import Floats, Integers
 from ers_pipeline.baseline.control_plots import ControlPlots
 from ers_pipeline.baseline.squares import block_of
-from ers_pipeline.io.arrays import Floats, Integers
-from ers_pipeline.methods.ers.cycles import baseline_change_tco2e
 from ers_pipeline.stages.stock import PlotStocks
 
 NEIGHBOURHOOD = 10  # squares to a side, within which changes are taken to correlate
+
+
+def baseline_change_tco2e(
+    changes_tco2e_ha: Sequence[float], areas_ha: Sequence[float], unmatched_ha: float = 0.0
+) -> float:
+    """ERS M001 Eq. 19. Land with no control plot takes the highest change, and at least 0.
+
+    >>> baseline_change_tco2e([2.0, -1.0], [100.0, 50.0])
+    150.0
+    >>> baseline_change_tco2e([2.0, -1.0], [100.0, 50.0], unmatched_ha=10.0)
+    170.0
+    >>> baseline_change_tco2e([-2.0, -1.0], [100.0, 50.0], unmatched_ha=10.0)
+    -250.0
+    """
+    pairs = zip(changes_tco2e_ha, areas_ha, strict=True)
+    matched_tco2e = math.fsum(change * area_ha for change, area_ha in pairs)
+    return matched_tco2e + unmatched_ha * max(0.0, *changes_tco2e_ha)
 
 
 @dataclass(frozen=True)
@@ -20,6 +38,25 @@ class ClusterChange:
     plots: int
     earlier_tco2e_ha: float
     later_tco2e_ha: float
+
+
+def standard_error_tco2e(
+    residuals: Floats, controls: tuple[Integers, Floats], site: tuple[Integers, Floats]
+) -> float:
+    """The error of the controls' change as a forecast of the site's.
+
+    Both are given as ids and hectares. Each square's change departs from its cluster's by a part
+    of its own, and a part that it shares with its neighbourhood. The controls' residuals give the
+    variance of both parts. A plot that is picked often, or a clump of plots, then counts as one.
+    """
+    ids, area_ha = controls
+    variance = float(np.average(residuals**2, weights=area_ha))
+    weighted = _pairs(ids, area_ha * residuals), _pairs(ids, area_ha)
+    products, pairs = (together - alone for alone, together in weighted)
+    shared = float(np.clip(products / pairs, 0, variance)) if pairs > 1e-9 else variance
+    scaled = ids, area_ha * site[1].sum() / area_ha.sum()  # unmatched land leans on them too
+    alone, together = np.add(_pairs(*scaled), _pairs(*site))
+    return float(np.sqrt((variance - shared) * alone + shared * together))
 
 
 @dataclass(frozen=True)
@@ -91,25 +128,6 @@ def cluster_means(plots: ControlPlots, values: Floats) -> Floats:
     """The weighted mean of the entries' values, in each cluster that has plots."""
     position = np.unique(plots.cluster, return_inverse=True)[1]
     return np.bincount(position, values * plots.weight) / np.bincount(position, plots.weight)
-
-
-def standard_error_tco2e(
-    residuals: Floats, controls: tuple[Integers, Floats], site: tuple[Integers, Floats]
-) -> float:
-    """The error of the controls' change as a forecast of the site's.
-
-    Both are given as ids and hectares. Each square's change departs from its cluster's by a part
-    of its own, and a part that it shares with its neighbourhood. The controls' residuals give the
-    variance of both parts. A plot that is picked often, or a clump of plots, then counts as one.
-    """
-    ids, area_ha = controls
-    variance = float(np.average(residuals**2, weights=area_ha))
-    weighted = _pairs(ids, area_ha * residuals), _pairs(ids, area_ha)
-    products, pairs = (together - alone for alone, together in weighted)
-    shared = float(np.clip(products / pairs, 0, variance)) if pairs > 1e-9 else variance
-    scaled = ids, area_ha * site[1].sum() / area_ha.sum()  # unmatched land leans on them too
-    alone, together = np.add(_pairs(*scaled), _pairs(*site))
-    return float(np.sqrt((variance - shared) * alone + shared * together))
 
 
 def _pairs(ids: Integers, amounts: Floats) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The control plots that were chosen, and the weight that each has in Eq. 19."""
+"""Choosing control plots, and their weights in Eq. 19: ERS M001, Dynamic Baseline 3 and 4.1."""
 
 from dataclasses import dataclass, field
 
@@ -6,13 +6,17 @@ import numpy as np
 from geopandas import GeoDataFrame
 from pyproj import CRS
 
+from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.candidates import Candidates
-from ers_pipeline.baseline.clusters import Clusters
-from ers_pipeline.baseline.neighbours import NONE
-from ers_pipeline.baseline.places import Places
+from ers_pipeline.baseline.covariates import Places
+from ers_pipeline.baseline.kmeans import Clusters
+from ers_pipeline.baseline.knn import NONE, Scales, comparable, nearest
+from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.squares import Squares
-from ers_pipeline.io.arrays import Flags, Floats, Integers
+from ers_pipeline.errors import InputError
 from ers_pipeline.stages.display import Mapped
+
+MOST_UNMATCHED = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +91,85 @@ class ControlPlots(Mapped):
             "unmatch_ha": self.unmatched_ha,  # a shapefile's names have ten letters at most
         }
         return GeoDataFrame(columns, geometry=squares.polygons(crs), crs=crs)
+
+
+def choose_plots(
+    clusters: Clusters,
+    pool: Candidates,
+    settings: Matching,
+    earlier: Picks | None = None,
+    threads: int | None = None,
+) -> ControlPlots:
+    """The nearest candidates of each sub-zone. Earlier picks stay while they still qualify."""
+    zones, label = clusters.zones[clusters.sample], clusters.label[clusters.sample]
+    scales = Scales.of(clusters.zones, pool)
+    near = nearest(zones, pool, scales, settings.neighbours, clusters.seed, threads)
+    picks = _after(earlier, zones, pool, near) if earlier else near
+    is_fit = comparable(zones, pool, picks, scales, settings.caliper)
+    is_matched = np.asarray(is_fit.any(axis=1))
+
+    sampled_ha, matched_ha = (
+        np.bincount(label, zones.area_ha * counted, clusters.k + 1)[1:]
+        for counted in (1, is_matched)
+    )
+    cluster_ha = clusters.area_ha * (matched_ha / sampled_ha)
+    unmatched_ha = float((clusters.area_ha - cluster_ha).sum())
+    if unmatched_ha > MOST_UNMATCHED * clusters.area_ha.sum():
+        raise InputError(
+            f"baseline: {unmatched_ha:,.1f} ha ({unmatched_ha / clusters.area_ha.sum():.0%} of the "
+            f"site) has no comparable control plot, and {MOST_UNMATCHED:.0%} is the most. "
+            f"{_why(zones[~is_matched], pool, near[~is_matched], scales)} {pool.account()}"
+        )
+
+    wanted = _wanted(zones.area_ha * is_matched, label, settings.neighbours)
+    is_taken = is_fit & (np.cumsum(is_fit, axis=1) <= wanted[:, None])
+    entries, weight = np.unique((label[:, None] * len(pool) + picks)[is_taken], return_counts=True)
+    cluster, position = np.divmod(entries, len(pool))
+    first = np.argsort(~is_taken, axis=1, kind="stable")[:, : settings.neighbours]
+    ids = np.take_along_axis(np.where(is_taken, pool.squares.id[picks], NONE), first, axis=1)
+    return ControlPlots(
+        unmatched_ha=unmatched_ha,
+        cluster_ha=cluster_ha,
+        clusters=clusters,
+        pool=pool,
+        picks=Picks(zones.squares.id, ids),
+        is_matched=is_matched,
+        cluster=cluster,
+        position=position,
+        weight=weight,
+    )
+
+
+def _after(earlier: Picks, zones: Places, pool: Places, near: Integers) -> Integers:
+    """Each sub-zone's earlier plots that are still candidates, and then its other nearest."""
+    kept = np.full((len(zones), earlier.plots.shape[1]), NONE)
+    row = zones.squares.find(earlier.zone)
+    kept[row[row != NONE]] = pool.squares.find(earlier.plots[row != NONE])
+    is_new = (near[:, :, None] != kept[:, None]).all(axis=2)
+    return np.hstack([kept, np.where(is_new, near, NONE)])
+
+
+def _wanted(area_ha: Floats, label: Integers, neighbours: int) -> Integers:
+    """A sub-zone that the boundary cuts takes fewer plots, or the site's rim would count most."""
+    largest_ha = np.full(label.max() + 1, np.finfo(float).tiny)
+    np.maximum.at(largest_ha, label, area_ha)
+    return np.asarray(np.floor(neighbours * area_ha / largest_ha[label] + 0.5), int)
+
+
+def _why(unmatched: Places, pool: Places, near: Integers, scales: Scales) -> str:
+    """The main cause, and the setting to change."""
+    names = np.array([source.name for source in unmatched.sources])
+    is_class, has_none = unmatched.is_categorical, near[:, 0] == NONE
+    if np.average(np.isnan(unmatched.values).all(axis=1), weights=unmatched.area_ha) > 0.5:
+        return "That land has no value in any indicator: give maps that cover the site."
+    if np.average(has_none, weights=unmatched.area_ha) > 0.5:
+        return (
+            f"No candidate has its class of {' and '.join(names[is_class])}: raise "
+            "baseline.search_km, or merge classes."
+        )
+    gaps = np.abs(pool.values[near[~has_none, 0]] - unmatched.values[~has_none])
+    worst = np.argmax(np.nan_to_num(gaps).mean(axis=0) / np.maximum(scales.pool, 1e-12))
+    return (
+        f"Its nearest candidates are beyond the caliper, most of all in {names[worst]}: raise "
+        "baseline.search_km or baseline.caliper."
+    )

@@ -8,14 +8,13 @@ import shapely
 from pyproj import CRS
 from shapely import Geometry
 
-from ers_pipeline.engine.blocks import split
+from ers_pipeline.array_types import Flags, Floats, Geometries, Integers
+from ers_pipeline.engine.blocks import Edges, count_up, split
 from ers_pipeline.engine.coverage import Coverage
-from ers_pipeline.engine.edges import Edges, count_up
-from ers_pipeline.io.arrays import Flags, Floats, Geometries, Integers
-from ers_pipeline.io.boundary import Boundary
-from ers_pipeline.io.geodesy import local_crs, transformer, unbroken
-from ers_pipeline.io.grid import Grid
-from ers_pipeline.io.polygons import move
+from ers_pipeline.geo.geodesy import local_crs, transformer, unbroken
+from ers_pipeline.geo.grid import Grid
+from ers_pipeline.geo.polygons import move
+from ers_pipeline.io.vector.boundary import Boundary
 
 SIDE_M = 100.0
 BLOCK_SIDE = 1024

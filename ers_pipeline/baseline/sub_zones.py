@@ -1,23 +1,80 @@
-"""Dividing the site's forestable land into sub-zones, and what its indicators are like there."""
+"""Dividing the site's forestable land into sub-zones, and what its indicators are like there.
+
+It serves to choose land and to weigh it. Stocks come from the engine.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ers_pipeline.baseline.indicators import Source
-from ers_pipeline.baseline.land import Land
-from ers_pipeline.baseline.places import Places, read_values
-from ers_pipeline.baseline.probes import pixels_per_side
-from ers_pipeline.baseline.raster_indicators import Numbers, RasterIndicator
+from ers_pipeline.array_types import Flags, Floats
+from ers_pipeline.baseline.covariates import Places, read_values
+from ers_pipeline.baseline.indicators import Numbers, RasterIndicator, Source
+from ers_pipeline.baseline.point_samples import Patch, Probe, over_patches, pixels_per_side
 from ers_pipeline.baseline.squares import SIDE_M, Squares, on_squares
+from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.pixels import Status, read_pixels
 from ers_pipeline.errors import InputError, Problems
-from ers_pipeline.io.boundary import SLIVER_HA, Boundary
-from ers_pipeline.io.maps import Maps
-from ers_pipeline.stages.measure import Surveyor
+from ers_pipeline.io.raster.maps import Maps
+from ers_pipeline.io.raster.raster import NO_CODE, Raster
+from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary
+from ers_pipeline.settings import Parameters
+from ers_pipeline.stages.measure import StockCalculator
 from ers_pipeline.stages.quality import hectares
 
+POINTS_PER_SIDE = 4
+
 VERY_COARSE_M = 5 * SIDE_M
+
+
+@dataclass(frozen=True)
+class Land:
+    """`has_gap` misses no gap, as it looks at every pixel in the box around a square."""
+
+    has_gap: Flags
+    forestable: Floats  # a share
+    woody_agb_t_ha: Floats
+
+    @classmethod
+    def of(
+        cls, squares: Squares, maps: Maps, parameters: Parameters, threads: int | None
+    ) -> "Land":
+        grids = [layer.grid for layer in (maps.agb, maps.land_cover) if isinstance(layer, Raster)]
+        found = over_patches(squares, grids, partial(_read_patch, maps, parameters), threads)
+        gaps, forestable, woody_agb_t_ha = found.T
+        return cls(gaps > 0, forestable, woody_agb_t_ha)
+
+
+def _read_patch(maps: Maps, parameters: Parameters, patch: Patch) -> Floats:
+    """A row for each square, with the fields of `Land`. Beyond the map it is a gap."""
+    probe = Probe(patch, maps.agb.grid, POINTS_PER_SIDE)
+    found = np.tile([1.0, 1.0, np.nan], (len(patch.row), 1))
+    gaps, forestable, woody_agb_t_ha = found.T
+    if not maps.agb.covers(probe.window).any():
+        return found
+    pixels = read_pixels(maps, parameters, probe.window, Cells.none(probe.window))
+    is_open, is_gap = pixels.status == Status.NON_WOODY.value, pixels.status > Status.WOODY.value
+    gaps[:] = probe.touches(is_gap)
+    is_barren = np.full(NO_CODE + 1, maps.land_cover == "non_forestable")
+    cover = None
+    if isinstance(maps.land_cover, Raster):
+        cover = Probe(patch, maps.land_cover.grid, POINTS_PER_SIDE)
+        codes, nodata = maps.land_cover.read_codes(cover.window)
+        for code in nodata:
+            gaps += cover.touches(codes == int(code)) & probe.touches(is_open)
+        for code, name in parameters.land_cover_classes.items():
+            is_barren[code] = name == "non_forestable"
+
+    for batch in patch.batches(POINTS_PER_SIDE):
+        positions = probe.positions(batch)
+        open_points = is_open.take(positions)
+        barren = is_barren.take(codes.take(cover.positions(batch)) if cover else 0)
+        agb_t_ha = np.where(is_gap.take(positions), np.nan, pixels.agb_t_ha.take(positions))
+        forestable[batch.which] = 1 - batch.mean(open_points & barren)
+        woody_agb_t_ha[batch.which] = batch.mean(np.where(open_points, 0, agb_t_ha))
+    return found
 
 
 @dataclass(frozen=True)
@@ -45,11 +102,11 @@ def divide(
     forestable_ha: float,
     sources: Sequence[Source],
     maps: Maps | None,
-    surveyor: Surveyor,
+    calculator: StockCalculator,
 ) -> SubZones:
     """The sub-zones' areas add up to `forestable_ha`, which the engine measures exactly."""
     squares = Squares.under(*on_squares(site))
-    land = Land.of(squares, maps, surveyor.parameters, surveyor.threads) if maps else None
+    land = Land.of(squares, maps, calculator.parameters, calculator.threads) if maps else None
     area_ha = squares.share * (land.forestable if land else 1)
     kept = area_ha > 0
     if not (kept.any() and forestable_ha):
@@ -59,7 +116,7 @@ def divide(
         squares,
         area_ha,
         tuple(sources),
-        read_values(sources, squares, surveyor),
+        read_values(sources, squares, calculator),
         land.woody_agb_t_ha[kept] if land else None,
     )
     with Problems() as problems:
@@ -69,7 +126,7 @@ def divide(
                     f"baseline.indicators.{source.name}: it has no data anywhere in {site.name}. "
                     "Check its CRS and extent, or remove it."
                 )
-    indicators = tuple(_describe(places, surveyor.threads))
+    indicators = tuple(_describe(places, calculator.threads))
     warnings = tuple(note for indicator in indicators for note in _warnings(indicator))
     return replace(places, indicators=indicators, warnings=warnings)
 

@@ -14,16 +14,15 @@ from rasterio import Affine
 from rasterio.features import rasterize
 from scipy.spatial import KDTree
 
-from ers_pipeline.baseline.middles import medians, modes
-from ers_pipeline.baseline.probes import Patch, over_patches
-from ers_pipeline.baseline.regions import polygons_near
+from ers_pipeline.array_types import Floats, Geometries, Integers
+from ers_pipeline.baseline.point_samples import Patch, medians, modes, over_patches
 from ers_pipeline.baseline.squares import SIDE_M, Squares
-from ers_pipeline.engine.threads import default_threads
+from ers_pipeline.engine.scheduler import default_threads
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Floats, Geometries, Integers
-from ers_pipeline.io.boundary import field_named
-from ers_pipeline.io.geodesy import nominal_metres_per_unit, transformer
-from ers_pipeline.io.references import StrayHoles
+from ers_pipeline.geo.geodesy import nominal_metres_per_unit, transformer
+from ers_pipeline.io.vector.boundary import field_named
+from ers_pipeline.io.vector.features import polygons_near
+from ers_pipeline.settings import StrayHoles
 
 POINTS_PER_SIDE = 3
 LONGEST_SEGMENT_M, MOST_SEGMENTS = 100.0, 2_000_000

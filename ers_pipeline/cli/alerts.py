@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.fail_on import FailOn, fail_if
 from ers_pipeline.cli.options import AsJson, ProjectFile, Scheduler, Threads
-from ers_pipeline.cli.working import working
+from ers_pipeline.cli.terminal import FailOn, fail_if, working
 
 
 def alerts(
@@ -34,9 +33,9 @@ def alerts(
     Example:
       ers alerts project.yaml --since 2025-01-01 --gfw alerts.tif --fail-on alert
     """
-    from ers_pipeline.report.summaries.alerts import alerts_summary
-    from ers_pipeline.report.vector_files import write_alerts
-    from ers_pipeline.workflows.alerts import alerts as find_alerts
+    from ers_pipeline.analyses.alerts import alerts as find_alerts
+    from ers_pipeline.analyses.alerts import alerts_summary
+    from ers_pipeline.render.vector_files import write_alerts
 
     with terminal.exit_status():
         with working(scheduler) as progress:

@@ -7,7 +7,7 @@ import typer
 
 from ers_pipeline.cli import terminal
 from ers_pipeline.cli.options import AsJson, Scheduler, Threads
-from ers_pipeline.cli.working import working
+from ers_pipeline.cli.terminal import working
 
 
 def audit(
@@ -29,8 +29,8 @@ def audit(
     Example:
       ers audit ledger
     """
-    from ers_pipeline.cli.ledger_tables import audit_summary
     from ers_pipeline.ledger.audit import audit as audit_ledger
+    from ers_pipeline.ledger.summaries import audit_summary
 
     with terminal.exit_status():
         with working(scheduler) as progress:

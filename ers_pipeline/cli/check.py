@@ -6,7 +6,7 @@ import typer
 
 from ers_pipeline.cli import terminal
 from ers_pipeline.cli.options import AsJson, ProjectFile, Scheduler, Threads
-from ers_pipeline.cli.working import working
+from ers_pipeline.cli.terminal import working
 
 
 def check(
@@ -21,7 +21,7 @@ def check(
     Example:
       ers check project.yaml
     """
-    from ers_pipeline.workflows.check import check as check_project
+    from ers_pipeline.pipeline.check import check as check_project
 
     with terminal.exit_status(), working(scheduler) as progress:
         found = check_project(project, threads=threads, progress=progress)

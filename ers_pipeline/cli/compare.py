@@ -7,9 +7,16 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.flags import as_flags, flag_value, reworded
-from ers_pipeline.cli.options import AsJson, Scheduler, Threads, option
-from ers_pipeline.cli.working import working
+from ers_pipeline.cli.options import (
+    AsJson,
+    Scheduler,
+    Threads,
+    as_flags,
+    flag_value,
+    option,
+    reworded,
+)
+from ers_pipeline.cli.terminal import working
 from ers_pipeline.errors import InputError
 
 SETTINGS = ("pixel_correlation", "carbon_fraction", "nodata_means")
@@ -47,10 +54,10 @@ def compare(
     A file takes the same settings as in a project file:
       --agb 'one={path: map.tif, band: 2, crs: EPSG:2972}'
     """
-    from ers_pipeline.report.summaries.comparison import comparison_summary
+    from ers_pipeline.analyses.compare.comparison import compare as judge
+    from ers_pipeline.analyses.compare.result import comparison_summary
     from ers_pipeline.settings import Parameters
     from ers_pipeline.validation import parse
-    from ers_pipeline.workflows.compare.comparison import compare as judge
 
     as_these_flags = partial(as_flags, keys=KEYS)
     with terminal.exit_status(), working(scheduler) as progress, reworded(as_these_flags):

@@ -25,7 +25,7 @@ def demo(
       ers demo my-first-project
     """
     from ers_pipeline.demo.files import write_demo
-    from ers_pipeline.report.folder import require_folder
+    from ers_pipeline.render.files import require_folder
 
     with terminal.exit_status():
         require_folder(folder)

@@ -26,7 +26,7 @@ def fetch(
     """
     from rich.filesize import decimal
 
-    from ers_pipeline.workflows.fetch import fetch as fetch_project
+    from ers_pipeline.pipeline.fetch import fetch as fetch_project
 
     with terminal.exit_status():
         with terminal.progress() as progress:

@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.flags import flag_value
-from ers_pipeline.cli.options import AsJson
+from ers_pipeline.cli.options import AsJson, flag_value
 
 
 def init(
@@ -33,8 +32,8 @@ def init(
 
     It also writes the area to order from a commercial provider of biomass maps.
     """
-    from ers_pipeline.report.folder import require_folder
-    from ers_pipeline.workflows.init import init as write_project
+    from ers_pipeline.pipeline.init import init as write_project
+    from ers_pipeline.render.files import require_folder
 
     with terminal.exit_status():
         require_folder(output.parent)

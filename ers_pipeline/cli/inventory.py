@@ -9,8 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.flags import as_flags, flag_value, reworded
-from ers_pipeline.cli.options import AsJson, option
+from ers_pipeline.cli.options import AsJson, as_flags, flag_value, option, reworded
 from ers_pipeline.errors import InputError
 
 # These say how to read a table, and hold for all tables of a call.
@@ -63,12 +62,11 @@ def inventory(
     A table has a row for each plot (plot, and agb_t_ha or volume_m3_ha) or for each tree (plot,
     plot_m2, dbh_cm, height_m, wood_density). It may add stratum and stratum_ha.
     """
-    from ers_pipeline.report.folder import require_folder
-    from ers_pipeline.report.gis.field_plots import write_locations
-    from ers_pipeline.report.summaries.inventory import inventory_summary
+    from ers_pipeline.analyses import inventory as steps
+    from ers_pipeline.analyses.inventory import inventory_summary, write_locations
+    from ers_pipeline.render.documents import json_form
+    from ers_pipeline.render.files import require_folder
     from ers_pipeline.validation import parse
-    from ers_pipeline.workflows.inventory import request as steps
-    from ers_pipeline.workflows.plain import plain
 
     with terminal.exit_status():
         with reworded(partial(_as_flags, flags=context.params)):
@@ -83,7 +81,7 @@ def inventory(
             files = " and ".join(map(str, write_locations(layout, output)))
             typer.echo(f"Wrote {len(layout.locations):,} plot locations to {files}", err=True)
         if as_json:
-            document = {key: value for part in parts for key, value in plain(part).items()}
+            document = {key: value for part in parts for key, value in json_form(part).items()}
             terminal.print_json(document | {"warnings": warnings})
         elif found:
             terminal.show(inventory_summary(found))

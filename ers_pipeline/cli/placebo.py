@@ -6,7 +6,7 @@ import typer
 
 from ers_pipeline.cli import terminal
 from ers_pipeline.cli.options import AsJson, ProjectFile, Scheduler, Threads
-from ers_pipeline.cli.working import working
+from ers_pipeline.cli.terminal import working
 
 
 def placebo(
@@ -24,8 +24,8 @@ def placebo(
     Example:
       ers placebo project.yaml --sites 50
     """
-    from ers_pipeline.report.summaries.baseline import placebo_summary
-    from ers_pipeline.workflows.placebo import placebo as run_placebo
+    from ers_pipeline.analyses.placebo import placebo as run_placebo
+    from ers_pipeline.analyses.placebo import placebo_summary
 
     with terminal.exit_status():
         with working(scheduler) as progress:

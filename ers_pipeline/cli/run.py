@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.fail_on import FailOn, fail_if
 from ers_pipeline.cli.options import AsJson, Rasters, Scheduler, Threads
-from ers_pipeline.cli.working import working
+from ers_pipeline.cli.terminal import FailOn, fail_if, working
 
 if TYPE_CHECKING:
-    from ers_pipeline.portfolio import Entry
-    from ers_pipeline.workflows.result import Result
+    from ers_pipeline.pipeline.portfolio import Entry
+    from ers_pipeline.pipeline.result import Result
 
 
 def run(
@@ -37,7 +36,7 @@ def run(
       ers run project.yaml -o results
       ers run projects/*.yaml -o results
     """
-    from ers_pipeline.portfolio import SUMMARY, run_into, run_portfolio
+    from ers_pipeline.pipeline.portfolio import SUMMARY, run_into, run_portfolio
 
     if len(projects) == 1:
         with terminal.exit_status(), working(scheduler) as progress:
@@ -59,7 +58,7 @@ def run(
 
 
 def _show_project(result: "Result", as_json: bool) -> None:
-    from ers_pipeline.report.summaries.result import result_summary
+    from ers_pipeline.report.terminal import result_summary
 
     with terminal.exit_status():
         if as_json:
@@ -70,7 +69,7 @@ def _show_project(result: "Result", as_json: bool) -> None:
 
 
 def _show_portfolio(entries: list["Entry"], as_json: bool) -> None:
-    from ers_pipeline.cli.portfolio_table import portfolio_table
+    from ers_pipeline.pipeline.portfolio import portfolio_table
 
     warnings = [f"{entry.project}: {text}" for entry in entries for text in entry.warnings]
     with terminal.exit_status():

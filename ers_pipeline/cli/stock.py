@@ -9,9 +9,17 @@ from typing import Annotated, Any
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.flags import as_flags, flag_of, flag_value, reworded
-from ers_pipeline.cli.options import AsJson, Scheduler, Threads, option
-from ers_pipeline.cli.working import working
+from ers_pipeline.cli.options import (
+    AsJson,
+    Scheduler,
+    Threads,
+    as_flags,
+    flag_of,
+    flag_value,
+    option,
+    reworded,
+)
+from ers_pipeline.cli.terminal import working
 from ers_pipeline.errors import Problems, blame
 
 
@@ -57,14 +65,14 @@ def stock(
     A map may be a URL, and takes the same settings as in a project file:
       --agb '{path: map.tif, band: 2, crs: EPSG:2972}'
     """
-    from ers_pipeline.io.boundary import read_boundary
-    from ers_pipeline.io.layers import Layers
-    from ers_pipeline.io.maps import maps_of_year
-    from ers_pipeline.report.summaries.stocks import stock_summary
+    from ers_pipeline.io.raster.layers import Layers
+    from ers_pipeline.io.raster.maps import maps_of_year
+    from ers_pipeline.io.vector.boundary import read_boundary
+    from ers_pipeline.project.open_data import is_local, open_layers
+    from ers_pipeline.render.stocks import stock_summary
     from ers_pipeline.settings import Ecology, Parameters
     from ers_pipeline.stages.measure import stock as measure
     from ers_pipeline.validation import Year, parse
-    from ers_pipeline.workflows.open_data import is_local, open_layers
 
     def flags(names: Iterable[str]) -> dict[str, Any]:
         return {name: flag_value(name, context.params.get(name)) for name in names}

@@ -1,23 +1,26 @@
-"""What the commands print: results on standard output, everything else on standard error."""
+"""What the commands print, their progress, and the status that they exit with."""
 
 import io
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ers_pipeline.errors import ClusterError, DownloadError, InputError, LedgerError
-from ers_pipeline.report.json_file import to_json
-from ers_pipeline.report.words import printable
+from ers_pipeline.errors import ClusterError, DownloadError, InputError, LedgerError, suggest
+from ers_pipeline.render.files import to_json
+from ers_pipeline.render.words import printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 FAILED, BAD_INPUT = 1, 2
 SECONDS_BETWEEN_LOG_LINES = 5.0
+
+FOUND = 3
+FINDINGS = ("reversal", "warning", "alert")
 
 
 def show(summary: "RenderableType") -> None:
@@ -97,3 +100,39 @@ def _log_lines() -> Callable[[str, int, int], None]:
             typer.echo(f"Working on {printable(name)}: {done} of {total} parts", err=True)
 
     return log
+
+
+@contextmanager
+def working(scheduler: str | None) -> Iterator[Callable[[str, int, int], None]]:
+    """Gives the function that shows progress."""
+    with ExitStack() as stack:
+        if scheduler is not None:
+            from ers_pipeline.engine.cluster import connected
+
+            stack.enter_context(connected(scheduler))
+        yield stack.enter_context(progress())
+
+
+def _words(values: list[str] | None) -> list[str]:
+    words = [word.strip().lower() for value in values or () for word in value.split(",")]
+    for word in words:
+        if word not in FINDINGS:
+            raise typer.BadParameter(f"{word!r} is not known. {suggest(word, FINDINGS)}")
+    return words
+
+
+FailOn = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="LIST",
+        callback=_words,
+        help="Exit with status 3 on any of: reversal, warning, alert. Separate them with commas.",
+    ),
+]
+
+
+def fail_if(wanted: list[str] | None, **found: object) -> None:
+    """Call it last, when all has been written and printed."""
+    if hits := [word for word in FINDINGS if word in (wanted or ()) and found.get(word)]:
+        tell("Failing on", [", ".join(hits)])
+        raise typer.Exit(FOUND)

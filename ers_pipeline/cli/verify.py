@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.fail_on import FailOn, fail_if
 from ers_pipeline.cli.options import AsJson, ProjectFile, Rasters, Scheduler, Threads
-from ers_pipeline.cli.working import working
+from ers_pipeline.cli.terminal import FailOn, fail_if, working
 
 
 def verify(
@@ -42,7 +41,7 @@ def verify(
     Example:
       ers verify project.yaml --ledger ledger --fail-on reversal
     """
-    from ers_pipeline.cli.ledger_tables import verification_summary
+    from ers_pipeline.ledger.summaries import verification_summary
     from ers_pipeline.ledger.verify import verify as record_cycles
 
     with terminal.exit_status():

@@ -17,13 +17,12 @@ from numpy.typing import NDArray
 from rasterio.warp import reproject, transform_bounds
 from shapely import Geometry
 
-from ers_pipeline.demo import places
-from ers_pipeline.demo.landscape import START_YEAR, YEARS, Landscape
-from ers_pipeline.demo.places import GRID
+from ers_pipeline.demo import landscape
+from ers_pipeline.demo.landscape import GRID, START_YEAR, YEARS, Landscape
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.geodesy import WGS84
-from ers_pipeline.io.grid import Grid
-from ers_pipeline.io.ogr_options import SHAPEFILE_LAYER_OPTIONS, WRITING_OPTIONS, gdal_options
+from ers_pipeline.geo.geodesy import WGS84
+from ers_pipeline.geo.grid import Grid
+from ers_pipeline.io.vector.staging import SHAPEFILE_LAYER_OPTIONS, WRITING_OPTIONS, gdal_options
 
 DRIVERS = {".shp": "ESRI Shapefile", ".gpkg": "GPKG", ".geojson": "GeoJSON", ".kml": "KML"}
 
@@ -105,20 +104,20 @@ def _save_raster(path: Path, values: NDArray[Any], grid: Grid, nodata: int) -> N
 
 
 def _write_vectors(folder: Path) -> None:
-    parcels, biomes = places.PARCELS, places.BIOMES
+    parcels, biomes = landscape.PARCELS, landscape.BIOMES
     _save_vector(folder / "restoration.shp", list(parcels.values()), parcel=list(parcels))
     _save_vector(folder / "biomes.geojson", list(biomes.values()), BIOME=list(biomes))
     for name, shapes in {
-        "reference.kml": [places.REFERENCE],
-        "hosting.gpkg": places.HOSTING,
-        "grazing.shp": [places.GRAZING],
-        "cleared.shp": [places.CLEARED],
-        "fire.geojson": [places.FIRE],
-        "state.geojson": [places.STATE],
-        "protected.geojson": [places.PROTECTED],
-        "carbon_projects.geojson": [places.CARBON_PROJECT],
-        "plantations.geojson": [places.PLANTATION],
-        "roads.geojson": places.ROADS,
+        "reference.kml": [landscape.REFERENCE],
+        "hosting.gpkg": landscape.HOSTING,
+        "grazing.shp": [landscape.GRAZING],
+        "cleared.shp": [landscape.CLEARED],
+        "fire.geojson": [landscape.FIRE],
+        "state.geojson": [landscape.STATE],
+        "protected.geojson": [landscape.PROTECTED],
+        "carbon_projects.geojson": [landscape.CARBON_PROJECT],
+        "plantations.geojson": [landscape.PLANTATION],
+        "roads.geojson": landscape.ROADS,
     }.items():
         _save_vector(folder / name, shapes, name=[f"synthetic {Path(name).stem}"] * len(shapes))
 

@@ -11,9 +11,9 @@ from typing import Any
 from distributed import Client, KilledWorker, default_client, get_worker
 
 from ers_pipeline import __version__
-from ers_pipeline.engine.threads import AHEAD, ahead
+from ers_pipeline.engine.scheduler import AHEAD, ahead
 from ers_pipeline.errors import ClusterError, InputError
-from ers_pipeline.io.open_files import Outcome, Piece, keeping_files_open
+from ers_pipeline.io.raster.datasets import Outcome, Piece, keeping_files_open
 
 CONNECT_S, WITHOUT_WORKERS_S, POLL_S = 10, 60, 5
 SAME_EVERYWHERE = (

@@ -1,19 +1,20 @@
-"""What the biomass maps say of each pixel of a block: woody, non-woody, or a gap and why."""
+"""What the biomass maps say of each pixel of a block, in its own year and in earlier years."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ers_pipeline.engine.cells import Cells
+from ers_pipeline.array_types import Flags, Floats
+from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.subcells import SampledSubCells, Sampling
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Flags, Floats
-from ers_pipeline.io.grid import Grid
-from ers_pipeline.io.maps import Maps
-from ers_pipeline.io.raster import Raster
-from ers_pipeline.methods.ers.uncertainty import Z_95
-from ers_pipeline.settings import Parameters
+from ers_pipeline.geo.grid import Grid
+from ers_pipeline.io.raster.maps import Maps
+from ers_pipeline.io.raster.raster import Raster
+from ers_pipeline.settings import Z_95, Parameters
 
 HIGHEST_POSSIBLE_T_HA = 2000.0
 
@@ -146,3 +147,34 @@ def _read_mask(raster: Raster, window: Grid, cells: Cells) -> Floats:
             f"If that means no data, say `nodata: {odd[0]:g}`; otherwise recode the mask."
         )
     return mask
+
+
+@dataclass(frozen=True)
+class History:
+    """Whether each pixel of the block was ever woody, and the pixels of the latest year."""
+
+    was_woody: Flags
+    last: Pixels | None = None
+
+    @classmethod
+    def of(
+        cls, earlier: Sequence[Maps], parameters: Parameters, window: Grid, cells: Cells
+    ) -> "History":
+        history = cls(np.zeros(window.height * window.width, bool))
+        for maps in earlier:
+            history = history.then(_on(window, maps, parameters, cells))
+        return history
+
+    def then(self, pixels: Pixels) -> "History":
+        is_woody = (pixels.status == Status.WOODY.value) | (pixels.status == Status.NO_SE.value)
+        return History(self.was_woody | is_woody, pixels)
+
+
+def _on(window: Grid, maps: Maps, parameters: Parameters, cells: Cells) -> Pixels:
+    """A year's pixels. If its maps have another grid, the centre of each of ours decides."""
+    if maps.agb.grid.locate(window):
+        return read_pixels(maps, parameters, window, cells)
+    centres = SampledSubCells(window, maps.agb.grid, Sampling(1, window.bounds))
+    theirs = read_pixels(maps, parameters, centres.window, Cells.none(centres.window))
+    under = centres.locate_centres(*np.indices(window.shape).reshape(2, -1))
+    return Pixels(theirs.status[under], theirs.agb_t_ha[under], theirs.se_t_ha[under], {})

@@ -8,17 +8,16 @@ import shapely
 from pyproj import CRS
 from shapely import Geometry
 
-from ers_pipeline.engine.blocks import Block, split
-from ers_pipeline.engine.edges import Edges
+from ers_pipeline.array_types import Geometries
+from ers_pipeline.engine.blocks import Block, Edges, split
 from ers_pipeline.engine.land_cover import LandCover
 from ers_pipeline.engine.subcells import Sampling, fineness
 from ers_pipeline.errors import InputError, blame
-from ers_pipeline.io.arrays import Geometries
-from ers_pipeline.io.boundary import Boundary
-from ers_pipeline.io.geodesy import WGS84, reproject, same_crs, transformer
-from ers_pipeline.io.grid import Grid
-from ers_pipeline.io.maps import Maps
-from ers_pipeline.io.raster import Raster
+from ers_pipeline.geo.geodesy import WGS84, reproject, same_crs, transformer
+from ers_pipeline.geo.grid import Grid
+from ers_pipeline.io.raster.maps import Maps
+from ers_pipeline.io.raster.raster import Raster
+from ers_pipeline.io.vector.boundary import Boundary
 from ers_pipeline.settings import LandClass, Parameters
 
 BLOCK_SIZE = 1024

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ers_pipeline.engine.lattice import ROWS_AT_ONCE, Lattice
+from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.arrays import Flags, Floats, Integers
-from ers_pipeline.io.geodesy import transformer, unwrap
-from ers_pipeline.io.grid import Grid
+from ers_pipeline.geo.geodesy import transformer, unwrap
+from ers_pipeline.geo.grid import Grid
+from ers_pipeline.geo.ground_area import ROWS_AT_ONCE, Lattice
 
 
 @dataclass(frozen=True)

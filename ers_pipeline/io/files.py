@@ -1,19 +1,61 @@
-"""What every reader asks of a file: that it is there, its CRS, and how to name and hash it."""
+"""What every reader asks of a file: that it exists, is not too large, and has a CRS and a hash."""
 
+import codecs
 import hashlib
 import os
 from contextlib import suppress
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
 from pyproj import CRS
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.addresses import OPEN_DATA
-from ers_pipeline.io.geodesy import same_crs
-from ers_pipeline.io.references import FileReference
+from ers_pipeline.geo.geodesy import same_crs
+from ers_pipeline.io.references import OPEN_DATA, FileReference
 
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
+
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    unit: str
+    fix: str
+
+    def require(self, count: float, name: object) -> None:
+        if count > self.most:
+            raise InputError(f"{name} has over {self.most:,} {self.unit}, the limit. {self.fix}")
+
+
+VERTICES = Limit(10_000_000, "vertices", "Simplify it, or keep only the land that is needed.")
+ROWS = Limit(1_000_000, "rows", "Dissolve its parcels, or keep only those that are needed.")
+TEXT_BYTES = Limit(400_000_000, "bytes of KML or GeoJSON", "Save it as a GeoPackage.")
+UNPACKED_BYTES = Limit(2**30, "bytes when unpacked", "Pack only the area that is needed.")
+PACKED_FILES = Limit(10_000, "files in it", "Pack only the area that is needed.")
+
+TILES = Limit(20_000, "tiles", "Join them into larger files.")
+CHUNK_BYTES = Limit(2**29, "bytes in one tile or strip", "Save it in tiles, as a COG.")
+AXIS_STEPS = Limit(10_000_000, "steps along an axis", "Cut it to the area that is needed.")
+
+TABLE_ROWS = Limit(2_000_000, "rows", "Give each inventory a table of its own.")
+TABLE_BYTES = Limit(2**29, "bytes of table", "Keep only the sheets and columns that are needed.")
+
+PROJECT_BYTES = Limit(2**20, "bytes", "Check that it is a project file.")
+PROJECT_VALUES = Limit(100_000, "values, with its aliases written out", "Use fewer.")
+PROJECT_DEPTH = Limit(30, "levels, so it is nested too deeply", "Check its brackets and indents.")
+
+DOWNLOAD_HA = Limit(300_000_000, "hectares", "Lower `search_km`, or split the project.")
+DOWNLOAD_BYTES = Limit(2**32, "bytes to download in one piece", "Give a local copy, or a COG.")
 
 
 def require_local(file: FileReference) -> None:
@@ -77,3 +119,23 @@ def choose_crs(file: FileReference, declared: object) -> tuple[CRS, list[str]]:
 
 def _is_on_earth(crs: CRS) -> bool:
     return (crs.is_geographic or crs.is_projected) and not crs.name.startswith("Undefined")
+
+
+def read_whole(path: Path, limit: Limit) -> bytes:
+    require_file(path)
+    if path.is_dir():  # a Zarr folder, which passes for a file elsewhere
+        raise InputError(f"{path} is a folder. Give the path of a file.")
+    limit.require(path.stat().st_size, path)
+    try:
+        return path.read_bytes()
+    except PermissionError:
+        raise InputError(f"{path} may not be read. Check its permissions.") from None
+
+
+def marked_encoding(content: bytes) -> str | None:
+    """The encoding that a byte-order mark names, if the content begins with one.
+
+    >>> marked_encoding("plot".encode("utf-16")), marked_encoding(b"plot")
+    ('utf-16', None)
+    """
+    return next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)

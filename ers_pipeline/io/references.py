@@ -1,11 +1,14 @@
-"""How users point to a boundary or a raster, in a project file, a flag or a Python call."""
+"""How users point to a boundary or a raster: a path, a URL or the name of an open data set."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from urllib.parse import unquote, urlsplit
 
 from pydantic import (
+    BaseModel,
     BeforeValidator,
     Field,
     PlainValidator,
@@ -18,11 +21,59 @@ from pydantic import (
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from ers_pipeline.io.addresses import file_name, is_url, remote_address
-from ers_pipeline.validation import Model, Positive, one_of, snake_case
+from ers_pipeline.settings import StrayHoles
+from ers_pipeline.validation import Key, Model, Positive, one_of, snake_case
+
+OPEN_DATA = (
+    "cci",
+    "worldcover",
+    "copernicus_dem",
+    "glad",
+    "soilgrids",
+    "resolve",
+    "osm",
+    "geoboundaries",
+    "hansen",
+    "gfw_alerts",
+)
 
 Units = Literal["t_ha", "tc_ha", "t_pixel", "ci95", "relative"]
-StrayHoles = Literal["land", "drop"]
+T = TypeVar("T")
+
+
+def remote_address(value: object) -> str | None:
+    """A URL, or a name with any options after colons. None for a path.
+
+    >>> remote_address("Copernicus DEM"), remote_address("cci:v6.0"), remote_address("cci.tif")
+    ('copernicus_dem', 'cci:v6.0', None)
+    """
+    if not isinstance(value, str):
+        return None
+    if is_url(value.strip()):
+        return value.strip()
+    name, *options = (part.strip() for part in value.split(":"))
+    return ":".join([snake_case(name), *options]) if snake_case(name) in OPEN_DATA else None
+
+
+def is_url(address: str) -> bool:
+    return re.match(r"https?://", address, re.IGNORECASE) is not None
+
+
+def public(url: str) -> str:
+    """A URL without the parts that may hold a secret.
+
+    >>> public("https://ana:secret@127.0.0.1/agb.tif?token=secret")
+    'https://127.0.0.1/agb.tif'
+    """
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+
+def file_name(address: str) -> str:
+    """What messages call the file at an address."""
+    if not is_url(address):
+        return address
+    return unquote(urlsplit(address).path).rstrip("/").rpartition("/")[2] or "map"
 
 
 def _locate(value: object, info: ValidationInfo) -> Path:
@@ -132,3 +183,42 @@ def one_or_more(kind: type[FileReference]) -> PlainValidator:
 
 VectorFiles = Annotated[tuple[VectorFile, ...], one_or_more(VectorFile)]
 RasterFiles = Annotated[tuple[RasterFile, ...], one_or_more(RasterFile)]
+
+Files = tuple[FileReference, ...]
+
+
+def files_in(value: object, key: Key = ()) -> Iterator[tuple[Key, Files]]:
+    """Each key that names files, with its files."""
+    if files := _as_files(value):
+        yield key, files
+        return
+    for name, part in _parts(value).items():
+        yield from files_in(part, (*key, name))
+
+
+def with_values(value: T, changes: dict[Key, Any], key: Key = ()) -> T:
+    """A copy with other values under some keys. None takes a key out of a mapping."""
+    if key in changes:
+        return changes[key]  # type: ignore[no-any-return]
+    if not any(changed[: len(key)] == key for changed in changes):
+        return value
+    parts = {name: with_values(part, changes, (*key, name)) for name, part in _parts(value).items()}
+    if isinstance(value, BaseModel):
+        return value.model_copy(update=parts)
+    rebuild: Callable[..., T] = type(value)
+    if isinstance(value, dict):
+        return rebuild((name, part) for name, part in parts.items() if part is not None)
+    return rebuild(parts.values())
+
+
+def _as_files(value: object) -> Files:
+    is_files = isinstance(value, tuple) and all(isinstance(file, FileReference) for file in value)
+    return value if is_files else ()  # type: ignore[return-value]
+
+
+def _parts(value: object) -> dict[Any, Any]:
+    if isinstance(value, BaseModel):
+        return {name: part for name, part in value if name in value.model_fields_set}
+    if isinstance(value, tuple):
+        return dict(enumerate(value))
+    return value if isinstance(value, dict) else {}

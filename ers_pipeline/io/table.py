@@ -14,8 +14,7 @@ from pydantic import Field, model_validator
 
 from ers_pipeline.errors import InputError, suggest
 from ers_pipeline.io.references import FileReference
-from ers_pipeline.io.table_file import Cell, Layout, Row, layouts
-from ers_pipeline.io.table_numbers import Notation
+from ers_pipeline.io.table_file import Cell, Layout, Notation, Row, layouts
 from ers_pipeline.validation import one_of
 
 DecimalMark = Literal["point", "comma"]

@@ -7,11 +7,26 @@ from typing import Any
 import numpy as np
 from geopandas import GeoDataFrame
 
-from ers_pipeline.methods.ers import cycles, leakage, stocks, units
+from ers_pipeline.baseline import change
 from ers_pipeline.settings import Parameters
-from ers_pipeline.stages.equations import stock_of
-from ers_pipeline.stages.stock import Band, Cover, RasterSums
-from ers_pipeline.workflows.cycles.result import Account
+from ers_pipeline.stages import equations
+from ers_pipeline.stages.stock import Band, Cover, RasterSums, stock_of
+from ers_pipeline.standards.ers.equations import (
+    buffer_units,
+    conservative_capacity_tco2e,
+    conservative_change_tco2e,
+    conservative_leakage_tco2e,
+    displaced_leakage_tco2e,
+    displaced_uncertainty_tco2e,
+    is_reversal,
+    leakage_uncertainty_tco2e,
+    pre_submission_leakage_tco2e,
+    projected_units,
+    settle,
+    stock_change_tco2e,
+    verified_units,
+)
+from ers_pipeline.standards.ers.result import Account
 
 STOCK_PARAMETERS = ("pixel_correlation", "carbon_fraction", "propagate_roots")
 
@@ -49,13 +64,11 @@ def of_certification(certified: Json, provenance: Json) -> Claims:
     yield from claims(
         certified,
         "certification",
-        capacity_tco2e=stocks.capacity_tco2e(site["forestable_ha"], mean, site["stock_tco2e"]),
-        capacity_conservative_tco2e=units.conservative_capacity_tco2e(
+        capacity_tco2e=equations.capacity_tco2e(site["forestable_ha"], mean, site["stock_tco2e"]),
+        capacity_conservative_tco2e=conservative_capacity_tco2e(
             site["forestable_ha"], mean, spread, site["stock_tco2e"], site["uncertainty_tco2e"]
         ),
-        pru=units.projected_units(
-            certified["capacity_conservative_tco2e"], leaked["conservative_tco2e"]
-        ),
+        pru=projected_units(certified["capacity_conservative_tco2e"], leaked["conservative_tco2e"]),
     )
 
 
@@ -77,10 +90,8 @@ def _of_declared_leakage(leaked: Json, provenance: Json) -> Claims:
         yield from claims(
             activity,
             f"{where}.displaced_activities[{index}]",
-            leakage_tco2e=leakage.displaced_leakage_tco2e(
-                area_ha, belt["plots_mean_tco2e_ha"], share
-            ),
-            uncertainty_tco2e=leakage.displaced_uncertainty_tco2e(
+            leakage_tco2e=displaced_leakage_tco2e(area_ha, belt["plots_mean_tco2e_ha"], share),
+            uncertainty_tco2e=displaced_uncertainty_tco2e(
                 area_ha, belt["plots_uncertainty_tco2e_ha"], share
             ),
         )
@@ -94,10 +105,10 @@ def _of_declared_leakage(leaked: Json, provenance: Json) -> Claims:
         total_tco2e=sum(
             leaked[f"{part}_tco2e"] for part in ("hosting", "displaced", "pre_submission")
         ),
-        uncertainty_tco2e=leakage.leakage_uncertainty_tco2e(
+        uncertainty_tco2e=leakage_uncertainty_tco2e(
             hosting.get("uncertainty_tco2e", 0.0), [one["uncertainty_tco2e"] for one in displaced]
         ),
-        conservative_tco2e=leakage.conservative_leakage_tco2e(
+        conservative_tco2e=conservative_leakage_tco2e(
             leaked["total_tco2e"], leaked["uncertainty_tco2e"]
         ),
     )
@@ -112,29 +123,29 @@ def of_cycle(cycle: Json, earlier: Sequence[Json], provenance: Json) -> Claims:
     yield from claims(opening, "cycle.opening", year=began)
     yield from _of_correction(leaked, Account(parameters["start_year"], None, list(earlier)))
     for index, event in enumerate(cycle["loss_events"]):
-        change_tco2e = cycles.stock_change_tco2e(event["before_tco2e"], event["after_tco2e"])
+        change_tco2e = stock_change_tco2e(event["before_tco2e"], event["after_tco2e"])
         yield from claims(event, f"cycle.loss_events[{index}]", change_tco2e=change_tco2e)
 
     base_tco2e = opening["year_0_tco2e"] + _total(earlier, "change_tco2e")
-    issuable, deficit = cycles.settle(cycle["vru"], earlier[-1]["deficit_tco2e"] if earlier else 0)
+    issuable, deficit = settle(cycle["vru"], earlier[-1]["deficit_tco2e"] if earlier else 0)
     yield from claims(
         cycle,
         "cycle",
-        change_tco2e=cycles.stock_change_tco2e(base_tco2e, stock["stock_tco2e"]),
+        change_tco2e=stock_change_tco2e(base_tco2e, stock["stock_tco2e"]),
         restated_tco2e=opening["stock"]["stock_tco2e"] - base_tco2e,
-        change_conservative_tco2e=cycles.conservative_change_tco2e(
+        change_conservative_tco2e=conservative_change_tco2e(
             cycle["change_tco2e"], opening["stock"]["uncertainty_tco2e"], stock["uncertainty_tco2e"]
         ),
         leakage_tco2e=leaked["hosting_tco2e"] + leaked["pre_submission_tco2e"],
         baseline_tco2e=cycle.get("baseline", {}).get("change_tco2e", 0.0)
         + max(0.0, cycle["baseline_restated_tco2e"]),
-        vru=cycles.verified_units(
+        vru=verified_units(
             cycle["change_conservative_tco2e"], cycle["leakage_tco2e"], cycle["baseline_tco2e"]
         ),
         issuable=issuable,
         deficit_tco2e=deficit,
-        reversal=cycles.is_reversal(cycle["change_tco2e"], cycle["restated_tco2e"]),
-        buffer_units=cycles.buffer_units(issuable, parameters["buffer_share"]),
+        reversal=is_reversal(cycle["change_tco2e"], cycle["restated_tco2e"]),
+        buffer_units=buffer_units(issuable, parameters["buffer_share"]),
         issued_so_far=_total([*earlier, cycle], "issuable"),
     )
 
@@ -168,7 +179,7 @@ def of_baseline(baseline: Json, plots: GeoDataFrame) -> Claims:
             later_tco2e_ha=later,
         )
     areas_ha, unmatched_ha = plots.groupby("cluster").cluster_ha.first(), plots.unmatch_ha.iloc[0]
-    change_tco2e = cycles.baseline_change_tco2e(changes, areas_ha.tolist(), unmatched_ha)
+    change_tco2e = change.baseline_change_tco2e(changes, areas_ha.tolist(), unmatched_ha)
     yield from claims(
         baseline, "cycle.baseline", unmatched_ha=unmatched_ha, change_tco2e=change_tco2e
     )
@@ -176,7 +187,7 @@ def of_baseline(baseline: Json, plots: GeoDataFrame) -> Claims:
 
 def _of_losses(pieces: Sequence[Json], where: str) -> Claims:
     for index, piece in enumerate(pieces):
-        loss = leakage.pre_submission_leakage_tco2e(piece["earlier_tco2e"], piece["later_tco2e"])
+        loss = pre_submission_leakage_tco2e(piece["earlier_tco2e"], piece["later_tco2e"])
         yield from claims(piece, f"{where}[{index}]", leakage_tco2e=loss)
 
 

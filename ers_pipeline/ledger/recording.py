@@ -8,23 +8,24 @@ from typing import Any
 
 from ers_pipeline.io.files import relative_path
 from ers_pipeline.ledger import contents
-from ers_pipeline.ledger.amendments import settings_of
-from ers_pipeline.ledger.fingerprints import fingerprints
-from ers_pipeline.ledger.records import Record, only_cycles
-from ers_pipeline.ledger.restatement import restatements, unpaid_baseline_tco2e
-from ers_pipeline.ledger.writing import append
+from ers_pipeline.ledger.contents import settings_of
+from ers_pipeline.ledger.records import Record, append, only_cycles
+from ers_pipeline.ledger.restatement import fingerprints, restatements, unpaid_baseline_tco2e
+from ers_pipeline.pipeline.result import Opened, Result
+from ers_pipeline.pipeline.run import first_baseline
+from ers_pipeline.project.context import Context, open_inputs
+from ers_pipeline.project.provenance import provenance_of
 from ers_pipeline.report.outputs import write_outputs
-from ers_pipeline.workflows.baseline import Baseline, describe
-from ers_pipeline.workflows.certification import Certification, certify
-from ers_pipeline.workflows.context import Context
-from ers_pipeline.workflows.cycles.calculation import next_cycle
-from ers_pipeline.workflows.cycles.result import Account, Cycle
-from ers_pipeline.workflows.omissions import missing_evidence, omissions
-from ers_pipeline.workflows.opening import open_inputs
-from ers_pipeline.workflows.provenance import provenance_of
-from ers_pipeline.workflows.result import Opened, Result
-from ers_pipeline.workflows.run import first_baseline
-from ers_pipeline.workflows.sensitivity import with_sensitivity
+from ers_pipeline.standards.ers.baseline import Baseline, describe
+from ers_pipeline.standards.ers.certification import (
+    Certification,
+    certify,
+    missing_evidence,
+    omissions,
+)
+from ers_pipeline.standards.ers.cycles import next_cycle
+from ers_pipeline.standards.ers.result import Account, Cycle
+from ers_pipeline.standards.ers.sensitivity import with_sensitivity
 
 
 @dataclass
@@ -56,7 +57,9 @@ class Recorder:
     def context(self, *due: int) -> Context:
         opened, years = self.opened, [*(record.year for record in self.cycles), *due]
         warnings = list(opened.open_data.warnings)
-        context = Context(opened.project, opened.surveyor, opened.open_data, warnings, years=years)
+        context = Context(
+            opened.project, opened.calculator, opened.open_data, warnings, years=years
+        )
         open_inputs(context)
         return context
 

@@ -7,23 +7,21 @@ from typing import Any
 import numpy as np
 
 from ers_pipeline.errors import InputError
+from ers_pipeline.geo.polygons import move_frame
 from ers_pipeline.io.files import sha256_of
-from ers_pipeline.io.polygons import move_frame
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.arithmetic import Claims, Json
-from ers_pipeline.ledger.fingerprints import changed_layers
 from ers_pipeline.ledger.records import Record, only_cycles
-from ers_pipeline.ledger.restatement import unpaid_baseline_tco2e
+from ers_pipeline.ledger.restatement import changed_layers, unpaid_baseline_tco2e
+from ers_pipeline.project.context import Context, start
+from ers_pipeline.project.loading import read_yaml
 from ers_pipeline.project.schema import Project
-from ers_pipeline.project.text import read_yaml
+from ers_pipeline.render.documents import json_form
 from ers_pipeline.stages.measure import Progress
+from ers_pipeline.standards.ers.certification import certify
+from ers_pipeline.standards.ers.cycles import correction, loss_events
+from ers_pipeline.standards.ers.result import Account, Opening
 from ers_pipeline.validation import parse
-from ers_pipeline.workflows.certification import certify
-from ers_pipeline.workflows.context import Context
-from ers_pipeline.workflows.cycles.losses import correction, loss_events
-from ers_pipeline.workflows.cycles.result import Account, Opening
-from ers_pipeline.workflows.opening import start
-from ers_pipeline.workflows.plain import plain
 
 
 def as_recorded(
@@ -46,7 +44,7 @@ def as_recorded(
 def of_certification(record: Record, context: Context) -> Claims:
     yield from _numbers(record.result["stock"], context.stock(record.year).to_dict(), "stock")
     if again := certify(context):
-        yield from _numbers(record.result["certification"], plain(again), "certification")
+        yield from _numbers(record.result["certification"], json_form(again), "certification")
 
 
 def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Claims:
@@ -54,10 +52,10 @@ def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Cla
     cycle, account = record.cycle, Account(context.project.start_year, None, cycles)
     first, before = context.stock(account.year_0), context.stock(account.year)
     again: dict[str, Any] = {
-        "opening": plain(Opening(account.year, before, first.stock_tco2e)),
+        "opening": json_form(Opening(account.year, before, first.stock_tco2e)),
         "stock": context.stock(record.year).to_dict(),
-        "leakage": plain(correction(context, record.year, account)),
-        "loss_events": plain(loss_events(context, record.year, account)),
+        "leakage": json_form(correction(context, record.year, account)),
+        "loss_events": json_form(loss_events(context, record.year, account)),
     }
     for key, figures in again.items():
         yield from _numbers(cycle[key], figures, f"cycle.{key}")
@@ -90,7 +88,7 @@ def _of_plots(record: Record, context: Context, years: tuple[int, int]) -> Claim
     for year in years:
         maps = context.maps(year)
         shapes = move_frame(plots.iloc[first], maps.agb.grid.crs).geometry.to_numpy()
-        again = context.surveyor.measure_plots(
+        again = context.calculator.measure_plots(
             "the control plots", shapes, maps, context.maps_before(year)
         ).stock_tco2e_ha[entry]
         for id_, recorded, found in zip(plots["plot"], plots[f"c_{year}"], again, strict=True):

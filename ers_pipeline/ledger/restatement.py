@@ -1,12 +1,136 @@
 """Noticing that a provider has recomputed the maps of a recorded year."""
 
-from collections.abc import Sequence
+import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from ers_pipeline.array_types import Geometries
+from ers_pipeline.baseline.squares import on_squares
+from ers_pipeline.engine.plan import placed
+from ers_pipeline.geo.geodesy import transformer
+from ers_pipeline.geo.polygons import move
+from ers_pipeline.io.files import sha256_of
+from ers_pipeline.io.raster.maps import Maps
+from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.ledger.contents import read_picks
-from ers_pipeline.ledger.fingerprints import changed_layers
 from ers_pipeline.ledger.records import Record, only_cycles
-from ers_pipeline.workflows.context import Context
+from ers_pipeline.project.context import Context
+
+LAYERS = ("agb", "agb_se", "woody_mask", "land_cover")
+PIXELS_AT_ONCE = 2**22
+
+Fingerprint = Mapping[str, Any]
+Windows = tuple[tuple[int, ...], ...]  # each a row, a column, a height and a width
+
+
+def fingerprints(context: Context) -> dict[str, Fingerprint]:
+    """Of each year's maps that have been opened."""
+    _, crs = on_squares(context.site)
+    boxes = _land_in_use(context, crs)
+
+    def of_layer(layer: object) -> object:
+        if not isinstance(layer, Raster):
+            return layer
+        windows = _windows(placed(boxes, crs, layer.grid), layer)
+        pixels = _pixels(layer, windows, _states(layer))
+        return _of_files(layer) | {"windows": [*map(list, windows)], "pixels": pixels}
+
+    return {
+        str(year): {name: of_layer(getattr(maps, name)) for name in LAYERS}
+        for year, maps in sorted(context.opened_maps.items())
+    }
+
+
+def changed_layers(maps: Maps, recorded: Fingerprint) -> list[str]:
+    """The names of those that differ. Saving a file again, or adding a year, is no change."""
+    layers = {name: getattr(maps, name) for name in LAYERS}
+    return [
+        layer.name if isinstance(layer, Raster) else name
+        for name, layer in layers.items()
+        if not _is_same(layer, recorded[name])
+    ]
+
+
+def _is_same(layer: object, recorded: Any) -> bool:
+    if not (isinstance(layer, Raster) and isinstance(recorded, dict)):
+        return bool(layer == recorded)
+    today = _of_files(layer)
+    if today.items() <= recorded.items():
+        return True
+    is_alike = all(today[key] == recorded[key] for key in ("units", "place"))
+    windows = tuple(map(tuple, recorded["windows"]))
+    return is_alike and _pixels(layer, windows, _states(layer)) == recorded["pixels"]
+
+
+def _of_files(raster: Raster) -> dict[str, Any]:
+    """The place is the first pixel's, in degrees, since a CRS has many spellings."""
+    grid, tiles = raster.grid, raster.tiles
+    readings = {(t.variable or "", t.band, t.scale, t.offset, str(t.nodata)) for t in tiles}
+    corners = grid.x(np.arange(2.0)), grid.y(np.arange(2.0))
+    place = np.nan_to_num(transformer(grid.crs, grid.crs.geodetic_crs).transform(*corners))
+    return {
+        "sha256": sorted(map(_file_hash, raster.files, _states(raster))),
+        "read_as": [*map(list, sorted(readings))],
+        "units": raster.units,
+        "place": [f"{angle:z.7f}" for angle in place.ravel()],
+    }
+
+
+def _land_in_use(context: Context, crs: CRS) -> Geometries:
+    """Boxes around every boundary, the belt and the search area."""
+    project = context.project
+    reach_km = max(project.leakage.belt_km, project.baseline.search_km if project.baseline else 0)
+    boxes = []
+    for key, area in context.boundaries().items():
+        if key != "baseline.jurisdiction":
+            parts = move(shapely.envelope(shapely.get_parts(area.outline)), area.crs, crs)
+            margin_m = 100 + 1000 * reach_km * (key == "sites.restoration")
+            bounds = shapely.bounds(parts) + np.array([-1, -1, 1, 1]) * margin_m
+            boxes += list(shapely.box(*bounds.T))
+    return np.asarray(shapely.envelope(shapely.get_parts(shapely.union_all(boxes))))
+
+
+def _windows(boxes: Geometries, raster: Raster) -> Windows:
+    grid = raster.grid
+    west, south, east, north = shapely.bounds(boxes).T
+    first = np.floor([grid.rows(north), grid.columns(west)]).T.clip(0, grid.shape)
+    last = np.ceil([grid.rows(south), grid.columns(east)]).T.clip(0, grid.shape)
+    windows = np.hstack([first, last - first]).astype(int)
+    return tuple(sorted(map(tuple, windows[windows[:, 2:].all(axis=1)].tolist())))
+
+
+def _states(raster: Raster) -> tuple[tuple[int, ...], ...]:
+    """What any write to a file changes. A map serves many records, so its hashes are kept."""
+    states = (file.stat() for file in raster.files)
+    return tuple((state.st_ino, state.st_ctime_ns, state.st_size) for state in states)
+
+
+@lru_cache(maxsize=4096)
+def _file_hash(file: Path, state: tuple[int, ...]) -> str:
+    """The state is only a key of the cache, here and in `_pixels`."""
+    return sha256_of(file)
+
+
+@lru_cache(maxsize=256)
+def _pixels(raster: Raster, windows: Windows, states: object) -> str:
+    """The SHA-256 of the values, row by row, as 32-bit floats with no data as minus infinity."""
+    digest = hashlib.sha256()
+    for row, column, height, width in windows:
+        step = max(1, PIXELS_AT_ONCE // width)
+        for top in range(row, row + height, step):
+            strip = raster.grid.window(top, column, min(step, row + height - top), width)
+            with np.errstate(over="ignore"):
+                values = raster.read(strip, narrow=True).astype("<f4", order="C")
+            values[np.isnan(values)] = -np.inf
+            digest.update(values.data)
+    return digest.hexdigest()
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,17 @@ from typing import Any
 import pandas as pd
 
 from ers_pipeline.errors import InputError, LedgerError
-from ers_pipeline.ledger.amendments import differences
+from ers_pipeline.ledger.contents import differences
 from ers_pipeline.ledger.recording import Recorder
-from ers_pipeline.ledger.records import read_records
+from ers_pipeline.ledger.records import locked, read_records
 from ers_pipeline.ledger.restatement import restatements
-from ers_pipeline.ledger.writing import locked
+from ers_pipeline.project.context import start
 from ers_pipeline.project.loading import load_project
-from ers_pipeline.project.schema import Project
-from ers_pipeline.report.folder import require_folder
+from ers_pipeline.project.schema import Project, awaited_inputs
+from ers_pipeline.render.files import require_folder
 from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
-from ers_pipeline.workflows.arrival import awaited_inputs
-from ers_pipeline.workflows.omissions import missing_evidence
-from ers_pipeline.workflows.opening import start
+from ers_pipeline.standards.ers.certification import missing_evidence
 
 CYCLE_COLUMNS = ["year", "change_tco2e", "leakage_tco2e", "baseline_tco2e", "vru", "issuable"]
 MOST_AMENDMENTS = 99  # between two cycles, so that the records' names sort

@@ -1,17 +1,18 @@
 """The keys of a project file. docs/project-file.md describes each."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from ers_pipeline.baseline.settings import BaselineSection as BaselineSection
-from ers_pipeline.io.layers import Layers
+from ers_pipeline.baseline.settings import BaselineSection
+from ers_pipeline.io.raster.layers import Layers, _has_arrived, awaited
 from ers_pipeline.io.references import RasterFiles, VectorFile, VectorFiles
-from ers_pipeline.project.biocarbon import BioCarbonSection
-from ers_pipeline.project.gold_standard import GoldStandardSection
-from ers_pipeline.project.planting import require_one_area
 from ers_pipeline.settings import Ecology, Parameters
+from ers_pipeline.standards.biocarbon.settings import BioCarbonSection
+from ers_pipeline.standards.gold_standard.settings import GoldStandardSection
+from ers_pipeline.standards.planting.settings import require_one_area
 from ers_pipeline.validation import ONE_OR_LIST, Model, NonNegative, Positive, Share, Year
 
 
@@ -134,3 +135,43 @@ class Project(Model):
             **self.parameters.model_dump(mode="json"),
             **(self.baseline.model_dump(include=matching) if self.baseline else {}),
         }
+
+
+def conflicts(project: Project) -> Iterator[str]:
+    start = project.start_year
+    for index, activity in enumerate(project.leakage.pre_submission):
+        if activity.since >= start:
+            yield (
+                f"leakage.pre_submission[{index}].since: {activity.since} is not before "
+                f"start_year ({start}). Give the last year before the activity began."
+            )
+    if project.verification:
+        years = project.verification.years
+        if len(set(years)) < len(years) or any(year <= start for year in years):
+            yield f"verification.years: list each year once, and only those after {start}."
+        period = project.parameters.crediting_years
+        if period and (late := [year for year in years if year > start + period]):
+            yield (
+                f"verification.years: {late[0]} is after the crediting period, which ends in "
+                f"{start + period}. Remove the year, or raise parameters.crediting_years."
+            )
+        for year in sorted(project.verification.change_layers.keys() - set(years)):
+            yield f"verification.change_layers: no cycle ends in {year}. Use a verification year."
+        for index, event in enumerate(project.verification.loss_events):
+            if event.after <= event.before:
+                yield f"verification.loss_events[{index}]: `after` must be later than `before`."
+
+
+def awaited_inputs(project: Project, year: int) -> list[str]:
+    """The keys of all that a cycle still lacks: also land cover and change maps named for it."""
+    layers, section = project.layers, project.verification
+    named = {}
+    if layers and isinstance(cover := layers.land_cover, dict) and year in cover:
+        named["layers.land_cover"] = cover[year]
+    if section and year in section.change_layers:
+        for name, files in dict(section.change_layers[year]).items():
+            named[f"verification.change_layers.{year}.{name}"] = files
+    return [
+        *(f"layers.{name}" for name in awaited(layers, year)),
+        *(key for key, layer in named.items() if not _has_arrived({year: layer}, year)),
+    ]

@@ -25,18 +25,6 @@ def own_files(folder: Path) -> list[Path]:
     return sorted(own, key=lambda file: file.name == RESULT)
 
 
-def require_folder(folder: Path) -> None:
-    """Refuse a folder that cannot be made, or that a ledger has sealed."""
-    for path in (folder.resolve(), *folder.resolve().parents):
-        if (path / "record.json").is_file() and Path(f"{path}.sha256").is_file():
-            raise InputError(
-                f"{path} is a ledger's record, which must never change. Choose another folder."
-            )
-    for path in (folder, *folder.parents):
-        if path.is_file():
-            raise InputError(f"{path} is a file, not a folder. Choose another output folder.")
-
-
 def require_no_input(folder: Path, inputs: Iterable[Path]) -> None:
     own = {file.resolve() for file in own_files(folder)}
     for file in inputs:

@@ -2,16 +2,15 @@
 
 from pathlib import Path
 
+from ers_pipeline.pipeline.result import Result
+from ers_pipeline.render.rasters import written
+from ers_pipeline.render.site_maps import SitePictures
 from ers_pipeline.report.folder import RASTERS
-from ers_pipeline.report.gis import rasters as geotiffs
-from ers_pipeline.report.gis.eligibility import write_eligibility
-from ers_pipeline.report.gis.layers import write_sites
-from ers_pipeline.report.page.site_maps import SitePictures
-from ers_pipeline.report.page.writing import write_report
-from ers_pipeline.report.plot_files import write_baseline
-from ers_pipeline.report.workbook.writing import write_workbook
-from ers_pipeline.workflows.on_the_ground import Ground
-from ers_pipeline.workflows.result import Result
+from ers_pipeline.report.layers import write_eligibility, write_sites
+from ers_pipeline.report.page import write_report
+from ers_pipeline.report.site_stocks import Ground
+from ers_pipeline.report.workbook import write_workbook
+from ers_pipeline.standards.ers.layers import write_baseline
 
 
 def write_outputs(result: Result, folder: Path, rasters: bool) -> None:
@@ -25,6 +24,6 @@ def write_outputs(result: Result, folder: Path, rasters: bool) -> None:
     # One pass over the maps serves both the rasters and the report's pictures.
     pictures = SitePictures.of(ground.context.site)
     for series in ground.series():
-        sheets = geotiffs.written(series, folder / RASTERS) if rasters else series.sheets()
+        sheets = written(series, folder / RASTERS) if rasters else series.sheets()
         pictures.take(series.grid, sheets)
     write_report(result, ground, pictures, folder / "report.html")

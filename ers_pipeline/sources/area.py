@@ -12,10 +12,10 @@ import shapely
 from shapely import Geometry
 from shapely.affinity import translate
 
-from ers_pipeline.io.arrays import Floats, Geometries
-from ers_pipeline.io.boundary import Boundary
-from ers_pipeline.io.geodesy import WGS84, reproject, transformer
-from ers_pipeline.io.grid import Grid
+from ers_pipeline.array_types import Floats, Geometries
+from ers_pipeline.geo.geodesy import WGS84, reproject, transformer
+from ers_pipeline.geo.grid import Grid
+from ers_pipeline.io.vector.boundary import Boundary
 
 STEPS_PER_DEGREE = 100
 KM_PER_DEGREE = 110.5  # at least, north to south, and east to west on the equator

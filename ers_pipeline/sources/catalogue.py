@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.addresses import is_url
-from ers_pipeline.io.walk import Files
-from ers_pipeline.sources import biomes, forest_loss, ground, jurisdictions, osm, vegetation
+from ers_pipeline.io.references import Files, is_url
+from ers_pipeline.sources.datasets import forest_loss, ground, vectors, vegetation
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
 from ers_pipeline.validation import Key, spelled
 
@@ -38,13 +37,13 @@ CATALOGUE = {
         Entry(vegetation.GLAD, vegetation.glad, ("forest_height",)),
         Entry(ground.SOILGRIDS, ground.soilgrids, (*ground.SOIL_KEYS, OWN_INDICATOR)),
         Entry(
-            biomes.RESOLVE,
-            biomes.resolve,
+            vectors.RESOLVE,
+            vectors.resolve,
             ("biome", OWN_INDICATOR),
-            {"field": biomes.BIOME_FIELD, "categorical": True},
+            {"field": vectors.BIOME_FIELD, "categorical": True},
         ),
-        Entry(osm.OSM, osm.osm, ("roads",)),
-        Entry(jurisdictions.GEOBOUNDARIES, jurisdictions.geoboundaries, ("jurisdiction",)),
+        Entry(vectors.OSM, vectors.osm, ("roads",)),
+        Entry(vectors.GEOBOUNDARIES, vectors.geoboundaries, ("jurisdiction",)),
         Entry(forest_loss.HANSEN, forest_loss.hansen, ("hansen",)),
         Entry(forest_loss.GFW, forest_loss.gfw_alerts, ("gfw",)),
     )

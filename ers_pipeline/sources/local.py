@@ -7,16 +7,14 @@ from datetime import date
 from typing import Any, TypeVar
 
 from ers_pipeline.errors import InputError, Problems, blame
-from ers_pipeline.io.addresses import is_url
-from ers_pipeline.io.boundary import Boundary
-from ers_pipeline.io.layers import PATTERN
-from ers_pipeline.io.limits import DOWNLOAD_HA
-from ers_pipeline.io.references import FileReference, RasterFile
-from ers_pipeline.io.walk import Files, with_values
+from ers_pipeline.io.files import DOWNLOAD_HA
+from ers_pipeline.io.raster.layers import PATTERN
+from ers_pipeline.io.references import FileReference, Files, RasterFile, is_url, with_values
+from ers_pipeline.io.vector.boundary import Boundary
 from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.catalogue import CATALOGUE, name_of
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, NotCachedError, Order, UnpublishedError
-from ers_pipeline.sources.urls import by_url
+from ers_pipeline.sources.pieces import by_url
 from ers_pipeline.validation import Key, spelled
 
 T = TypeVar("T")

@@ -8,9 +8,8 @@ from tempfile import TemporaryFile
 from typing import IO, Any
 
 from ers_pipeline.errors import DownloadError
-from ers_pipeline.io.addresses import public
-from ers_pipeline.sources.replies import NotFoundError, PassingError, body, span
-from ers_pipeline.sources.web import Web
+from ers_pipeline.io.references import public
+from ers_pipeline.sources.web import NotFoundError, PassingError, Web, body, span
 
 PAGE_BYTES = 2**14
 MOST_PAGES_AT_ONCE = 2**9

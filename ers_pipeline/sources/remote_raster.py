@@ -1,25 +1,169 @@
-"""Opening a raster of any format by its URL."""
+"""Opening a raster of any format by its URL, through our own checked requests."""
 
+import html
+import io
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import product
+from typing import IO, Any
+from urllib.parse import urljoin, urlsplit
 
 import rasterio
 from rasterio import DatasetReader
+from rasterio.abc import FileContainer
 from rasterio.errors import NotGeoreferencedWarning
 from rasterio.windows import Window
 
-from ers_pipeline.errors import InputError
-from ers_pipeline.io.addresses import file_name, public
-from ers_pipeline.io.datasets import NETCDF_MARKS, NO_VARIABLES
+from ers_pipeline.errors import DownloadError, InputError
+from ers_pipeline.io.raster.datasets import NETCDF_MARKS, NO_VARIABLES, TIFF_MARKS, is_cut_short
+from ers_pipeline.io.raster.metadata import require_whole_sidecar
+from ers_pipeline.io.raster.vrt import HEAD_BYTES, NESTED, is_vrt
+from ers_pipeline.io.references import file_name, is_url, public
 from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
-from ers_pipeline.sources.remote_gdal import MAIN, Folder, damaged
-from ers_pipeline.sources.web import Web
+from ers_pipeline.sources.web import NotFoundError, RefusedError, Web, literal
+
+MAIN = "map"
+SIDECARS = (".aux.xml", ".msk")  # which may hold a scale or a mask
+SOURCE = re.compile(r"<SourceFilename[^>]*>\s*(?:/vsicurl/)?([^<]*?)\s*</SourceFilename>", re.I)
+READ_AHEAD_BYTES = 2**18
 
 # GDAL's own threads cannot reach a Python file.
 ONE_THREAD = {"GDAL_NUM_THREADS": "1", "VRT_NUM_THREADS": "1"}
+
+
+class Folder(FileContainer):  # type: ignore[misc]
+    """A file, its sidecars and a VRT's sources, under plain names that GDAL may ask for.
+
+    GDAL swallows what a Python file raises, and may read on as if the data were zeros. So a
+    failure is kept here, and `check` must follow every call of GDAL.
+    """
+
+    def __init__(self, main: RemoteFile, stack: ExitStack) -> None:
+        self._web, self._stack = main.web, stack
+        self._urls, self._files = {MAIN: main.url}, {MAIN: main}
+        self._texts: dict[str, bytes] = {}
+        self._failure: BaseException | None = None
+        self._inspect(MAIN)
+
+    def find_sidecars(self) -> None:
+        path, mark, query = self._urls[MAIN].partition("?")
+        for suffix in SIDECARS if path.lower().endswith((".tif", ".tiff")) else ():
+            with suppress(NotFoundError, RefusedError):
+                url = path + suffix + mark + query
+                self._files[MAIN + suffix] = self._stack.enter_context(remote_file(self._web, url))
+                self._urls[MAIN + suffix] = url
+        notes = self._files.get(f"{MAIN}.aux.xml")
+        if notes and b"<PAMDataset" in notes.read(0, HEAD_BYTES):  # and is no page of the server's
+            require_whole_sidecar(notes.read(0, notes.size), public(notes.url))
+
+    def fail(self, failure: BaseException) -> None:
+        self._failure = self._failure or failure
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure from None
+
+    def open(self, path: str, mode: str = "rb", **_: Any) -> IO[bytes] | io.RawIOBase:
+        name = _name(path)
+        if not self._reach(name):
+            raise FileNotFoundError(path)
+        if name in self._texts:
+            return io.BytesIO(self._texts[name])
+        return _QuietReader(self._files[name], self, 0 if name == MAIN else READ_AHEAD_BYTES)
+
+    def size(self, path: str) -> int:
+        name = _name(path)
+        if not self._reach(name):
+            return 0
+        return len(self._texts[name]) if name in self._texts else self._files[name].size
+
+    def isfile(self, path: str) -> bool:
+        return _name(path) in self._urls
+
+    def isdir(self, path: str) -> bool:
+        return False
+
+    def ls(self, path: str) -> list[str]:
+        return [name for name in self._urls if name.startswith(MAIN)]
+
+    def mtime(self, path: str) -> int:
+        return 0
+
+    def rm(self, path: str) -> None:
+        raise PermissionError(path)
+
+    def _reach(self, name: str) -> bool:
+        if name in self._urls and name not in self._files and not self._failure:
+            try:
+                file = remote_file(self._web, self._urls[name])
+                self._files[name] = self._stack.enter_context(file)
+                self._inspect(name)
+            except NotFoundError as error:  # The VRT lists it, so it is no absent tile.
+                self.fail(DownloadError(str(error)))
+            except BaseException as error:
+                self.fail(error)
+        return name in self._files and not self._failure
+
+    def _inspect(self, name: str) -> None:
+        """Accept a TIFF, or a VRT whose sources are then renamed to come from this folder."""
+        file = self._files[name]
+        start = file.read(0, HEAD_BYTES)
+        if is_cut_short(Reader(file)):
+            raise damaged(file.url, "its end is missing")
+        if start.startswith(TIFF_MARKS):
+            return
+        text = file.read(0, file.size).decode(errors="replace") if is_vrt(start) else ""
+        if text and name != MAIN:
+            raise InputError(f"{public(file.url)} {NESTED}")
+        if not text or re.search("subClass|<SourceDataset", text, re.IGNORECASE):
+            raise InputError(
+                f"{public(file.url)} is no GeoTIFF, plain VRT mosaic, NetCDF or Zarr file. "
+                "Give the address of the file itself, and not of a page about it."
+            )
+        self._texts[name] = SOURCE.sub(
+            lambda found: self._source(file.url, found[1]), text
+        ).encode()
+
+    def _source(self, base: str, escaped: str) -> str:
+        source, own = literal(html.unescape(escaped)), urlsplit(base)
+        is_neighbour = not is_url(source) and urlsplit(urljoin(base, source))[:2] == own[:2]
+        if is_neighbour and own.query:  # A token that opens the VRT opens its neighbours.
+            source = f"{source}?{own.query}"
+        name = f"source{len(self._urls)}"
+        self._urls[name] = urljoin(base, source)
+        return f'<SourceFilename relativeToVRT="1">{name}</SourceFilename>'
+
+
+class _QuietReader(Reader):
+    """Leaves its failures with the folder. It reads ahead where nobody has planned the ranges."""
+
+    def __init__(self, file: RemoteFile, folder: Folder, ahead_bytes: int) -> None:
+        super().__init__(file)
+        self._folder, self._ahead_bytes = folder, ahead_bytes
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            self._folder.check()
+            if not self.file.holds(self.tell(), len(buffer)):
+                self.file.prefetch([(self.tell(), max(len(buffer), self._ahead_bytes))])
+            return super().readinto(buffer)
+        except BaseException as error:
+            self._folder.fail(error)
+            return 0
+
+
+def damaged(url: str, cause: object) -> DownloadError:
+    told = str(cause).rpartition(f"{MAIN}: ")[2].rstrip(".")
+    return DownloadError(
+        f"{public(url)} arrived cut short or damaged ({told}). Try again, or tell its provider."
+    )
+
+
+def _name(path: str) -> str:
+    return path.replace("\\", "/").rpartition("/")[2]
 
 
 @dataclass(frozen=True)
@@ -74,7 +218,7 @@ def _open(
         return RemoteRaster(cube, store.stamp, absent_chunks=store.absent)
     file = stack.enter_context(remote_file(web, url))
     if file.read(0, 4).startswith(NETCDF_MARKS):
-        from ers_pipeline.io.cube_file import engine_for, read_cube
+        from ers_pipeline.io.raster.cube_file import engine_for, read_cube
 
         engine = engine_for(file.read(0, 4), public(url))
         if engine == "scipy":  # which reads the whole file

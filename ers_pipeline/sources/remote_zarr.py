@@ -8,13 +8,11 @@ from zarr.core.buffer import Buffer, default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.addresses import public
-from ers_pipeline.io.cube import Cube
-from ers_pipeline.io.cube_file import read_cube
-from ers_pipeline.io.zarr_folder import METADATA, WholeChunks
+from ers_pipeline.io.raster.cube import Cube
+from ers_pipeline.io.raster.cube_file import METADATA, WholeChunks, read_cube
+from ers_pipeline.io.references import public
 from ers_pipeline.sources.remote_file import remote_file
-from ers_pipeline.sources.replies import NotFoundError, RefusedError
-from ers_pipeline.sources.web import Web
+from ers_pipeline.sources.web import NotFoundError, RefusedError, Web
 
 
 class WebStore(MemoryStore):

@@ -1,71 +1,152 @@
-"""A stock from its sums: ERS M001 Eq. 1 to 6 and 23 to 28."""
+"""From biomass to a carbon stock and its uncertainty: ERS M001 Eq. 1 to 11 and 23 to 29."""
 
 import math
+from typing import Any, TypeVar
 
-from ers_pipeline.io.boundary import ParcelId
-from ers_pipeline.methods.ers import stocks, uncertainty
-from ers_pipeline.settings import Parameters
-from ers_pipeline.stages.stock import Cover, RasterSums, Stock
+import numpy as np
+from numpy.typing import NDArray
 
+from ers_pipeline.settings import Z_95
 
-def stock_of(
-    area_ha: float,
-    gap_ha: float,
-    cover: Cover,
-    sums: RasterSums,
-    parameters: Parameters,
-    root_jump_t: float = 0.0,
-    id_: ParcelId | None = None,
-) -> Stock:
-    """Any stock can be worked out again under other parameters, without the maps."""
-    woody_agb_t = math.fsum(band.agb_t for band in sums.bands)
-    woody_bgb_t = math.fsum(
-        stocks.below_ground_biomass_t(b.agb_t, b.root_shoot) for b in sums.bands
-    )
-    non_woody_agb_t = (
-        cover.shrubland * sums.shrubland_agb_t_ha + cover.grassland * sums.grassland_agb_t_ha
-    )
-    non_woody_bgb_t = stocks.below_ground_biomass_t(non_woody_agb_t, sums.non_woody_root_shoot)
-    biomass_t = stocks.total_biomass_t(
-        stocks.pool_biomass_t(woody_agb_t, woody_bgb_t),
-        stocks.pool_biomass_t(non_woody_agb_t, non_woody_bgb_t),
-    )
+CO2_PER_CARBON = 44 / 12
+SHRUB_TO_FOREST_RATIO = 0.1  # BDR in Appendix 3, from CDM AR-TOOL14
 
-    woody_se_t = _standard_error_t(sums, parameters, with_roots=False)
-    woody_t = uncertainty.agb_uncertainty_t(woody_se_t)
-    non_woody_t = non_woody_agb_t * sums.non_woody_relative_uncertainty
-    if parameters.propagate_roots:
-        woody_t = uncertainty.agb_uncertainty_t(_standard_error_t(sums, parameters, True))
-        non_woody_t *= 1 + sums.non_woody_root_shoot
-    uncertainty_t = uncertainty.biomass_uncertainty_t(
-        uncertainty.pool_uncertainty_t(woody_t, uncertainty.bgb_uncertainty_t()),
-        uncertainty.pool_uncertainty_t(non_woody_t, uncertainty.bgb_uncertainty_t()),
-    )
-
-    fraction = parameters.carbon_fraction
-    return Stock(
-        area_ha=area_ha,
-        forestable_ha=cover.woody + cover.shrubland + cover.grassland + cover.bare_or_crop,
-        gap_ha=gap_ha,
-        cover_ha=cover,
-        woody_agb_t=woody_agb_t,
-        woody_se_t=woody_se_t,
-        woody_bgb_t=woody_bgb_t,
-        non_woody_agb_t=non_woody_agb_t,
-        non_woody_bgb_t=non_woody_bgb_t,
-        biomass_t=biomass_t,
-        stock_tco2e=stocks.carbon_stock_tco2e(biomass_t, fraction),
-        uncertainty_tco2e=uncertainty.stock_uncertainty_tco2e(uncertainty_t, fraction),
-        id=id_,
-        sums=sums,
-        root_jump_t=root_jump_t,
-    )
+# The lazy stages apply these equations to each pixel, and a stock to a site's sums.
+Amount = TypeVar("Amount", float, NDArray[np.floating[Any]])
 
 
-def _standard_error_t(sums: RasterSums, parameters: Parameters, with_roots: bool) -> float:
-    scaled = [(band, 1 + band.root_shoot * with_roots) for band in sums.bands]
-    return uncertainty.total_standard_error_t(
-        se_sum_t=math.fsum(band.se_t * scale for band, scale in scaled),
-        se_square_sum_t2=math.fsum(band.se_square_t2 * scale**2 for band, scale in scaled),
-        correlation=parameters.pixel_correlation,
-    )
+def below_ground_biomass_t(agb_t: Amount, root_shoot: Amount | float) -> Amount:
+    """ERS M001 Eq. 1 (woody), Eq. 2 (non-woody) and Eq. 7 (reference site).
+
+    >>> below_ground_biomass_t(200.0, root_shoot=0.25)
+    50.0
+    """
+    return agb_t * root_shoot
+
+
+def shrub_agb_t_ha(forest_agb_t_ha: float) -> float:
+    """ERS M001, Initial Carbon Stock 2.1.2.
+
+    >>> shrub_agb_t_ha(300.0)
+    30.0
+    """
+    return SHRUB_TO_FOREST_RATIO * forest_agb_t_ha
+
+
+def pool_biomass_t(agb_t: Amount, bgb_t: Amount) -> Amount:
+    """ERS M001 Eq. 3 (woody), Eq. 4 (non-woody) and Eq. 8 (reference site).
+
+    >>> pool_biomass_t(200.0, 50.0)
+    250.0
+    """
+    return agb_t + bgb_t
+
+
+def total_biomass_t(woody_t: float, non_woody_t: float) -> float:
+    """ERS M001 Eq. 5.
+
+    >>> total_biomass_t(250.0, 50.0)
+    300.0
+    """
+    return woody_t + non_woody_t
+
+
+def carbon_stock_tco2e(biomass_t: float, carbon_fraction: float) -> float:
+    """ERS M001 Eq. 6 (restoration site) and Eq. 9 (reference site).
+
+    >>> round(carbon_stock_tco2e(300.0, carbon_fraction=0.47), 6)
+    517.0
+    """
+    return CO2_PER_CARBON * carbon_fraction * biomass_t
+
+
+def mean_stock_tco2e_ha(stock_tco2e: float, area_ha: float) -> float:
+    """ERS M001 Eq. 10 (reference site) and Eq. 13 (sample plots).
+
+    >>> mean_stock_tco2e_ha(5000.0, area_ha=10.0)
+    500.0
+    """
+    return stock_tco2e / area_ha
+
+
+def capacity_tco2e(project_ha: float, reference_tco2e_ha: float, initial_tco2e: float) -> float:
+    """ERS M001 Eq. 11.
+
+    >>> capacity_tco2e(100.0, reference_tco2e_ha=500.0, initial_tco2e=8000.0)
+    42000.0
+    """
+    return project_ha * reference_tco2e_ha - initial_tco2e
+
+
+def total_standard_error_t(se_sum_t: float, se_square_sum_t2: float, correlation: float) -> float:
+    """ERS M001 Eq. 23, from the sum of the pixels' errors and the sum of their squares.
+
+    Errors of 3 t and 4 t make 5 t if they are independent, and 7 t if they move as one:
+
+    >>> [total_standard_error_t(3 + 4, 3**2 + 4**2, correlation) for correlation in (0, 1)]
+    [5.0, 7.0]
+    """
+    return math.sqrt(total_variance_t2(se_sum_t, se_square_sum_t2, correlation))
+
+
+def total_variance_t2(se_sum_t: Amount, se_square_sum_t2: Amount, correlation: float) -> Amount:
+    """The square of that standard error, for one shape or for an array of many.
+
+    >>> total_variance_t2(3.0 + 4.0, 3.0**2 + 4.0**2, correlation=0.5)
+    37.0
+    """
+    return (1 - correlation) * se_square_sum_t2 + correlation * se_sum_t**2
+
+
+def agb_uncertainty_t(standard_error_t: float) -> float:
+    """ERS M001 Eq. 24.
+
+    >>> agb_uncertainty_t(100.0)
+    196.0
+    """
+    return Z_95 * standard_error_t
+
+
+def bgb_uncertainty_t() -> float:
+    """ERS M001 Eq. 25: roots add no uncertainty.
+
+    >>> bgb_uncertainty_t()
+    0.0
+    """
+    return 0.0
+
+
+def pool_uncertainty_t(agb_t: float, bgb_t: float) -> float:
+    """ERS M001 Eq. 26, from the uncertainties above and below ground.
+
+    >>> pool_uncertainty_t(196.0, bgb_uncertainty_t())
+    196.0
+    """
+    return math.hypot(agb_t, bgb_t)
+
+
+def biomass_uncertainty_t(woody_t: float, non_woody_t: float) -> float:
+    """ERS M001 Eq. 27, from the uncertainties of the two pools.
+
+    >>> biomass_uncertainty_t(240.0, 180.0)
+    300.0
+    """
+    return math.hypot(woody_t, non_woody_t)
+
+
+def stock_uncertainty_tco2e(biomass_t: float, carbon_fraction: float) -> float:
+    """ERS M001 Eq. 28, from the uncertainty of the biomass.
+
+    >>> round(stock_uncertainty_tco2e(300.0, carbon_fraction=0.47), 6)
+    517.0
+    """
+    return CO2_PER_CARBON * carbon_fraction * biomass_t
+
+
+def mean_uncertainty_tco2e_ha(uncertainty_tco2e: float, area_ha: float) -> float:
+    """ERS M001 Eq. 29.
+
+    >>> mean_uncertainty_tco2e_ha(517.0, area_ha=10.0)
+    51.7
+    """
+    return uncertainty_tco2e / area_ha

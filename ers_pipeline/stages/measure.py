@@ -8,17 +8,24 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from ers_pipeline.array_types import Floats, Geometries
 from ers_pipeline.engine.plan import BLOCK_SIZE, plan
-from ers_pipeline.engine.sums import Sums, sum_blocks
+from ers_pipeline.engine.zonal_stats import Sums, sum_blocks
 from ers_pipeline.errors import Problems, blame
-from ers_pipeline.io.arrays import Floats, Geometries
-from ers_pipeline.io.boundary import Boundary, ParcelId, from_shape, parcels_by, read_boundary
-from ers_pipeline.io.maps import Maps
+from ers_pipeline.io.raster.maps import Maps
+from ers_pipeline.io.vector.boundary import (
+    Boundary,
+    ParcelId,
+    from_shape,
+    parcels_by,
+    read_boundary,
+)
 from ers_pipeline.settings import Ecology, Parameters
-from ers_pipeline.stages import pools, quality
+from ers_pipeline.stages import quality
+from ers_pipeline.stages import totals as pools
 from ers_pipeline.stages.stock import PlotStocks, Stock
-from ers_pipeline.stages.totals import COVER, Totals
-from ers_pipeline.tables.roots import root_bands
+from ers_pipeline.stages.totals import COVER, NonWoody, Totals, agb_steps, root_ratios
+from ers_pipeline.tables.vegetation import root_bands
 from ers_pipeline.validation import parse
 
 # Called with what is being measured, the blocks that are done, and the blocks in all.
@@ -40,14 +47,14 @@ def stock(
     With `by`, the name of a field, `parcels` holds a stock for each of its values.
     """
     boundary = read_boundary(site)
-    surveyor = Surveyor(
+    calculator = StockCalculator(
         parse(Ecology, ecology or {}), parse(Parameters, parameters or {}), threads, progress
     )
-    return surveyor.measure(boundary, maps, None if by is None else parcels_by(boundary, by))
+    return calculator.measure(boundary, maps, None if by is None else parcels_by(boundary, by))
 
 
 @dataclass(frozen=True)
-class Surveyor:
+class StockCalculator:
     """Measures any number of sites with the same settings."""
 
     ecology: Ecology
@@ -120,7 +127,7 @@ class Surveyor:
         earlier: tuple[Maps, ...],
     ) -> list[Sums]:
         """The years must share a grid."""
-        steps = pools.agb_steps(root_bands(self.ecology, self.parameters))
+        steps = agb_steps(root_bands(self.ecology, self.parameters))
         later, labels = tuple(years[1:]), 1 if parcels is None else len(parcels) + 1
         work = plan(site, years[0], self.parameters, parcels, self.block_size, earlier, later)
         report = partial(self.progress or (lambda *_: None), site.name)
@@ -129,7 +136,7 @@ class Surveyor:
 
     def _survey(
         self, site: Boundary, maps: Maps, sums: Sums, woody_only: bool, earlier: tuple[Maps, ...]
-    ) -> tuple[Stock, Totals, Floats, pools.NonWoody]:
+    ) -> tuple[Stock, Totals, Floats, NonWoody]:
         """The site's stock, and what its parcels' stocks follow from."""
         bands = root_bands(self.ecology, self.parameters)
         with blame(site.name):
@@ -145,7 +152,7 @@ class Surveyor:
         counted = [] if woody_only else [COVER[i] for i in np.flatnonzero(totals.cover_ha[0])]
         with Problems() as problems:
             with problems.collect():
-                root_shoot = pools.root_ratios(self.ecology, bands, has_biomass)
+                root_shoot = root_ratios(self.ecology, bands, has_biomass)
             with problems.collect():
                 non_woody = pools.non_woody(
                     self.ecology, "shrubland" in counted, "grassland" in counted

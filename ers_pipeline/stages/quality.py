@@ -6,10 +6,10 @@ import numpy as np
 
 from ers_pipeline.engine.land_cover import CLASSES
 from ers_pipeline.engine.pixels import HIGHEST_POSSIBLE_T_HA, Status
-from ers_pipeline.engine.sums import Sums
+from ers_pipeline.engine.zonal_stats import Sums
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.maps import Maps
-from ers_pipeline.io.raster import Raster
+from ers_pipeline.io.raster.maps import Maps
+from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.stages.stock import Quality, Stock
 from ers_pipeline.stages.totals import gaps_ha
 

@@ -1,16 +1,30 @@
 """The carbon stock of a piece of land, as every standard receives it."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from ers_pipeline.io.arrays import Floats
-from ers_pipeline.io.boundary import ParcelId
-from ers_pipeline.stages import stock_display
+from pandas import DataFrame, Index
+
+from ers_pipeline.array_types import Floats
+from ers_pipeline.io.vector.boundary import ParcelId
+from ers_pipeline.settings import Parameters
+from ers_pipeline.stages import equations
+from ers_pipeline.stages.display import DISTINCT, axes, html_table
 from ers_pipeline.tables import Default
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from pandas import DataFrame
+
+MOST_PARCELS_ACROSS = 6
+MOST_BARS = 25
+POOLS = {
+    "woody_agb_t": "Woody, above ground",
+    "woody_bgb_t": "Woody roots",
+    "non_woody_agb_t": "Non-woody, above ground",
+    "non_woody_bgb_t": "Non-woody roots",
+}
 
 
 @dataclass(frozen=True)
@@ -108,14 +122,14 @@ class Stock:
 
     def to_frame(self) -> "DataFrame":
         """A row for each parcel or, if there are none, one for the whole."""
-        return stock_display.frame(self.parcels or (self,))
+        return frame(self.parcels or (self,))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The biomass of each pool, as a bar for each row of `to_frame()`."""
-        return stock_display.plot(self.to_frame(), ax)
+        return plot(self.to_frame(), ax)
 
     def _repr_html_(self) -> str:
-        return stock_display.html(self)
+        return html(self)
 
 
 @dataclass(frozen=True)
@@ -128,3 +142,98 @@ class PlotStocks:
     root_jump_tco2e_ha: Floats
     woody_agb_t_ha: Floats
     shrubland_share: Floats
+
+
+def stock_of(
+    area_ha: float,
+    gap_ha: float,
+    cover: Cover,
+    sums: RasterSums,
+    parameters: Parameters,
+    root_jump_t: float = 0.0,
+    id_: ParcelId | None = None,
+) -> Stock:
+    """Any stock can be worked out again under other parameters, without the maps."""
+    woody_agb_t = math.fsum(band.agb_t for band in sums.bands)
+    woody_bgb_t = math.fsum(
+        equations.below_ground_biomass_t(b.agb_t, b.root_shoot) for b in sums.bands
+    )
+    non_woody_agb_t = (
+        cover.shrubland * sums.shrubland_agb_t_ha + cover.grassland * sums.grassland_agb_t_ha
+    )
+    non_woody_bgb_t = equations.below_ground_biomass_t(non_woody_agb_t, sums.non_woody_root_shoot)
+    biomass_t = equations.total_biomass_t(
+        equations.pool_biomass_t(woody_agb_t, woody_bgb_t),
+        equations.pool_biomass_t(non_woody_agb_t, non_woody_bgb_t),
+    )
+
+    woody_se_t = _standard_error_t(sums, parameters, with_roots=False)
+    woody_t = equations.agb_uncertainty_t(woody_se_t)
+    non_woody_t = non_woody_agb_t * sums.non_woody_relative_uncertainty
+    if parameters.propagate_roots:
+        woody_t = equations.agb_uncertainty_t(_standard_error_t(sums, parameters, True))
+        non_woody_t *= 1 + sums.non_woody_root_shoot
+    uncertainty_t = equations.biomass_uncertainty_t(
+        equations.pool_uncertainty_t(woody_t, equations.bgb_uncertainty_t()),
+        equations.pool_uncertainty_t(non_woody_t, equations.bgb_uncertainty_t()),
+    )
+
+    fraction = parameters.carbon_fraction
+    return Stock(
+        area_ha=area_ha,
+        forestable_ha=cover.woody + cover.shrubland + cover.grassland + cover.bare_or_crop,
+        gap_ha=gap_ha,
+        cover_ha=cover,
+        woody_agb_t=woody_agb_t,
+        woody_se_t=woody_se_t,
+        woody_bgb_t=woody_bgb_t,
+        non_woody_agb_t=non_woody_agb_t,
+        non_woody_bgb_t=non_woody_bgb_t,
+        biomass_t=biomass_t,
+        stock_tco2e=equations.carbon_stock_tco2e(biomass_t, fraction),
+        uncertainty_tco2e=equations.stock_uncertainty_tco2e(uncertainty_t, fraction),
+        id=id_,
+        sums=sums,
+        root_jump_t=root_jump_t,
+    )
+
+
+def _standard_error_t(sums: RasterSums, parameters: Parameters, with_roots: bool) -> float:
+    scaled = [(band, 1 + band.root_shoot * with_roots) for band in sums.bands]
+    return equations.total_standard_error_t(
+        se_sum_t=math.fsum(band.se_t * scale for band, scale in scaled),
+        se_square_sum_t2=math.fsum(band.se_square_t2 * scale**2 for band, scale in scaled),
+        correlation=parameters.pixel_correlation,
+    )
+
+
+def frame(stocks: Sequence["Stock"]) -> DataFrame:
+    rows = [
+        {key: value for key, value in stock.to_dict().items() if isinstance(value, float)}
+        | {f"{name}_ha": area_ha for name, area_ha in vars(stock.cover_ha).items()}
+        for stock in stocks
+    ]
+    ids = Index(["site" if stock.id is None else stock.id for stock in stocks], name="id")
+    return DataFrame(rows, ids).drop(columns="id", errors="ignore")
+
+
+def html(stock: "Stock") -> str:
+    shown = stock.parcels[:MOST_PARCELS_ACROSS]
+    more = len(stock.parcels) - len(shown)
+    notes = [f"to_frame() has {more:,} more parcels."] if more else []
+    table = frame([stock, *shown]).rename_axis(None).T
+    return html_table("Carbon stock", table, [*notes, *stock.warnings])
+
+
+def plot(table: DataFrame, given: "Axes | None") -> "Axes":
+    is_long = len(table) > MOST_BARS
+    table = table.nlargest(MOST_BARS, "biomass_t") if is_long else table
+    ax = axes(given, f"Biomass of the {MOST_BARS} largest stocks" if is_long else "Biomass")
+    left = table.biomass_t * 0
+    for (pool, label), colour in zip(POOLS.items(), DISTINCT, strict=False):
+        ax.barh(range(len(table)), table[pool], 0.6, left, label=label, color=colour)
+        left = left + table[pool]
+    ax.set_yticks(range(len(table)), [str(id_) for id_ in table.index], parse_math=False)
+    ax.set(xlabel="t of dry matter", ylim=(len(table), -1))
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax

@@ -1,22 +1,88 @@
 """From the engine's sums to the stocks of a site and its parcels, with their gaps filled."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ers_pipeline.array_types import Flags, Floats
 from ers_pipeline.engine.land_cover import CLASSES
 from ers_pipeline.engine.pixels import Status
-from ers_pipeline.engine.sums import Sums
-from ers_pipeline.io.arrays import Floats
-from ers_pipeline.io.boundary import ParcelId
-from ers_pipeline.methods.ers import stocks
-from ers_pipeline.settings import Parameters
-from ers_pipeline.stages.equations import stock_of
-from ers_pipeline.stages.pools import NonWoody
-from ers_pipeline.stages.stock import Band, Cover, RasterSums, Stock
+from ers_pipeline.engine.zonal_stats import Sums
+from ers_pipeline.errors import InputError, Problems
+from ers_pipeline.io.vector.boundary import ParcelId
+from ers_pipeline.settings import Ecology, Parameters
+from ers_pipeline.stages import equations
+from ers_pipeline.stages.equations import SHRUB_TO_FOREST_RATIO, Amount, shrub_agb_t_ha
+from ers_pipeline.stages.stock import Band, Cover, RasterSums, Stock, stock_of
+from ers_pipeline.tables import Default, vegetation
+from ers_pipeline.tables.vegetation import RootBand
 
 COVER = tuple(Cover.__annotations__)
+
+
+@dataclass(frozen=True)
+class NonWoody:
+    """The biomass of non-woody land. With no arguments, land whose biomass is not counted."""
+
+    shrubland_agb_t_ha: float = 0.0
+    grassland_agb_t_ha: float = 0.0
+    root_shoot: float = 0.0
+    relative_uncertainty: float = 0.0
+    defaults: tuple[Default, ...] = ()
+
+    def agb_t(self, shrubland_ha: Amount, grassland_ha: Amount) -> Amount:
+        return shrubland_ha * self.shrubland_agb_t_ha + grassland_ha * self.grassland_agb_t_ha
+
+
+def non_woody(ecology: Ecology, has_shrubland: bool, has_grassland: bool) -> NonWoody:
+    if not (has_shrubland or has_grassland):
+        return NonWoody()
+    defaults, forest_agb_t_ha = [], ecology.forest_agb or 0.0
+    with Problems() as problems:
+        with problems.collect():
+            grass = vegetation.grassland(ecology)
+        with problems.collect():
+            if has_shrubland and ecology.forest_agb is None:
+                defaults.append(vegetation.forest_agb(ecology))
+                forest_agb_t_ha = defaults[0].value
+    if has_shrubland:
+        defaults.append(
+            Default("shrub_to_forest_ratio", SHRUB_TO_FOREST_RATIO, "ERS M001 v1.1 Appendix 3")
+        )
+    if has_grassland:
+        defaults.append(Default("grassland_agb_t_ha", grass.agb_t_ha, grass.source))
+    defaults += [
+        Default("non_woody_root_shoot", grass.root_shoot, grass.source),
+        Default("non_woody_relative_uncertainty", grass.relative_uncertainty, grass.source),
+    ]
+    return NonWoody(
+        shrub_agb_t_ha(forest_agb_t_ha),
+        grass.agb_t_ha,
+        grass.root_shoot,
+        grass.relative_uncertainty,
+        tuple(defaults),
+    )
+
+
+def agb_steps(bands: Sequence[RootBand]) -> list[float]:
+    """The AGB values, in t/ha, above which the next root ratio applies."""
+    return [band.up_to_t_ha for band in bands[:-1]]
+
+
+def root_ratios(ecology: Ecology, bands: Sequence[RootBand], has_biomass: Flags) -> Floats:
+    """Each band's ratio. A band that has none is refused, if any biomass lies in it."""
+    for band, is_needed in zip(bands, has_biomass, strict=True):
+        if is_needed and math.isnan(band.ratio):
+            raise InputError(
+                f"The IPCC tables have no root-to-shoot ratio for {band} in "
+                f"{ecology.ecological_zone}. Give root_shoot."
+                if ecology.continent and ecology.ecological_zone
+                else "Woody roots need a root-to-shoot ratio. Give root_shoot, or give both "
+                "continent and ecological_zone for the IPCC default."
+            )
+    return np.nan_to_num([band.ratio for band in bands])
 
 
 def cover_classes(woody_ha: Floats, land_cover_ha: Floats) -> Floats:
@@ -97,7 +163,7 @@ class Totals:
         """The arrays of `PlotStocks`, for all parcels at once."""
 
         def with_roots(agb_t: Floats, ratio: Floats | float) -> Floats:
-            return stocks.pool_biomass_t(agb_t, stocks.below_ground_biomass_t(agb_t, ratio))
+            return equations.pool_biomass_t(agb_t, equations.below_ground_biomass_t(agb_t, ratio))
 
         cover = dict(zip(COVER, self.cover_ha.T, strict=True))
         woody_t = with_roots(self.agb_t, root_shoot).sum(axis=1)
@@ -105,7 +171,7 @@ class Totals:
             non_woody.agb_t(cover["shrubland"], cover["grassland"]), non_woody.root_shoot
         )
         masses_t = woody_t + non_woody_t, non_woody_t, self.moved_agb_t @ root_shoot
-        tco2e_per_t = stocks.carbon_stock_tco2e(1.0, parameters.carbon_fraction)
+        tco2e_per_t = equations.carbon_stock_tco2e(1.0, parameters.carbon_fraction)
         amounts = [
             *(tco2e_per_t * mass_t for mass_t in masses_t),
             self.agb_t.sum(axis=1),

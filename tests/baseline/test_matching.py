@@ -5,7 +5,8 @@ from pytest import approx
 from scipy.spatial.distance import cdist
 
 import ers_pipeline as ers
-from ers_pipeline.baseline import candidates, clusters
+from ers_pipeline.baseline import candidates
+from ers_pipeline.baseline import kmeans as clusters
 from tests.landscapes import TCO2E_PER_T, errors, rms
 from tests.synthetic import CO2, pixels
 

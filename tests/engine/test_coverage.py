@@ -5,10 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import CRS
 
-from ers_pipeline.engine.blocks import split
-from ers_pipeline.engine.cells import Cells
-from ers_pipeline.engine.edges import Edges
-from ers_pipeline.io.grid import Grid
+from ers_pipeline.engine.blocks import Edges, split
+from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.geo.grid import Grid
 from tests.synthetic import EQUAL_AREA, pixels
 
 SIZE = 8

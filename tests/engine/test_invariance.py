@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from pyproj import Transformer
 
 import ers_pipeline as ers
-from ers_pipeline.io.boundary import parcels_by
-from ers_pipeline.stages.measure import Surveyor
+from ers_pipeline.io.vector.boundary import parcels_by
+from ers_pipeline.stages.measure import StockCalculator
 from tests.overlay import CLASS_OF_CODE
 from tests.synthetic import Files, frame, numbers
 
@@ -50,7 +50,9 @@ def maps(request, tmp_path_factory):
 def figures(shapes, maps, by_parcel=False, **how):
     site = ers.read_boundary(frame(list(shapes), UTM, id=range(len(shapes))))
     parcels = parcels_by(site, "id") if by_parcel else None
-    return numbers(Surveyor(ECOLOGY, PARAMETERS, **how).measure(site, maps, parcels).to_dict())
+    return numbers(
+        StockCalculator(ECOLOGY, PARAMETERS, **how).measure(site, maps, parcels).to_dict()
+    )
 
 
 def cut(shapes, point):

@@ -15,7 +15,10 @@ import shapely
 from pytest import approx
 
 from ers_pipeline import InputError, open_maps, read_boundary
-from ers_pipeline.io import limits, vector_layers, vector_size, vector_text
+from ers_pipeline.io import files as limits
+from ers_pipeline.io.vector import layers as vector_layers
+from ers_pipeline.io.vector import layers as vector_size
+from ers_pipeline.io.vector import text as vector_text
 from tests.synthetic import EQUAL_AREA, ROOT, pixels
 
 CAPPED = """

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ers_pipeline import InputError
 from ers_pipeline.io import table_file
 from ers_pipeline.io.table import Range, TableFile, read_table
-from ers_pipeline.io.table_numbers import Notation
+from ers_pipeline.io.table_file import Notation
 from ers_pipeline.validation import parse
 
 CLEAN = [("São 1", 12.5), ("B", 1234.5), ("C", 7)]

@@ -1,7 +1,7 @@
 import pytest
 
 from ers_pipeline.ledger import recording
-from ers_pipeline.report.plot_files import write_baseline
+from ers_pipeline.standards.ers.layers import write_baseline
 from tests.history import History
 
 

@@ -12,9 +12,9 @@ import pytest
 
 from ers_pipeline import audit, verify
 from ers_pipeline.cli import app
-from ers_pipeline.ledger import writing
+from ers_pipeline.ledger import records as writing
 from ers_pipeline.ledger.records import read_records
-from ers_pipeline.workflows import sensitivity
+from ers_pipeline.standards.ers import sensitivity
 
 resource = pytest.importorskip("resource", reason="these tests need fork and POSIX signals")
 FORK = multiprocessing.get_context("fork") if os.name == "posix" else None

@@ -9,10 +9,10 @@ from pytest import approx
 from rasterio.windows import Window
 
 import ers_pipeline as ers
+from ers_pipeline.render.rasters import written
 from ers_pipeline.report.folder import own_files, replacing_results
-from ers_pipeline.report.gis.rasters import written
 from ers_pipeline.report.outputs import write_outputs
-from ers_pipeline.workflows.on_the_ground import Ground
+from ers_pipeline.report.site_stocks import Ground
 from tests.synthetic import CO2, EQUAL_AREA, pixels
 
 

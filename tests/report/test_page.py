@@ -14,7 +14,7 @@ from PIL import Image
 from pyproj import CRS
 from pytest import approx
 
-from ers_pipeline.report.page.canvas import Canvas
+from ers_pipeline.render.canvas import Canvas
 from tests.report.conftest import ACTIVITY, NAME
 from tests.synthetic import EQUAL_AREA, pixels
 

@@ -78,7 +78,7 @@ def test_a_restatement_and_a_deficit_stay_in_a_ledgers_alternatives(files):
 def test_without_control_plots_the_maps_are_read_again(landscape, monkeypatch):
     settings = {"has_baseline": False, "root_shoot": 0.3}
     result = ers.run(landscape.project(**settings), threads=1)
-    monkeypatch.setattr("ers_pipeline.workflows.sensitivity.MOST_PIXELS_AGAIN", 0)
+    monkeypatch.setattr("ers_pipeline.standards.ers.sensitivity.MOST_PIXELS_AGAIN", 0)
     others = {"woody_min_agb": 10, "nodata_means": "non_woody", "root_shoot": None}
 
     for parameter, value in (others | {"belt_km": 0.3, "seed": 1}).items():

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from rich.console import Console, Group
 
-from ers_pipeline.cli.portfolio_table import portfolio_table
-from ers_pipeline.portfolio import Entry
-from ers_pipeline.report.summaries.cycles import CYCLE_ROWS, cycle_tables
-from ers_pipeline.report.summaries.result import result_summary
-from ers_pipeline.report.summaries.stocks import stock_summary
+from ers_pipeline.pipeline.portfolio import Entry, portfolio_table
+from ers_pipeline.render.stocks import stock_summary
+from ers_pipeline.report.terminal import result_summary
+from ers_pipeline.standards.ers.tables import CYCLE_ROWS, cycle_summaries
 from tests.synthetic import frame, pixels, stock
 
 NAME, SHOWN = "[red]a\u00a0b\x1b[2J", "[red]a\u00a0b\\x1b[2J"
@@ -51,6 +50,6 @@ def test_no_figure_of_a_large_project_is_broken_across_lines():
     cycle = dict.fromkeys(CYCLE_ROWS, 123_456_789.12)
     cycle |= {"year": 2022, "issuable": 1, "buffer_units": 0, "loss_events": []}
 
-    said = printed(Group(*cycle_tables([cycle] * 4, is_provisional=True)))
+    said = printed(Group(*cycle_summaries([cycle] * 4, is_provisional=True)))
 
     assert said.count("123,456,789.12") == 4 * len(CYCLE_ROWS)

@@ -8,10 +8,9 @@ import pytest
 from pytest import approx
 
 from ers_pipeline import run, verify
-from ers_pipeline.report.workbook.formulas import Number
-from ers_pipeline.report.workbook.functions import total
-from ers_pipeline.report.workbook.layout import Cell
-from ers_pipeline.report.workbook.writing import write_workbook
+from ers_pipeline.render.workbook.formulas import Cell, Number
+from ers_pipeline.render.workbook.functions import total
+from ers_pipeline.report.workbook import write_workbook
 from tests import planted
 from tests.history import TCO2E_PER_T, History
 from tests.spreadsheets import beside, cells

@@ -9,7 +9,7 @@ from pytest import approx
 
 import ers_pipeline as ers
 from ers_pipeline.ledger import recording
-from ers_pipeline.report.workbook.writing import write_workbook
+from ers_pipeline.report.workbook import write_workbook
 from tests.report import workbook_projects as projects
 from tests.spreadsheets import beside, cells, edited, libreoffice, recalculated
 from tests.synthetic import ROOT, Files, numbers

@@ -19,8 +19,8 @@ from pyproj import Transformer
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from ers_pipeline.io.geodesy import WGS84, transformer
-from ers_pipeline.io.raster_file import open_raster
+from ers_pipeline.geo.geodesy import WGS84, transformer
+from ers_pipeline.io.raster.opening import open_raster
 from tests.server import Reply
 from tests.synthetic import frame
 

@@ -8,10 +8,10 @@ import pytest
 from pytest import approx
 
 from ers_pipeline.errors import DownloadError
-from ers_pipeline.io.raster_file import open_raster
+from ers_pipeline.io.raster.opening import open_raster
+from ers_pipeline.pipeline.fetch import fetch
+from ers_pipeline.project.open_data import open_data
 from ers_pipeline.sources import web
-from ers_pipeline.workflows.fetch import fetch
-from ers_pipeline.workflows.open_data import open_data
 from tests.server import Reply
 from tests.sources.providers import TILED, tile
 
@@ -42,7 +42,7 @@ def pieces(cache):
 @pytest.mark.parametrize("after", [0, 1])
 @pytest.mark.parametrize("kind", FAULTS)
 def test_a_passing_failure_is_survived(noisy, server, monkeypatch, kind, after):
-    monkeypatch.setattr("ers_pipeline.sources.remote_gdal.SIDECARS", ())
+    monkeypatch.setattr("ers_pipeline.sources.remote_raster.SIDECARS", ())
     fail(server, monkeypatch, "agb.tif", kind, times=1, after=after)
 
     raster = open_raster(open_data(noisy, None).project.layers.agb)
@@ -56,7 +56,7 @@ def test_a_passing_failure_is_survived(noisy, server, monkeypatch, kind, after):
 def test_a_lasting_failure_stops_the_run_and_leaves_nothing(
     ers, noisy, server, cache, monkeypatch, kind, after
 ):
-    monkeypatch.setattr("ers_pipeline.sources.remote_gdal.SIDECARS", ())
+    monkeypatch.setattr("ers_pipeline.sources.remote_raster.SIDECARS", ())
     monkeypatch.setattr(web, "WAITS_S", ())
     fail(server, monkeypatch, "agb.tif", kind, after=after)
 

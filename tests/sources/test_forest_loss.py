@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from ers_pipeline.io.raster_file import open_raster
-from ers_pipeline.workflows.open_data import open_alert_data, open_data
+from ers_pipeline.io.raster.opening import open_raster
+from ers_pipeline.project.open_data import open_alert_data, open_data
 from tests.server import Server
 from tests.sources import providers as synthetic
 from tests.sources.providers import CORNERS, values_at

@@ -9,9 +9,9 @@ from pytest import approx
 
 from ers_pipeline import InputError, read_boundary
 from ers_pipeline.errors import DownloadError
-from ers_pipeline.io.raster_file import open_raster
-from ers_pipeline.io.vector_file import read_features
-from ers_pipeline.workflows.open_data import open_data
+from ers_pipeline.io.raster.opening import open_raster
+from ers_pipeline.io.vector.features import read_features
+from ers_pipeline.project.open_data import open_data
 from tests.server import Reply
 from tests.sources import providers as synthetic
 from tests.sources.providers import CORNERS, values_at

@@ -13,8 +13,8 @@ from pytest import approx
 from rasterio.transform import Affine
 
 from ers_pipeline import InputError, open_maps
-from ers_pipeline.io.raster_file import open_raster
-from ers_pipeline.workflows.open_data import open_data
+from ers_pipeline.io.raster.opening import open_raster
+from ers_pipeline.project.open_data import open_data
 from tests.server import Reply, Server
 from tests.synthetic import EQUAL_AREA, FIXTURES, numbers, pixels
 

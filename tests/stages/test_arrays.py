@@ -9,7 +9,7 @@ from pyproj import CRS
 from pytest import approx
 
 import ers_pipeline as ers
-from ers_pipeline.io.tile import Tile
+from ers_pipeline.io.raster.raster import Tile
 from tests.synthetic import EQUAL_AREA, FIXTURES, WET, frame, pixels
 
 NAN = np.nan

@@ -7,7 +7,7 @@ import pytest
 from ers_pipeline import Ecology, Parameters
 from ers_pipeline.settings import ClimateZone, Continent, EcologicalZone
 from ers_pipeline.tables import rows, vegetation
-from ers_pipeline.tables.roots import root_bands
+from ers_pipeline.tables.vegetation import root_bands
 from tests.synthetic import ROOT
 
 TABLES = sorted((ROOT / "ers_pipeline" / "tables").glob("*.csv"))

@@ -1,0 +1,1 @@
+"""Analyses beside a run: alerts, placebos, inventories and comparisons of providers."""

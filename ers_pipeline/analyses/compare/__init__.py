@@ -1,0 +1,1 @@
+"""Comparing providers' biomass maps with a reference."""

@@ -1,0 +1,114 @@
+"""What a comparison gives. docs/compare.md describes each figure."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from rich.console import Group
+from rich.table import Table
+
+from ers_pipeline.render.documents import json_form
+from ers_pipeline.render.terminal import figure_table, text
+from ers_pipeline.render.words import percent
+from ers_pipeline.stages.display import Tabled
+
+
+@dataclass(frozen=True)
+class Support:
+    """The plots or cells on which every map has data, and the reference's biomass there."""
+
+    kind: str
+    count: int
+    area_ha: float
+    agb_t: float
+    mean_t_ha: float
+    cell_ha: float | None
+
+
+@dataclass(frozen=True)
+class Provider:
+    """The figures named `site_` are of the whole site, and the others of the support."""
+
+    name: str
+    site_coverage: float
+    site_agb_t: float
+    site_se_t: float | None
+    agb_t: float
+    mean_t_ha: float
+    bias_t_ha: float
+    relative_bias: float | None
+    rmse_t_ha: float
+    relative_rmse: float | None
+    mae_t_ha: float
+    intervals: int
+    interval_coverage: float | None
+
+
+@dataclass(frozen=True)
+class PlotFigures:
+    """`agb_t_ha` and `se_t_ha` are by provider."""
+
+    plot: str
+    area_ha: float
+    reference_t_ha: float
+    agb_t_ha: dict[str, float]
+    se_t_ha: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Comparison(Tabled):
+    """Providers are in the order in which they were given."""
+
+    site_ha: float
+    reference: str
+    support: Support
+    providers: tuple[Provider, ...]
+    plots: tuple[PlotFigures, ...] | None = field(repr=False)
+    warnings: tuple[str, ...]
+
+    PLOTTED = ("bias_t_ha", "rmse_t_ha")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `ers compare --json` prints."""
+        return dict(json_form(self))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each provider."""
+        return pd.DataFrame(map(vars, self.providers)).set_index("name")
+
+
+def comparison_summary(found: Comparison) -> Group:
+    support = found.support
+    size = f" of {support.cell_ha:,.4g} ha" if support.cell_ha else ""
+    against = (
+        f"Against {found.reference}, on {support.count:,} {support.kind}{size}: "
+        f"{support.area_ha:,.2f} ha, with {support.agb_t:,.0f} t of AGB, or "
+        f"{support.mean_t_ha:,.1f} t/ha"
+    )
+    site = text(f"The whole site, {found.site_ha:,.2f} ha")
+    return Group(site, _over_site(found), text(against), _on_support(found))
+
+
+def _over_site(found: Comparison) -> Table:
+    table = figure_table("Provider", "Covers", "AGB, t", "SE, t")
+    for own in found.providers:
+        error = "-" if own.site_se_t is None else f"{own.site_se_t:,.1f}"
+        figures = percent(own.site_coverage), f"{own.site_agb_t:,.0f}", error
+        table.add_row(text(own.name), *figures)
+    return table
+
+
+def _on_support(found: Comparison) -> Table:
+    headings = "AGB, t", "Bias,\nt/ha", "Bias", "RMSE,\nt/ha", "RMSE", "In 95%\ninterval"
+    table = figure_table("Provider", *headings)
+    for own in found.providers:
+        table.add_row(
+            text(own.name),
+            f"{own.agb_t:,.0f}",
+            f"{own.bias_t_ha:+z,.1f}",
+            percent(own.relative_bias),
+            f"{own.rmse_t_ha:,.1f}",
+            percent(own.relative_rmse),
+            percent(own.interval_coverage),
+        )
+    return table

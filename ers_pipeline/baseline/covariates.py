@@ -1,0 +1,96 @@
+"""Squares with the value of every indicator in each: what is clustered and matched."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+from ers_pipeline.array_types import Flags, Floats, Integers
+from ers_pipeline.baseline.indicators import Source
+from ers_pipeline.baseline.squares import Squares
+from ers_pipeline.baseline.vector_indicators import Polygons
+from ers_pipeline.engine.scheduler import default_threads, on_threads
+from ers_pipeline.errors import blame
+from ers_pipeline.stages.display import Mapped
+from ers_pipeline.stages.measure import StockCalculator
+
+CONSTANT = 1e-6  # a spread below this share of the mean is rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Places(Mapped):
+    """`values` has a column for each source, with NaN where it has no data."""
+
+    squares: Squares = field(repr=False)
+    area_ha: Floats = field(repr=False)
+    sources: tuple[Source, ...] = field(repr=False)
+    values: Floats = field(repr=False)
+    woody_agb_t_ha: Floats | None = field(repr=False)  # in year 0
+
+    def __len__(self) -> int:
+        return len(self.squares)
+
+    def __getitem__(self, which: Integers | Flags) -> Self:
+        agb = None if self.woody_agb_t_ha is None else self.woody_agb_t_ha[which]
+        return replace(
+            self,
+            squares=self.squares[which],
+            area_ha=self.area_ha[which],
+            values=self.values[which],
+            woody_agb_t_ha=agb,
+        )
+
+    @property
+    def is_categorical(self) -> Flags:
+        return np.array([source.is_categorical for source in self.sources])
+
+    @cached_property
+    def spreads(self) -> Floats:
+        """Each indicator's standard deviation."""
+        return np.array([moments(column, self.area_ha)[1] for column in self.values.T])
+
+    def to_frame(self) -> GeoDataFrame:
+        """A row for each square, with its area and indicators."""
+        columns = {"area_ha": self.area_ha}
+        for source, values in zip(self.sources, self.values.T, strict=True):
+            if isinstance(source, Polygons) and source.is_categorical:
+                labels = np.append(source.labels.to_numpy(object), [None])
+                values = labels[np.nan_to_num(values, nan=-1).astype(int)]
+            columns[source.name] = values
+        crs = self.squares.crs
+        return GeoDataFrame(columns, self.squares.id, geometry=self.squares.polygons(crs), crs=crs)
+
+
+def read_values(sources: Sequence[Source], squares: Squares, calculator: StockCalculator) -> Floats:
+    """A thread for each indicator, and more for each only if there are many threads."""
+    threads = calculator.threads or default_threads()
+
+    def read(source: Source) -> Floats:
+        with blame(f"baseline.indicators.{source.name}"):
+            return source.read(squares, max(1, threads // len(sources)))
+
+    values = np.empty((len(squares), len(sources)), np.float32, order="F")
+    for done, column in enumerate(on_threads(read, sources, threads), start=1):
+        values[:, done - 1] = column
+        if calculator.progress:
+            calculator.progress("the indicators", done, len(sources))
+    return values
+
+
+def moments(values: Floats, weights: Floats) -> tuple[float, float]:
+    """The weighted mean and standard deviation of the values that are known.
+
+    >>> moments(np.array([1.0, np.nan, 6.0]), np.array([4.0, 9.0, 1.0]))
+    (2.0, 2.0)
+    """
+    if (unknown := np.isnan(values)).any():
+        values, weights = values[~unknown], weights[~unknown]
+    if not (total := weights.sum()):
+        return np.nan, 0.0
+    mean = float(np.einsum("i,i", values, weights) / total)
+    away = values - np.float64(mean)
+    spread = float(np.sqrt(np.einsum("i,i,i", away, away, weights) / total))
+    return mean, spread if spread > CONSTANT * abs(mean) else 0.0

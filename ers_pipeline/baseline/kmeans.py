@@ -1,0 +1,106 @@
+"""K-means clusters of the sub-zones: ERS M001, Dynamic Baseline 2."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import shapely
+from geopandas import GeoDataFrame
+from rasterio.features import shapes
+from shapely.geometry import shape
+
+from ers_pipeline.array_types import Floats, Geometries, Integers
+from ers_pipeline.baseline.covariates import Places, moments
+from ers_pipeline.baseline.point_samples import Patch
+from ers_pipeline.baseline.random_draws import draw
+from ers_pipeline.baseline.squares import BLOCK_SIDE
+from ers_pipeline.geo.polygons import only_polygons
+from ers_pipeline.stages.display import Mapped
+
+MOST_ZONES = 20_000  # a larger site is clustered and matched on a sample
+MOST_FOR_SILHOUETTE = 1500
+MOST_CHOSEN = 8
+CLASS_DISTANCE = 2.0  # between two classes, in standard deviations of a number
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters(Mapped):
+    """`label` gives each sub-zone's cluster, from 1 for the largest to `k`."""
+
+    k: int
+    reason: str
+    zones: Places = field(repr=False)
+    label: Integers = field(repr=False)
+    sample: Integers = field(repr=False)
+    seed: int = field(repr=False)
+
+    @property
+    def area_ha(self) -> Floats:
+        return np.bincount(self.label, self.zones.area_ha, self.k + 1)[1:].astype(np.float64)
+
+    def to_frame(self) -> GeoDataFrame:
+        """A row for each cluster, with its forestable area and its part of the site."""
+        squares = self.zones.squares
+        pieces: list[list[shapely.Geometry]] = [[] for _ in range(self.k)]
+        for block in squares.in_blocks(BLOCK_SIDE):
+            patch = Patch.of(squares[block])
+            labels = np.zeros(patch.grid.shape, np.uint8)
+            labels[patch.row, patch.column] = self.label[block]
+            for polygon, label in shapes(labels, labels > 0, transform=patch.grid.transform):
+                pieces[int(label) - 1].append(shape(polygon))
+        columns = {"cluster": np.arange(1, self.k + 1), "area_ha": self.area_ha}
+        outlines = [_inside(np.array(parts), squares.outline) for parts in pieces]
+        return GeoDataFrame(columns, geometry=only_polygons(np.array(outlines)), crs=squares.crs)
+
+
+def _inside(parts: Geometries, outline: shapely.Geometry) -> shapely.Geometry:
+    return shapely.intersection(shapely.disjoint_subset_union_all(parts), outline)
+
+
+def find_clusters(zones: Places, k: int | None, seed: int) -> Clusters:
+    # scikit-learn takes a second to import, and on several threads its sums vary in order.
+    from sklearn.cluster import KMeans
+    from threadpoolctl import threadpool_limits
+
+    sample, points = draw(MOST_ZONES, seed, zones.squares.id), _standardised(zones)
+    kinds = len(np.unique(points[sample], axis=0))
+    with threadpool_limits(1):
+        if kinds == 1:
+            k, reason = 1, "all sub-zones are alike"
+        elif k:
+            fewer = f"`clusters` asks for {k}, but there are only {kinds} kinds of sub-zone"
+            k, reason = (k, "set by `clusters`") if k <= kinds else (kinds, fewer)
+        else:
+            k, reason = _best_k(points[draw(MOST_FOR_SILHOUETTE, seed, zones.squares.id)], seed)
+        model = KMeans(k, n_init=4, random_state=seed)
+        found = model.fit(points[sample], sample_weight=zones.area_ha[sample]).predict(points)
+    used, found = np.unique(found, return_inverse=True)
+    rank = np.argsort(np.argsort(-np.bincount(found, zones.area_ha), kind="stable"))
+    return Clusters(len(used), reason, zones, rank[found] + 1, sample, seed)
+
+
+def _best_k(points: Floats, seed: int) -> tuple[int, str]:
+    from sklearn.cluster import KMeans
+    from sklearn.metrics import pairwise_distances, silhouette_score
+
+    most = min(MOST_CHOSEN, len(np.unique(points, axis=0)), len(points) - 1)
+    if most < 2:
+        return 1, "too few sub-zones differ"
+    distances, scores = pairwise_distances(points), {}
+    for k in range(2, most + 1):
+        labels = KMeans(k, n_init=2, random_state=seed).fit_predict(points)
+        scores[k] = silhouette_score(distances, labels, metric="precomputed")
+    best = max(scores, key=lambda k: round(scores[k], 6))
+    return best, f"the highest silhouette ({scores[best]:.2f}) for k from 2 to {most}"
+
+
+def _standardised(zones: Places) -> Floats:
+    """A column for each number and each class. A missing value is the mean."""
+    columns: list[Floats] = []
+    for values, is_categorical in zip(zones.values.T, zones.is_categorical, strict=True):
+        if is_categorical:
+            classes = np.unique(values[~np.isnan(values)])
+            columns += [(values == code) * (CLASS_DISTANCE / np.sqrt(2)) for code in classes]
+        else:
+            mean, spread = moments(values, zones.area_ha)
+            columns.append(np.nan_to_num(values - mean) / (spread or np.inf))
+    return np.stack(columns, axis=1, dtype=np.float64)

@@ -1,0 +1,1 @@
+"""Field inventories: tables of plots and trees, allometry and sampling design."""

@@ -1,0 +1,1 @@
+"""Grids, geodesy and polygon repair. Nothing here opens a file."""

@@ -1,0 +1,113 @@
+"""Moving shapes between coordinate systems, and measuring them on the ground."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import shapely
+from pyproj import CRS, Transformer
+
+from ers_pipeline.array_types import Floats, Geometries
+from ers_pipeline.errors import InputError
+
+WGS84 = CRS("EPSG:4326")
+M2_PER_HA = 10_000
+EQUATOR_RADIUS_M = 6_378_137.0
+
+# An edge that is straight in one CRS curves in another, so it is moved in short steps.
+SHORTEST_STEP_M = 10.0
+MOST_ADDED_VERTICES = 500_000
+
+
+def same_crs(one: CRS, other: CRS) -> bool:
+    return one is other or one.equals(other, ignore_axis_order=True)
+
+
+@lru_cache(maxsize=64)
+def transformer(source: CRS, target: CRS) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def unit_size(crs: CRS) -> float:
+    """One unit of the CRS's axes, in radians if it is geographic and otherwise in metres."""
+    return crs.axis_info[0].unit_conversion_factor
+
+
+def nominal_metres_per_unit(crs: CRS) -> float:
+    """Good for choosing step sizes, never for measuring."""
+    return unit_size(crs) * (EQUATOR_RADIUS_M if crs.is_geographic else 1)
+
+
+def full_turn(crs: CRS) -> float:
+    """360 degrees, in the units of a geographic CRS."""
+    return round(math.tau / unit_size(crs), 6)
+
+
+def unwrap(longitudes: Floats, crs: CRS) -> Floats:
+    """Carry a path on past 180 degrees, where it would jump to the other end of the map.
+
+    >>> unwrap(np.array([179.0, -179.0, -178.0, 178.0]), WGS84)
+    array([179., 181., 182., 178.])
+    """
+    turn = full_turn(crs)
+    jumps = np.round(np.diff(longitudes, prepend=longitudes[:1]) / turn)
+    return np.asarray(longitudes - turn * np.cumsum(jumps))
+
+
+def reproject(shapes: Geometries, source: CRS, target: CRS) -> Geometries:
+    """The same ground in another CRS."""
+    if same_crs(source, target):
+        return shapes
+    step = max(
+        SHORTEST_STEP_M / nominal_metres_per_unit(source),
+        shapely.length(shapes).sum() / MOST_ADDED_VERTICES,
+    )
+
+    def move(points: Floats) -> Floats:
+        x, y = transformer(source, target).transform(points[:, 0], points[:, 1])
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            raise InputError(f"it lies outside what {target.name} can map. Check both CRSs.")
+        return np.column_stack([x, y])
+
+    dense = shapely.segmentize(shapes, step)
+    moved = unbroken(shapely.transform(dense, move), target)
+    before_m = shapely.length(dense) * nominal_metres_per_unit(source)
+    if (shapely.length(moved) * nominal_metres_per_unit(target) > 30 * before_m + 1e6).any():
+        raise InputError(f"it crosses the edge of {target.name}. Use maps in another CRS.")
+    return moved
+
+
+def local_crs(shapes: Geometries, crs: CRS) -> CRS:
+    """An equal-area CRS in metres, centred on the whole degree nearest the shapes."""
+    west, south, east, north = shapely.total_bounds(shapes)
+    x, y = transformer(crs, WGS84).transform([west, east], [south, north])
+    if not np.isfinite(x).all():
+        x, y = transformer(crs, WGS84).transform(*shapely.get_coordinates(shapes)[:1].T)
+    longitude, latitude = np.mean(unwrap(np.array(x), WGS84)), np.mean(y)
+    return _equal_area(round(longitude), round(latitude))
+
+
+@lru_cache(maxsize=64)
+def _equal_area(longitude: int, latitude: int) -> CRS:
+    return CRS(f"+proj=laea +lon_0={longitude} +lat_0={latitude} +datum=WGS84 +units=m")
+
+
+def ground_area_ha(shapes: Geometries, crs: CRS) -> float:
+    """The shapes' total area on the WGS 84 ellipsoid.
+
+    >>> round(ground_area_ha(np.array([shapely.box(10, 60, 10.01, 60.01)]), WGS84), 2)
+    62.16
+    """
+    shapes = shapes[~shapely.is_empty(shapes)]
+    if not len(shapes):
+        return 0.0
+    return float(shapely.area(reproject(shapes, crs, local_crs(shapes, crs))).sum()) / M2_PER_HA
+
+
+def unbroken(shapes: Geometries, crs: CRS) -> Geometries:
+    """Shapes on both sides of 180 degrees, brought together."""
+
+    def join(points: Floats) -> Floats:
+        return np.column_stack([unwrap(points[:, 0], crs), points[:, 1]])
+
+    return np.asarray(shapely.transform(shapes, join)) if crs.is_geographic else shapes

@@ -1,0 +1,98 @@
+"""Where a raster's pixels lie."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyproj import CRS
+from rasterio import Affine
+
+from ers_pipeline.array_types import Floats
+from ers_pipeline.geo.geodesy import full_turn, nominal_metres_per_unit, same_crs
+
+# Files round their origin and pixel size. Lines this close, in pixels, are the same line.
+SAME_LINE = 1e-3
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows from north to south and columns from west to east, in the units of the CRS."""
+
+    crs: CRS
+    west: float
+    north: float
+    pixel_width: float
+    pixel_height: float
+    height: int
+    width: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.pixel_width:.10g} x {self.pixel_height:.10g} pixels from "
+            f"({self.west:.10g}, {self.north:.10g}) in {self.crs.name}"
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north."""
+        east = self.west + self.width * self.pixel_width
+        return self.west, self.north - self.height * self.pixel_height, east, self.north
+
+    @property
+    def transform(self) -> Affine:
+        return Affine(self.pixel_width, 0, self.west, 0, -self.pixel_height, self.north)
+
+    @property
+    def nominal_pixel_m(self) -> float:
+        return max(self.pixel_width, self.pixel_height) * nominal_metres_per_unit(self.crs)
+
+    def window(self, row: int, column: int, height: int, width: int) -> "Grid":
+        """A part of the grid, which may reach past its edges."""
+        west, north = self.west + column * self.pixel_width, self.north - row * self.pixel_height
+        return replace(self, west=west, north=north, height=height, width=width)
+
+    def x(self, columns: Floats) -> Floats:
+        return self.west + columns * self.pixel_width
+
+    def y(self, rows: Floats) -> Floats:
+        return self.north - rows * self.pixel_height
+
+    def columns(self, x: Floats) -> Floats:
+        return (x - self.west) / self.pixel_width
+
+    def rows(self, y: Floats) -> Floats:
+        return (self.north - y) / self.pixel_height
+
+    def centres(self) -> tuple[Floats, Floats]:
+        """The x of each column and the y of each row."""
+        return self.x(np.arange(self.width) + 0.5), self.y(np.arange(self.height) + 0.5)
+
+    def turns_from(self, x: float) -> float:
+        """What to add to a longitude to bring it nearest the grid: whole turns of the Earth."""
+        if not self.crs.is_geographic:
+            return 0.0
+        turn = full_turn(self.crs)
+        return turn * round((self.west + self.width * self.pixel_width / 2 - x) / turn)
+
+    def offset_of(
+        self, other: "Grid", shift: float = 0.0, tolerance: float = SAME_LINE
+    ) -> tuple[int, int] | None:
+        """The row and column where another grid starts, if its lines are lines of this one."""
+        row = (self.north - other.north) / self.pixel_height
+        column = (other.west + shift - self.west) / self.pixel_width
+        drift = (
+            row - round(row),
+            column - round(column),
+            other.height * (other.pixel_height / self.pixel_height - 1),
+            other.width * (other.pixel_width / self.pixel_width - 1),
+        )
+        return (round(row), round(column)) if max(map(abs, drift)) < tolerance else None
+
+    def locate(self, other: "Grid") -> tuple[int, int] | None:
+        """Where another grid starts on this one. None unless only their extents differ."""
+        if not same_crs(self.crs, other.crs):
+            return None
+        return self.offset_of(other, self.turns_from(other.west)) or self.offset_of(other)

@@ -1,0 +1,96 @@
+"""The area that each pixel has on the ellipsoid, in any CRS."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from pyproj import CRS, Geod, Transformer
+
+from ers_pipeline.array_types import Floats
+from ers_pipeline.errors import InputError
+from ers_pipeline.geo.geodesy import M2_PER_HA, nominal_metres_per_unit, transformer, unit_size
+from ers_pipeline.geo.grid import Grid
+
+SPACING_M = 1000.0
+ROWS_AT_ONCE = 64  # few enough to stay in the processor's cache
+
+
+class Lattice:
+    """Nodes around a window. They are fixed to the CRS, so windows agree where they overlap."""
+
+    def __init__(self, window: Grid) -> None:
+        self.step = max(SPACING_M, window.nominal_pixel_m) / nominal_metres_per_unit(window.crs)
+        self.x = self._around(window.x(np.array([0.0, window.width])))
+        self.y = self._around(window.y(np.array([window.height, 0.0])))
+
+    def nodes(self) -> tuple[Floats, Floats]:
+        x, y = np.meshgrid(self.x, self.y)
+        return x, y
+
+    def spread(self, at_nodes: Floats, x: Floats, y: Floats) -> Floats:
+        """Values at the nodes, interpolated to every pair of an x (columns) and a y (rows)."""
+        along_x = self._between(at_nodes.T, (x - self.x[0]) / self.step)
+        return self._between(np.ascontiguousarray(along_x.T), (y - self.y[0]) / self.step)
+
+    def _around(self, ends: Floats) -> Floats:
+        first, last = np.floor(ends / self.step)
+        return np.arange(first, last + 2, dtype=np.float64) * self.step
+
+    @staticmethod
+    def _between(rows: Floats, positions: Floats) -> Floats:
+        before = np.clip(positions.astype(np.intp), 0, len(rows) - 2)
+        slopes, past = np.diff(rows, axis=0), (positions - before)[:, None]
+        result = np.empty((len(positions), rows.shape[1]))
+        for start in range(0, len(positions), ROWS_AT_ONCE):
+            part = slice(start, start + ROWS_AT_ONCE)
+            np.multiply(slopes[before[part]], past[part], out=result[part])
+            result[part] += rows[before[part]]
+        return result
+
+
+def pixel_area_ha(window: Grid) -> Floats:
+    """Each pixel's ground area.
+
+    A 100 m pixel on a UTM zone's central meridian is 100 / 0.9996 m wide on the ground:
+
+    >>> pixel_area_ha(Grid(CRS("EPSG:32619"), 500_000, 100, 100, 100, 1, 1)).round(5)
+    array([[1.0008]])
+    """
+    lattice = Lattice(window)
+    with np.errstate(invalid="ignore"):
+        m2_per_square_unit = _area_scale(window.crs, *lattice.nodes(), reach=lattice.step / 10)
+    if not np.isfinite(m2_per_square_unit).all():
+        raise InputError(
+            f"the site lies at the edge of what {window.crs.name} can map. Use maps in another CRS."
+        )
+    pixel_ha = m2_per_square_unit * window.pixel_width * window.pixel_height / M2_PER_HA
+    return lattice.spread(pixel_ha, *window.centres())
+
+
+def _area_scale(crs: CRS, x: Floats, y: Floats, reach: float) -> Floats:
+    """Ground area for each unit of map area, from a small cross drawn around each point."""
+    to_angles, radians_per_unit, ellipsoid = _geodetic(crs)
+    cross = np.stack([x - reach, x + reach, x, x]), np.stack([y, y, y - reach, y + reach])
+    longitude, latitude = np.array(to_angles.transform(*cross)) * radians_per_unit
+    east = (longitude[1::2] - longitude[::2] + math.pi) % math.tau - math.pi
+    north = latitude[1::2] - latitude[::2]
+    square_radians = np.abs(east[0] * north[1] - east[1] * north[0])
+    middle = latitude.mean(axis=0)
+    m2_per_square_radian = (
+        ellipsoid.b**2 * np.cos(middle) / (1 - ellipsoid.es * np.sin(middle) ** 2) ** 2
+    )
+    return np.asarray(square_radians * m2_per_square_radian / (2 * reach) ** 2)
+
+
+@lru_cache(maxsize=64)
+def _geodetic(crs: CRS) -> tuple[Transformer, float, Geod]:
+    """The way to the CRS's own latitude and longitude, their unit, and their ellipsoid.
+
+    Shifting an older datum to WGS 84 first would change areas by under 0.005%, and can jump
+    between two shifts within one cross. A sphere is only ever a stand-in for WGS 84.
+    """
+    geodetic, ellipsoid = crs.geodetic_crs, crs.get_geod()
+    assert geodetic is not None
+    if ellipsoid is None or ellipsoid.es == 0:
+        ellipsoid = Geod(ellps="WGS84")
+    return transformer(crs, geodetic), unit_size(geodetic), ellipsoid

@@ -1,0 +1,125 @@
+"""Tracing the pixels of a map as polygons."""
+
+import math
+from collections.abc import Callable, Iterator
+from threading import Lock
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from rasterio import Affine, features
+from scipy import ndimage
+from shapely import Geometry
+
+from ers_pipeline.array_types import Flags, Geometries, Integers
+from ers_pipeline.errors import InputError
+from ers_pipeline.geo.geodesy import ground_area_ha
+from ers_pipeline.geo.grid import Grid
+from ers_pipeline.geo.polygons import move
+
+# rasterio mutes a warning while it traces shapes, in a way that two threads undo for each other.
+TRACING = Lock()
+
+BLOCK_SIZE = 2048
+WIDEST_MARGIN = 512
+MOST_PIXELS = 4 * 10**9
+
+
+def traced(labels: Integers, row: int, column: int) -> tuple[Geometries, list[int]]:
+    """Each patch of one label above 0, and its label, for a block that begins at a row and column.
+
+    >>> traced(np.uint8([[0, 7, 7]]), row=10, column=20)[0][0].bounds
+    (21.0, 10.0, 23.0, 11.0)
+    """
+    with TRACING:
+        found = list(features.shapes(labels, labels > 0, transform=Affine.translation(column, row)))
+    if not found:
+        return np.empty(0, object), []
+    polygons = [outline["coordinates"] for outline, _ in found]
+    rings = [ring for polygon in polygons for ring in polygon]
+    corners = [corner for ring in rings for corner in ring]
+    # Not with `from_ragged_array`, which corrupts memory in Shapely 2.1.0.
+    ring_of, polygon_of = (np.repeat(np.arange(len(s)), [*map(len, s)]) for s in (rings, polygons))
+    shapes = shapely.polygons(shapely.linearrings(corners, indices=ring_of), indices=polygon_of)
+    return shapes, [int(label) for _, label in found]
+
+
+def on_map(shapes: Geometries, grid: Grid) -> Geometries:
+    """From columns and rows to the grid's CRS."""
+    moved: Geometries = shapely.transform(
+        shapes, lambda xy: np.column_stack([grid.x(xy[:, 0]), grid.y(xy[:, 1])])
+    )
+    return moved
+
+
+def patches(
+    grid: Grid,
+    select: Callable[[Grid], Flags],
+    land: Geometry,
+    crs: CRS,
+    min_area_ha: float = 0.0,
+    block_size: int = BLOCK_SIZE,
+) -> Geometry:
+    """The selected pixels on and around some land, in the land's CRS.
+
+    Patches below `min_area_ha` are left out. A patch counts whole, with what lies off the land,
+    and pixels that touch at a corner belong together.
+    """
+    in_pixels = _in_pixels(land, crs, grid)
+    if in_pixels.area > MOST_PIXELS:
+        raise InputError(f"the land covers over {MOST_PIXELS:,} pixels of it. Use a coarser map.")
+    whole, cut = [], []
+    for row, column, height, width in _blocks(in_pixels, block_size):
+        block = grid.window(row, column, height, width)
+        chosen = _large(block, select, min_area_ha) if min_area_ha else select(block)
+        parts = _outlines(chosen, row, column)
+        edges = shapely.bounds(parts) == (column, row, column + width, row + height)
+        cut += list(parts[edges.any(axis=1)])
+        whole += list(parts[~edges.any(axis=1)])
+    if not (whole or cut):
+        return shapely.Polygon()
+    if cut:
+        whole.append(shapely.union_all(cut))
+    joined = np.array([shapely.multipolygons(shapely.get_parts(whole))])
+    return move(on_map(joined, grid), grid.crs, crs)[0]
+
+
+def _outlines(chosen: Flags, row: int, column: int) -> Geometries:
+    parts, _ = traced(chosen.astype(np.uint8), row, column)
+    broken = ~shapely.is_valid(parts)  # Older GDALs let a ring touch itself.
+    parts[broken] = shapely.make_valid(parts[broken])
+    return parts
+
+
+def _in_pixels(land: Geometry, crs: CRS, grid: Grid) -> Geometry:
+    (moved,) = move(np.array([land]), crs, grid.crs)
+    east = grid.turns_from(moved.bounds[0])
+    return shapely.transform(
+        moved, lambda xy: np.column_stack([grid.columns(xy[:, 0] + east), grid.rows(xy[:, 1])])
+    )
+
+
+def _blocks(land: Geometry, size: int) -> Iterator[tuple[int, int, int, int]]:
+    """The row, column, height and width of each block that the land touches."""
+    left, top = (math.floor(edge) - 1 for edge in land.bounds[:2])
+    right, bottom = (math.ceil(edge) + 1 for edge in land.bounds[2:])
+    shapely.prepare(land)
+    for row in range(top, bottom, size):
+        for column in range(left, right, size):
+            height, width = min(size, bottom - row), min(size, right - column)
+            if land.intersects(shapely.box(column, row, column + width, row + height)):
+                yield row, column, height, width
+
+
+def _large(block: Grid, select: Callable[[Grid], Flags], min_area_ha: float) -> Flags:
+    """The block is read with a margin so wide that a patch which crosses it is large enough."""
+    centre = block.window(block.height // 2, block.width // 2, 1, 1)
+    pixel_ha = ground_area_ha(np.array([shapely.box(*centre.bounds)]), block.crs)
+    fewest = math.ceil(round(min_area_ha / pixel_ha, 4))
+    margin = max(1, min(fewest, WIDEST_MARGIN))
+    window = block.window(-margin, -margin, block.height + 2 * margin, block.width + 2 * margin)
+    labels, _ = ndimage.label(select(window), structure=np.ones((3, 3)))
+    is_large = np.bincount(labels.ravel()) >= fewest
+    is_large[np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = True
+    is_large[0] = False
+    return np.asarray(is_large[labels[margin:-margin, margin:-margin]])

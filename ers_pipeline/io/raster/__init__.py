@@ -1,0 +1,1 @@
+"""Reading rasters: GeoTIFF, VRT, NetCDF and Zarr."""

@@ -1,0 +1,1 @@
+"""Reading boundaries and other vector files."""

@@ -1,1 +1,0 @@
-"""The equations of each standard, as pure functions of plain numbers."""

@@ -1,1 +1,0 @@
-"""The equations of Gold Standard A/R. Their numbers are those of version 2.1."""

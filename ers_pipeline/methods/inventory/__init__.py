@@ -1,1 +1,0 @@
-"""Field plots: from trees to biomass, and from a sample to a mean and its margin."""

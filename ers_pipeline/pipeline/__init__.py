@@ -1,0 +1,1 @@
+"""Running and checking a project under all of its standards."""

@@ -1,0 +1,64 @@
+"""The steps of the dynamic baseline, one function each, for notebooks."""
+
+import os
+
+from ers_pipeline.baseline.candidates import Candidates
+from ers_pipeline.baseline.change import BaselineChange
+from ers_pipeline.baseline.control_plots import ControlPlots, choose_plots
+from ers_pipeline.baseline.kmeans import Clusters, find_clusters
+from ers_pipeline.baseline.settings import Matching
+from ers_pipeline.baseline.sub_zones import SubZones
+from ers_pipeline.errors import InputError, blame
+from ers_pipeline.project.context import start
+from ers_pipeline.project.dynamic_baseline import Study
+from ers_pipeline.project.loading import load_project
+from ers_pipeline.settings import Parameters
+from ers_pipeline.validation import Year, parse
+
+ProjectFile = str | os.PathLike[str]
+
+
+def sub_zones(project: ProjectFile, *, threads: int | None = None) -> SubZones:
+    """The site's forestable land in squares of 1 ha, each with the project's indicators."""
+    return _study(project, threads).zones
+
+
+def cluster(zones: SubZones, k: int | None = None, *, seed: int = 0) -> Clusters:
+    """K-means clusters of the sub-zones. Without `k`, the silhouette chooses it."""
+    k = parse(Matching, {"clusters": k}).clusters
+    return find_clusters(zones, k, parse(Parameters, {"seed": seed}).seed)
+
+
+def find_candidates(project: ProjectFile, *, threads: int | None = None) -> Candidates:
+    """The squares that may be control plots in the first cycle, with their indicators."""
+    study = _study(project, threads)
+    return study.candidates(study.year_0, min(study.context.years, default=study.year_0))
+
+
+def match(
+    clusters: Clusters, candidates: Candidates, *, neighbours: int = 5, caliper: float = 1.0
+) -> ControlPlots:
+    """The control plots: each sub-zone's nearest candidates, within the caliper."""
+    own, other = ([s.name for s in places.sources] for places in (clusters.zones, candidates))
+    if own != other:
+        raise InputError("The sub-zones and the candidates differ in their indicators.")
+    settings = parse(Matching, {"neighbours": neighbours, "caliper": caliper})
+    return choose_plots(clusters, candidates, settings)
+
+
+def baseline_change(
+    project: ProjectFile, plots: ControlPlots, start: int, end: int, *, threads: int | None = None
+) -> BaselineChange:
+    """Eq. 19 between two years, on the project's maps, with its standard error."""
+    with blame("start, end"):
+        start, end = parse(tuple[Year, Year], (start, end))
+        if end <= start:
+            raise InputError("`end` must be later than `start`.")
+    study = _study(project, threads)
+    later = {year for year in (start, end) if year > study.year_0}  # count as verification years
+    study.context.years = sorted({*study.context.years, *later})
+    return study.change(plots, start, end)
+
+
+def _study(project: ProjectFile, threads: int | None) -> Study:
+    return start(load_project(project), threads, None).study

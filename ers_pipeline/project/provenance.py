@@ -1,0 +1,63 @@
+"""What a result was made from, so that an auditor can make it again."""
+
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import pyproj
+import rasterio
+import shapely
+
+from ers_pipeline import __version__
+from ers_pipeline.engine.scheduler import on_threads
+from ers_pipeline.io.files import relative_path, sha256_of
+from ers_pipeline.project.context import Context
+from ers_pipeline.project.open_data import DataSet
+from ers_pipeline.tables import Default
+
+METHODOLOGY = "ERS M001 v1.1"
+LIBRARIES = ("numpy", "pyogrio", "pyproj", "rasterio", "shapely")
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: str  # relative to the project file, or to the cache after "open-data/"
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """It holds no time and no machine's name, so a repeated run gives the same bytes."""
+
+    versions: dict[str, str]
+    parameters: dict[str, Any]
+    defaults: tuple[Default, ...]
+    inputs: tuple[InputFile, ...]
+    sources: tuple[DataSet, ...] | None = None
+
+
+def provenance_of(context: Context) -> Provenance:
+    project, cached = context.project, context.open_data.labels
+    files = {
+        cached.get(file) or relative_path(file, project.path.parent): file for file in context.files
+    }
+    names = sorted(files)
+    hashes = list(
+        on_threads(sha256_of, [files[name] for name in names], context.calculator.threads)
+    )
+    return Provenance(
+        versions={
+            "ers_pipeline": __version__,
+            "methodology": METHODOLOGY,
+            "python": platform.python_version(),
+            **{library: version(library) for library in LIBRARIES},
+            "gdal": rasterio.__gdal_version__,
+            "geos": shapely.geos_version_string,
+            "proj": pyproj.proj_version_str,
+        },
+        parameters=project.settings(),
+        defaults=tuple(dict.fromkeys(context.defaults)),
+        inputs=tuple(map(InputFile, names, hashes)),
+        sources=context.open_data.data_sets or None,
+    )

@@ -1,0 +1,1 @@
+"""Tables, charts, maps, formulas and GIS files. Nothing here knows a standard."""

@@ -1,0 +1,147 @@
+"""Cloud-optimised GeoTIFFs on the biomass map's own pixels, written block by block."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from zlib import crc32
+
+import rasterio
+import rasterio.shutil
+from rasterio._err import CPLE_BaseError
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from ers_pipeline.engine.blocks import Block
+from ers_pipeline.engine.plan import Job
+from ers_pipeline.engine.scheduler import default_threads, in_order
+from ers_pipeline.geo.grid import Grid
+from ers_pipeline.render import canvas
+from ers_pipeline.render.files import replacing
+from ers_pipeline.stages.equations import carbon_stock_tco2e
+from ers_pipeline.stages.kernels import NO_CLASS, Layer, Sheet, Survey, sheet_of
+
+TILE = 512
+LEAST_FILLED = 0.02
+CACHE_BYTES = 2**27
+# Tiles with no land take no room, so parcels may lie far apart.
+DRAFT = {"tiled": True, "blockxsize": TILE, "blockysize": TILE, "sparse_ok": True}
+FINAL = {"compress": "deflate", "level": 1, "sparse_ok": True, "bigtiff": "if_safer"}
+
+
+@dataclass(frozen=True)
+class Series:
+    """Consecutive years whose maps share their pixels, so that they can be subtracted."""
+
+    job: Job
+    surveys: list[Survey]
+    blocks: list[Block]
+    threads: int | None
+
+    @property
+    def grid(self) -> Grid:
+        return self.job.maps.agb.grid
+
+    def sheets(self) -> Iterator[Sheet]:
+        return in_order(partial(sheet_of, self.job, self.surveys), self.blocks, self.threads)
+
+
+@dataclass(frozen=True)
+class Kind:
+    description: str
+    unit: str
+    classes: dict[str, str] | None = None
+
+
+KINDS = {
+    "woody_mask": Kind("Woody land", "class", canvas.MASK),
+    "cover": Kind("The cover class with the most land", "class", canvas.COVER),
+    "biomass": Kind("Dry biomass with roots, inside the site, with gaps filled", "t/pixel"),
+    "change": Kind("Change of the carbon stock inside the site", "tCO2e/pixel"),
+}
+
+
+def file_names(series: Series) -> dict[Layer, str]:
+    years = [survey.year for survey in series.surveys]
+    stocks = {(k, year): f"{k}_{year}.tif" for year in years for k in KINDS if k != "change"}
+    return stocks | {("change", end): f"change_{start}_{end}.tif" for start, end in pairwise(years)}
+
+
+def written(series: Series, folder: Path) -> Iterator[Sheet]:
+    """The series' sheets, which are written as they pass. The files appear after the last."""
+    top, left = min(b.row for b in series.blocks), min(b.column for b in series.blocks)
+    height = max(block.row + block.grid.height for block in series.blocks) - top
+    width = max(block.column + block.grid.width for block in series.blocks) - left
+    grid, names = series.grid.window(top, left, height, width), file_names(series)
+    fraction = series.job.parameters.carbon_fraction
+    threads = series.threads or default_threads()
+    checksums: dict[Layer, list[tuple[Window, int]]] = {layer: [] for layer in names}
+    with _scratch() as scratch:
+        with ExitStack() as stack:
+            drafts = {
+                layer: stack.enter_context(_draft(scratch / name, grid, layer[0], fraction))
+                for layer, name in names.items()
+            }
+            for sheet in series.sheets():
+                window = Window(sheet.column - left, sheet.row - top, *sheet.area_ha.shape[::-1])
+                for layer, values in sheet.layers.items():
+                    drafts[layer].write(values, 1, window=window)
+                    checksums[layer].append((window, crc32(values.data)))
+                yield sheet
+        for layer, name in names.items():
+            final = _optimised(scratch / name, KINDS[layer[0]], _overviews(series, grid), threads)
+            _require_whole(final, checksums[layer])
+            with replacing(folder / name) as partial:
+                shutil.move(final, partial)
+
+
+@contextmanager
+def _draft(path: Path, grid: Grid, name: str, carbon_fraction: float) -> Iterator[Any]:
+    kind = KINDS[name]
+    dtype, nodata = ("uint8", NO_CLASS) if kind.classes else ("float32", float("nan"))
+    place = grid.width, grid.height, 1, grid.crs.to_wkt(), grid.transform
+    with rasterio.open(path, "w", "GTiff", *place, dtype, nodata, bigtiff="yes", **DRAFT) as file:
+        file.descriptions, file.units = [kind.description], [kind.unit]
+        if kind.classes:
+            file.write_colormap(1, dict(enumerate(map(canvas.rgb, kind.classes.values()))))
+            file.update_tags(**{f"CLASS_{code}": label for code, label in enumerate(kind.classes)})
+        if name == "biomass":
+            file.update_tags(TCO2E_PER_T=repr(carbon_stock_tco2e(1.0, carbon_fraction)))
+        yield file
+
+
+def _overviews(series: Series, grid: Grid) -> str:
+    """They cost as much over empty tiles as over land, so scattered parcels get none."""
+    land = sum(block.grid.height * block.grid.width for block in series.blocks)
+    return "auto" if land >= LEAST_FILLED * grid.height * grid.width else "none"
+
+
+def _optimised(draft: Path, kind: Kind, overviews: str, threads: int) -> Path:
+    final = draft.with_name("final.tif")
+    resampling = "nearest" if kind.classes else "average"
+    options = {"resampling": resampling, "overviews": overviews, "num_threads": threads, **FINAL}
+    rasterio.shutil.copy(draft, final, driver="COG", **options)
+    draft.unlink()
+    return final
+
+
+def _require_whole(path: Path, checksums: list[tuple[Window, int]]) -> None:
+    """When the disk is full, GDAL may drop a tile without a word, and it would read as nodata."""
+    with rasterio.open(path) as file:
+        if any(crc32(file.read(1, window=window)) != crc for window, crc in checksums):
+            raise OSError(f"A raster was not written whole in {path.parent}. Is the disk full?")
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    """A folder with a plain name for GDAL to write in. Its failures there are the disk's."""
+    with TemporaryDirectory() as folder, rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
+        try:
+            yield Path(folder)
+        except (RasterioError, CPLE_BaseError) as error:
+            raise OSError(f"A raster could not be written in {folder}: {error}") from None

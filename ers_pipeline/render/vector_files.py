@@ -1,0 +1,84 @@
+"""Writing GeoPackages and zipped shapefiles. The same rows give the same bytes."""
+
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pyogrio
+import shapely
+from geopandas import GeoDataFrame, GeoSeries
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from ers_pipeline.errors import InputError
+from ers_pipeline.geo.geodesy import full_turn, transformer
+from ers_pipeline.io.vector.boundary import Boundary
+from ers_pipeline.io.vector.staging import SHAPEFILE_LAYER_OPTIONS, WRITING_OPTIONS, gdal_options
+from ers_pipeline.render.files import replacing, require_folder
+
+
+def beside(site: Boundary, frame: GeoDataFrame) -> GeoDataFrame:
+    """Shapes moved by whole turns of the Earth to where the site's file draws the site."""
+    if not frame.crs.is_geographic:
+        return frame
+    site_x, _ = transformer(site.crs, frame.crs).transform(*site.outline.bounds[:2])
+    shapes, turn = frame.geometry.to_numpy().copy(), full_turn(frame.crs)
+    turns = np.round((site_x - shapely.bounds(shapes)[:, 0]) / turn)
+    for count in (-1, 1):
+        shapes[turns == count] = GeoSeries(shapes[turns == count]).translate(count * turn)
+    return frame.set_geometry(GeoSeries(shapes, frame.index, frame.crs))
+
+
+def write_geopackage(layers: Mapping[str, GeoDataFrame], path: Path) -> None:
+    with _scratch() as folder, replacing(path) as partial:
+        for name, frame in layers.items():
+            pyogrio.write_dataframe(frame, folder / "layers.gpkg", layer=name)
+        partial.write_bytes((folder / "layers.gpkg").read_bytes())
+
+
+def write_alerts(patches: GeoDataFrame, path: Path) -> None:
+    """It replaces only an earlier file of alerts, and never a boundary."""
+    require_folder(path.parent)
+    if path.suffix.lower() != ".gpkg" or (path.exists() and _layers(path) != ["alerts"]):
+        raise InputError(f"{path} must be a new .gpkg file, or one of alerts. Choose another name.")
+    write_geopackage({"alerts": patches}, path)
+
+
+def write_plot_centres(centres: GeoDataFrame, path: Path) -> None:
+    """It replaces only an earlier file of centres, and never the user's own plots or site."""
+    if path.exists():
+        found = pyogrio.read_info(path) if _layers(path) == ["plots"] else {}
+        fields = [*found.get("fields", ()), "geometry"]
+        if found.get("geometry_type") != "Point" or fields != list(centres.columns):
+            raise InputError(f"{path} holds other data. Choose another output folder.")
+    write_geopackage({"plots": centres}, path)
+
+
+def _layers(path: Path) -> list[str]:
+    try:
+        return list(pyogrio.list_layers(path)[:, 0])
+    except DataSourceError:
+        return []
+
+
+def write_zipped_shapefile(frame: GeoDataFrame, path: Path) -> None:
+    with _scratch() as folder, replacing(path) as partial:
+        shapefile = folder / f"{path.stem}.shp"
+        pyogrio.write_dataframe(frame, shapefile, layer_options=SHAPEFILE_LAYER_OPTIONS)
+        with zipfile.ZipFile(partial, "w") as archive:
+            for part in sorted(folder.iterdir()):
+                archive.writestr(
+                    zipfile.ZipInfo(part.name), part.read_bytes(), zipfile.ZIP_DEFLATED
+                )
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    """A folder with a plain name for GDAL to write in. Its failures there are the disk's."""
+    with TemporaryDirectory() as folder, gdal_options(WRITING_OPTIONS):
+        try:
+            yield Path(folder)
+        except (DataSourceError, DataLayerError) as error:
+            raise OSError(f"A vector file could not be written in {folder}: {error}") from None

@@ -1,1 +1,0 @@
-"""A result's rasters and vector layers, for a GIS."""

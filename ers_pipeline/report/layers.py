@@ -1,0 +1,80 @@
+"""The GeoPackages of a result: its boundaries, its parcels and its eligible land."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from geopandas import GeoDataFrame
+from pandas import DataFrame, concat
+from pandas.api.types import is_numeric_dtype
+
+from ers_pipeline.geo.geodesy import WGS84
+from ers_pipeline.geo.polygons import move
+from ers_pipeline.pipeline.result import Result
+from ers_pipeline.project.context import Context
+from ers_pipeline.render.vector_files import beside, write_geopackage
+from ers_pipeline.report.site_stocks import Ground
+from ers_pipeline.standards.biocarbon.result import StratumFigures
+from ers_pipeline.standards.gold_standard.modelling_units import UnitFigures
+
+RESERVED = ("fid", "geom")  # by the format
+
+
+def write_sites(ground: Ground, path: Path) -> None:
+    """Every layer is in the CRS of the restoration site's file."""
+    context, belt, crs = ground.context, ground.belt, ground.context.site.crs
+    columns = {"belt_km": [context.project.leakage.belt_km], "area_ha": [belt.area_ha]}
+    outline = move(np.array([belt.outline]), belt.crs, crs)
+    layers = {
+        "sites": _sites(context),
+        "belt": GeoDataFrame(columns, geometry=outline, crs=crs),
+        "parcels": _with_own_fields(ground.parcels(), context.site.frame),
+    }
+    if len(ground.sample):
+        plots, numbers = move(ground.sample, belt.crs, crs), range(1, len(ground.sample) + 1)
+        layers["sample_plots"] = GeoDataFrame({"plot": numbers}, geometry=plots, crs=crs)
+    write_geopackage({name: beside(context.site, rows) for name, rows in layers.items()}, path)
+
+
+def _sites(context: Context) -> GeoDataFrame:
+    crs, rows = context.site.crs, []
+    for key, files in context.project.boundaries().items():
+        if key != "baseline.jurisdiction":  # which may reach far beyond what the CRS can map
+            area = context.boundary(key, files)
+            (outline,) = move(np.array([area.outline]), area.crs, crs)
+            rows.append((key, area.name, area.area_ha, outline))
+    return GeoDataFrame(rows, columns=["key", "name", "area_ha", "geometry"], crs=crs)
+
+
+def _with_own_fields(results: GeoDataFrame, parcels: GeoDataFrame) -> GeoDataFrame:
+    """The user's fields come first. One whose name is taken gains an underscore."""
+    taken, own = {*RESERVED, *results.columns}, {}
+    for field, values in parcels.drop(columns="geometry").reset_index(drop=True).items():
+        name = str(field)
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        own[name] = values if is_numeric_dtype(values) else values.map(str, na_action="ignore")
+    return GeoDataFrame(concat([DataFrame(own, results.index), results], axis=1))
+
+
+def write_eligibility(result: Result, folder: Path) -> None:
+    """A layer for each standard that checked its land."""
+    checked: dict[str, Sequence[UnitFigures | StratumFigures]] = {
+        "gold_standard": result.gold_standard.modelling_units if result.gold_standard else (),
+        "biocarbon": result.biocarbon.strata if result.biocarbon else (),
+    }
+    assert result.context is not None
+    site, layers = result.context.site, {}
+    for standard, lands in checked.items():
+        rows = [
+            (land.name, status, getattr(land.eligibility, f"{status}_ha"), shape)
+            for land in lands
+            if land.eligibility
+            for status, shape in land.eligibility.shapes.items()
+        ]
+        if rows:
+            columns = ["name", "status", "area_ha", "geometry"]
+            layers[standard] = beside(site, GeoDataFrame(rows, columns=columns, crs=WGS84))
+    if layers:
+        write_geopackage(layers, folder / "eligibility.gpkg")

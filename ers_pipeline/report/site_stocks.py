@@ -1,0 +1,108 @@
+"""Where a result's carbon lies: in which pixels, and in which parcels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from operator import attrgetter
+
+import numpy as np
+from geopandas import GeoDataFrame
+from shapely import Geometry
+
+from ers_pipeline.array_types import Geometries
+from ers_pipeline.engine.plan import plan
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.raster.maps import Maps
+from ers_pipeline.io.vector.boundary import Boundary, ParcelId
+from ers_pipeline.pipeline.result import Result
+from ers_pipeline.project.belt import leakage_belt, sample_plots
+from ers_pipeline.project.context import Context, aside
+from ers_pipeline.render.rasters import Series
+from ers_pipeline.stages import totals
+from ers_pipeline.stages.kernels import Survey
+from ers_pipeline.stages.stock import Stock
+from ers_pipeline.standards.ers.equations import stock_change_tco2e
+from ers_pipeline.tables.vegetation import root_bands
+
+BLOCK_SIZE = 512  # Each block holds every layer of every year.
+PARCEL_FIGURES = (
+    "woody_agb_{}_t",
+    "woody_se_{}_t",
+    "biomass_{}_t",
+    "gap_{}_ha",
+    "stock_{}_tco2e",
+    "uncertainty_{}_tco2e",
+)
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The site's stocks by year, its belt, and the belt's sample plots if the result used any."""
+
+    context: Context
+    stocks: dict[int, Stock]
+    belt: Boundary
+    sample: Geometries
+
+    @classmethod
+    def of(cls, result: Result) -> "Ground":
+        assert result.context is not None
+        context, certified = aside(result.context), result.certification
+        belt = leakage_belt(context.site, context.project.leakage.belt_km)
+        sample: Geometries = np.empty(0, object)
+        if certified and certified.leakage.belt:
+            sample = sample_plots(belt, context.project.parameters.seed)
+        return cls(context, _site_stocks(result, context), belt, sample)
+
+    def series(self) -> Iterator[Series]:
+        site, calculator = self.context.site, self.context.calculator
+        steps = totals.agb_steps(root_bands(calculator.ecology, calculator.parameters))
+        for years, (first, *later), earlier in self._on_one_grid():
+            work = plan(site, first, calculator.parameters, None, BLOCK_SIZE, earlier, tuple(later))
+            surveys = [Survey(year, self.stocks[year], steps) for year in years]
+            yield Series(work.job, surveys, work.blocks, calculator.threads)
+
+    def parcels(self) -> GeoDataFrame:
+        """A row for each polygon of the site's file. Unless they overlap, they add up to it."""
+        site = self.context.site
+        shapes: dict[ParcelId, Geometry] = dict(enumerate(site.frame.geometry))
+        stocks = self._with(shapes) if len(shapes) > 1 else self.stocks
+        columns: dict[str, list[float]] = {}
+        for year, stock in stocks.items():
+            parts = stock.parcels or [stock]
+            columns.setdefault("area_ha", [part.area_ha for part in parts])
+            for name in PARCEL_FIGURES:
+                figure = attrgetter(name.replace("_{}", ""))
+                columns[name.format(year)] = list(map(figure, parts))
+        for years in pairwise(self.stocks):
+            ends = (columns[f"stock_{year}_tco2e"] for year in years)
+            columns[f"change_{years[1]}_tco2e"] = list(map(stock_change_tco2e, *ends))
+        return GeoDataFrame(columns, geometry=list(shapes.values()), crs=site.crs)
+
+    def _with(self, parcels: dict[ParcelId, Geometry]) -> dict[int, Stock]:
+        measure, found = self.context.calculator.measure_years, list[Stock]()
+        for years, maps, earlier in self._on_one_grid():
+            found += measure([self.context.site] * len(years), maps, parcels, earlier=earlier)
+        return dict(zip(self.stocks, found, strict=True))
+
+    def _on_one_grid(self) -> Iterator[tuple[list[int], list[Maps], tuple[Maps, ...]]]:
+        """The years that one pass can read, with their maps and the maps before them."""
+        maps, passes = self.context.maps, list[list[int]]()
+        for year in self.stocks:
+            if not (passes and maps(passes[-1][0]).agb.grid.locate(maps(year).agb.grid)):
+                passes.append([])
+            passes[-1].append(year)
+        for years in passes:
+            yield years, [*map(maps, years)], self.context.maps_before(years[0])
+
+
+def _site_stocks(result: Result, context: Context) -> dict[int, Stock]:
+    """At both ends of the result's cycles, or else in year 0 if the project's maps give one."""
+    if cycles := result.cycles:
+        opening = cycles[0].opening
+        return {opening.year: opening.stock} | {cycle.year: cycle.stock for cycle in cycles}
+    year_0 = context.project.start_year
+    try:
+        return {year_0: context.stock(year_0)}
+    except InputError:  # Nothing in the result rests on it, or the run would have been refused.
+        return {}

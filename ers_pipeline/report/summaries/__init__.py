@@ -1,1 +1,0 @@
-"""Short tables for a terminal."""

@@ -1,1 +1,0 @@
-"""calculations.xlsx: every figure as a live formula."""

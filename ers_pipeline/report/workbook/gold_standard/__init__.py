@@ -1,1 +1,0 @@
-"""The formulas of Gold Standard A/R. Their numbers are those of version 2.1."""

@@ -1,0 +1,1 @@
+"""The standards under which units are calculated."""

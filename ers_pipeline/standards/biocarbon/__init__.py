@@ -1,0 +1,1 @@
+"""BioCarbon Standard's methodology BCR0001 v5.0."""

@@ -1,0 +1,128 @@
+"""Certification under ERS M001: from the two sites and the leakage to the PRUs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ers_pipeline.errors import InputError, Problems
+from ers_pipeline.io.vector.boundary import SLIVER_HA, overlap_ha
+from ers_pipeline.project.context import Context
+from ers_pipeline.project.schema import Project
+from ers_pipeline.stages.equations import (
+    capacity_tco2e,
+    mean_stock_tco2e_ha,
+    mean_uncertainty_tco2e_ha,
+)
+from ers_pipeline.stages.quality import hectares
+from ers_pipeline.stages.stock import Stock
+from ers_pipeline.standards.ers.equations import conservative_capacity_tco2e, projected_units
+from ers_pipeline.standards.ers.leakage import Leakage, declared_leakage
+from ers_pipeline.tables.vegetation import highest_plausible_agb
+
+MOST_SHARED = 0.01  # of the reference site
+
+
+@dataclass(frozen=True)
+class Certification:
+    """The reference site's stock is of woody biomass alone."""
+
+    restoration: Stock
+    reference: Stock
+    capacity_tco2e: float
+    capacity_conservative_tco2e: float
+    leakage: Leakage
+    pru: float
+
+
+def certify(context: Context) -> Certification | None:
+    """None without a reference site."""
+    if context.project.sites.reference is None:
+        return None
+    with Problems() as problems:
+        with problems.collect():
+            restoration = context.stock(context.project.start_year)
+        with problems.collect():
+            reference = _reference(context)
+        with problems.collect():
+            _require_apart(context)
+        with problems.collect():
+            leakage = declared_leakage(context)
+
+    reference_tco2e_ha = mean_stock_tco2e_ha(reference.stock_tco2e, reference.area_ha)
+    conservative_tco2e = conservative_capacity_tco2e(
+        project_ha=restoration.forestable_ha,
+        reference_tco2e_ha=reference_tco2e_ha,
+        reference_uncertainty_tco2e_ha=mean_uncertainty_tco2e_ha(
+            reference.uncertainty_tco2e, reference.area_ha
+        ),
+        initial_tco2e=restoration.stock_tco2e,
+        initial_uncertainty_tco2e=restoration.uncertainty_tco2e,
+    )
+    if conservative_tco2e < leakage.conservative_tco2e:
+        context.warnings.append(
+            f"The PRUs would be negative, and are 0: the conservative capacity is "
+            f"{conservative_tco2e:,.1f} tCO2e, and the leakage {leakage.conservative_tco2e:,.1f}."
+        )
+    return Certification(
+        restoration=restoration,
+        reference=reference,
+        capacity_tco2e=capacity_tco2e(
+            restoration.forestable_ha, reference_tco2e_ha, restoration.stock_tco2e
+        ),
+        capacity_conservative_tco2e=conservative_tco2e,
+        leakage=leakage,
+        pru=projected_units(conservative_tco2e, leakage.conservative_tco2e),
+    )
+
+
+def _reference(context: Context) -> Stock:
+    site = context.boundary("sites.reference")
+    stock = context.measure(site, context.project.start_year, woody_only=True)
+    agb_t_ha = stock.woody_agb_t / stock.area_ha
+    limit = highest_plausible_agb(context.project.ecology)
+    if limit and agb_t_ha > limit.value:
+        context.warnings.append(
+            f"{site.name}: the reference site's AGB, {agb_t_ha:,.0f} t/ha, is above the "
+            f"{limit.value:,.0f} t/ha that {limit.source} makes plausible for this zone. "
+            "Check the map's units and the ecological zone."
+        )
+    return stock
+
+
+def _require_apart(context: Context) -> None:
+    reference = context.boundary("sites.reference")
+    shared_ha = overlap_ha(context.site, reference)
+    overlap = f"{hectares(shared_ha)} of {reference.name} lies inside the restoration site"
+    if shared_ha > MOST_SHARED * reference.area_ha:
+        raise InputError(
+            f"sites.reference: {overlap}. Choose a reference site outside it, or cut the "
+            "reference site out of the restoration site."
+        )
+    if shared_ha > SLIVER_HA:
+        context.warnings.append(f"{overlap}, and is counted in both.")
+
+
+def omissions(context: Context) -> Iterator[str]:
+    """What is not calculated, and why."""
+    project = context.project
+    if project.sites.reference is None:
+        yield "There are no PRUs without a reference site. Add sites.reference."
+    if project.baseline and not context.has_baseline:
+        yield "There is no baseline without an indicator to match on. Add baseline.indicators."
+    if waiting := [year for year in project.years if year not in context.years]:
+        yield (
+            f"The maps of {', '.join(map(str, waiting))} were not checked or used: {waiting[0]} "
+            "has not ended, and its cycle is waiting for them."
+        )
+
+
+def missing_evidence(project: Project) -> Iterator[str]:
+    """What ERS M001 requires and the project file lacks."""
+    if project.baseline is None:
+        yield "a baseline, with its jurisdiction and exclusions"
+        return
+    if not project.baseline.indicators:
+        yield "the indicators that control plots are matched on (baseline.indicators)"
+    if not project.baseline.jurisdiction:
+        yield "the jurisdiction that control plots must lie in (baseline.jurisdiction)"
+    if not project.baseline.exclude:
+        yield "protected areas, carbon projects and plantations to exclude (baseline.exclude)"

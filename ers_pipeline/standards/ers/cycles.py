@@ -1,0 +1,244 @@
+"""Verification cycles: from the stocks at both ends to the units. ERS M001 Eq. 16 to 22."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import shapely
+
+from ers_pipeline.baseline.change import BaselineChange
+from ers_pipeline.errors import blame
+from ers_pipeline.geo.geodesy import unbroken
+from ers_pipeline.geo.polygons import move, only_polygons
+from ers_pipeline.io.vector.boundary import Boundary, ParcelId, merge
+from ers_pipeline.project import schema
+from ers_pipeline.project.context import Context, in_year
+from ers_pipeline.project.schema import VerificationSection
+from ers_pipeline.render.documents import json_form
+from ers_pipeline.stages.equations import carbon_stock_tco2e
+from ers_pipeline.stages.stock import Stock
+from ers_pipeline.standards.ers import equations
+from ers_pipeline.standards.ers.change_layers import provider_change
+from ers_pipeline.standards.ers.leakage import Loss, earlier_losses, losses_between
+from ers_pipeline.standards.ers.result import Account, Correction, Cycle, LossEvent, Opening, Split
+
+ROUNDING = 1e-11  # of a stock: sums of the same pixels in another order
+
+USUAL_YEARS = (2, 4)
+NOTABLE_DEFAULTS = 0.05
+NOTABLE_TCO2E = 0.5
+
+
+def all_cycles(context: Context, pru: float | None) -> tuple[Cycle, ...] | None:
+    if context.project.verification is None:
+        return None
+    account = Account(context.project.start_year, pru)
+    if context.has_baseline:  # The first cycle starts from the plots of the certification.
+        account.picks = context.study.plots(account.year_0, account.year_0).picks
+    cycles = tuple(next_cycle(context, year, account) for year in context.years)
+    context.warnings += left_out(context.project.verification, account)
+    return cycles
+
+
+def next_cycle(
+    context: Context, year: int, account: Account, baseline_restated_tco2e: float = 0.0
+) -> Cycle:
+    """The cycle that ends in a year, which is then added to the account.
+
+    Its change is counted from year 0 on today's inputs, less the changes in the account. So maps
+    that were recomputed, or land that was added, never pass for growth.
+    """
+    first, before, stock = (context.stock(y) for y in (account.year_0, account.year, year))
+    restated_tco2e = _beyond_rounding(
+        before.stock_tco2e - first.stock_tco2e - account.total("change_tco2e"), before
+    )
+    grown_tco2e = equations.stock_change_tco2e(before.stock_tco2e, stock.stock_tco2e)
+    change_tco2e = _beyond_rounding(grown_tco2e + restated_tco2e, stock)
+    conservative_tco2e = equations.conservative_change_tco2e(
+        change_tco2e, before.uncertainty_tco2e, stock.uncertainty_tco2e
+    )
+    leakage = correction(context, year, account)
+    leakage_tco2e = leakage.hosting_tco2e + leakage.pre_submission_tco2e
+    baseline, replaced, unreplaced_tco2e = _baseline(context, year, account)
+    baseline_tco2e = (baseline.change_tco2e if baseline else 0.0) + baseline_restated_tco2e
+    vru = equations.verified_units(conservative_tco2e, leakage_tco2e, baseline_tco2e)
+    issuable, deficit_tco2e = equations.settle(vru, account.deficit_tco2e)
+    issued = int(account.total("issuable")) + issuable
+
+    parameters = context.project.parameters
+    tco2e_per_t = carbon_stock_tco2e(1.0, parameters.carbon_fraction)
+    defaults_t = stock.non_woody_t - before.non_woody_t, stock.root_jump_t
+    in_baseline = (baseline.non_woody_tco2e, baseline.root_jump_tco2e) if baseline else (0.0, 0.0)
+    cycle = Cycle(
+        year=year,
+        stock=stock,
+        change_tco2e=change_tco2e,
+        change_conservative_tco2e=conservative_tco2e,
+        leakage_tco2e=leakage_tco2e,
+        baseline_tco2e=baseline_tco2e,
+        vru=vru,
+        issuable=issuable,
+        deficit_tco2e=deficit_tco2e,
+        reversal=equations.is_reversal(change_tco2e, restated_tco2e),
+        loss_events=loss_events(context, year, account),
+        buffer_units=equations.buffer_units(issuable, parameters.buffer_share),
+        issued_so_far=issued,
+        share_of_pru=issued / account.pru if account.pru else None,
+        baseline_se_tco2e=baseline.standard_error_tco2e if baseline else 0.0,
+        replaced_plots=replaced,
+        baseline_unreplaced_tco2e=unreplaced_tco2e,
+        restated_tco2e=restated_tco2e,
+        baseline_restated_tco2e=baseline_restated_tco2e,
+        opening=Opening(account.year, before, first.stock_tco2e),
+        leakage=leakage,
+        baseline=baseline,
+        site_split=Split.of(change_tco2e, *(tco2e_per_t * mass_t for mass_t in defaults_t)),
+        baseline_split=Split.of(baseline_tco2e, *in_baseline),
+        provider_change=provider_change(context, year),
+    )
+    context.warnings += findings(cycle, account.pru)
+    account.cycles.append(json_form(cycle))
+    account.picks = baseline.plots.picks if baseline else None
+    return cycle
+
+
+def _baseline(
+    context: Context, year: int, account: Account
+) -> tuple[BaselineChange | None, int, float | None]:
+    """Eq. 19, how many of the earlier plots had to go, and Eq. 19 had they stayed."""
+    if not context.has_baseline:
+        return None, 0, None
+    study, earlier, years = context.study, account.picks, (account.year, year)
+    plots = study.plots(*years, earlier)
+    replaced = earlier.replaced_in(plots.picks) if earlier else 0
+    unreplaced_tco2e = study.change_on(earlier, plots, *years) if earlier and replaced else None
+    return study.change(plots, *years), replaced, unreplaced_tco2e
+
+
+def _beyond_rounding(change_tco2e: float, stock: Stock) -> float:
+    return change_tco2e if abs(change_tco2e) > ROUNDING * stock.stock_tco2e + 1e-9 else 0.0
+
+
+def correction(context: Context, year: int, account: Account) -> Correction:
+    """Hosting areas count until the end of the last cycle that began before year 4.
+
+    Later cycles measure that same span again, which deducts only what was declared late.
+    """
+    ends = [*(cycle["year"] for cycle in account.cycles), year]
+    until = next((end for end in ends if end - account.year_0 >= equations.LAST_LEAKAGE_YEAR), year)
+    for index, activity in enumerate(context.project.leakage.displaced_activities):
+        if activity.hosting_area is None:
+            context.warnings.append(
+                f"The displaced activity {activity.name or index + 1} has no hosting area, so no "
+                "cycle deducts its leakage. Once the place is known, give it a `hosting_area`."
+            )
+    pieces: tuple[Loss, ...] = ()
+    if areas := context.hosting_areas():
+        hosts = replace(merge(areas), warnings=())  # Several activities may share one.
+        pieces, _ = losses_between(context, hosts, account.year_0, until)
+    earlier = earlier_losses(context)
+    return Correction(*account.leakage_due(json_form(pieces), json_form(earlier)), pieces, earlier)
+
+
+def loss_events(context: Context, year: int, account: Account) -> tuple[LossEvent, ...]:
+    """Those that ended by this year, and that no earlier cycle lists."""
+    verification = context.project.verification
+    listed = Counter(
+        (e["name"], e["after"]) for cycle in account.cycles for e in cycle["loss_events"]
+    )
+    found = []
+    for index, event in enumerate(verification.loss_events if verification else ()):
+        listed[event.name, event.after] -= 1
+        if event.after <= year and listed[event.name, event.after] < 0:
+            found.append(_event(context, f"verification.loss_events[{index}]", event))
+    return tuple(found)
+
+
+def _event(context: Context, key: str, event: schema.LossEvent) -> LossEvent:
+    area = context.boundary(f"{key}.area")
+    if (inside := _within(context.site, area)) is None:
+        context.warnings.append(f"{key}: {area.name} lies outside the site, so it counts as 0.")
+        return LossEvent(event.name, 0.0, 0.0, event.before, event.after, 0.0, 0.0)
+    # As a part of the site, so that a gap in it is filled as in the site's own stock.
+    part: dict[ParcelId, shapely.Geometry] = {event.name: inside}
+    # What was woody in `before` and is no more is bare, even if no cycle ends in that year.
+    seen = replace(context, years=sorted({*context.years, event.before}))
+    with blame(key):
+        (before,), (after,) = (
+            seen.measure(in_year(context.site, year), year, part).parcels
+            for year in (event.before, event.after)
+        )
+    return LossEvent(
+        name=event.name,
+        change_tco2e=equations.stock_change_tco2e(before.stock_tco2e, after.stock_tco2e),
+        area_ha=after.area_ha,
+        before=event.before,
+        after=event.after,
+        before_tco2e=before.stock_tco2e,
+        after_tco2e=after.stock_tco2e,
+    )
+
+
+def _within(site: Boundary, area: Boundary) -> shapely.Geometry | None:
+    (moved,) = move(np.array([area.outline]), area.crs, site.crs)
+    inside = shapely.intersection(*unbroken(np.array([site.outline, moved]), site.crs))
+    return only_polygons(np.array([inside]))[0] if inside.area > 1e-9 * site.outline.area else None
+
+
+def findings(cycle: Cycle, pru: float | None) -> Iterator[str]:
+    for finding in _findings(cycle, pru):
+        yield f"Cycle {cycle.opening.year} to {cycle.year}: {finding}"
+
+
+def _findings(cycle: Cycle, pru: float | None) -> Iterator[str]:
+    if (years := cycle.year - cycle.opening.year) not in USUAL_YEARS:
+        yield f"it lasts {years} year{'s' * (years > 1)}, and ERS verifies every 2 or 4 years."
+    if cycle.year > date.today().year:
+        yield f"{cycle.year} is still to come, so its maps cannot be measurements."
+    if (fall_tco2e := cycle.restated_tco2e - cycle.change_tco2e) > 0 and cycle.reversal:
+        yield f"the stock fell by {fall_tco2e:,.1f} tCO2e, which is a reversal."
+    elif cycle.reversal:
+        yield "the stock is below what earlier cycles recorded, which counts as a reversal."
+    if abs(cycle.restated_tco2e) > NOTABLE_TCO2E:
+        yield (
+            f"{cycle.restated_tco2e:+,.1f} tCO2e of its change is not of these years, but corrects "
+            "earlier cycles for restated maps or an amendment."
+        )
+    if cycle.leakage_tco2e < -NOTABLE_TCO2E:
+        yield f"the hosting areas regrew, which gives back {-cycle.leakage_tco2e:,.1f} tCO2e."
+    if cycle.baseline_tco2e < -NOTABLE_TCO2E:
+        yield (
+            f"the baseline is falling. The control plots lost carbon, which adds "
+            f"{-cycle.baseline_tco2e:,.1f} tCO2e to the units."
+        )
+    if pru is not None and cycle.issuable and cycle.issued_so_far > pru:
+        yield f"the {cycle.issued_so_far:,} units so far are beyond the {pru:,.0f} PRUs."
+    if cycle.replaced_plots:
+        kept = cycle.baseline_unreplaced_tco2e
+        effect = "" if kept is None else f" With them the baseline would be {kept:z,.1f} tCO2e."
+        count = f"{cycle.replaced_plots:,}"
+        yield f"{count} control plots no longer qualified, and were replaced.{effect}"
+    if cycle.baseline and cycle.baseline.unmatched_ha and cycle.replaced_plots:
+        yield f"{cycle.baseline.unmatched_ha:,.2f} ha is unmatched, and takes the highest baseline."
+
+    on_site = cycle.site_split.defaults_tco2e
+    net = on_site - cycle.baseline_split.defaults_tco2e
+    defaults = "default values (grass, shrubs and the jump of the root ratio)"
+    if cycle.reversal and cycle.site_split.mapped_tco2e >= 0:
+        yield (
+            f"the reversal comes from {defaults}, which changed the stock by {on_site:+,.1f} "
+            f"tCO2e. The maps show {cycle.site_split.mapped_tco2e:+,.1f}."
+        )
+    elif abs(net) > max(NOTABLE_DEFAULTS * abs(cycle.vru), NOTABLE_TCO2E):
+        yield (
+            f"{defaults} change the units by {net:+,.1f} tCO2e, which is over "
+            f"{NOTABLE_DEFAULTS:.0%} of them."
+        )
+
+
+def left_out(section: VerificationSection, account: Account) -> Iterator[str]:
+    for event in section.loss_events:
+        if event.after > account.year:
+            yield f"The loss event {event.name} ends in {event.after}, after the last cycle."

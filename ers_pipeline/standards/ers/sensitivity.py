@@ -1,0 +1,316 @@
+"""What ERS M001's units would be under other readings and parameters."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ers_pipeline.array_types import Floats
+from ers_pipeline.baseline.change import BaselineChange, cluster_means, over_the_site
+from ers_pipeline.errors import InputError
+from ers_pipeline.pipeline.result import Result
+from ers_pipeline.project.context import Context, aside
+from ers_pipeline.settings import Parameters
+from ers_pipeline.stages.equations import (
+    carbon_stock_tco2e,
+    mean_stock_tco2e_ha,
+    mean_uncertainty_tco2e_ha,
+)
+from ers_pipeline.stages.stock import PlotStocks, Stock, stock_of
+from ers_pipeline.standards.ers import equations
+from ers_pipeline.standards.ers.certification import Certification, certify
+from ers_pipeline.standards.ers.cycles import all_cycles, correction
+from ers_pipeline.standards.ers.equations import settle
+from ers_pipeline.standards.ers.leakage import Leakage, Loss
+from ers_pipeline.standards.ers.result import Account, Correction, Cycle
+from ers_pipeline.standards.sensitivity import Alternative
+from ers_pipeline.tables import vegetation
+from ers_pipeline.tables.vegetation import root_bands
+
+CORRELATIONS = {
+    0.0: "Independent errors, which is also Eq. 23 as printed",
+    0.01: "ERS M001's value",
+    0.05: "",
+    0.1: "",
+    0.25: "",
+    1.0: "All errors move as one",
+}
+CARBON_FRACTIONS = {0.47: "ERS M001's value", 0.5: "Half of dry matter is carbon"}
+LOW_WOODY_T_HA = 10.0
+
+MOST_PIXELS_AGAIN = 250_000  # of the sites, in all years together
+
+Figures = tuple[float | None, list[float]]  # the PRUs, and the VRUs of each cycle
+
+
+def from_sums(context: Context) -> Iterator[Alternative]:
+    """Those that leave each pixel's class, and the control plots, as they are."""
+    used = context.project.parameters
+    for correlation, reading in sorted(({used.pixel_correlation: ""} | CORRELATIONS).items()):
+        yield Alternative("pixel_correlation", correlation, reading)
+    reading = "Roots add no uncertainty" if used.propagate_roots else "Roots add uncertainty too"
+    yield Alternative("propagate_roots", not used.propagate_roots, reading)
+    if not _has_maps_of_carbon(context):
+        yield from _carbon_fractions(context)
+    yield from _root_ratios(context)
+    if forest_t_ha := forest_agb_t_ha(context):
+        yield Alternative("forest_agb", forest_t_ha / 2, "Shrubland holds half as much")
+        yield Alternative("forest_agb", min(2000, forest_t_ha * 1.5), "Shrubland holds more")
+
+
+def from_pixels(context: Context) -> Iterator[Alternative]:
+    """Those for which the maps must be read again, if they could matter here."""
+    project, year_0 = context.project, context.project.start_year
+    used, ecology = project.parameters, project.ecology
+    if _has_maps_of_carbon(context):
+        yield from _carbon_fractions(context)
+    if used.root_shoot is not None and ecology.continent and ecology.ecological_zone:
+        yield Alternative("root_shoot", None, "The IPCC's root ratios, pixel by pixel")
+    if context.maps(year_0).woody_mask is None:
+        threshold = 0.0 if used.woody_min_agb else LOW_WOODY_T_HA
+        yield Alternative("woody_min_agb", threshold, f"Land is woody above {threshold:g} t/ha")
+    if used.nodata_means == "gap":
+        yield Alternative("nodata_means", "non_woody", "Land with no AGB value has no trees")
+    else:
+        yield Alternative("nodata_means", "gap", "Land with no AGB value is a gap")
+    if project.leakage.displaced_activities or context.has_baseline:
+        yield Alternative("belt_km", project.leakage.belt_km / 2, "A belt half as wide")
+        yield Alternative("seed", (used.seed + 1) % 2**32, "Another random draw")
+
+
+def without_figures(context: Context) -> Iterator[Alternative]:
+    """Those that are only named, each with the reason."""
+    project = context.project
+    notes = {
+        "max_gap": "It decides only whether a run is refused, and changes no unit.",
+        "units, land_cover_classes": "They say what the maps hold, and are no choice.",
+    }
+    if context.has_baseline:
+        notes["search_km, clusters, neighbours, caliper"] = (
+            "Other control plots would have to be chosen and measured. They move the baseline "
+            "alone, whose standard error shows how much another sample may differ."
+        )
+    if project.gold_standard:
+        notes["gold_standard.version"] = "The versions differ in which land is eligible, too."
+    if project.biocarbon:
+        notes["biocarbon: root_shoot, baseline_growth, deduction, risk_reserve"] = (
+            "Only the project's own evidence, or BioCarbon, can give another value."
+        )
+    for parameter, note in notes.items():
+        yield Alternative(parameter, None, "", not_calculated=note)
+
+
+def forest_agb_t_ha(context: Context) -> float | None:
+    """The value behind shrubland's default. None where no land was counted as shrubland."""
+    if not any(default.name == "shrub_to_forest_ratio" for default in context.defaults):
+        return None
+    ecology = context.project.ecology
+    return ecology.forest_agb or vegetation.forest_agb(ecology).value
+
+
+def _root_ratios(context: Context) -> Iterator[Alternative]:
+    bands = root_bands(context.project.ecology, context.project.parameters)
+    ratios = sorted({band.ratio for band in bands if band.ratio > 0})
+    for ratio in ratios[:1]:
+        yield Alternative("root_shoot", round(0.75 * ratio, 3), "A quarter fewer woody roots")
+    for ratio in ratios if len(ratios) > 1 else ():
+        yield Alternative("root_shoot", ratio, "One IPCC ratio for all AGB, with no jump")
+
+
+def _carbon_fractions(context: Context) -> Iterator[Alternative]:
+    for fraction, reading in CARBON_FRACTIONS.items():
+        if fraction != context.project.parameters.carbon_fraction:
+            yield Alternative("carbon_fraction", fraction, reading)
+
+
+def _has_maps_of_carbon(context: Context) -> bool:
+    """Their AGB follows from the carbon fraction, and so does its side of each threshold."""
+    layers = (layer for maps in context.opened_maps.values() for layer in (maps.agb, maps.agb_se))
+    return any(getattr(layer, "units", None) == "tc_ha" for layer in layers)
+
+
+@dataclass(frozen=True)
+class Reworking:
+    """`shrub_factor` multiplies the default AGB of shrubland."""
+
+    context: Context
+    parameters: Parameters
+    shrub_factor: float = 1.0
+
+    def pru(self, certified: Certification) -> float:
+        site, reference = self.stock(certified.restoration), self.stock(certified.reference)
+        capacity_tco2e = equations.conservative_capacity_tco2e(
+            site.forestable_ha, *_per_hectare(reference), site.stock_tco2e, site.uncertainty_tco2e
+        )
+        return equations.projected_units(capacity_tco2e, self._declared_tco2e(certified.leakage))
+
+    def vru(self, cycle: Cycle, deducted: Correction | None) -> float:
+        """`deducted` is the leakage as the cycle before this one found it."""
+        before, after = self.stock(cycle.opening.stock), self.stock(cycle.stock)
+        change_tco2e = equations.stock_change_tco2e(before.stock_tco2e, after.stock_tco2e)
+        conservative_tco2e = equations.conservative_change_tco2e(
+            change_tco2e, before.uncertainty_tco2e, after.uncertainty_tco2e
+        )
+        leakage_tco2e = self._leaked_tco2e(cycle.leakage) - self._leaked_tco2e(deducted)
+        baseline_tco2e = self._baseline_tco2e(cycle.baseline) if cycle.baseline else 0.0
+        return equations.verified_units(conservative_tco2e, leakage_tco2e, baseline_tco2e)
+
+    def stock(self, stock: Stock) -> Stock:
+        assert stock.sums is not None
+        ratio, sums = self.parameters.root_shoot, stock.sums
+        if ratio is not None:
+            sums = replace(sums, bands=tuple(replace(b, root_shoot=ratio) for b in sums.bands))
+        sums = replace(sums, shrubland_agb_t_ha=sums.shrubland_agb_t_ha * self.shrub_factor)
+        return stock_of(stock.area_ha, stock.gap_ha, stock.cover_ha, sums, self.parameters)
+
+    def _declared_tco2e(self, declared: Leakage) -> float:
+        hosts = self.stock(declared.hosting_areas) if declared.hosting_areas else None
+        mean, margin = 0.0, 0.0
+        if declared.belt:
+            mean, margin = _per_hectare(self.stock(declared.belt.plots_stock))
+        moved = declared.displaced_activities
+        total_tco2e = equations.declared_leakage_tco2e(
+            [hosts.stock_tco2e] if hosts else [],
+            [equations.displaced_leakage_tco2e(one.area_ha, mean, one.share) for one in moved],
+        )
+        uncertainty_tco2e = equations.leakage_uncertainty_tco2e(
+            hosts.uncertainty_tco2e if hosts else 0.0,
+            [
+                equations.displaced_uncertainty_tco2e(one.area_ha, margin, one.share)
+                for one in moved
+            ],
+        )
+        total_tco2e += self._lost_tco2e(declared.pre_submission)
+        return equations.conservative_leakage_tco2e(total_tco2e, uncertainty_tco2e)
+
+    def _leaked_tco2e(self, found: Correction | None) -> float:
+        return self._lost_tco2e([*found.hosting_areas, *found.pre_submission] if found else [])
+
+    def _lost_tco2e(self, pieces: Iterable[Loss]) -> float:
+        pairs = ([self.stock(stock).stock_tco2e for stock in piece.stocks] for piece in pieces)
+        return math.fsum(equations.pre_submission_leakage_tco2e(*pair) for pair in pairs)
+
+    def _baseline_tco2e(self, baseline: BaselineChange) -> float:
+        plots = baseline.plots
+        before, after = (
+            self._plots_tco2e_ha(self.context.study.stocks(plots.squares, year))
+            for year in (baseline.start, baseline.end)
+        )
+        return over_the_site(plots, cluster_means(plots, plots.by_entry(after - before)))
+
+    def _plots_tco2e_ha(self, plots: PlotStocks) -> Floats:
+        sums, ratio = plots.together.sums, self.parameters.root_shoot
+        assert sums is not None
+        tco2e_per_t = carbon_stock_tco2e(1.0, self.context.project.parameters.carbon_fraction)
+        non_woody_t_ha = plots.non_woody_tco2e_ha / tco2e_per_t
+        woody_t_ha = plots.stock_tco2e_ha / tco2e_per_t - non_woody_t_ha
+        if ratio is not None:
+            woody_t_ha = plots.woody_agb_t_ha * (1 + ratio)
+        shrubs_t_ha = (
+            plots.shrubland_share * sums.shrubland_agb_t_ha * (1 + sums.non_woody_root_shoot)
+        )
+        biomass_t_ha: Floats = woody_t_ha + non_woody_t_ha + (self.shrub_factor - 1) * shrubs_t_ha
+        return biomass_t_ha * carbon_stock_tco2e(1.0, self.parameters.carbon_fraction)
+
+
+def _per_hectare(stock: Stock) -> tuple[float, float]:
+    return (
+        mean_stock_tco2e_ha(stock.stock_tco2e, stock.area_ha),
+        mean_uncertainty_tco2e_ha(stock.uncertainty_tco2e, stock.area_ha),
+    )
+
+
+def with_sensitivity(result: Result) -> Result:
+    context = result.context
+    if context is None or not (result.certification or result.cycles):
+        return result
+    deducted, cycles = _deducted(result, context), result.cycles or ()
+
+    def rework(reworking: Reworking) -> Figures:
+        pru = reworking.pru(result.certification) if result.certification else None
+        return pru, list(map(reworking.vru, cycles, deducted))
+
+    made_good_tco2e = 0.0  # for a ledger's earlier records, after a restatement or an amendment
+    if result.recorded_cycles:
+        _, (unchanged,) = rework(Reworking(context, context.project.parameters))
+        made_good_tco2e = cycles[0].vru - unchanged
+
+    def filled(other: Alternative, figures: Figures | str) -> Alternative:
+        if isinstance(figures, str):
+            return replace(other, not_calculated=f"{figures} Set it and run again.")
+        pru, vrus = figures
+        return _with_units(other, result, pru, [vru + made_good_tco2e for vru in vrus])
+
+    found = [
+        *(filled(one, rework(_reworking(context, one))) for one in from_sums(context)),
+        *(filled(one, _measure(result, context, one)) for one in from_pixels(context)),
+        *without_figures(context),
+    ]
+    return replace(result, sensitivity=tuple(found))
+
+
+def _reworking(context: Context, other: Alternative) -> Reworking:
+    forest_t_ha, shrub_factor = forest_agb_t_ha(context), 1.0
+    if other.parameter == "forest_agb" and forest_t_ha:
+        shrub_factor = float(other.value or 0) / forest_t_ha
+    return Reworking(context, _under(context, other).project.parameters, shrub_factor)
+
+
+def _measure(result: Result, context: Context, other: Alternative) -> Figures | str:
+    """From the maps, or else the reason why not."""
+    if reason := _why_not(result, context):
+        return reason
+    again = _under(context, other)
+    try:
+        certification = certify(again) if result.certification else None
+        cycles = all_cycles(again, None) if result.cycles else None
+    except InputError:
+        return "The run would be refused."
+    vrus = [cycle.vru for cycle in cycles or ()][len(result.recorded_cycles) :]
+    return certification.pru if certification else None, vrus
+
+
+def _why_not(result: Result, context: Context) -> str | None:
+    if context.has_baseline:
+        return "The maps would have to be read again, and the control plots chosen again."
+    area_ha = context.site.area_ha
+    area_ha += result.certification.reference.area_ha if result.certification else 0
+    pixel_ha = (context.maps(context.project.start_year).agb.grid.nominal_pixel_m / 100) ** 2
+    if area_ha / pixel_ha * (1 + len(context.years)) > MOST_PIXELS_AGAIN:
+        return "The maps would have to be read again, which takes long for a site this large."
+    return None
+
+
+def _under(context: Context, other: Alternative) -> Context:
+    """The same inputs with one parameter changed, and nothing measured yet."""
+    project, change = context.project, {other.parameter: other.value}
+    section = {"forest_agb": "ecology", "belt_km": "leakage"}.get(other.parameter, "parameters")
+    project = project.model_copy(
+        update={section: getattr(project, section).model_copy(update=change)}
+    )
+    inputs = aside(context)
+    calculator = replace(inputs.calculator, ecology=project.ecology, parameters=project.parameters)
+    return replace(inputs, project=project, calculator=calculator, _stocks={})
+
+
+def _deducted(result: Result, context: Context) -> list[Correction | None]:
+    """The leakage before each cycle. A ledger's records keep no sums, so it is measured again."""
+    if result.recorded_cycles:
+        *earlier, last = result.recorded_cycles
+        account = Account(context.project.start_year, None, list(earlier))
+        with suppress(InputError):  # Land that was declared since may have no maps of that year.
+            return [correction(aside(context), last["year"], account)]
+    return [None, *(cycle.leakage for cycle in result.cycles or ())]
+
+
+def _with_units(
+    other: Alternative, result: Result, pru: float | None, vrus: Sequence[float]
+) -> Alternative:
+    if not vrus:
+        return replace(other, pru=pru)
+    recorded, issued = result.recorded_cycles, 0
+    deficit_tco2e = recorded[-1]["deficit_tco2e"] if recorded else 0.0
+    for vru in vrus:
+        issuable, deficit_tco2e = settle(vru, deficit_tco2e)
+        issued += issuable
+    return replace(other, pru=pru, vru=math.fsum(vrus), issuable=issued)

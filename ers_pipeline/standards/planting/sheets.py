@@ -1,0 +1,96 @@
+"""The trees' AGB and its margin at 90%, from the rasters' sums or from field plots."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ers_pipeline.fieldwork.plots import Plots
+from ers_pipeline.fieldwork.rows import Key
+from ers_pipeline.fieldwork.sampling import Z_90
+from ers_pipeline.render.workbook.book import Book
+from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
+from ers_pipeline.render.workbook.functions import average, count, deviation, sqrt, t_90, total
+from ers_pipeline.render.workbook.stocks import standard_error_t
+from ers_pipeline.stages.stock import Stock
+
+
+@dataclass(frozen=True)
+class Measured:
+    agb_t_ha: Figure
+    half_width_t_ha: Figure
+    se_t: Figure = ZERO  # of a map
+    plots: dict[Key, Figure] = field(default_factory=dict)
+
+
+class _Stratum(NamedTuple):
+    plots: Figure
+    mean: Figure
+    variance: Figure
+
+
+def from_map(book: Book, title: str, year: int, stock: Stock) -> Measured:
+    assert stock.sums is not None
+    item, bands = book.maps.table(title).add(year), stock.sums.bands
+    area_ha = item.given("Area", "ha", stock.area_ha)
+    agb_t = item.given("Sum of the woody pixels' AGB", "t", stock.woody_agb_t)
+    error_t = standard_error_t(
+        book,
+        item.given("Sum of their errors", "t", sum(band.se_t for band in bands)),
+        item.given("Sum of their squared errors", "t²", sum(band.se_square_t2 for band in bands)),
+    )
+    se_t = item.let("Standard error", "t", error_t, "M001 Eq. 23")
+    z_90 = book.parameter("z_90", Z_90, "ratio", "Standard errors in a margin at 90%")
+    return Measured(
+        item.let("AGB", "t/ha", agb_t / area_ha),
+        item.let("Half-width, 90%", "t/ha", z_90 * se_t / area_ha),
+        se_t,
+    )
+
+
+def from_plots(book: Book, title: str, plots: Plots) -> Measured:
+    values: dict[Key, Figure] = {
+        key: item.given("AGB", "t/ha", plots.values[key])
+        for key, item in _list_plots(book, title, plots).items()
+    }
+    return _estimate(book, title, plots, values)
+
+
+def paired_change(
+    book: Book, title: str, plots: Plots, before: Measured, after: Measured
+) -> Measured:
+    """Where the same plots were measured twice, the margin is that of their changes."""
+    changes: dict[Key, Figure] = {
+        key: item.let("Change in AGB", "t/ha", after.plots[key] - before.plots[key])
+        for key, item in _list_plots(book, title, plots).items()
+    }
+    return _estimate(book, title, plots, changes)
+
+
+def _list_plots(book: Book, title: str, plots: Plots) -> dict[Key, Item]:
+    """Stratum by stratum, so that each is one range."""
+    table, keys = book.plots.table(title), sorted(plots.values, key=lambda key: key[0] or "")
+    return {key: table.add(", ".join(filter(None, key))) for key in keys}
+
+
+def _estimate(book: Book, title: str, plots: Plots, values: Mapping[Key, Figure]) -> Measured:
+    table, strata = book.plots.table(f"{title}: estimate"), []
+    for name, sample in plots.samples().items():
+        own = [value for (stratum, _), value in values.items() if stratum == name]
+        item = table.add(f"Stratum {name}" if name else "All plots")
+        weight = item.given("Share of the area", "share", sample.weight)
+        number = item.let("Plots", "count", count(own))
+        mean = item.let("Mean", "t/ha", average(own))
+        spread = item.let("Standard deviation", "t/ha", deviation(own))
+        strata.append(
+            _Stratum(
+                number,
+                item.let("Part of the mean", "t/ha", weight * mean, "AR-TOOL14"),
+                item.let("Part of the variance", "t²/ha²", (weight * spread) ** 2 / number),
+            )
+        )
+    item = book.plots.table(f"{title}: margin").add("All strata")
+    mean = item.let("Mean", "t/ha", total(stratum.mean for stratum in strata), "AR-TOOL14")
+    error = item.let("Standard error", "t/ha", sqrt(total(s.variance for s in strata)), "AR-TOOL14")
+    degrees = item.let("Degrees of freedom", "count", total(s.plots for s in strata) - len(strata))
+    half_width = item.let("Half-width, 90%", "t/ha", t_90(degrees) * error, "AR-TOOL14")
+    return Measured(mean, half_width, plots=dict(values))

@@ -1,1 +1,0 @@
-"""Whole jobs: a project goes in, and a result comes out."""

@@ -1,1 +1,0 @@
-"""BioCarbon BCR0001: a project in, its units out."""

@@ -1,1 +1,0 @@
-"""Verification cycles under ERS M001."""

@@ -1,1 +1,0 @@
-"""Gold Standard A/R: a project in, its units out."""

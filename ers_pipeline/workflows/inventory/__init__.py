@@ -1,1 +1,0 @@
-"""Field inventories: tables of plots or trees in, means and sampling plans out."""

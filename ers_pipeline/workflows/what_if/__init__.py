@@ -1,1 +1,0 @@
-"""ERS M001's units under other parameters."""
