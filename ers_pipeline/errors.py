@@ -11,6 +11,7 @@ class InputError(ValueError):
 
     @property
     def problems(self) -> tuple[str, ...]:
+        """The problems, each once and in order."""
         return tuple(dict.fromkeys(self.args))
 
     def __str__(self) -> str:
@@ -30,13 +31,14 @@ class LedgerError(OSError):
 
 
 class Problems:
-    """Lets independent steps all run, and raises their problems together at the end."""
+    """A context that collects the problems of independent steps, and raises them at its end."""
 
     def __init__(self) -> None:
         self.found: list[str] = []
 
     @contextmanager
     def collect(self) -> Iterator[None]:
+        """Keep the problems of an InputError raised inside, and go on."""
         try:
             yield
         except InputError as error:
@@ -60,7 +62,7 @@ def blame(key: str, joint: str = ": ") -> Iterator[None]:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the nearest choice, or all of them when none is near.
+    """Return a sentence that offers the nearest choice, or all of them when none is near.
 
     >>> suggest("start_yaer", ["name", "start_year"])
     'Did you mean start_year?'

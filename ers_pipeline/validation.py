@@ -56,13 +56,13 @@ def parse(kind: Any, value: object, **context: object) -> Any:
 
 
 def describe(error: ErrorDetails) -> str:
-    """One validation error as `key: cause`."""
+    """Return a validation error in the form `key: cause`."""
     key = spelled(error["loc"]).removesuffix(".[key]")
     return f"{key}: {_explain(error)}" if key else _explain(error)
 
 
 def spelled(key: Key) -> str:
-    """A key as messages give it.
+    """Return a key as messages spell it.
 
     >>> spelled(("leakage", "pre_submission", 0, "area"))
     'leakage.pre_submission[0].area'
@@ -99,7 +99,7 @@ def _error(key: Key, cause: str) -> InitErrorDetails:
 
 
 def snake_case(text: str) -> str:
-    """A name as it is spelled in the tables.
+    """Return a name in lower case, with underscores for its spaces and hyphens.
 
     >>> snake_case(" Tropical  Wet ")
     'tropical_wet'
@@ -121,7 +121,7 @@ def one_of(literal: Any) -> BeforeValidator:
 
 
 def percent(value: object) -> object:
-    """A percentage as a fraction. Anything else is left as it is.
+    """Return a percentage as a fraction, and any other value as it is.
 
     >>> percent("1.1 %"), percent(0.4)
     (0.011, 0.4)

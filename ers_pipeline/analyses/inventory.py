@@ -1,54 +1,100 @@
-"""`ers inventory`: an inventory's mean, its precision under each standard, and its change."""
+"""An inventory's mean, its precision under each standard, and its change since an earlier one."""
 
 import math
-from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Annotated, Literal, Self
-from xml.etree import ElementTree
 
 import numpy as np
-from geopandas import GeoDataFrame, points_from_xy
 from pydantic import Field, model_validator
-from rich.console import Group, RenderableType
-from rich.table import Table
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.fieldwork import design, sampling
 from ers_pipeline.fieldwork.allometry import bcef_t_m3
-from ers_pipeline.fieldwork.design import LEAST_REMEASURED, MOST_REMEASURED, Strata
-from ers_pipeline.fieldwork.plots import VOLUME, Plots, read_plots
-from ers_pipeline.fieldwork.result import (
+from ers_pipeline.fieldwork.design import (
+    LEAST_REMEASURED,
+    MOST_REMEASURED,
     Audit,
-    Change,
-    Inventory,
-    Layout,
+    Location,
     Plot,
-    PlotsNeeded,
-    StratumMean,
+    Strata,
 )
+from ers_pipeline.fieldwork.plots import VOLUME, Plots, read_plots
 from ers_pipeline.fieldwork.rows import InventoryFile, PlotSize, WoodDensity
-from ers_pipeline.geo.geodesy import M2_PER_HA, WGS84
+from ers_pipeline.geo.geodesy import M2_PER_HA
 from ers_pipeline.io.references import VectorFiles
 from ers_pipeline.io.vector.boundary import read_boundary
-from ers_pipeline.render.files import replacing
-from ers_pipeline.render.terminal import figure_table, text
-from ers_pipeline.render.vector_files import write_plot_centres
-from ers_pipeline.render.words import percent, printable
 from ers_pipeline.standards.biocarbon import equations as biocarbon
-from ers_pipeline.standards.biocarbon.equations import deduction
-from ers_pipeline.standards.gold_standard import equations
 from ers_pipeline.standards.gold_standard import equations as gold_standard
 from ers_pipeline.standards.planting.settings import Bef
 from ers_pipeline.validation import Model, Share, one_of
 
 Standard = Literal["biocarbon", "gold_standard"]
 
-MOST_NAMES = 40
 
-GPX = "http://www.topografix.com/GPX/1/1"
+@dataclass(frozen=True)
+class PlotsNeeded:
+    """The number of plots that would reach the margin that each standard allows."""
+
+    gold_standard: int
+    biocarbon: int
+
+
+@dataclass(frozen=True)
+class StratumMean:
+    """One stratum's figures, in the inventory's unit."""
+
+    stratum: str | None
+    area_ha: float | None
+    plots: int
+    mean: float
+    standard_deviation: float
+    survival: float | None
+    plots_needed: PlotsNeeded
+
+
+@dataclass(frozen=True)
+class Change:
+    """The change since an earlier inventory. An uncertain change of 0 has no margin."""
+
+    mean: float
+    half_width: float
+    margin: float | None
+    same_plots: bool
+    biocarbon_mean: float
+
+
+@dataclass(frozen=True)
+class Inventory:
+    """An inventory's figures. Margins are shares of their figure, at 90% confidence."""
+
+    plots: tuple[Plot, ...]
+    unit: str
+    mean: float
+    standard_error: float
+    degrees_of_freedom: int
+    margin: float
+    gold_standard_mean: float
+    biocarbon_mean: float
+    plots_needed: PlotsNeeded
+    strata: tuple[StratumMean, ...]
+    survival: float | None
+    remeasure: tuple[Plot, ...]
+    change: Change | None
+    check: Audit | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The centres of the plots to measure."""
+
+    locations: tuple[Location, ...]
+    warnings: tuple[str, ...]
 
 
 class Request(Model):
+    """The validated arguments of `ers inventory`."""
+
     table: InventoryFile | None = None
     earlier: InventoryFile | None = None
     check: InventoryFile | None = None
@@ -91,7 +137,7 @@ def inventory(request: Request) -> Inventory | None:
 
 
 def layout(request: Request, found: Inventory | None) -> Layout | None:
-    """The plots that the inventory shows to be needed, or with none a first sample."""
+    """Return the plots that the inventory shows to be needed, or with none a first sample."""
     if request.site is None:
         return None
     site = read_boundary(request.site)
@@ -126,15 +172,15 @@ def summarise(
         standard_error=estimate.standard_error,
         degrees_of_freedom=estimate.degrees_of_freedom,
         margin=sampling.relative_margin(half_width, mean) or 0.0,
-        gold_standard_mean=equations.accountable(mean, half_width),
-        biocarbon_mean=max(0.0, mean - deduction(mean, half_width)),
+        gold_standard_mean=gold_standard.accountable(mean, half_width),
+        biocarbon_mean=max(0.0, mean - biocarbon.deduction(mean, half_width)),
         plots_needed=needed,
         strata=strata,
         survival=_overall_survival(plots),
-        remeasure=design.draw(plots, remeasured_share, seed),
+        remeasure=design.draw_for_audit(plots, remeasured_share, seed),
         change=_change(plots, earlier) if earlier else None,
         check=audit,
-        warnings=(*dict.fromkeys(notes), *(design.findings(audit) if audit else ())),
+        warnings=(*dict.fromkeys(notes), *(design.audit_warnings(audit) if audit else ())),
     )
 
 
@@ -173,7 +219,7 @@ def _survival(plots: Plots, stratum: str | None) -> float | None:
 
 
 def _overall_survival(plots: Plots) -> float | None:
-    """The strata's rates, weighted by their area."""
+    """Return the mean of the strata's survival rates, weighted by their area."""
     rates = [(_survival(plots, name), sample.weight) for name, sample in plots.samples().items()]
     known = [(rate, weight) for rate, weight in rates if rate is not None]
     if not known:
@@ -191,98 +237,5 @@ def _change(plots: Plots, earlier: Plots) -> Change:
         half_width=half_width,
         margin=sampling.relative_margin(half_width, mean),
         same_plots=changes is not None,
-        biocarbon_mean=mean - deduction(mean, half_width),
+        biocarbon_mean=mean - biocarbon.deduction(mean, half_width),
     )
-
-
-def inventory_summary(found: Inventory) -> Group:
-    names = [_name(plot.stratum, plot.plot) for plot in found.remeasure]
-    more = f" and {len(names) - MOST_NAMES:,} more (see --json)" if len(names) > MOST_NAMES else ""
-    return Group(
-        _estimate(found),
-        _standards(found),
-        *([_strata_table(found)] if len(found.strata) > 1 else []),
-        *([_change_table(found.change, found.unit)] if found.change else []),
-        *(
-            _audit(found.check)
-            if found.check
-            else [text(f"Plots to measure again: {', '.join(names[:MOST_NAMES])}{more}")]
-        ),
-    )
-
-
-def _estimate(found: Inventory) -> Table:
-    table = figure_table(f"{len(found.plots):,} plots", found.unit)
-    table.add_row("Mean", f"{found.mean:,.3f}", style="bold")
-    table.add_row("Standard error", f"{found.standard_error:,.3f}")
-    table.add_row("Degrees of freedom", f"{found.degrees_of_freedom:,}")
-    table.add_row("Margin, 90%", percent(found.margin))
-    if found.survival is not None:
-        table.add_row("Survival", percent(found.survival))
-    return table
-
-
-def _standards(found: Inventory) -> Table:
-    table, needed = figure_table("", "Gold Standard", "BioCarbon"), found.plots_needed
-    table.add_row("Margin allowed", "20%", "10%")
-    means = found.gold_standard_mean, found.biocarbon_mean
-    table.add_row(f"Mean that counts, {found.unit}", *(f"{mean:,.3f}" for mean in means))
-    table.add_row("Plots needed", f"{needed.gold_standard:,}", f"{needed.biocarbon:,}")
-    return table
-
-
-def _strata_table(found: Inventory) -> Table:
-    has_survival = found.survival is not None
-    headings = ["ha", "Plots", "Mean", "SD", *["Survival"] * has_survival]
-    table = figure_table("Stratum", *headings, "Needed,\nGold Standard", "Needed,\nBioCarbon")
-    for row in found.strata:
-        table.add_row(
-            text(row.stratum or ""),
-            f"{row.area_ha:,.2f}",
-            f"{row.plots:,}",
-            f"{row.mean:,.2f}",
-            f"{row.standard_deviation:,.2f}",
-            *[percent(row.survival)] * has_survival,
-            f"{row.plots_needed.gold_standard:,}",
-            f"{row.plots_needed.biocarbon:,}",
-        )
-    return table
-
-
-def _change_table(change: Change, unit: str) -> Table:
-    table = figure_table(f"Change, on {'the same' if change.same_plots else 'other'} plots", unit)
-    table.add_row("Mean", f"{change.mean:+z,.3f}", style="bold")
-    table.add_row("Half-width, 90%", f"{change.half_width:,.3f}")
-    table.add_row("Margin, 90%", percent(change.margin))
-    table.add_row("After BioCarbon's deduction", f"{change.biocarbon_mean:+z,.3f}")
-    return table
-
-
-def _audit(audit: Audit) -> Iterator[RenderableType]:
-    table = figure_table("Measured again", "First", "Second", "Difference", "")
-    for row in audit.plots:
-        figures = f"{row.first:,.2f}", f"{row.second:,.2f}", percent(row.difference)
-        table.add_row(text(_name(row.stratum, row.plot)), *figures, "" if row.passed else "over 5%")
-    yield table
-    verdict = "passed" if audit.passed else "failed"
-    yield text(f"The check of {percent(audit.share)} of the plots {verdict}.", "bold")
-
-
-def _name(stratum: str | None, plot: str) -> str:
-    return f"{plot} ({stratum})" if stratum else plot
-
-
-def write_locations(layout: Layout, folder: Path) -> tuple[Path, Path]:
-    places, paths = layout.locations, (folder / "plots.gpkg", folder / "plots.gpx")
-    points = points_from_xy([p.longitude for p in places], [p.latitude for p in places], crs=WGS84)
-    columns = {"plot": [p.plot for p in places], "stratum": [p.stratum or "" for p in places]}
-    write_plot_centres(GeoDataFrame(columns, geometry=points), paths[0])
-    gpx = ElementTree.Element("gpx", version="1.1", creator="ers-pipeline", xmlns=GPX)
-    for place in places:
-        position = {"lat": f"{place.latitude:.7f}", "lon": f"{place.longitude:.7f}"}
-        waypoint = ElementTree.SubElement(gpx, "wpt", position)
-        ElementTree.SubElement(waypoint, "name").text = printable(place.plot)
-    ElementTree.indent(gpx)
-    with replacing(paths[1]) as partial:
-        ElementTree.ElementTree(gpx).write(partial, encoding="utf-8", xml_declaration=True)
-    return paths

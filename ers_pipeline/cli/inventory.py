@@ -63,7 +63,7 @@ def inventory(
     plot_m2, dbh_cm, height_m, wood_density). It may add stratum and stratum_ha.
     """
     from ers_pipeline.analyses import inventory as steps
-    from ers_pipeline.analyses.inventory import inventory_summary, write_locations
+    from ers_pipeline.analyses.inventory_output import inventory_summary, write_locations
     from ers_pipeline.render.documents import json_form
     from ers_pipeline.render.files import require_folder
     from ers_pipeline.validation import parse

@@ -34,7 +34,7 @@ def tree_agb_without_height_kg(dbh_cm: float, wood_density: float, stress: float
 
 
 def bcef_t_m3(wood_density: float, bef: float) -> float:
-    """The AGB of 1 m³ of stem: BCR0001 Eq. 17 before roots, and Gold Standard A/R §3.9.4.
+    """Return the biomass conversion and expansion factor: tonnes of AGB for 1 m³ of stem.
 
     >>> bcef_t_m3(wood_density=0.6, bef=1.3)
     0.78

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
@@ -11,8 +12,6 @@ from ers_pipeline.array_types import Floats
 from ers_pipeline.errors import InputError
 from ers_pipeline.fieldwork import sampling
 from ers_pipeline.fieldwork.plots import Plots
-from ers_pipeline.fieldwork.result import Audit, Location, Plot, Recheck
-from ers_pipeline.fieldwork.sampling import pilot_plots
 from ers_pipeline.geo.geodesy import M2_PER_HA, WGS84, local_crs, transformer
 from ers_pipeline.geo.polygons import move
 from ers_pipeline.io.vector.boundary import Boundary, parcels_by
@@ -21,6 +20,46 @@ MOST_PLOTS = 100_000
 
 LEAST_REMEASURED, MOST_REMEASURED = 0.1, 0.2
 ALLOWED_DIFFERENCE = 0.05
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A plot and its value, in the inventory's unit."""
+
+    plot: str
+    stratum: str | None
+    value: float
+
+
+@dataclass(frozen=True)
+class Recheck:
+    """A plot that a second team measured. The difference is a share of the first value."""
+
+    plot: str
+    stratum: str | None
+    first: float
+    second: float
+    difference: float | None
+    passed: bool
+
+
+@dataclass(frozen=True)
+class Audit:
+    """A second team's check of a share of the plots."""
+
+    share: float
+    passed: bool
+    plots: tuple[Recheck, ...]
+
+
+@dataclass(frozen=True)
+class Location:
+    """The centre of a plot to measure, in WGS 84."""
+
+    plot: str
+    stratum: str | None
+    longitude: float
+    latitude: float
 
 
 class Strata:
@@ -35,13 +74,14 @@ class Strata:
         self.shapes: dict[str | None, Geometry] = dict(zip(names, moved, strict=True))
 
     def pilot(self, intensity: float, plot_m2: float) -> dict[str | None, int]:
-        """The plots of a first sample, when nothing is known of the variance."""
+        """Return each stratum's number of plots in a first sample, whose variance is unknown."""
         return {
-            name: pilot_plots(shape.area / M2_PER_HA, intensity, plot_m2)
+            name: sampling.pilot_plots(shape.area / M2_PER_HA, intensity, plot_m2)
             for name, shape in self.shapes.items()
         }
 
     def locate(self, counts: Mapping[str | None, int], seed: int) -> tuple[Location, ...]:
+        """Return that many random plot centres in each stratum."""
         if len(counts) == len(self.shapes) == 1:
             counts = dict(zip(self.shapes, counts.values(), strict=True))
         if counts.keys() != self.shapes.keys():
@@ -60,7 +100,7 @@ class Strata:
 
 
 def _scatter(shape: Geometry, count: int, random: np.random.Generator) -> Floats:
-    """Points with the same chance everywhere: a triangle by its area, then a place in it."""
+    """Return uniform random points: each picks a triangle by its area, then a place in it."""
     triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(shapely.normalize(shape)))
     areas = shapely.area(triangles)
     chosen = random.choice(triangles, count, p=areas / areas.sum())
@@ -72,8 +112,8 @@ def _listed(strata: Mapping[str | None, object]) -> str:
     return ", ".join(name or "one, with no name" for name in strata)
 
 
-def draw(plots: Plots, share: float, seed: int) -> tuple[Plot, ...]:
-    """The choice depends on the seed and the plots' names, not on the order of the rows."""
+def draw_for_audit(plots: Plots, share: float, seed: int) -> tuple[Plot, ...]:
+    """Return a random share of the plots, which does not depend on the order of the rows."""
     keys = sorted(plots.values, key=str)
     fewest = sampling.round_up(LEAST_REMEASURED * len(keys))
     most = math.floor(round(MOST_REMEASURED * len(keys), 9))
@@ -83,6 +123,7 @@ def draw(plots: Plots, share: float, seed: int) -> tuple[Plot, ...]:
 
 
 def audit(plots: Plots, second: Plots) -> Audit:
+    """Compare the plots that a second team measured with their first values."""
     rechecks = []
     for (stratum, plot), value in second.values.items():
         matches = [key for key in plots.values if key[1] == plot and stratum in (None, key[0])]
@@ -101,7 +142,8 @@ def audit(plots: Plots, second: Plots) -> Audit:
     return Audit(share, passed, tuple(rechecks))
 
 
-def findings(found: Audit) -> Iterator[str]:
+def audit_warnings(found: Audit) -> Iterator[str]:
+    """Yield a sentence for each way in which the second team's check failed."""
     if found.share < LEAST_REMEASURED:
         yield f"Only {found.share:.1%} of the plots were measured again. BCR0001 asks for 10%."
     if failed := [recheck.plot for recheck in found.plots if not recheck.passed]:

@@ -22,6 +22,8 @@ PER_PLOT = {AGB: "agb_t_ha", VOLUME: "volume_m3_ha"}
 
 @dataclass(frozen=True)
 class Plots:
+    """The value of each plot of one inventory, and the strata that weight them."""
+
     name: str
     unit: str
     values: dict[Key, float]
@@ -32,6 +34,7 @@ class Plots:
     warnings: tuple[str, ...]
 
     def samples(self) -> dict[str | None, Sample]:
+        """Return the sample of each stratum."""
         by_stratum: dict[str | None, list[float]] = {}
         for (stratum, _), value in self.values.items():
             by_stratum.setdefault(stratum, []).append(value)
@@ -47,14 +50,16 @@ class Plots:
         return {name: Sample.of(values, self._weight(name)) for name, values in by_stratum.items()}
 
     def estimate(self) -> Estimate:
+        """Return the stratified mean of the plots."""
         return stratified_estimate(list(self.samples().values()))
 
     def as_agb(self, bcef_t_m3: float) -> "Plots":
+        """Return the plots with their stem volume turned into above-ground biomass."""
         values = {key: value * bcef_t_m3 for key, value in self.values.items()}
         return replace(self, unit=AGB, values=values)
 
     def changes_since(self, earlier: "Plots") -> "Plots | None":
-        """Each plot's change, if the same plots were measured again."""
+        """Return each plot's change, or None unless the same plots were measured again."""
         if not (self.are_named and earlier.are_named):
             return None
         if self.values.keys() != earlier.values.keys() or self.strata_ha != earlier.strata_ha:
@@ -67,7 +72,7 @@ class Plots:
 
 
 def read_plots(file: InventoryFile, name: str | None = None, names: Collection[str] = ()) -> Plots:
-    """`name` and `names` are as in `read_rows`."""
+    """Read a table of plots or trees. `name` and `names` choose rows, as in `read_rows`."""
     table = rows.read_rows(file, name, names)
     keys = rows.plot_keys(table)
     measures = [column for column in UNITS if column in table]
@@ -124,7 +129,7 @@ def _survivors(table: Table, keys: list[Key], is_per_plot: bool) -> dict[Key, tu
 
 
 def _mean_size_m2(table: Table, keys: list[Key]) -> float | None:
-    """Of the plots, each at its largest if it is nested."""
+    """Return the mean size of the plots. A nested plot counts at its largest."""
     given = rows.numbers(table, "plot_m2", may_be_blank=True) if "plot_m2" in table else []
     sizes: dict[Key, float] = {}
     for key, size_m2 in zip(keys, given, strict=False):

@@ -28,18 +28,20 @@ class Sample:
 
 @dataclass(frozen=True)
 class Estimate:
+    """The estimated mean of a population of plots."""
+
     mean: float
     standard_error: float
     degrees_of_freedom: int
 
     @property
     def half_width(self) -> float:
-        """Of the two-sided 90% interval."""
+        """The half-width of the mean's two-sided 90% confidence interval."""
         return student_t(self.degrees_of_freedom) * self.standard_error
 
 
 def student_t(degrees_of_freedom: int) -> float:
-    """Student's t for a two-sided 90% interval.
+    """Return Student's t for a two-sided 90% interval.
 
     >>> round(student_t(10), 3)
     1.812
@@ -48,7 +50,7 @@ def student_t(degrees_of_freedom: int) -> float:
 
 
 def stratified_estimate(strata: Sequence[Sample]) -> Estimate:
-    """AR-TOOL14's stratified mean, which has no finite-population correction.
+    """Return AR-TOOL14's stratified mean, which has no finite-population correction.
 
     >>> stratified_estimate([Sample(0.75, 4, 100.0, 8.0), Sample(0.25, 4, 20.0, 32.0)])
     Estimate(mean=80.0, standard_error=5.0, degrees_of_freedom=6)
@@ -62,7 +64,7 @@ def stratified_estimate(strata: Sequence[Sample]) -> Estimate:
 
 
 def relative_margin(half_width: float, value: float) -> float | None:
-    """A half-width as a share of a value's size. An uncertain 0 has none.
+    """Return a half-width as a share of a value's size, or None for an uncertain 0.
 
     >>> relative_margin(9.0, -60.0), relative_margin(0.0, 0.0), relative_margin(9.0, 0.0)
     (0.15, 0.0, None)
@@ -73,7 +75,7 @@ def relative_margin(half_width: float, value: float) -> float | None:
 
 
 def pilot_plots(area_ha: float, intensity: float, plot_m2: float) -> int:
-    """BCR0001 Eq. 15, rounded up. The plot's size is in m², as the factor of 10,000 shows.
+    """Return the number of plots that cover a share of the land (BCR0001 Eq. 15, rounded up).
 
     >>> pilot_plots(area_ha=100, intensity=0.005, plot_m2=250)
     20
@@ -82,7 +84,7 @@ def pilot_plots(area_ha: float, intensity: float, plot_m2: float) -> int:
 
 
 def sample_size(strata: Sequence[Sample], half_width: float, t: float, population: float) -> float:
-    """BCR0001 Eq. 16, divided through by the number of possible plots, which may be infinite.
+    """Return the plots that reach a half-width (BCR0001 Eq. 16). The population may be infinite.
 
     >>> [sample_size([Sample(1, 5, 100, 30)], 10, t=2, population=n) for n in (math.inf, 36)]
     [36.0, 18.0]
@@ -93,7 +95,7 @@ def sample_size(strata: Sequence[Sample], half_width: float, t: float, populatio
 
 
 def plots_needed(strata: Sequence[Sample], margin: float, population: float = math.inf) -> int:
-    """AR-TOOL03: the sample size, and once more with Student's t if that is below 30.
+    """Return the plots that reach a margin. Below 30, AR-TOOL03 repeats it with Student's t.
 
     >>> [plots_needed([Sample(1, 5, 100, 40)], margin) for margin in (0.1, 0.2)]
     [44, 14]
@@ -106,7 +108,7 @@ def plots_needed(strata: Sequence[Sample], margin: float, population: float = ma
 
 
 def allocate(strata: Sequence[Sample], plots: int) -> list[int]:
-    """AR-TOOL03: each stratum's plots follow its area times its spread, rounded up.
+    """Share plots among strata by area times standard deviation (AR-TOOL03), rounding up.
 
     >>> allocate([Sample(0.75, 4, 100, 10), Sample(0.25, 4, 20, 10)], plots=20)
     [15, 5]
@@ -117,7 +119,7 @@ def allocate(strata: Sequence[Sample], plots: int) -> list[int]:
 
 
 def round_up(plots: float) -> int:
-    """The rounding error of a product adds no plot.
+    """Round a number of plots up, without letting a floating-point error add one.
 
     >>> round_up(0.07 * 100), round_up(7.01)
     (7, 8)

@@ -24,7 +24,7 @@ BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "-")
 
 
 class TableFile(FileReference):
-    """`columns` maps our name of a column to the file's."""
+    """A CSV file or workbook, and how to read it. `columns` maps our names to its headings."""
 
     sheet: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)
@@ -92,7 +92,7 @@ class Table:
 
 
 def refuse(problems: Iterator[str]) -> None:
-    """Raise the first few of a table's problems, if it has any."""
+    """Raise an InputError with the first few of a table's problems, if it has any."""
     if first := list(islice(problems, MOST_PROBLEMS)):
         more = sum(1 for _ in problems)
         if more:

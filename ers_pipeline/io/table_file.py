@@ -40,6 +40,7 @@ class Layout:
 
 @contextmanager
 def layouts(path: Path, encoding: str | None) -> Iterator[list[Layout]]:
+    """Open a file, and give each way in which it could be cut into rows of cells."""
     content = read_whole(path, TABLE_BYTES)
     if content.startswith(OLD_EXCEL):
         raise InputError(f"{path} is an old or locked workbook. Save it as XLSX or CSV.")
@@ -53,7 +54,7 @@ def layouts(path: Path, encoding: str | None) -> Iterator[list[Layout]]:
 
 
 def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    """A wrong code page can garble a name but no figure, so one is assumed, with a warning."""
+    """Return the text and any warning. A wrong code page garbles no figure, so one is assumed."""
     known = marked_encoding(content) or encoding
     if known is None and content[:200].count(0) > len(content[:200]) / 8:  # UTF-16, unmarked
         is_big_endian = content[:200:2].count(0) > content[1:200:2].count(0)
@@ -86,7 +87,7 @@ def _lines(path: Path, text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _swallows_rows(cell: str, delimiter: str, columns: int) -> bool:
-    """Whether a cell of several lines holds what looks like further rows, and not a note."""
+    """Tell whether a cell of several lines holds further rows, as after an unclosed quote."""
     later = cell.split("\n")[1:]
     return any(line.count(delimiter) >= max(1, columns - 1) for line in later) and any(
         character.isdigit() for line in later for character in line
@@ -130,18 +131,19 @@ def _cell(value: object) -> Cell:
 
 @dataclass(frozen=True)
 class Notation:
-    """What is known of a table's marks. Only a number like 1,234 depends on it."""
+    """A table's decimal and thousands marks, where known. Only a number like 1,234 needs them."""
 
     decimal: str | None = None
     thousands: str | None = None
 
     @classmethod
     def stated(cls, name: str) -> Self:
+        """Return the notation whose decimal mark is the `point` or the `comma`."""
         return cls(MARKS[name], ",.".replace(MARKS[name], ""))
 
     @classmethod
     def shown_by(cls, cells: Iterable[Cell], usual: str | None) -> Self:
-        """The marks that other numbers prove, or else the decimal mark usual in such a file.
+        """Return the marks that the cells prove, or else the decimal mark usual in such a file.
 
         >>> Notation.shown_by(["1,234", "12,5"], None), Notation.shown_by(["1.234,5"], None)
         (Notation(decimal=',', thousands=None), Notation(decimal=',', thousands='.'))
@@ -161,7 +163,7 @@ class Notation:
         return cls(decimal, min(thousands & {".", ","}, default=None))
 
     def read(self, cell: Cell) -> float:
-        """A cell's number. A ValueError says why it has none.
+        """Return a cell's number, or raise a ValueError that says why it has none.
 
         >>> [Notation().read(text) for text in ("12,5", "1 234.5", "1.234,5", "0,125")]
         [12.5, 1234.5, 1234.5, 0.125]

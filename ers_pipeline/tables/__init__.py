@@ -22,7 +22,7 @@ class Default:
 
 
 def rows(table: str, **wanted: str | None) -> list[Row]:
-    """The rows of a table that apply where each named column has the wanted value.
+    """Return the rows of a table that apply where each named column has the wanted value.
 
     >>> [row["agb_t_ha"] for row in rows("ers_m001_grassland", climate_zone="boreal")]
     ['1.7']

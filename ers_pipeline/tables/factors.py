@@ -6,7 +6,7 @@ from ers_pipeline.tables import Default, Row, rows
 
 
 def gold_standard(version: str, parameter: str) -> Default:
-    """A default of one version.
+    """Return a default value of one version of Gold Standard A/R.
 
     >>> [gold_standard(version, "tree_carbon_fraction").value for version in ("2.1", "1")]
     [0.475, 0.5]
@@ -15,7 +15,7 @@ def gold_standard(version: str, parameter: str) -> Default:
 
 
 def cdm(tool: int, parameter: str) -> Default:
-    """A default of one of the CDM's A/R tools.
+    """Return a default value of one of the CDM's A/R tools.
 
     >>> cdm(14, "root_shoot_shrub").value
     0.4
@@ -24,12 +24,13 @@ def cdm(tool: int, parameter: str) -> Default:
 
 
 def forest_definition(parameter: str) -> Default:
+    """Return one of the default thresholds that define a forest."""
     found = _named(rows("forest_definition", parameter=parameter))
     return Default(f"forest_{parameter}", found.value, found.source)
 
 
 def chave(equation: str) -> dict[str, float]:
-    """The coefficients of one of Chave et al. 2014's equations, by term."""
+    """Return the coefficients of one of Chave et al. 2014's equations, by term."""
     return {
         row["term"]: float(row["value"])
         for row in rows("chave2014_coefficients", equation=equation)
@@ -37,7 +38,7 @@ def chave(equation: str) -> dict[str, float]:
 
 
 def discount_share(margin: float) -> float:
-    """The share of the half-width that AR-TOOL14 takes off at a relative margin.
+    """Return the share of the half-width that AR-TOOL14 takes off at a relative margin.
 
     >>> [discount_share(margin) for margin in (0.1, 0.15, 0.151, 0.3, 2.0)]
     [0.0, 0.25, 0.5, 0.75, 1.0]
@@ -51,7 +52,7 @@ def discount_share(margin: float) -> float:
 
 
 def biome(ecology: Ecology) -> str:
-    """Tropical, temperate or boreal."""
+    """Return the biome of the site's climate zone: tropical, temperate or boreal."""
     zone = ecology.climate_zone
     if zone is None:
         raise InputError("its defaults depend on the climate. Give ecology.climate_zone.")
@@ -61,7 +62,7 @@ def biome(ecology: Ecology) -> str:
 def dead_matter_share(
     pool: str, biome: str, elevation_m: float | None, precipitation_mm: float | None
 ) -> Default:
-    """Dead wood or litter as a share of tree carbon. On the line between two rows, the lower.
+    """Return dead wood or litter as a share of tree carbon. Where two rows meet, take the lower.
 
     >>> [dead_matter_share("dead_wood", "tropical", 300, mm).value for mm in (999, 1600, 1601)]
     [0.02, 0.01, 0.06]
@@ -81,7 +82,7 @@ def dead_matter_share(
 
 
 def combustion_factor(biome: str, age: int) -> Default:
-    """The share of a stand that a fire burns. An age that has no row takes the highest.
+    """Return the share of a stand that a fire burns. An age that has no row takes the highest.
 
     >>> [combustion_factor("tropical", age).value for age in (2, 5, 18)]
     [0.67, 0.46, 0.32]
@@ -93,6 +94,7 @@ def combustion_factor(biome: str, age: int) -> Default:
 
 
 def emission_factor(biome: str, gas: str) -> Default:
+    """Return the grams of a gas that burning a kilogram of dry matter emits."""
     forest_type = "tropical" if biome == "tropical" else "other"
     (row,) = rows("cdm_tool08_emission_factors", forest_type=forest_type, gas=gas)
     return Default(f"{gas}_g_per_kg_burnt", float(row["g_per_kg_dm_burnt"]), row["source"])

@@ -24,7 +24,7 @@ class Practice:
 
 
 def reference_stock(climate_zone: str, soil_type: str) -> Default:
-    """The carbon of the top 30 cm under native vegetation, in tC/ha.
+    """Return the carbon of the top 30 cm of soil under native vegetation, in tC/ha.
 
     >>> reference_stock("warm_temperate_moist", "sandy").value
     34.0
@@ -35,7 +35,7 @@ def reference_stock(climate_zone: str, soil_type: str) -> Default:
 
 
 def stock_factors(region: str, practice: Practice) -> list[Default]:
-    """The factors of land use, management and input.
+    """Return the stock change factors of land use, management and input.
 
     >>> pasture = Practice("grassland", "moderately_degraded", "low")
     >>> [factor.value for factor in stock_factors("tropical_wet", pasture)]
@@ -64,7 +64,7 @@ def stock_factors(region: str, practice: Practice) -> list[Default]:
 
 
 def is_excluded(region: str, practice: Practice) -> bool:
-    """Whether the soil was already so well kept that AR-TOOL16 does not apply.
+    """Tell whether the soil was already so well kept that AR-TOOL16 does not apply.
 
     >>> is_excluded("tropical_moist", Practice("grassland", "non_degraded", "low"))
     True

@@ -11,7 +11,7 @@ from ers_pipeline.tables import Default, Row, rows
 
 @dataclass(frozen=True)
 class Grassland:
-    """One row of ERS M001 Appendix 2."""
+    """The default biomass of grassland in one climate zone (ERS M001 Appendix 2)."""
 
     agb_t_ha: float
     total_biomass_t_ha: float
@@ -24,6 +24,7 @@ class Grassland:
 
 
 def grassland(ecology: Ecology) -> Grassland:
+    """Return the default biomass of grassland in the site's climate zone."""
     if ecology.climate_zone is None:
         raise InputError(
             "Grassland and shrubland take their default biomass from the climate zone. "
@@ -39,7 +40,7 @@ def grassland(ecology: Ecology) -> Grassland:
 
 
 def forest_agb(ecology: Ecology) -> Default:
-    """The AGB of natural forest in the ecological zone, in t/ha (IPCC 2006 Table 4.12)."""
+    """Return the AGB of natural forest in the ecological zone, in t/ha (IPCC 2006 Table 4.12)."""
     zone = ecology.ecological_zone
     found = rows(
         "ipcc2006_forest_biomass_tier1", ecological_zone=zone, origin="natural", quantity="agb"
@@ -54,7 +55,7 @@ def forest_agb(ecology: Ecology) -> Default:
 
 
 def highest_plausible_agb(ecology: Ecology) -> Default | None:
-    """The upper 95% limit of the zone's heaviest forest, in t/ha (IPCC 2019 Table 4.7)."""
+    """Return the upper 95% limit of the zone's heaviest forest, in t/ha (IPCC 2019 Table 4.7)."""
     limits = []
     for row in rows(
         "ipcc2019_forest_agb", ecological_zone=ecology.ecological_zone, continent=ecology.continent
@@ -89,7 +90,7 @@ class RootBand:
 
 
 def root_bands(ecology: Ecology, parameters: Parameters) -> tuple[RootBand, ...]:
-    """Bands that cover every AGB in rising order: IPCC 2019, with its holes filled from 2006.
+    """Return root ratios for every AGB, in rising order: IPCC 2019, with gaps filled from 2006.
 
     >>> ecology = Ecology(continent="africa", ecological_zone="tropical_rainforest")
     >>> [(str(band), band.ratio) for band in root_bands(ecology, Parameters())]
@@ -127,7 +128,7 @@ def _bands(table: list[Row], low: float, high: float, is_fallback: bool) -> list
 
 
 def _choose(candidates: list[Row]) -> Row | None:
-    """Within a species group a row with a threshold wins; between groups, the lowest ratio."""
+    """Return the row with the lowest ratio. Within a species group, a threshold's row wins."""
     by_species = {row["species_group"]: row for row in sorted(candidates, key=_has_threshold)}
     return min(by_species.values(), key=_ratio, default=None)
 
