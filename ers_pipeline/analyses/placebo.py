@@ -13,10 +13,9 @@ from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.candidates import Candidates
 from ers_pipeline.baseline.change import estimate, standard_error_tco2e
 from ers_pipeline.baseline.control_plots import ControlPlots, choose_plots
-from ers_pipeline.baseline.covariates import Places, moments
+from ers_pipeline.baseline.covariates import Covariates, moments
 from ers_pipeline.baseline.kmeans import find_clusters
-from ers_pipeline.baseline.random_draws import draw
-from ers_pipeline.baseline.squares import SIDE_M, Squares
+from ers_pipeline.baseline.squares import SIDE_M, Squares, draw
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84, transformer
 from ers_pipeline.project.context import Context, start
@@ -198,7 +197,7 @@ def _warn(context: Context, trials: list[Trial], refused: int) -> None:
         )
 
 
-def look_alikes(zones: Places, pool: Places, count: int, seed: int) -> list[Integers]:
+def look_alikes(zones: Covariates, pool: Covariates, count: int, seed: int) -> list[Integers]:
     """Up to `count` sites that do not overlap, each as positions in the pool.
 
     A site that is large, or finds too little room, is cut down to the squares around its middle.
@@ -222,7 +221,9 @@ def in_belt(site: Squares, squares: Squares, belt_km: float) -> Flags:
     return np.asarray(np.isfinite(distance_m))
 
 
-def _place(shape: Integers, zones: Places, pool: Places, count: int, seed: int) -> list[Integers]:
+def _place(
+    shape: Integers, zones: Covariates, pool: Covariates, count: int, seed: int
+) -> list[Integers]:
     anchors = pool.squares.id[draw(TRIES, seed, pool.squares.id)]
     tries = [found[found >= 0] for found in pool.squares.find(anchors[:, None] + shape)]
     tries = [site for site in tries if len(site) >= LEAST_FIT * len(shape)]
@@ -235,7 +236,7 @@ def _place(shape: Integers, zones: Places, pool: Places, count: int, seed: int) 
     return sites
 
 
-def _unlikeness(zones: Places, pool: Places, tries: list[Integers]) -> list[float]:
+def _unlikeness(zones: Covariates, pool: Covariates, tries: list[Integers]) -> list[float]:
     """Squared differences in the means of numbers, and in the shares of classes."""
     columns, targets = [], []
     for own, values, is_categorical, spread in zip(

@@ -1,4 +1,4 @@
-"""How alike the site and its controls are, before and after matching."""
+"""Covariate balance: how alike the site and its controls are, before and after matching."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from ers_pipeline.array_types import Floats
 from ers_pipeline.baseline.control_plots import ControlPlots
-from ers_pipeline.baseline.covariates import Places, moments
+from ers_pipeline.baseline.covariates import Covariates, moments
 from ers_pipeline.baseline.knn import LEAST_SCALE
 
 BIOMASS = "biomass_year_0"
@@ -19,8 +19,11 @@ FEW_PLOTS, FEW_PLOTS_PER_ZONE = 10, 0.05
 
 @dataclass(frozen=True)
 class Balance:
-    """The site's mean less the controls', in the site's standard deviations, and the ratio of
-    their variances, which a constant has none of. Of classes, the worst one counts.
+    """The balance of one indicator between the site and its controls.
+
+    The standardised mean difference (SMD) is the site's mean less the controls', in the site's
+    standard deviations. The variance ratio is the site's over the controls', and is None where
+    either is constant. For classes, the class with the largest difference is reported.
     """
 
     indicator: str
@@ -37,7 +40,7 @@ class _Difference(NamedTuple):
 
 
 def balance(plots: ControlPlots) -> tuple[Balance, ...]:
-    """For each indicator, and for year 0's woody AGB: the balance before and after matching."""
+    """Return the balance of each indicator, and of year 0's woody AGB."""
     groups = plots.clusters.zones, plots.pool, plots.matched_zones, plots.pool[plots.position]
     weights = [group.area_ha for group in groups[:3]] + [plots.stands_for_ha]
     rows = []
@@ -54,7 +57,7 @@ def balance(plots: ControlPlots) -> tuple[Balance, ...]:
 
 
 def doubts(plots: ControlPlots, rows: Sequence[Balance]) -> Iterator[str]:
-    """What weakens the controls as a stand-in for the site."""
+    """Yield a warning for each weakness of the controls as a stand-in for the site."""
     if poor := [
         f"{row.indicator} ({row.smd_after:+.2f})" for row in rows if row.verdict == "warning"
     ]:
@@ -76,15 +79,15 @@ def doubts(plots: ControlPlots, rows: Sequence[Balance]) -> Iterator[str]:
         )
 
 
-def _columns(places: Places) -> Iterator[tuple[str, bool, Floats]]:
-    for source, values in zip(places.sources, places.values.T, strict=True):
+def _columns(covariates: Covariates) -> Iterator[tuple[str, bool, Floats]]:
+    for source, values in zip(covariates.sources, covariates.values.T, strict=True):
         yield source.name, source.is_categorical, values
-    if places.woody_agb_t_ha is not None:
-        yield BIOMASS, False, places.woody_agb_t_ha
+    if covariates.woody_agb_t_ha is not None:
+        yield BIOMASS, False, covariates.woody_agb_t_ha
 
 
 def _by_class(samples: Sequence[Floats]) -> Iterator[list[Floats]]:
-    """For each of the site's classes: 1 where a sample has it, and else 0."""
+    """Yield, for each of the site's classes, the samples recoded as 1 in that class and else 0."""
     for code in np.unique(samples[0][~np.isnan(samples[0])]):
         yield [np.where(np.isnan(values), np.nan, values == code) for values in samples]
 
@@ -94,7 +97,7 @@ def _worst(differences: Sequence[_Difference]) -> _Difference:
 
 
 def _compare(samples: Sequence[Floats], weights: Sequence[Floats]) -> list[_Difference]:
-    """Before matching, and after it. Each group has its mean and its standard deviation."""
+    """Return the difference between site and controls before matching, and after it."""
     site, pool, matched, controls = map(moments, samples, weights)
     # Where the site is constant, the scale of matching stands in for its deviation.
     scale = site[1] or LEAST_SCALE * pool[1] or math.inf

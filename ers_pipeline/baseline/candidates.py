@@ -8,11 +8,10 @@ from pyproj import CRS
 from shapely import Geometry
 
 from ers_pipeline.array_types import Flags, Integers
-from ers_pipeline.baseline.covariates import Places, read_values
+from ers_pipeline.baseline.covariates import Covariates, read_values
 from ers_pipeline.baseline.indicators import Source
-from ers_pipeline.baseline.random_draws import random_keys
-from ers_pipeline.baseline.squares import Squares, overlay
-from ers_pipeline.baseline.sub_zones import Land
+from ers_pipeline.baseline.squares import Squares, overlay, random_keys
+from ers_pipeline.baseline.sub_zones import LandSummary
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import M2_PER_HA
 from ers_pipeline.io.raster.maps import Maps
@@ -24,7 +23,10 @@ LEAST_FORESTABLE = 0.9
 
 @dataclass(frozen=True)
 class Rule:
-    """Squares may not touch the shape, or with `must_hold` must lie wholly inside it."""
+    """A shape that control plots may not touch or, with `must_hold`, must lie wholly inside.
+
+    `fix` tells the user what to change if the rule leaves too little land.
+    """
 
     name: str
     fix: str
@@ -42,29 +44,33 @@ class Removal:
 
 
 @dataclass(frozen=True, eq=False)
-class Candidates(Places):
-    """Whole squares of 1 ha that have every indicator. `removed` accounts for the other land."""
+class Candidates(Covariates):
+    """The whole 1 ha squares that may serve as control plots, with their indicators.
+
+    `search_ha` is the area that was searched, and `removed` accounts for the rest of it.
+    """
 
     search_ha: float = 0.0
     removed: tuple[Removal, ...] = ()
 
     def without(self, flags: Flags, rule: str, fix: str) -> "Candidates":
-        """Those that are not flagged, of which there must be some."""
+        """Return the candidates that are not flagged, and raise an error if none is left."""
         removed = (*self.removed, Removal(rule, float(flags.sum()), fix))
         return replace(self[~flags] if flags.any() else self, removed=removed).require_some()
 
     def within(self, other: "Candidates") -> "Candidates":
-        """Those that also passed the last rule of other candidates."""
+        """Return the candidates that also passed the last rule applied to `other`."""
         is_lost, rule = other.squares.find(self.squares.id) < 0, other.removed[-1]
         return self.without(is_lost, rule.rule, rule.fix) if is_lost.any() else self
 
     def require_some(self) -> "Candidates":
+        """Return these candidates, or raise an error that explains why there are none."""
         if not len(self):
             raise InputError(f"baseline: no land is left for control plots. {self.account()}")
         return self
 
     def account(self) -> str:
-        """Where the land went, and what would bring it back."""
+        """Return sentences that say which rules removed land, and how to get it back."""
         removals = [removal for removal in self.removed if removal.area_ha]
         losses = "; ".join(f"{removal.rule}, {removal.area_ha:,.0f} ha" for removal in removals)
         text = f"Of {self.search_ha:,.0f} ha within search_km, {len(self):,} ha are candidates."
@@ -76,7 +82,7 @@ class Candidates(Places):
 
 
 def search(area: Geometry, rules: Sequence[Rule], crs: CRS, seed: int) -> Candidates:
-    """The squares wholly inside an area that pass the rules. They have no indicators yet."""
+    """Return the squares inside an area that pass the rules, as yet without indicators."""
     shapes = np.array([area, *(rule.shape for rule in rules)])
     kept_share = min(1.0, MOST_SQUARES * M2_PER_HA / area.area)
     counts = np.zeros(len(rules) + 2)  # in the area, after each rule, and in the sample
@@ -102,22 +108,23 @@ def search(area: Geometry, rules: Sequence[Rule], crs: CRS, seed: int) -> Candid
 
 
 def mapped_and_forestable(pool: Candidates, maps: Maps, calculator: StockCalculator) -> Candidates:
-    """Those that have no gap in the maps of year 0, and that could become forest."""
-    land = Land.of(pool.squares, maps, calculator.parameters, calculator.threads)
+    """Return the candidates that have no gap in year 0's maps and could become forest."""
+    land = LandSummary.of(pool.squares, maps, calculator.parameters, calculator.threads)
     pool = _without_gaps(replace(pool, woody_agb_t_ha=land.woody_agb_t_ha), land, maps)
     is_barren = land.forestable[~land.has_gap] < LEAST_FORESTABLE
     return pool.without(is_barren, "not forestable", "Raise baseline.search_km.")
 
 
 def mapped(pool: Candidates, maps: Maps, calculator: StockCalculator) -> Candidates:
-    """Those that have no gap in a later year's maps. What grew there plays no part."""
-    land = Land.of(pool.squares, maps, calculator.parameters, calculator.threads)
+    """Return the candidates that have no gap in a later year's maps, whatever grew there."""
+    land = LandSummary.of(pool.squares, maps, calculator.parameters, calculator.threads)
     return _without_gaps(pool, land, maps)
 
 
 def with_indicators(
     pool: Candidates, sources: Sequence[Source], calculator: StockCalculator
 ) -> Candidates:
+    """Return the candidates that have a value of every indicator, with those values."""
     values = read_values(sources, pool.squares, calculator)
     pool = replace(pool, sources=tuple(sources), values=values)
     for column, source in enumerate(sources):
@@ -127,6 +134,6 @@ def with_indicators(
     return pool
 
 
-def _without_gaps(pool: Candidates, land: Land, maps: Maps) -> Candidates:
+def _without_gaps(pool: Candidates, land: LandSummary, maps: Maps) -> Candidates:
     fix = "Give `layers` maps that reach beyond the leakage belt, or lower leakage.belt_km."
     return pool.without(land.has_gap, f"a gap in the maps of {maps.year}", fix)

@@ -17,7 +17,7 @@ NEIGHBOURHOOD = 10  # squares to a side, within which changes are taken to corre
 def baseline_change_tco2e(
     changes_tco2e_ha: Sequence[float], areas_ha: Sequence[float], unmatched_ha: float = 0.0
 ) -> float:
-    """ERS M001 Eq. 19. Land with no control plot takes the highest change, and at least 0.
+    """Return ERS M001 Eq. 19, where unmatched land takes the highest change, and at least 0.
 
     >>> baseline_change_tco2e([2.0, -1.0], [100.0, 50.0])
     150.0
@@ -33,6 +33,8 @@ def baseline_change_tco2e(
 
 @dataclass(frozen=True)
 class ClusterChange:
+    """The mean stock of one cluster's control plots at both ends of a cycle."""
+
     id: int
     area_ha: float
     plots: int
@@ -79,7 +81,7 @@ class BaselineChange:
 def change_of(
     plots: ControlPlots, years: tuple[int, int], before: PlotStocks, after: PlotStocks
 ) -> BaselineChange:
-    """From the stocks of `plots.squares`."""
+    """Return Eq. 19 from the stocks of `plots.squares` in two years."""
     stocks = np.array([plots.by_entry(year.stock_tco2e_ha) for year in (before, after)])
     used = plots.used_clusters
     earlier, later = (cluster_means(plots, stock) for stock in stocks)
@@ -107,7 +109,7 @@ def change_of(
 
 
 def estimate(plots: ControlPlots, changes_tco2e_ha: Floats) -> tuple[float, float]:
-    """Eq. 19 and its standard error, from the change of each entry."""
+    """Return Eq. 19 and its standard error in tCO2e, from each entry's change."""
     means = cluster_means(plots, changes_tco2e_ha)
     zones = plots.clusters.zones
     error_tco2e = standard_error_tco2e(
@@ -119,13 +121,13 @@ def estimate(plots: ControlPlots, changes_tco2e_ha: Floats) -> tuple[float, floa
 
 
 def over_the_site(plots: ControlPlots, changes_per_ha: Floats) -> float:
-    """Eq. 19, from the mean change in each cluster that has plots."""
+    """Return Eq. 19 for the whole site, from the mean change in each cluster that has plots."""
     areas_ha = plots.cluster_ha[plots.used_clusters - 1]
     return baseline_change_tco2e(changes_per_ha.tolist(), areas_ha.tolist(), plots.unmatched_ha)
 
 
 def cluster_means(plots: ControlPlots, values: Floats) -> Floats:
-    """The weighted mean of the entries' values, in each cluster that has plots."""
+    """Return the weighted mean of the entries' values in each cluster that has plots."""
     position = np.unique(plots.cluster, return_inverse=True)[1]
     return np.bincount(position, values * plots.weight) / np.bincount(position, plots.weight)
 

@@ -8,7 +8,7 @@ from pyproj import CRS
 
 from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.candidates import Candidates
-from ers_pipeline.baseline.covariates import Places
+from ers_pipeline.baseline.covariates import Covariates
 from ers_pipeline.baseline.kmeans import Clusters
 from ers_pipeline.baseline.knn import NONE, Scales, comparable, nearest
 from ers_pipeline.baseline.settings import Matching
@@ -21,19 +21,26 @@ MOST_UNMATCHED = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Picks:
-    """The ids of sub-zones, and for each a row with the ids of its plots, or -1."""
+    """The control plots that each sub-zone picked, which a ledger keeps between cycles.
+
+    `zone` holds the ids of the sub-zones. `plots` has a row of plot ids for each, padded with -1.
+    """
 
     zone: Integers
     plots: Integers
 
     def replaced_in(self, later: "Picks") -> int:
-        """How many of these plots are no longer used."""
+        """Return how many of these plots a later set of picks leaves out."""
         return len(np.setdiff1d(self.plots[self.plots != NONE], later.plots))
 
 
 @dataclass(frozen=True, eq=False)
 class ControlPlots(Mapped):
-    """`cluster`, `position` and `weight` have an entry for each plot of each cluster."""
+    """The control plots of a site, and their weights in Eq. 19.
+
+    An entry is one plot in one cluster, so a plot that serves two clusters has two entries.
+    `cluster`, `position` and `weight` have a value for each entry.
+    """
 
     unmatched_ha: float
     cluster_ha: Floats  # the area that each cluster's plots stand for
@@ -47,31 +54,31 @@ class ControlPlots(Mapped):
 
     @property
     def squares(self) -> Squares:
-        """Each plot once."""
+        """The distinct squares that serve as plots."""
         return self.pool.squares[np.unique(self.position)]
 
     def by_entry(self, values: Floats) -> Floats:
-        """For each entry, its plot's value. `values` has one for each of `squares`."""
+        """Return a value for each entry, given a value for each of `squares`."""
         return values[np.unique(self.position, return_inverse=True)[1]]
 
     @property
-    def matched_zones(self) -> Places:
+    def matched_zones(self) -> Covariates:
         return self.clusters.zones[self.clusters.sample[self.is_matched]]
 
     @property
     def used_clusters(self) -> Integers:
-        """The ids of those that have plots."""
+        """The ids of the clusters that have plots."""
         return np.unique(self.cluster)
 
     @property
     def stands_for_ha(self) -> Floats:
-        """Each entry's factor in Eq. 19."""
+        """The area of the site that each entry stands for in Eq. 19."""
         total = np.bincount(self.cluster, self.weight)[self.cluster]
         return np.asarray(self.cluster_ha[self.cluster - 1] * self.weight / total)
 
     @property
     def effective_plots(self) -> float:
-        """As many plots of equal weight would be as precise (Kish's effective sample size)."""
+        """The number of equally weighted plots that would be as precise (Kish's sample size)."""
         by_plot = np.bincount(self.position, self.stands_for_ha)
         return float(by_plot.sum() ** 2 / (by_plot**2).sum())
 
@@ -80,7 +87,7 @@ class ControlPlots(Mapped):
         return all(np.array_equal(*pair) for pair in pairs)
 
     def to_frame(self, crs: CRS | None = None) -> GeoDataFrame:
-        """A row for each plot of each cluster, with all that Eq. 19 needs besides the maps."""
+        """Return a row for each entry, with all that Eq. 19 needs besides the maps."""
         squares, crs = self.pool.squares[self.position], crs or self.pool.squares.crs
         columns = {
             "plot": squares.id,
@@ -100,11 +107,14 @@ def choose_plots(
     earlier: Picks | None = None,
     threads: int | None = None,
 ) -> ControlPlots:
-    """The nearest candidates of each sub-zone. Earlier picks stay while they still qualify."""
+    """Return each sub-zone's nearest candidates as control plots.
+
+    The picks of an earlier cycle stay for as long as they qualify.
+    """
     zones, label = clusters.zones[clusters.sample], clusters.label[clusters.sample]
     scales = Scales.of(clusters.zones, pool)
     near = nearest(zones, pool, scales, settings.neighbours, clusters.seed, threads)
-    picks = _after(earlier, zones, pool, near) if earlier else near
+    picks = _earlier_first(earlier, zones, pool, near) if earlier else near
     is_fit = comparable(zones, pool, picks, scales, settings.caliper)
     is_matched = np.asarray(is_fit.any(axis=1))
 
@@ -118,10 +128,10 @@ def choose_plots(
         raise InputError(
             f"baseline: {unmatched_ha:,.1f} ha ({unmatched_ha / clusters.area_ha.sum():.0%} of the "
             f"site) has no comparable control plot, and {MOST_UNMATCHED:.0%} is the most. "
-            f"{_why(zones[~is_matched], pool, near[~is_matched], scales)} {pool.account()}"
+            f"{_main_cause(zones[~is_matched], pool, near[~is_matched], scales)} {pool.account()}"
         )
 
-    wanted = _wanted(zones.area_ha * is_matched, label, settings.neighbours)
+    wanted = _picks_wanted(zones.area_ha * is_matched, label, settings.neighbours)
     is_taken = is_fit & (np.cumsum(is_fit, axis=1) <= wanted[:, None])
     entries, weight = np.unique((label[:, None] * len(pool) + picks)[is_taken], return_counts=True)
     cluster, position = np.divmod(entries, len(pool))
@@ -140,8 +150,8 @@ def choose_plots(
     )
 
 
-def _after(earlier: Picks, zones: Places, pool: Places, near: Integers) -> Integers:
-    """Each sub-zone's earlier plots that are still candidates, and then its other nearest."""
+def _earlier_first(earlier: Picks, zones: Covariates, pool: Covariates, near: Integers) -> Integers:
+    """Return each sub-zone's earlier plots that remain candidates, then its other nearest."""
     kept = np.full((len(zones), earlier.plots.shape[1]), NONE)
     row = zones.squares.find(earlier.zone)
     kept[row[row != NONE]] = pool.squares.find(earlier.plots[row != NONE])
@@ -149,15 +159,18 @@ def _after(earlier: Picks, zones: Places, pool: Places, near: Integers) -> Integ
     return np.hstack([kept, np.where(is_new, near, NONE)])
 
 
-def _wanted(area_ha: Floats, label: Integers, neighbours: int) -> Integers:
-    """A sub-zone that the boundary cuts takes fewer plots, or the site's rim would count most."""
+def _picks_wanted(area_ha: Floats, label: Integers, neighbours: int) -> Integers:
+    """Return how many plots each sub-zone takes, in proportion to its area.
+
+    If sub-zones that the boundary cuts took as many as whole ones, the site's rim would count most.
+    """
     largest_ha = np.full(label.max() + 1, np.finfo(float).tiny)
     np.maximum.at(largest_ha, label, area_ha)
     return np.asarray(np.floor(neighbours * area_ha / largest_ha[label] + 0.5), int)
 
 
-def _why(unmatched: Places, pool: Places, near: Integers, scales: Scales) -> str:
-    """The main cause, and the setting to change."""
+def _main_cause(unmatched: Covariates, pool: Covariates, near: Integers, scales: Scales) -> str:
+    """Return a sentence with the main reason why sub-zones found no plot, and the fix."""
     names = np.array([source.name for source in unmatched.sources])
     is_class, has_none = unmatched.is_categorical, near[:, 0] == NONE
     if np.average(np.isnan(unmatched.values).all(axis=1), weights=unmatched.area_ha) > 0.5:

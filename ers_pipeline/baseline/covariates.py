@@ -1,4 +1,4 @@
-"""Squares with the value of every indicator in each: what is clustered and matched."""
+"""The table of covariates by square, which K-means clusters and KNN matches."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,8 +21,11 @@ CONSTANT = 1e-6  # a spread below this share of the mean is rounding
 
 
 @dataclass(frozen=True, eq=False)
-class Places(Mapped):
-    """`values` has a column for each source, with NaN where it has no data."""
+class Covariates(Mapped):
+    """A set of squares with the value of every indicator in each.
+
+    `values` has a row for each square and a column for each source, with NaN where it has no data.
+    """
 
     squares: Squares = field(repr=False)
     area_ha: Floats = field(repr=False)
@@ -53,7 +56,7 @@ class Places(Mapped):
         return np.array([moments(column, self.area_ha)[1] for column in self.values.T])
 
     def to_frame(self) -> GeoDataFrame:
-        """A row for each square, with its area and indicators."""
+        """Return a row for each square, with its area and indicators."""
         columns = {"area_ha": self.area_ha}
         for source, values in zip(self.sources, self.values.T, strict=True):
             if isinstance(source, Polygons) and source.is_categorical:
@@ -65,7 +68,7 @@ class Places(Mapped):
 
 
 def read_values(sources: Sequence[Source], squares: Squares, calculator: StockCalculator) -> Floats:
-    """A thread for each indicator, and more for each only if there are many threads."""
+    """Return a row for each square and a column for each source, reading the sources at once."""
     threads = calculator.threads or default_threads()
 
     def read(source: Source) -> Floats:
@@ -81,7 +84,7 @@ def read_values(sources: Sequence[Source], squares: Squares, calculator: StockCa
 
 
 def moments(values: Floats, weights: Floats) -> tuple[float, float]:
-    """The weighted mean and standard deviation of the values that are known.
+    """Return the weighted mean and standard deviation of the values that are not NaN.
 
     >>> moments(np.array([1.0, np.nan, 6.0]), np.array([4.0, 9.0, 1.0]))
     (2.0, 2.0)

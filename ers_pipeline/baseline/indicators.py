@@ -14,7 +14,7 @@ from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.point_samples import (
     Batch,
     Patch,
-    Probe,
+    SamplePoints,
     medians,
     modes,
     over_patches,
@@ -44,29 +44,33 @@ NOT_HEIGHTS = (101, 102, 103)  # water, snow and no data in GLAD's map
 
 @dataclass(frozen=True)
 class RasterIndicator(ABC):
+    """An indicator that is sampled from a raster."""
+
     name: str
     raster: Raster
     is_categorical: ClassVar[bool] = False
 
     def read(self, squares: Squares, threads: int | None) -> Floats:
-        """A value for each square, or NaN."""
+        """Return a value for each square, or NaN where the raster has none."""
         work = partial(self._read_patch, points_per_side(squares, self.raster.grid))
         return over_patches(squares, [self.raster.grid], work, threads)
 
     @abstractmethod
     def _read_patch(self, per_side: int, patch: Patch) -> Floats:
-        """A value for each square of the patch."""
+        """Return a value for each square of the patch."""
 
 
 @dataclass(frozen=True)
 class Classes(RasterIndicator):
+    """A raster of class codes. A square takes the commonest code of its sample points."""
+
     is_categorical: ClassVar[bool] = True
 
     def _read_patch(self, per_side: int, patch: Patch) -> Floats:
-        probe, found = Probe(patch, self.raster.grid, per_side), np.empty(len(patch.row))
-        codes, nodata = self.raster.read_codes(probe.window)
+        sample, found = SamplePoints(patch, self.raster.grid, per_side), np.empty(len(patch.row))
+        codes, nodata = self.raster.read_codes(sample.window)
         for batch in patch.batches(per_side):
-            points = codes.take(probe.positions(batch))
+            points = codes.take(sample.positions(batch))
             if not batch.inside.all():
                 points = np.where(batch.inside, points, np.uint16(NO_CODE))
             found[batch.which] = modes(points, (*nodata, NO_CODE))
@@ -75,39 +79,43 @@ class Classes(RasterIndicator):
 
 @dataclass(frozen=True)
 class Numbers(RasterIndicator):
-    """`codes` are values that are no numbers. A declared nodata of 0 reads as `nodata_zero`."""
+    """A raster of numbers. A square takes the median of its sample points.
+
+    `codes` are special values that count as missing. Where the raster declares a nodata of 0, those
+    pixels read as `nodata_zero`.
+    """
 
     codes: tuple[int, ...] = ()
     nodata_zero: float = np.nan
 
     def coded_ha(self, squares: Squares, threads: int | None) -> float:
-        """The area that holds one of the codes."""
+        """Return the area of the squares that holds one of the special codes."""
         per_side = points_per_side(squares, self.raster.grid)
         work = partial(self._coded_share, per_side)
         return float(over_patches(squares, [self.raster.grid], work, threads) @ squares.share)
 
     def _coded_share(self, per_side: int, patch: Patch) -> Floats:
-        probe, found = Probe(patch, self.raster.grid, per_side), np.empty(len(patch.row))
-        is_code = np.isin(self.raster.read(probe.window), self.codes)
+        sample, found = SamplePoints(patch, self.raster.grid, per_side), np.empty(len(patch.row))
+        is_code = np.isin(self.raster.read(sample.window), self.codes)
         for batch in patch.batches(per_side):
-            found[batch.which] = batch.mean(is_code.take(probe.positions(batch)))
+            found[batch.which] = batch.mean(is_code.take(sample.positions(batch)))
         return found
 
     def _read_patch(self, per_side: int, patch: Patch) -> Floats:
-        probe, found = Probe(patch, self.raster.grid, per_side), np.empty(len(patch.row))
+        sample, found = SamplePoints(patch, self.raster.grid, per_side), np.empty(len(patch.row))
         with np.errstate(over="ignore"):
-            values = self.raster.read(probe.window, self.nodata_zero, narrow=True)
+            values = self.raster.read(sample.window, self.nodata_zero, narrow=True)
             values = values.astype(np.float32, copy=False)
         for code in self.codes:
             values[values == code] = np.nan
         for batch in patch.batches(per_side):
-            points = self._at_points(values, probe, batch)
+            points = self._at_points(values, sample, batch)
             np.copyto(points, np.nan, where=~batch.inside)
             found[batch.which] = medians(points)
         return found
 
-    def _at_points(self, values: Floats, probe: Probe, batch: Batch) -> Floats:
-        points = values.take(probe.positions(batch))
+    def _at_points(self, values: Floats, sample: SamplePoints, batch: Batch) -> Floats:
+        points = values.take(sample.positions(batch))
         if (odd := points[_looks_like_nodata(points) | self.raster.may_be_nodata(points)]).size:
             otherwise = "" if _looks_like_nodata(odd[:1]).any() else ", or say `nodata: none`"
             raise InputError(
@@ -119,22 +127,22 @@ class Numbers(RasterIndicator):
 
 @dataclass(frozen=True)
 class Slope(Numbers):
-    """In degrees, from each pixel's four neighbours and their distance on the ground."""
+    """The slope in degrees, derived from the elevation of each pixel's four neighbours."""
 
     def read(self, squares: Squares, threads: int | None) -> Floats:
         return super().read(squares, threads).round(2)  # so that a plane has one slope
 
-    def _at_points(self, values: Floats, probe: Probe, batch: Batch) -> Floats:
-        positions = probe.positions(batch)
-        per_row, per_column = (_rise(values, positions, by) for by in (probe.window.width, 1))
-        rows, columns = (at[:3, batch.which] for at in probe.corners)
+    def _at_points(self, values: Floats, sample: SamplePoints, batch: Batch) -> Floats:
+        positions = sample.positions(batch)
+        per_row, per_column = (_rise(values, positions, by) for by in (sample.window.width, 1))
+        rows, columns = (at[:3, batch.which] for at in sample.corners)
         down, across = (((at[1:] - at[0]) / SIDE_M).astype(np.float32) for at in (rows, columns))
         east, south = (per_row * down[side] + per_column * across[side] for side in (0, 1))
         return np.asarray(np.degrees(np.arctan(np.sqrt(east * east + south * south))))
 
 
 def _rise(heights: Floats, positions: Integers, step: int) -> Floats:
-    """The rise over one pixel: from both neighbours, or from the one that has a height."""
+    """Return the rise over one pixel, from both neighbours or from the one that has a height."""
     before, after = heights.take(positions - step), heights.take(positions + step)
     rise: Floats = (after - before) / 2
     if (unknown := np.isnan(rise)).any():
@@ -156,7 +164,7 @@ Source = RasterIndicator | Polygons | Distance
 
 @dataclass(frozen=True)
 class Indicators:
-    """In an order that does not depend on the project file's."""
+    """A project's opened indicators, in an order that does not depend on the project file's."""
 
     sources: tuple[Source, ...]
     files: tuple[Path, ...]
@@ -166,7 +174,7 @@ class Indicators:
 def open_indicators(
     layers: Mapping[str, IndicatorLayer], year: int, agb_files: Collection[Path]
 ) -> Indicators:
-    """Of an indicator with several years, the latest that is not after this one.
+    """Open a project's indicators, taking of each the latest map that is not after `year`.
 
     `agb_files` are the project's own AGB maps, whose paths may hold `{year}`.
     """

@@ -9,10 +9,9 @@ from rasterio.features import shapes
 from shapely.geometry import shape
 
 from ers_pipeline.array_types import Floats, Geometries, Integers
-from ers_pipeline.baseline.covariates import Places, moments
+from ers_pipeline.baseline.covariates import Covariates, moments
 from ers_pipeline.baseline.point_samples import Patch
-from ers_pipeline.baseline.random_draws import draw
-from ers_pipeline.baseline.squares import BLOCK_SIDE
+from ers_pipeline.baseline.squares import BLOCK_SIDE, draw
 from ers_pipeline.geo.polygons import only_polygons
 from ers_pipeline.stages.display import Mapped
 
@@ -24,11 +23,15 @@ CLASS_DISTANCE = 2.0  # between two classes, in standard deviations of a number
 
 @dataclass(frozen=True, eq=False)
 class Clusters(Mapped):
-    """`label` gives each sub-zone's cluster, from 1 for the largest to `k`."""
+    """The K-means clusters of a site's sub-zones.
+
+    `label` gives each sub-zone's cluster, from 1 for the largest to `k`. `sample` holds the
+    positions of the sub-zones that are matched, and `reason` says how k was chosen.
+    """
 
     k: int
     reason: str
-    zones: Places = field(repr=False)
+    zones: Covariates = field(repr=False)
     label: Integers = field(repr=False)
     sample: Integers = field(repr=False)
     seed: int = field(repr=False)
@@ -38,7 +41,7 @@ class Clusters(Mapped):
         return np.bincount(self.label, self.zones.area_ha, self.k + 1)[1:].astype(np.float64)
 
     def to_frame(self) -> GeoDataFrame:
-        """A row for each cluster, with its forestable area and its part of the site."""
+        """Return a row for each cluster, with its forestable area and its part of the site."""
         squares = self.zones.squares
         pieces: list[list[shapely.Geometry]] = [[] for _ in range(self.k)]
         for block in squares.in_blocks(BLOCK_SIDE):
@@ -48,16 +51,17 @@ class Clusters(Mapped):
             for polygon, label in shapes(labels, labels > 0, transform=patch.grid.transform):
                 pieces[int(label) - 1].append(shape(polygon))
         columns = {"cluster": np.arange(1, self.k + 1), "area_ha": self.area_ha}
-        outlines = [_inside(np.array(parts), squares.outline) for parts in pieces]
+        outlines = [_clipped_union(np.array(parts), squares.outline) for parts in pieces]
         return GeoDataFrame(columns, geometry=only_polygons(np.array(outlines)), crs=squares.crs)
 
 
-def _inside(parts: Geometries, outline: shapely.Geometry) -> shapely.Geometry:
+def _clipped_union(parts: Geometries, outline: shapely.Geometry) -> shapely.Geometry:
     return shapely.intersection(shapely.disjoint_subset_union_all(parts), outline)
 
 
-def find_clusters(zones: Places, k: int | None, seed: int) -> Clusters:
+def find_clusters(zones: Covariates, k: int | None, seed: int) -> Clusters:
     # scikit-learn takes a second to import, and on several threads its sums vary in order.
+    """Return K-means clusters of the sub-zones. Without `k`, the silhouette chooses it."""
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 
@@ -79,6 +83,7 @@ def find_clusters(zones: Places, k: int | None, seed: int) -> Clusters:
 
 
 def _best_k(points: Floats, seed: int) -> tuple[int, str]:
+    """Return the k with the highest silhouette, and a phrase that says so."""
     from sklearn.cluster import KMeans
     from sklearn.metrics import pairwise_distances, silhouette_score
 
@@ -93,8 +98,8 @@ def _best_k(points: Floats, seed: int) -> tuple[int, str]:
     return best, f"the highest silhouette ({scores[best]:.2f}) for k from 2 to {most}"
 
 
-def _standardised(zones: Places) -> Floats:
-    """A column for each number and each class. A missing value is the mean."""
+def _standardised(zones: Covariates) -> Floats:
+    """Return a standardised column for each number and each class, with gaps at the mean."""
     columns: list[Floats] = []
     for values, is_categorical in zip(zones.values.T, zones.is_categorical, strict=True):
         if is_categorical:

@@ -1,4 +1,4 @@
-"""The nearest candidates of each sub-zone, with ties settled by lot."""
+"""K nearest neighbours (KNN) of each sub-zone among the candidates, with ties broken at random."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ers_pipeline.array_types import Flags, Floats, Integers
-from ers_pipeline.baseline.covariates import Places
-from ers_pipeline.baseline.random_draws import random_keys
+from ers_pipeline.baseline.covariates import Covariates
+from ers_pipeline.baseline.squares import random_keys
 from ers_pipeline.engine.scheduler import default_threads, on_threads
 
 NONE = -1
@@ -16,21 +16,21 @@ LEAST_SCALE = 0.1  # of the candidates' standard deviation
 
 @dataclass(frozen=True)
 class Scales:
-    """For each indicator: what distances are divided by, and the unit of the caliper."""
+    """The scale of each indicator: `site` divides distances, and `pool` is the caliper's unit."""
 
     site: Floats
     pool: Floats
 
     @classmethod
-    def of(cls, zones: Places, pool: Places) -> "Scales":
+    def of(cls, zones: Covariates, pool: Covariates) -> "Scales":
         in_pool = pool.spreads
         return cls(np.maximum(zones.spreads, LEAST_SCALE * in_pool), in_pool)
 
 
 def nearest(
-    zones: Places, pool: Places, scales: Scales, count: int, seed: int, threads: int | None
+    zones: Covariates, pool: Covariates, scales: Scales, count: int, seed: int, threads: int | None
 ) -> Integers:
-    """Positions in the pool, nearest first, with a row for each sub-zone.
+    """Return a row for each sub-zone with the positions of its nearest candidates, in order.
 
     Classes must be equal. An indicator that a sub-zone lacks plays no part for it.
     """
@@ -48,7 +48,7 @@ def nearest(
         ties = _Ties.among(pool, np.flatnonzero(is_alike), numbers, seed)
         points = pool.values[np.ix_(ties.members[ties.start], numbers)] / scale
         near = _query(points, zones.values[np.ix_(members, numbers)] / scale, count, threads)
-        return ties.deal(near, random_keys(seed, zones.squares.id[members]), count)
+        return ties.take(near, random_keys(seed, zones.squares.id[members]), count)
 
     # Sub-zones that have the same classes, and lack the same indicators, share a search.
     kinds = np.where(is_known, np.where(is_class, zones.values, 0), NONE)
@@ -59,9 +59,9 @@ def nearest(
 
 
 def comparable(
-    zones: Places, pool: Places, picks: Integers, scales: Scales, caliper: float
+    zones: Covariates, pool: Covariates, picks: Integers, scales: Scales, caliper: float
 ) -> Flags:
-    """Which picks have their sub-zone's classes, and numbers within the caliper."""
+    """Return which picks have their sub-zone's classes, and numbers within the caliper."""
     is_class = zones.is_categorical
     own = zones.values[:, None].astype(np.float64)
     gaps = np.nan_to_num(pool.values[picks] - own)
@@ -75,7 +75,7 @@ def comparable(
 
 @dataclass(frozen=True)
 class _Ties:
-    """Candidates in groups that have the same numbers, and within a group in the order of lots.
+    """Candidates in groups that have the same numbers, in a seeded order within each group.
 
     With coarse indicators a group holds thousands. Each sub-zone starts at its own place in it, so
     that the picks spread over them all.
@@ -86,7 +86,7 @@ class _Ties:
     size: Integers
 
     @classmethod
-    def among(cls, pool: Places, alike: Integers, numbers: Integers, seed: int) -> "_Ties":
+    def among(cls, pool: Covariates, alike: Integers, numbers: Integers, seed: int) -> "_Ties":
         alike = alike[np.argsort(random_keys(seed, pool.squares.id[alike]))]
         # Adding 0 gives -0.0 the bits of 0.0.
         bits = [(pool.values[alike, column] + 0).view(np.uint32) for column in numbers]
@@ -95,14 +95,14 @@ class _Ties:
         start = np.append(0, np.flatnonzero(np.diff(fingerprint[order])) + 1)
         return cls(alike[order], start, np.diff(start, append=len(alike)))
 
-    def deal(self, near: Integers, lot: Integers, count: int) -> Integers:
-        """For each row of groups, nearest first, their first `count` members."""
-        dealt, rows = np.full((len(near), count), NONE), np.arange(len(near))
-        reached, offset = np.cumsum(self.size[near], axis=1), (lot >> 2).astype(np.int64)
+    def take(self, near: Integers, key: Integers, count: int) -> Integers:
+        """Return the first `count` candidates of each row of groups, nearest group first."""
+        taken, rows = np.full((len(near), count), NONE), np.arange(len(near))
+        reached, offset = np.cumsum(self.size[near], axis=1), (key >> 2).astype(np.int64)
         for slot in range(min(count, len(self.members))):
             group = near[rows, (reached <= slot).sum(axis=1)]
-            dealt[:, slot] = self.members[self.start[group] + (offset + slot) % self.size[group]]
-        return dealt
+            taken[:, slot] = self.members[self.start[group] + (offset + slot) % self.size[group]]
+        return taken
 
 
 def _query(points: Floats, targets: Floats, count: int, threads: int | None) -> Integers:

@@ -32,7 +32,7 @@ _CUTTING = Lock()
 
 
 def medians(points: Floats) -> Floats:
-    """The median of each column, leaving out NaN.
+    """Return the median of each column, leaving out NaN.
 
     >>> medians(np.array([[1, 4, np.nan], [9, np.nan, np.nan], [2, 6, np.nan]]))
     array([ 2.,  5., nan])
@@ -46,7 +46,7 @@ def medians(points: Floats) -> Floats:
 
 
 def modes(points: Integers, nodata: tuple[float, ...]) -> Floats:
-    """The commonest code in each column, or the lowest of those that tie. At most 255 rows.
+    """Return the commonest code in each column of at most 255 rows, or the lowest that ties.
 
     >>> modes(np.array([[30, 40, 0], [10, 0, 0], [30, 20, 0]]), nodata=(0,))
     array([30., 20., nan])
@@ -61,7 +61,10 @@ def modes(points: Integers, nodata: tuple[float, ...]) -> Floats:
 
 
 def _codes_in(points: Integers) -> list[int]:
-    """In rising order. Most points repeat their column's first, and need no second look."""
+    """Return the distinct codes in rising order.
+
+    Most points repeat the first of their column, so only the others need to be counted.
+    """
     first = points[0]
     return [*map(int, np.flatnonzero(np.bincount(np.append(first, points[points != first]))))]
 
@@ -97,7 +100,7 @@ class Patch:
         return np.flatnonzero(self.is_present) - self.row * self.grid.width
 
     def batches(self, per_side: int) -> Iterator["Batch"]:
-        """Whole squares with that many points to a side, and cut ones with ten."""
+        """Yield whole squares with `per_side` points to a side, then cut squares with ten."""
         whole = np.delete(np.arange(len(self.row)), self.cut)
         at_once = POINTS_AT_ONCE // per_side**2
         for start in range(0, len(whole), at_once):
@@ -109,7 +112,7 @@ class Patch:
 
 
 def _points_inside(squares: Squares) -> Flags:
-    """A sliver that holds no point counts them all."""
+    """Return which points of each square lie inside the outline, or all if none does."""
     steps = ((np.arange(PER_CUT_SIDE) + 0.5) / PER_CUT_SIDE - 0.5) * SIDE_M
     x, y = squares.centres().T
     east, south = (step.reshape(-1, 1) for step in np.meshgrid(steps, steps))
@@ -119,7 +122,10 @@ def _points_inside(squares: Squares) -> Flags:
 
 @dataclass(frozen=True)
 class Batch:
-    """Some squares of a patch. Arrays have a row for each point and a column for each square."""
+    """Some squares of a patch that are sampled together.
+
+    Arrays of their values have a row for each point and a column for each square.
+    """
 
     which: Integers
     per_side: int
@@ -129,8 +135,11 @@ class Batch:
         return np.asarray(np.mean(values, axis=0, dtype=np.float64, where=self.inside))
 
 
-class Probe:
-    """Where the points of a patch fall on a raster. `window` has a pixel to spare on all sides."""
+class SamplePoints:
+    """The pixels of a raster in which the sample points of a patch fall.
+
+    `window` is the part of the raster under the patch, with a pixel to spare on all sides.
+    """
 
     def __init__(self, patch: Patch, raster: Grid, per_side: int) -> None:
         self._patch, self._raster = patch, raster
@@ -144,12 +153,12 @@ class Probe:
         return self._first.corners(self._patch.row, self._patch.column)
 
     def positions(self, batch: Batch) -> Integers:
-        """Positions in the flattened window."""
+        """Return the position of each point's pixel in the flattened window."""
         place = self._patch.row[batch.which], self._patch.column[batch.which]
         return self._subcells(batch.per_side).locate(*place).reshape(-1, len(batch.which))
 
     def touches(self, flags: Flags) -> Flags:
-        """Whether any flagged pixel of the window lies in the box around each square."""
+        """Return whether any flagged pixel of the window lies in the box around each square."""
         if not flags.any():
             return np.zeros(len(self._patch.row), bool)
         total = np.pad(flags.reshape(self.window.shape), (1, 0)).cumsum(1, np.int32).cumsum(0)
@@ -172,22 +181,23 @@ class Probe:
 
 
 def pixels_per_side(squares: Squares, raster: Grid) -> float:
-    """How many of a raster's pixels lie along a square's side."""
+    """Return how many of a raster's pixels lie along a square's side."""
     ((x, y),) = squares[np.array([len(squares) // 2])].centres()
     return fineness(grid_of(squares.crs), raster, x, y)
 
 
 def points_per_side(squares: Squares, raster: Grid) -> int:
-    """A point for each pixel, up to 5 by 5."""
+    """Return how many points to sample along a square's side: one for each pixel, up to 5."""
     return int(np.clip(math.ceil(pixels_per_side(squares, raster) - 0.05), 1, MOST_PER_SIDE))
 
 
 def over_patches(
     squares: Squares, rasters: Sequence[Grid], work: Callable[[Patch], Floats], threads: int | None
 ) -> Floats:
-    """What `work` gives each square. Patches are small enough to read the rasters under them.
+    """Return the result of `work` for each square, computed patch by patch.
 
-    With no raster to read, the work stays in this process.
+    Patches are small enough to read the rasters under them. With no raster to read, the work stays
+    in this process.
     """
     finest = max((pixels_per_side(squares, raster) for raster in rasters), default=1)
     side = min(WIDEST_PATCH, power_of_two(WIDEST_WINDOW / finest))

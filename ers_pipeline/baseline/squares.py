@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from pyproj import CRS
 from shapely import Geometry
 
@@ -24,16 +25,18 @@ ORIGIN, ROW = 500_000, 1_000_000
 
 
 def grid_of(crs: CRS) -> Grid:
+    """Return the grid of all squares in a local equal-area CRS."""
     return Grid(crs, -ORIGIN * SIDE_M, ORIGIN * SIDE_M, SIDE_M, SIDE_M, ROW, ROW)
 
 
 def block_of(ids: Integers, side: int) -> Integers:
+    """Return an id for the block, of `side` squares to a side, that each square lies in."""
     row, column = np.divmod(ids, ROW)
     return np.asarray(row // side * ROW + column // side)
 
 
 def on_squares(site: Boundary) -> tuple[Geometry, CRS]:
-    """A site's outline in the CRS of its squares, and that CRS."""
+    """Return a site's outline in the equal-area CRS of its squares, and that CRS."""
     outline = np.array([site.outline])
     crs = local_crs(outline, site.crs)
     return move(outline, site.crs, crs)[0], crs
@@ -41,7 +44,10 @@ def on_squares(site: Boundary) -> tuple[Geometry, CRS]:
 
 @dataclass(frozen=True, eq=False)
 class Squares:
-    """Ids in rising order. `share` is the part of each that counts: that inside `outline`."""
+    """A set of 1 ha squares, with their ids in rising order.
+
+    `share` is the part of each square that lies inside `outline`, or 1 where there is no outline.
+    """
 
     crs: CRS
     id: Integers
@@ -51,11 +57,12 @@ class Squares:
 
     @classmethod
     def whole(cls, crs: CRS, ids: Integers) -> "Squares":
+        """Return the squares with these ids, none of which is cut by a boundary."""
         return cls(crs, ids, np.ones(len(ids)))
 
     @classmethod
     def under(cls, outline: Geometry, crs: CRS) -> "Squares":
-        """The squares that a shape touches, each with its exact share inside."""
+        """Return the squares that a shape touches, each with its exact share inside the shape."""
         blocks = [(ids, share) for _, ids, share in overlay(np.array([outline]), crs)]
         ids, share = map(np.concatenate, zip(*blocks, strict=True))
         order = np.argsort(ids)
@@ -69,12 +76,12 @@ class Squares:
         return Squares(self.crs, self.id[which], self.share[which], self.outline)
 
     def find(self, ids: Integers) -> Integers:
-        """The position of each id, or -1."""
+        """Return the position of each id among these squares, or -1 where it is absent."""
         position = np.minimum(np.searchsorted(self.id, ids), len(self) - 1)
         return np.where(self.id[position] == ids, position, -1)
 
     def in_blocks(self, side: int) -> list[Integers]:
-        """Positions, grouped by the block of that many squares to a side that they lie in."""
+        """Return the squares' positions, grouped into blocks of `side` squares to a side."""
         if side not in self._blocks:
             block = block_of(self.id, side)
             order = np.argsort(block, kind="stable")
@@ -82,13 +89,16 @@ class Squares:
         return self._blocks[side]
 
     def centres(self) -> Floats:
-        """x and y in metres, one row for each square."""
+        """Return a row for each square with its centre's x and y, in metres."""
         row, column = np.divmod(self.id, ROW)
         grid = grid_of(self.crs)
         return np.column_stack([grid.x(column + 0.5), grid.y(row + 0.5)])
 
     def polygons(self, crs: CRS) -> Geometries:
-        """In any CRS. Sides this short stay straight to a millimetre."""
+        """Return the squares as polygons in any CRS.
+
+        Only the corners are transformed, since sides of 100 m stay straight to a millimetre.
+        """
         to_corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * SIDE_M / 2
         x, y = (self.centres()[:, None] + to_corners).T
         corners = np.stack(transformer(self.crs, crs).transform(x, y)).T
@@ -96,10 +106,34 @@ class Squares:
 
 
 def overlay(shapes: Geometries, crs: CRS) -> Iterator[tuple[Integers, Integers, Floats]]:
-    """Block by block: the position of a shape, a square that it touches, and the share covered."""
+    """Yield the exact overlay of shapes with the squares, one block at a time.
+
+    The three arrays hold the position of a shape, the id of a square that it touches, and the share
+    of that square that it covers.
+    """
     grid = grid_of(crs)
     for block in split(Edges.of(shapes, grid), grid, (BLOCK_SIDE, BLOCK_SIDE)):
         label, first, length, share = Coverage.of_pixels(block.edges, block.grid.shape).runs()
         run, step = count_up(length)
         row, column = np.divmod(first[run] + step, block.grid.width)
         yield block.labels[label[run]], (row + block.row) * ROW + column + block.column, share[run]
+
+
+def random_keys(seed: int, *parts: Integers) -> Integers:
+    """Return a random 64-bit key for each position, hashed from the parts' values (SplitMix64).
+
+    So a square of land keeps its key in any order of the input, beside any other squares, and
+    under any version of NumPy.
+    """
+    key: NDArray[np.uint64] = np.zeros(len(parts[0]), np.uint64)
+    for part in (np.full(len(key), seed), *parts):
+        key += (part.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        key = (key ^ (key >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+        key = (key ^ (key >> 27)) * np.uint64(0x94D049BB133111EB)
+        key ^= key >> 31
+    return key
+
+
+def draw(count: int, seed: int, *parts: Integers) -> Integers:
+    """Return the positions of a seeded sample of at most `count` items, in rising order."""
+    return np.sort(np.argsort(random_keys(seed, *parts))[:count])

@@ -1,6 +1,6 @@
-"""Dividing the site's forestable land into sub-zones, and what its indicators are like there.
+"""Dividing the site's forestable land into sub-zones of 1 ha, and describing their indicators.
 
-It serves to choose land and to weigh it. Stocks come from the engine.
+The sampled values here only choose and weigh land. Stocks come from the engine.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats
-from ers_pipeline.baseline.covariates import Places, read_values
+from ers_pipeline.baseline.covariates import Covariates, read_values
 from ers_pipeline.baseline.indicators import Numbers, RasterIndicator, Source
-from ers_pipeline.baseline.point_samples import Patch, Probe, over_patches, pixels_per_side
+from ers_pipeline.baseline.point_samples import Patch, SamplePoints, over_patches, pixels_per_side
 from ers_pipeline.baseline.squares import SIDE_M, Squares, on_squares
 from ers_pipeline.engine.coverage import Cells
 from ers_pipeline.engine.pixels import Status, read_pixels
@@ -30,8 +30,11 @@ VERY_COARSE_M = 5 * SIDE_M
 
 
 @dataclass(frozen=True)
-class Land:
-    """`has_gap` misses no gap, as it looks at every pixel in the box around a square."""
+class LandSummary:
+    """What one year's maps show in each square: gaps, the forestable share and woody AGB.
+
+    `has_gap` misses no gap, as it looks at every pixel in the box around a square.
+    """
 
     has_gap: Flags
     forestable: Floats  # a share
@@ -40,7 +43,7 @@ class Land:
     @classmethod
     def of(
         cls, squares: Squares, maps: Maps, parameters: Parameters, threads: int | None
-    ) -> "Land":
+    ) -> "LandSummary":
         grids = [layer.grid for layer in (maps.agb, maps.land_cover) if isinstance(layer, Raster)]
         found = over_patches(squares, grids, partial(_read_patch, maps, parameters), threads)
         gaps, forestable, woody_agb_t_ha = found.T
@@ -48,27 +51,27 @@ class Land:
 
 
 def _read_patch(maps: Maps, parameters: Parameters, patch: Patch) -> Floats:
-    """A row for each square, with the fields of `Land`. Beyond the map it is a gap."""
-    probe = Probe(patch, maps.agb.grid, POINTS_PER_SIDE)
+    """Return the fields of `LandSummary` for each square. Land beyond the map is a gap."""
+    sample = SamplePoints(patch, maps.agb.grid, POINTS_PER_SIDE)
     found = np.tile([1.0, 1.0, np.nan], (len(patch.row), 1))
     gaps, forestable, woody_agb_t_ha = found.T
-    if not maps.agb.covers(probe.window).any():
+    if not maps.agb.covers(sample.window).any():
         return found
-    pixels = read_pixels(maps, parameters, probe.window, Cells.none(probe.window))
+    pixels = read_pixels(maps, parameters, sample.window, Cells.none(sample.window))
     is_open, is_gap = pixels.status == Status.NON_WOODY.value, pixels.status > Status.WOODY.value
-    gaps[:] = probe.touches(is_gap)
+    gaps[:] = sample.touches(is_gap)
     is_barren = np.full(NO_CODE + 1, maps.land_cover == "non_forestable")
     cover = None
     if isinstance(maps.land_cover, Raster):
-        cover = Probe(patch, maps.land_cover.grid, POINTS_PER_SIDE)
+        cover = SamplePoints(patch, maps.land_cover.grid, POINTS_PER_SIDE)
         codes, nodata = maps.land_cover.read_codes(cover.window)
         for code in nodata:
-            gaps += cover.touches(codes == int(code)) & probe.touches(is_open)
+            gaps += cover.touches(codes == int(code)) & sample.touches(is_open)
         for code, name in parameters.land_cover_classes.items():
             is_barren[code] = name == "non_forestable"
 
     for batch in patch.batches(POINTS_PER_SIDE):
-        positions = probe.positions(batch)
+        positions = sample.positions(batch)
         open_points = is_open.take(positions)
         barren = is_barren.take(codes.take(cover.positions(batch)) if cover else 0)
         agb_t_ha = np.where(is_gap.take(positions), np.nan, pixels.agb_t_ha.take(positions))
@@ -79,7 +82,10 @@ def _read_patch(maps: Maps, parameters: Parameters, patch: Patch) -> Floats:
 
 @dataclass(frozen=True)
 class Description:
-    """An indicator within the site. `coded_ha` holds special codes, which count as missing."""
+    """The coverage and resolution of an indicator within the site.
+
+    `coded_ha` is the area that holds special codes, which count as missing.
+    """
 
     name: str
     categorical: bool
@@ -90,7 +96,7 @@ class Description:
 
 
 @dataclass(frozen=True, eq=False)
-class SubZones(Places):
+class SubZones(Covariates):
     """The site's squares of 1 ha, each with its forestable area and its indicators."""
 
     indicators: tuple[Description, ...] = ()
@@ -104,15 +110,17 @@ def divide(
     maps: Maps | None,
     calculator: StockCalculator,
 ) -> SubZones:
-    """The sub-zones' areas add up to `forestable_ha`, which the engine measures exactly."""
+    """Return the site's sub-zones, with areas scaled to add up to the exact `forestable_ha`."""
     squares = Squares.under(*on_squares(site))
-    land = Land.of(squares, maps, calculator.parameters, calculator.threads) if maps else None
+    land = (
+        LandSummary.of(squares, maps, calculator.parameters, calculator.threads) if maps else None
+    )
     area_ha = squares.share * (land.forestable if land else 1)
     kept = area_ha > 0
     if not (kept.any() and forestable_ha):
         raise InputError(f"{site.name} has no forestable land to match. Check its land cover.")
     squares, area_ha = squares[kept], area_ha[kept] * forestable_ha / area_ha.sum()
-    places = SubZones(
+    zones = SubZones(
         squares,
         area_ha,
         tuple(sources),
@@ -120,20 +128,20 @@ def divide(
         land.woody_agb_t_ha[kept] if land else None,
     )
     with Problems() as problems:
-        for source, values in zip(sources, places.values.T, strict=True):
+        for source, values in zip(sources, zones.values.T, strict=True):
             if np.isnan(values).all():
                 problems.found.append(
                     f"baseline.indicators.{source.name}: it has no data anywhere in {site.name}. "
                     "Check its CRS and extent, or remove it."
                 )
-    indicators = tuple(_describe(places, calculator.threads))
+    indicators = tuple(_describe(zones, calculator.threads))
     warnings = tuple(note for indicator in indicators for note in _warnings(indicator))
-    return replace(places, indicators=indicators, warnings=warnings)
+    return replace(zones, indicators=indicators, warnings=warnings)
 
 
-def _describe(places: Places, threads: int | None) -> Iterator[Description]:
-    squares = places.squares
-    for source, values, spread in zip(places.sources, places.values.T, places.spreads, strict=True):
+def _describe(zones: Covariates, threads: int | None) -> Iterator[Description]:
+    squares = zones.squares
+    for source, values, spread in zip(zones.sources, zones.values.T, zones.spreads, strict=True):
         grid = source.raster.grid if isinstance(source, RasterIndicator) else None
         coded = source if isinstance(source, Numbers) and source.codes else None
         yield Description(
@@ -141,7 +149,7 @@ def _describe(places: Places, threads: int | None) -> Iterator[Description]:
             categorical=source.is_categorical,
             pixel_m=round(SIDE_M / pixels_per_side(squares, grid), 1) if grid else None,
             constant=not spread,
-            missing_ha=float(places.area_ha[np.isnan(values)].sum()),
+            missing_ha=float(zones.area_ha[np.isnan(values)].sum()),
             coded_ha=coded.coded_ha(squares, threads) if coded else 0.0,
         )
 

@@ -30,7 +30,10 @@ LONGEST_SEGMENT_M, MOST_SEGMENTS = 100.0, 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class Polygons:
-    """The value of a field. Where polygons overlap, the highest counts, in any order of rows."""
+    """An indicator that is a field of polygons.
+
+    Where polygons overlap, the highest value counts, so the order of rows does not matter.
+    """
 
     name: str
     frames: Sequence[GeoDataFrame] = field(repr=False)
@@ -74,7 +77,7 @@ class Polygons:
         return over_patches(squares, [], partial(self._read_patch, shapes[order], codes[order]), 1)
 
     def _read_patch(self, shapes: Geometries, codes: Integers, patch: Patch) -> Floats:
-        """Polygons are drawn as their code plus 1, which leaves 0 for land that has none."""
+        """Return each square's value. Codes are rasterised plus 1, so that 0 means no polygon."""
         found = np.full(len(patch.row), np.nan)
         parts = shapely.clip_by_rect(shapes, *patch.grid.bounds)
         burnt = [(part, code + 1) for part, code in zip(parts, codes, strict=True) if part.area]
@@ -97,10 +100,10 @@ class Polygons:
 
 @dataclass(frozen=True, eq=False)
 class Distance:
-    """Metres on the ground from a square's centre to the nearest line.
+    """An indicator that is the distance in metres from a square's centre to the nearest line.
 
-    Lines are cut into short pieces, and the one whose middle is nearest counts. That may overstate
-    a distance, by at most half a piece.
+    Lines are cut into short segments, and the one with the nearest midpoint counts. That may
+    overstate a distance, by at most half a segment.
     """
 
     name: str
@@ -140,7 +143,7 @@ def _only_lines(shapes: Geometries) -> Geometries:
 
 
 def _segments(lines: Geometries, crs: CRS, target: CRS) -> Floats:
-    """The two ends of short pieces of the lines, by piece, end and axis."""
+    """Return the ends of short segments of the lines, indexed by segment, end and axis."""
     step = max(
         LONGEST_SEGMENT_M / nominal_metres_per_unit(crs),
         shapely.length(lines).sum() / MOST_SEGMENTS,

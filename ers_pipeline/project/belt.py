@@ -4,8 +4,7 @@ import numpy as np
 import shapely
 
 from ers_pipeline.array_types import Geometries
-from ers_pipeline.baseline.random_draws import draw
-from ers_pipeline.baseline.squares import ORIGIN, ROW, SIDE_M, Squares, on_squares
+from ers_pipeline.baseline.squares import ORIGIN, ROW, SIDE_M, Squares, draw, on_squares
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.polygons import widened
 from ers_pipeline.io.vector.boundary import Boundary, from_shape
