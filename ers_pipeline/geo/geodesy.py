@@ -19,43 +19,20 @@ SHORTEST_STEP_M = 10.0
 MOST_ADDED_VERTICES = 500_000
 
 
-def same_crs(one: CRS, other: CRS) -> bool:
-    return one is other or one.equals(other, ignore_axis_order=True)
+def ground_area_ha(shapes: Geometries, crs: CRS) -> float:
+    """Return the shapes' total area on the WGS 84 ellipsoid.
 
-
-@lru_cache(maxsize=64)
-def transformer(source: CRS, target: CRS) -> Transformer:
-    return Transformer.from_crs(source, target, always_xy=True)
-
-
-def unit_size(crs: CRS) -> float:
-    """One unit of the CRS's axes, in radians if it is geographic and otherwise in metres."""
-    return crs.axis_info[0].unit_conversion_factor
-
-
-def nominal_metres_per_unit(crs: CRS) -> float:
-    """Good for choosing step sizes, never for measuring."""
-    return unit_size(crs) * (EQUATOR_RADIUS_M if crs.is_geographic else 1)
-
-
-def full_turn(crs: CRS) -> float:
-    """360 degrees, in the units of a geographic CRS."""
-    return round(math.tau / unit_size(crs), 6)
-
-
-def unwrap(longitudes: Floats, crs: CRS) -> Floats:
-    """Carry a path on past 180 degrees, where it would jump to the other end of the map.
-
-    >>> unwrap(np.array([179.0, -179.0, -178.0, 178.0]), WGS84)
-    array([179., 181., 182., 178.])
+    >>> round(ground_area_ha(np.array([shapely.box(10, 60, 10.01, 60.01)]), WGS84), 2)
+    62.16
     """
-    turn = full_turn(crs)
-    jumps = np.round(np.diff(longitudes, prepend=longitudes[:1]) / turn)
-    return np.asarray(longitudes - turn * np.cumsum(jumps))
+    shapes = shapes[~shapely.is_empty(shapes)]
+    if not len(shapes):
+        return 0.0
+    return float(shapely.area(reproject(shapes, crs, local_crs(shapes, crs))).sum()) / M2_PER_HA
 
 
 def reproject(shapes: Geometries, source: CRS, target: CRS) -> Geometries:
-    """The same ground in another CRS."""
+    """Return the shapes in another CRS, with vertices added so that edges keep their course."""
     if same_crs(source, target):
         return shapes
     step = max(
@@ -78,7 +55,7 @@ def reproject(shapes: Geometries, source: CRS, target: CRS) -> Geometries:
 
 
 def local_crs(shapes: Geometries, crs: CRS) -> CRS:
-    """An equal-area CRS in metres, centred on the whole degree nearest the shapes."""
+    """Return an equal-area CRS in metres, centred on the whole degree nearest the shapes."""
     west, south, east, north = shapely.total_bounds(shapes)
     x, y = transformer(crs, WGS84).transform([west, east], [south, north])
     if not np.isfinite(x).all():
@@ -87,27 +64,52 @@ def local_crs(shapes: Geometries, crs: CRS) -> CRS:
     return _equal_area(round(longitude), round(latitude))
 
 
-@lru_cache(maxsize=64)
-def _equal_area(longitude: int, latitude: int) -> CRS:
-    return CRS(f"+proj=laea +lon_0={longitude} +lat_0={latitude} +datum=WGS84 +units=m")
-
-
-def ground_area_ha(shapes: Geometries, crs: CRS) -> float:
-    """The shapes' total area on the WGS 84 ellipsoid.
-
-    >>> round(ground_area_ha(np.array([shapely.box(10, 60, 10.01, 60.01)]), WGS84), 2)
-    62.16
-    """
-    shapes = shapes[~shapely.is_empty(shapes)]
-    if not len(shapes):
-        return 0.0
-    return float(shapely.area(reproject(shapes, crs, local_crs(shapes, crs))).sum()) / M2_PER_HA
-
-
 def unbroken(shapes: Geometries, crs: CRS) -> Geometries:
-    """Shapes on both sides of 180 degrees, brought together."""
+    """Return the shapes with those on either side of 180 degrees brought next to each other."""
 
     def join(points: Floats) -> Floats:
         return np.column_stack([unwrap(points[:, 0], crs), points[:, 1]])
 
     return np.asarray(shapely.transform(shapes, join)) if crs.is_geographic else shapes
+
+
+def unwrap(longitudes: Floats, crs: CRS) -> Floats:
+    """Return a path's longitudes, carried on past 180 degrees where they would jump back.
+
+    >>> unwrap(np.array([179.0, -179.0, -178.0, 178.0]), WGS84)
+    array([179., 181., 182., 178.])
+    """
+    turn = full_turn(crs)
+    jumps = np.round(np.diff(longitudes, prepend=longitudes[:1]) / turn)
+    return np.asarray(longitudes - turn * np.cumsum(jumps))
+
+
+def same_crs(one: CRS, other: CRS) -> bool:
+    """Return whether two CRSs are the same, whatever the order of their axes."""
+    return one is other or one.equals(other, ignore_axis_order=True)
+
+
+@lru_cache(maxsize=64)
+def transformer(source: CRS, target: CRS) -> Transformer:
+    """Return a cached transformer that takes and gives x (or longitude) before y."""
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def unit_size(crs: CRS) -> float:
+    """Return one unit of the CRS's axes, in radians if it is geographic, or else in metres."""
+    return crs.axis_info[0].unit_conversion_factor
+
+
+def nominal_metres_per_unit(crs: CRS) -> float:
+    """Return roughly how long one unit of the CRS is, to choose step sizes and never to measure."""
+    return unit_size(crs) * (EQUATOR_RADIUS_M if crs.is_geographic else 1)
+
+
+def full_turn(crs: CRS) -> float:
+    """Return 360 degrees in the units of a geographic CRS."""
+    return round(math.tau / unit_size(crs), 6)
+
+
+@lru_cache(maxsize=64)
+def _equal_area(longitude: int, latitude: int) -> CRS:
+    return CRS(f"+proj=laea +lon_0={longitude} +lat_0={latitude} +datum=WGS84 +units=m")

@@ -1,4 +1,4 @@
-"""Where a raster's pixels lie."""
+"""The grid of a raster: where its pixels lie."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,7 @@ SAME_LINE = 1e-3
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows from north to south and columns from west to east, in the units of the CRS."""
+    """A north-up grid of pixels, whose origin and pixel sizes are in the units of its CRS."""
 
     crs: CRS
     west: float
@@ -37,7 +37,7 @@ class Grid:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """West, south, east and north."""
+        """The west, south, east and north edges."""
         east = self.west + self.width * self.pixel_width
         return self.west, self.north - self.height * self.pixel_height, east, self.north
 
@@ -50,7 +50,7 @@ class Grid:
         return max(self.pixel_width, self.pixel_height) * nominal_metres_per_unit(self.crs)
 
     def window(self, row: int, column: int, height: int, width: int) -> "Grid":
-        """A part of the grid, which may reach past its edges."""
+        """Return a part of the grid, which may reach past its edges."""
         west, north = self.west + column * self.pixel_width, self.north - row * self.pixel_height
         return replace(self, west=west, north=north, height=height, width=width)
 
@@ -67,11 +67,11 @@ class Grid:
         return (self.north - y) / self.pixel_height
 
     def centres(self) -> tuple[Floats, Floats]:
-        """The x of each column and the y of each row."""
+        """Return the x of each column's centre and the y of each row's."""
         return self.x(np.arange(self.width) + 0.5), self.y(np.arange(self.height) + 0.5)
 
     def turns_from(self, x: float) -> float:
-        """What to add to a longitude to bring it nearest the grid: whole turns of the Earth."""
+        """Return the multiple of 360 degrees that brings a longitude nearest the grid."""
         if not self.crs.is_geographic:
             return 0.0
         turn = full_turn(self.crs)
@@ -80,7 +80,10 @@ class Grid:
     def offset_of(
         self, other: "Grid", shift: float = 0.0, tolerance: float = SAME_LINE
     ) -> tuple[int, int] | None:
-        """The row and column where another grid starts, if its lines are lines of this one."""
+        """Return the row and column where another grid starts, or None if they do not align.
+
+        `shift` is added to the other grid's x, and `tolerance` is in pixels.
+        """
         row = (self.north - other.north) / self.pixel_height
         column = (other.west + shift - self.west) / self.pixel_width
         drift = (
@@ -92,7 +95,7 @@ class Grid:
         return (round(row), round(column)) if max(map(abs, drift)) < tolerance else None
 
     def locate(self, other: "Grid") -> tuple[int, int] | None:
-        """Where another grid starts on this one. None unless only their extents differ."""
+        """Return the row and column where another grid starts, if only their extents differ."""
         if not same_crs(self.crs, other.crs):
             return None
         return self.offset_of(other, self.turns_from(other.west)) or self.offset_of(other)

@@ -15,8 +15,30 @@ SPACING_M = 1000.0
 ROWS_AT_ONCE = 64  # few enough to stay in the processor's cache
 
 
+def pixel_area_ha(window: Grid) -> Floats:
+    """Return each pixel's area on the ellipsoid.
+
+    A 100 m pixel on a UTM zone's central meridian is 100 / 0.9996 m wide on the ground:
+
+    >>> pixel_area_ha(Grid(CRS("EPSG:32619"), 500_000, 100, 100, 100, 1, 1)).round(5)
+    array([[1.0008]])
+    """
+    lattice = Lattice(window)
+    with np.errstate(invalid="ignore"):
+        m2_per_square_unit = _area_scale(window.crs, *lattice.nodes(), reach=lattice.step / 10)
+    if not np.isfinite(m2_per_square_unit).all():
+        raise InputError(
+            f"the site lies at the edge of what {window.crs.name} can map. Use maps in another CRS."
+        )
+    pixel_ha = m2_per_square_unit * window.pixel_width * window.pixel_height / M2_PER_HA
+    return lattice.spread(pixel_ha, *window.centres())
+
+
 class Lattice:
-    """Nodes around a window. They are fixed to the CRS, so windows agree where they overlap."""
+    """Nodes about a kilometre apart around a window, for interpolating smooth quantities.
+
+    The nodes are fixed to the CRS, so windows agree where they overlap.
+    """
 
     def __init__(self, window: Grid) -> None:
         self.step = max(SPACING_M, window.nominal_pixel_m) / nominal_metres_per_unit(window.crs)
@@ -28,7 +50,7 @@ class Lattice:
         return x, y
 
     def spread(self, at_nodes: Floats, x: Floats, y: Floats) -> Floats:
-        """Values at the nodes, interpolated to every pair of an x (columns) and a y (rows)."""
+        """Interpolate values at the nodes to every pair of an x (columns) and a y (rows)."""
         along_x = self._between(at_nodes.T, (x - self.x[0]) / self.step)
         return self._between(np.ascontiguousarray(along_x.T), (y - self.y[0]) / self.step)
 
@@ -48,27 +70,8 @@ class Lattice:
         return result
 
 
-def pixel_area_ha(window: Grid) -> Floats:
-    """Each pixel's ground area.
-
-    A 100 m pixel on a UTM zone's central meridian is 100 / 0.9996 m wide on the ground:
-
-    >>> pixel_area_ha(Grid(CRS("EPSG:32619"), 500_000, 100, 100, 100, 1, 1)).round(5)
-    array([[1.0008]])
-    """
-    lattice = Lattice(window)
-    with np.errstate(invalid="ignore"):
-        m2_per_square_unit = _area_scale(window.crs, *lattice.nodes(), reach=lattice.step / 10)
-    if not np.isfinite(m2_per_square_unit).all():
-        raise InputError(
-            f"the site lies at the edge of what {window.crs.name} can map. Use maps in another CRS."
-        )
-    pixel_ha = m2_per_square_unit * window.pixel_width * window.pixel_height / M2_PER_HA
-    return lattice.spread(pixel_ha, *window.centres())
-
-
 def _area_scale(crs: CRS, x: Floats, y: Floats, reach: float) -> Floats:
-    """Ground area for each unit of map area, from a small cross drawn around each point."""
+    """Return the square metres in one square map unit, from a small cross around each point."""
     to_angles, radians_per_unit, ellipsoid = _geodetic(crs)
     cross = np.stack([x - reach, x + reach, x, x]), np.stack([y, y, y - reach, y + reach])
     longitude, latitude = np.array(to_angles.transform(*cross)) * radians_per_unit
@@ -84,10 +87,10 @@ def _area_scale(crs: CRS, x: Floats, y: Floats, reach: float) -> Floats:
 
 @lru_cache(maxsize=64)
 def _geodetic(crs: CRS) -> tuple[Transformer, float, Geod]:
-    """The way to the CRS's own latitude and longitude, their unit, and their ellipsoid.
+    """Return a transformer to the CRS's own longitude and latitude, their unit and ellipsoid.
 
-    Shifting an older datum to WGS 84 first would change areas by under 0.005%, and can jump
-    between two shifts within one cross. A sphere is only ever a stand-in for WGS 84.
+    Shifting an older datum to WGS 84 first would change areas by under 0.005%, and can jump between
+    two shifts within one cross. A sphere is only ever a stand-in for WGS 84.
     """
     geodetic, ellipsoid = crs.geodetic_crs, crs.get_geod()
     assert geodetic is not None

@@ -21,7 +21,7 @@ THINNEST_M = 0.002
 
 
 def only_polygons(shapes: Geometries) -> Geometries:
-    """Each shape without its points, lines and empty parts, or None where nothing else is left."""
+    """Return each shape without its points, lines and empty parts, or None if nothing is left."""
     parts, row = shapes, np.arange(len(shapes))
     while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
         parts, within = shapely.get_parts(parts, return_index=True)
@@ -37,39 +37,10 @@ def only_polygons(shapes: Geometries) -> Geometries:
     return polygons
 
 
-def dissolve(polygons: Geometries) -> Geometry:
-    """Valid polygons as one shape, in which land that several cover counts once."""
-    if len(polygons) == 1:
-        return polygons[0]
-    # Parcels that share whole edges join many times faster by dropping those edges. If what is
-    # left is valid and has the same area, nothing overlapped.
-    with suppress(shapely.errors.GEOSException):
-        joined = shapely.coverage_union_all(polygons)
-        area = shapely.area(shapely.get_parts(joined)).sum()  # which rounds less than GEOS's sum
-        if joined.is_valid and np.isclose(area, shapely.area(polygons).sum(), 1e-12, 0):
-            return joined
-    return shapely.union_all(polygons)
-
-
-def move(polygons: Geometries, source: CRS, target: CRS) -> Geometries:
-    """Polygons in another CRS, still valid where rings that touched would now cross."""
-    moved = reproject(polygons, source, target)
-    if moved is not polygons:
-        broken = ~shapely.is_valid(moved)
-        moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
-    return moved
-
-
-def move_frame(frame: GeoDataFrame, target: CRS) -> GeoDataFrame:
-    """Unlike `to_crs`, it keeps a polygon across 180 degrees from wrapping around the world."""
-    moved = move(frame.geometry.to_numpy(), frame.crs, target)
-    return frame.set_geometry(GeoSeries(moved, frame.index, target))
-
-
 def repair(
     polygons: Geometries, crs: CRS, stray_holes: StrayHoles | None
 ) -> tuple[Geometries, list[str]]:
-    """Valid polygons that keep every lobe of the invalid ones, and what was done to them."""
+    """Return valid polygons that keep every lobe of the invalid ones, and notes on the repairs."""
     invalid = np.flatnonzero(~shapely.is_valid(polygons))
     if not len(invalid):
         return polygons, []
@@ -96,8 +67,73 @@ def repair(
     return without, [*notes, f"{choices} It was dropped."]
 
 
+def move(polygons: Geometries, source: CRS, target: CRS) -> Geometries:
+    """Return the polygons in another CRS, repaired where rings that touched come to cross."""
+    moved = reproject(polygons, source, target)
+    return moved if moved is polygons else _made_valid(moved)
+
+
+def move_frame(frame: GeoDataFrame, target: CRS) -> GeoDataFrame:
+    """Return the frame in another CRS. Unlike `to_crs`, it keeps land across 180 degrees whole."""
+    moved = move(frame.geometry.to_numpy(), frame.crs, target)
+    return frame.set_geometry(GeoSeries(moved, frame.index, target))
+
+
+def in_degrees(shapes: Sequence[Geometry], crs: CRS) -> Geometries:
+    """Return the shapes in WGS 84. They move part by part, as parts are faster to repair."""
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    parts, within = shapely.get_parts(move(parts, crs, WGS84), return_index=True)
+    return _made_valid(shapely.multipolygons(parts, indices=owner[within]))
+
+
+def dissolve(polygons: Geometries) -> Geometry:
+    """Return the union of valid polygons, in which land that several cover counts once."""
+    if len(polygons) == 1:
+        return polygons[0]
+    # Parcels that share whole edges join many times faster by dropping those edges. If what is
+    # left is valid and has the same area, nothing overlapped.
+    with suppress(shapely.errors.GEOSException):
+        joined = shapely.coverage_union_all(polygons)
+        area = shapely.area(shapely.get_parts(joined)).sum()  # which rounds less than GEOS's sum
+        if joined.is_valid and np.isclose(area, shapely.area(polygons).sum(), 1e-12, 0):
+            return joined
+    return shapely.union_all(polygons)
+
+
+def join(shapes: Collection[Geometry]) -> Geometry:
+    """Return the union of shapes, quickly where several are one and the same object."""
+    distinct = list({id(shape): shape for shape in shapes if not shape.is_empty}.values())
+    return distinct[0] if len(distinct) == 1 else shapely.union_all(distinct)
+
+
+def split(land: Geometry, shapes: list[Geometry]) -> tuple[Geometry, Geometry]:
+    """Return the land that lies in any of the shapes, and the rest of the land."""
+    joined = join(shapes)
+    inside = without_slivers(shapely.intersection(land, joined))
+    return inside, land if inside.is_empty else without_slivers(shapely.difference(land, joined))
+
+
+def widened(land: Geometry, distance: float) -> Geometry:
+    """Return the land buffered by a distance, part by part, which is faster for many parcels."""
+    return shapely.union_all(shapely.buffer(shapely.get_parts(land), distance, quad_segs=64))
+
+
+def without_slivers(shape: Geometry) -> Geometry:
+    """Return an overlay's polygons, less the slivers that rounding leaves along shared edges."""
+    parts = shapely.get_parts(only_polygons(np.array([shape])))
+    kept = parts[shapely.area(parts) > THINNEST_M * shapely.length(parts) / 2]
+    return shapely.multipolygons(kept) if len(kept) else NOTHING
+
+
+def _made_valid(moved: Geometries) -> Geometries:
+    """Repair, in place, the polygons whose rings or parts came to cross in a reprojection."""
+    broken = ~shapely.is_valid(moved)
+    moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
+    return moved
+
+
 def _land_and_strays(shape: Geometry) -> tuple[Geometry, Geometry]:
-    """The land inside a shape's outer rings, and those of its holes that cut none of it out."""
+    """Return the land inside a shape's outer rings, and those holes that cut none of it out."""
     land, strays = [], []
     for polygon in shapely.get_parts(shape):
         rings = shapely.polygons(shapely.get_rings(polygon))
@@ -111,38 +147,3 @@ def _land_and_strays(shape: Geometry) -> tuple[Geometry, Geometry]:
             islands, lakes = (shapely.union_all(np.array(holes)[depth == d]) for d in (1, 2))
             strays.append(islands - lakes)
     return shapely.union_all(land), shapely.union_all(strays)
-
-
-def widened(land: Geometry, distance: float) -> Geometry:
-    """The land within a distance. Part by part, which is far faster where parcels are many."""
-    return shapely.union_all(shapely.buffer(shapely.get_parts(land), distance, quad_segs=64))
-
-
-def join(shapes: Collection[Geometry]) -> Geometry:
-    """The union of shapes, of which several are often one and the same."""
-    distinct = list({id(shape): shape for shape in shapes if not shape.is_empty}.values())
-    return distinct[0] if len(distinct) == 1 else shapely.union_all(distinct)
-
-
-def split(land: Geometry, shapes: list[Geometry]) -> tuple[Geometry, Geometry]:
-    """The land that lies in any of the shapes, and the rest."""
-    joined = join(shapes)
-    inside = without_slivers(shapely.intersection(land, joined))
-    return inside, land if inside.is_empty else without_slivers(shapely.difference(land, joined))
-
-
-def without_slivers(shape: Geometry) -> Geometry:
-    """The polygons of an overlay, less the specks that rounding leaves along shared edges."""
-    parts = shapely.get_parts(only_polygons(np.array([shape])))
-    kept = parts[shapely.area(parts) > THINNEST_M * shapely.length(parts) / 2]
-    return shapely.multipolygons(kept) if len(kept) else NOTHING
-
-
-def in_degrees(shapes: Sequence[Geometry], crs: CRS) -> Geometries:
-    """Part by part, as the few parts that a move breaks mend far faster than whole shapes."""
-    parts, owner = shapely.get_parts(shapes, return_index=True)
-    parts, within = shapely.get_parts(move(parts, crs, WGS84), return_index=True)
-    moved: Geometries = shapely.multipolygons(parts, indices=owner[within])
-    broken = ~shapely.is_valid(moved)  # where parts that touched now cross
-    moved[broken] = shapely.make_valid(moved[broken], method="structure", keep_collapsed=False)
-    return moved

@@ -25,8 +25,42 @@ WIDEST_MARGIN = 512
 MOST_PIXELS = 4 * 10**9
 
 
+def patches(
+    grid: Grid,
+    select: Callable[[Grid], Flags],
+    land: Geometry,
+    crs: CRS,
+    min_area_ha: float = 0.0,
+    block_size: int = BLOCK_SIZE,
+) -> Geometry:
+    """Return the selected pixels on and around some land as polygons, in the land's CRS.
+
+    Patches below `min_area_ha` are left out. A patch counts whole, with what lies off the land, and
+    pixels that touch at a corner belong together.
+    """
+    in_pixels = _in_pixels(land, crs, grid)
+    if in_pixels.area > MOST_PIXELS:
+        raise InputError(f"the land covers over {MOST_PIXELS:,} pixels of it. Use a coarser map.")
+    whole, cut = [], []
+    for row, column, height, width in _blocks(in_pixels, block_size):
+        block = grid.window(row, column, height, width)
+        chosen = _in_large_patches(block, select, min_area_ha) if min_area_ha else select(block)
+        parts = _outlines(chosen, row, column)
+        edges = shapely.bounds(parts) == (column, row, column + width, row + height)
+        cut += list(parts[edges.any(axis=1)])
+        whole += list(parts[~edges.any(axis=1)])
+    if not (whole or cut):
+        return shapely.Polygon()
+    if cut:
+        whole.append(shapely.union_all(cut))
+    joined = np.array([shapely.multipolygons(shapely.get_parts(whole))])
+    return move(on_map(joined, grid), grid.crs, crs)[0]
+
+
 def traced(labels: Integers, row: int, column: int) -> tuple[Geometries, list[int]]:
-    """Each patch of one label above 0, and its label, for a block that begins at a row and column.
+    """Return the outline and the label of each patch of pixels that share a label above 0.
+
+    Outlines are in columns and rows of a grid, in which the block begins at `row` and `column`.
 
     >>> traced(np.uint8([[0, 7, 7]]), row=10, column=20)[0][0].bounds
     (21.0, 10.0, 23.0, 11.0)
@@ -45,43 +79,11 @@ def traced(labels: Integers, row: int, column: int) -> tuple[Geometries, list[in
 
 
 def on_map(shapes: Geometries, grid: Grid) -> Geometries:
-    """From columns and rows to the grid's CRS."""
+    """Return shapes that are given in columns and rows in the coordinates of the grid's CRS."""
     moved: Geometries = shapely.transform(
         shapes, lambda xy: np.column_stack([grid.x(xy[:, 0]), grid.y(xy[:, 1])])
     )
     return moved
-
-
-def patches(
-    grid: Grid,
-    select: Callable[[Grid], Flags],
-    land: Geometry,
-    crs: CRS,
-    min_area_ha: float = 0.0,
-    block_size: int = BLOCK_SIZE,
-) -> Geometry:
-    """The selected pixels on and around some land, in the land's CRS.
-
-    Patches below `min_area_ha` are left out. A patch counts whole, with what lies off the land,
-    and pixels that touch at a corner belong together.
-    """
-    in_pixels = _in_pixels(land, crs, grid)
-    if in_pixels.area > MOST_PIXELS:
-        raise InputError(f"the land covers over {MOST_PIXELS:,} pixels of it. Use a coarser map.")
-    whole, cut = [], []
-    for row, column, height, width in _blocks(in_pixels, block_size):
-        block = grid.window(row, column, height, width)
-        chosen = _large(block, select, min_area_ha) if min_area_ha else select(block)
-        parts = _outlines(chosen, row, column)
-        edges = shapely.bounds(parts) == (column, row, column + width, row + height)
-        cut += list(parts[edges.any(axis=1)])
-        whole += list(parts[~edges.any(axis=1)])
-    if not (whole or cut):
-        return shapely.Polygon()
-    if cut:
-        whole.append(shapely.union_all(cut))
-    joined = np.array([shapely.multipolygons(shapely.get_parts(whole))])
-    return move(on_map(joined, grid), grid.crs, crs)[0]
 
 
 def _outlines(chosen: Flags, row: int, column: int) -> Geometries:
@@ -100,7 +102,7 @@ def _in_pixels(land: Geometry, crs: CRS, grid: Grid) -> Geometry:
 
 
 def _blocks(land: Geometry, size: int) -> Iterator[tuple[int, int, int, int]]:
-    """The row, column, height and width of each block that the land touches."""
+    """Yield the row, column, height and width of each block that the land touches."""
     left, top = (math.floor(edge) - 1 for edge in land.bounds[:2])
     right, bottom = (math.ceil(edge) + 1 for edge in land.bounds[2:])
     shapely.prepare(land)
@@ -111,8 +113,11 @@ def _blocks(land: Geometry, size: int) -> Iterator[tuple[int, int, int, int]]:
                 yield row, column, height, width
 
 
-def _large(block: Grid, select: Callable[[Grid], Flags], min_area_ha: float) -> Flags:
-    """The block is read with a margin so wide that a patch which crosses it is large enough."""
+def _in_large_patches(block: Grid, select: Callable[[Grid], Flags], min_area_ha: float) -> Flags:
+    """Return which pixels of the block are selected, and lie in a patch that is large enough.
+
+    The block is read with a margin so wide that any patch which crosses it is large enough.
+    """
     centre = block.window(block.height // 2, block.width // 2, 1, 1)
     pixel_ha = ground_area_ha(np.array([shapely.box(*centre.bounds)]), block.crs)
     fewest = math.ceil(round(min_area_ha / pixel_ha, 4))

@@ -28,6 +28,8 @@ BYTE_ORDER_MARKS = {
 
 @dataclass(frozen=True)
 class Limit:
+    """The most that an input may hold of something, and the advice to give past it."""
+
     most: int
     unit: str
     fix: str
@@ -59,6 +61,7 @@ DOWNLOAD_BYTES = Limit(2**32, "bytes to download in one piece", "Give a local co
 
 
 def require_local(file: FileReference) -> None:
+    """Refuse a reference that has not been downloaded, or whose file does not exist."""
     if file.remote:
         raise InputError(
             f"{file.path} has not been downloaded. Run `ers fetch` on a project file that names it."
@@ -66,14 +69,11 @@ def require_local(file: FileReference) -> None:
     require_file(file.path)
 
 
-def is_zarr(path: Path) -> bool:
-    return any((path / mark).is_file() for mark in ZARR_MARKS)
-
-
 def require_file(path: Path) -> None:
+    """Refuse a path that is neither a file nor a Zarr folder, and suggest a similar name."""
     try:
         str(path.absolute()).encode()  # GDAL takes names in UTF-8
-        is_folder = path.is_dir() and not is_zarr(path)
+        is_folder = path.is_dir() and not _is_zarr(path)
     except (UnicodeEncodeError, OSError) as error:
         raise InputError(
             f"{str(path)!a} cannot be opened ({error}). Check the name, its permissions, and "
@@ -91,6 +91,7 @@ def require_file(path: Path) -> None:
 
 
 def relative_path(file: Path, folder: Path) -> str:
+    """Return a file's path from a folder, with forward slashes on every system."""
     with suppress(ValueError):  # on another drive
         file = Path(os.path.relpath(file, folder))
     return file.as_posix()
@@ -102,7 +103,7 @@ def sha256_of(path: Path) -> str:
 
 
 def choose_crs(file: FileReference, declared: object) -> tuple[CRS, list[str]]:
-    """The CRS that the user gave, or else the file's own, and a warning if they differ."""
+    """Return the CRS that the user gave, or else the file's own, and a warning if they differ."""
     own = CRS.from_user_input(declared).to_2d() if declared else None
     if own and not _is_on_earth(own):
         own = None
@@ -117,11 +118,8 @@ def choose_crs(file: FileReference, declared: object) -> tuple[CRS, list[str]]:
     return crs, []
 
 
-def _is_on_earth(crs: CRS) -> bool:
-    return (crs.is_geographic or crs.is_projected) and not crs.name.startswith("Undefined")
-
-
 def read_whole(path: Path, limit: Limit) -> bytes:
+    """Return the bytes of a file that is within a limit of size."""
     require_file(path)
     if path.is_dir():  # a Zarr folder, which passes for a file elsewhere
         raise InputError(f"{path} is a folder. Give the path of a file.")
@@ -133,9 +131,17 @@ def read_whole(path: Path, limit: Limit) -> bytes:
 
 
 def marked_encoding(content: bytes) -> str | None:
-    """The encoding that a byte-order mark names, if the content begins with one.
+    """Return the encoding that a byte-order mark names, if the content begins with one.
 
     >>> marked_encoding("plot".encode("utf-16")), marked_encoding(b"plot")
     ('utf-16', None)
     """
     return next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+
+
+def _is_zarr(path: Path) -> bool:
+    return any((path / mark).is_file() for mark in ZARR_MARKS)
+
+
+def _is_on_earth(crs: CRS) -> bool:
+    return (crs.is_geographic or crs.is_projected) and not crs.name.startswith("Undefined")

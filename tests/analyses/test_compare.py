@@ -9,7 +9,7 @@ import shapely
 from pyproj import Transformer
 from pytest import approx
 
-from ers_pipeline.analyses.compare import support as cells
+from ers_pipeline.analyses.compare import support
 from tests.synthetic import EQUAL_AREA, ROOT, frame, pixels
 
 MANUAL = (ROOT / "docs" / "compare.md").read_text(encoding="utf-8")
@@ -84,7 +84,7 @@ def test_all_are_judged_where_all_have_data_and_cut_cells_weigh_less(compare, fi
 
 
 def test_nodata_may_mean_no_trees_but_not_in_the_reference(compare, files, monkeypatch):
-    monkeypatch.setattr(cells, "BLOCK_CELLS", 1)  # so that some blocks have no reference
+    monkeypatch.setattr(support, "BLOCK_CELLS", 1)  # so that some blocks have no reference
     files.raster("lidar.tif", [[100, 100, 100, -1]] * 2, nodata=-1)
     files.raster("b.tif", [[-1, 100, 100, 100]] * 2, nodata=-1)
 
@@ -119,7 +119,7 @@ def test_maps_in_other_crss_agree_with_an_overlay_in_any_blocks(compare, files, 
     cut = [site & pixels(c, r, c + 1, r + 1) for r in range(2) for c in range(4)]
     truth = [np.average(values.ravel(), weights=fine.intersection(one).area) for one in cut]
     errors, areas = np.array([100, 110, 120, 130] * 2) - truth, shapely.area(cut)
-    monkeypatch.setattr(cells, "BLOCK_CELLS", 3)
+    monkeypatch.setattr(support, "BLOCK_CELLS", 3)
 
     one, two = (compare(f"--reference lidar.tif --threads {n}", site="odd.gpkg") for n in (1, 2))
 

@@ -27,7 +27,7 @@ class Support:
 
 @dataclass(frozen=True)
 class Provider:
-    """The figures named `site_` are of the whole site, and the others of the support."""
+    """One provider's scores. Those named `site_` are of the whole site, the rest of the support."""
 
     name: str
     site_coverage: float
@@ -46,7 +46,7 @@ class Provider:
 
 @dataclass(frozen=True)
 class PlotFigures:
-    """`agb_t_ha` and `se_t_ha` are by provider."""
+    """The reference's AGB in one plot, and each provider's AGB and error, by provider's name."""
 
     plot: str
     area_ha: float
@@ -78,6 +78,7 @@ class Comparison(Tabled):
 
 
 def comparison_summary(found: Comparison) -> Group:
+    """Return the two tables that `ers compare` prints."""
     support = found.support
     size = f" of {support.cell_ha:,.4g} ha" if support.cell_ha else ""
     against = (

@@ -1,4 +1,4 @@
-"""What each biomass map says of a piece of land, and how far that is from the reference."""
+"""The zonal means of each biomass map, and how far they are from those of the reference."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -32,7 +32,7 @@ ROUNDING_T_HA = 1e-9  # so that an interval of no width holds an equal reference
 
 @dataclass(frozen=True)
 class Shapes:
-    """Plots or cells. Laying them on a grid is the slow step, so maps on one grid share it."""
+    """The polygons of plots or cells. Maps on one grid share the slow step of rasterising them."""
 
     polygons: Geometries
     crs: CRS
@@ -49,7 +49,7 @@ class Shapes:
 
 @dataclass(frozen=True)
 class Means:
-    """Of each shape, in t/ha. NaN where the map has too little of the shape, or no error."""
+    """Each shape's mean AGB and error. NaN means too little of it is mapped, or has an error."""
 
     area_ha: Floats
     agb_t_ha: Floats
@@ -61,6 +61,8 @@ class Means:
 
 @dataclass(frozen=True)
 class BiomassMap:
+    """One provider's map, or the reference map, opened for a comparison."""
+
     name: str
     maps: Maps
     parameters: Parameters
@@ -90,7 +92,7 @@ class BiomassMap:
         )
 
     def standard_error_t(self, sums: MapSums) -> Floats:
-        """ERS M001 Eq. 23, for each shape."""
+        """Return the standard error of each shape's total, by ERS M001 Eq. 23."""
         if not self.has_errors:
             return np.full(len(sums.se_t), np.nan)
         correlation = self.parameters.pixel_correlation
@@ -116,7 +118,7 @@ def open_map(
     parameters: Parameters,
     progress: Progress | None,
 ) -> BiomassMap:
-    """`layers` are the AGB, and its error or None. Land cover plays no part in a comparison."""
+    """Return a map from `layers`, which are its AGB and its error or None."""
     agb, agb_se = layers
     given = {"agb": agb, "agb_se": "0%" if agb_se is None else agb_se, "land_cover": "bare"}
     with blame(name):
@@ -134,7 +136,7 @@ def _density(amount_t: Floats, known_ha: Floats, area_ha: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Tally:
-    """One provider's sums over the support. From `weight` on they are weighted."""
+    """One provider's sums over the support. The fields from `weight` on are weighted sums."""
 
     count: int = 0
     intervals: int = 0
@@ -177,11 +179,12 @@ class Tally:
 
 
 def is_common(providers: Sequence[Means]) -> Flags:
-    """Every provider is judged on the same land, so none gains by leaving hard places out."""
+    """Return which shapes every map covers, so that none gains by leaving hard places out."""
     return np.asarray(~np.isnan([means.agb_t_ha for means in providers]).any(axis=0))
 
 
 def tallies(reference: Means, providers: Sequence[Means], weights: Floats) -> list[Tally]:
+    """Return each provider's sums over the shapes that the reference and all providers cover."""
     kept = is_common([reference, *providers])
     area_ha, truth, weight = reference.area_ha[kept], reference.agb_t_ha[kept], weights[kept]
 

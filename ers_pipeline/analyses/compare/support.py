@@ -44,8 +44,82 @@ FEW = 30
 MOST_NAMED = 10
 
 
-def cell_grid(site: Boundary, grids: Sequence[Grid], cell_m: float | None) -> tuple[Grid, float]:
-    """The cells, each a whole number of the coarsest pixels across, and their size in ha."""
+@dataclass(frozen=True)
+class Judged:
+    """The providers' tallies against one reference."""
+
+    reference: str
+    kind: str
+    tallies: list[Tally]
+    warnings: list[str]
+    cell_ha: float | None = None
+    plots: tuple[PlotFigures, ...] | None = None
+
+
+def on_cells(
+    site: Boundary,
+    maps: Sequence[BiomassMap],
+    cell_m: float | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> Judged:
+    """Judge the providers against a reference map, which is the first of `maps`."""
+    reference = maps[0]
+    notes = list(reference.findings(reference.over_site(site, threads, progress)))
+    grid, cell_ha = _cell_grid(site, [own.maps.agb.grid for own in maps], cell_m)
+    found = _tally_cells(site, grid, maps, threads, progress)
+    return Judged(reference.maps.agb.name, "cells", found, notes, cell_ha=cell_ha)
+
+
+def on_plots(
+    site: Boundary, plots: FieldPlots, providers: Sequence[BiomassMap], threads: int | None
+) -> Judged:
+    """Judge the providers against field plots.
+
+    A plot counts whole if its centre is in the site, and all plots weigh the same.
+    """
+    crs = plot_crs(site)
+    (outline,) = move(np.array([site.outline]), site.crs, crs)
+    inside = shapely.intersects(outline, shapely.point_on_surface(plots.shapes))
+    if not inside.any():
+        raise InputError(
+            f"reference: no plot of {plots.name} lies in {site.name}. Check the CRS of both, and "
+            "that longitude and latitude are not swapped."
+        )
+    ids, shapes = list(compress(plots.ids, inside)), Shapes(plots.shapes[inside], crs)
+    unknown = np.full(len(ids), np.nan)
+    truth = Means(shapely.area(shapes.polygons) / M2_PER_HA, plots.agb_t_ha[inside], unknown)
+    means = {own.name: own.means(shapes, threads) for own in providers}
+    notes = [*plots.warnings, *_left_out("lie outside the site", compress(plots.ids, ~inside))]
+    for name, own in means.items():
+        notes += _left_out(f"are not covered by {name}", compress(ids, np.isnan(own.agb_t_ha)))
+    figures = tuple(
+        _plot_figures(ids[at], at, truth, means)
+        for at in np.flatnonzero(is_common(list(means.values()))).tolist()
+    )
+    found = tallies(truth, list(means.values()), weights=np.ones(len(ids)))
+    return Judged(plots.name, "plots", found, notes, plots=figures)
+
+
+def require_support(judged: Judged) -> None:
+    if not judged.tallies[0].count:
+        raise InputError(
+            f"none of the {judged.kind} is {LEAST_MAPPED:.0%} covered by the reference and by "
+            "every map. Leave out the map that covers least, or check each one's `nodata`.",
+            *judged.warnings,
+        )
+
+
+def support_findings(judged: Judged, site: Boundary) -> Iterator[str]:
+    support = judged.tallies[0]
+    if judged.kind == "cells" and (share := support.area_ha / site.area_ha) < LEAST_MAPPED:
+        yield f"The maps and the reference share only {share:.1%} of the site."
+    if support.count < FEW:
+        yield f"Too few {judged.kind} ({support.count}) to rank maps surely. Aim for {FEW} or more."
+
+
+def _cell_grid(site: Boundary, grids: Sequence[Grid], cell_m: float | None) -> tuple[Grid, float]:
+    """Return a grid of cells, each a whole number of the coarsest pixels, and their size in ha."""
     sizes_ha = [_pixel_ha(site, grid) for grid in grids]
     at = next(at for at, size_ha in enumerate(sizes_ha) if size_ha * SAME_SIZE > max(sizes_ha))
     grid, pixel_m = grids[at], math.sqrt(sizes_ha[at] * M2_PER_HA)
@@ -54,18 +128,18 @@ def cell_grid(site: Boundary, grids: Sequence[Grid], cell_m: float | None) -> tu
     return replace(grid, pixel_width=width, pixel_height=height), sizes_ha[at] * across**2
 
 
-def tally_cells(
+def _tally_cells(
     site: Boundary,
     grid: Grid,
     maps: Sequence[BiomassMap],
     threads: int | None,
     progress: Progress | None,
 ) -> list[Tally]:
-    """`maps` begins with the reference, and the tallies are those of the others."""
+    """Return each provider's tally over the site's cells. The first of `maps` is the reference."""
     outline = _outline(site, grid)
     blocks = split(Edges.of(outline, grid), grid, (BLOCK_CELLS, BLOCK_CELLS))
     totals = [Tally() for _ in maps[1:]]
-    parts = in_order(partial(tally_block, outline[0], maps), blocks, threads)
+    parts = in_order(partial(_tally_block, outline[0], maps), blocks, threads)
     for done, part in enumerate(parts, start=1):
         totals = [total + own for total, own in zip(totals, part, strict=True)]
         if progress:
@@ -73,7 +147,7 @@ def tally_cells(
     return totals
 
 
-def tally_block(outline: Geometry, maps: Sequence[BiomassMap], block: Block) -> list[Tally]:
+def _tally_block(outline: Geometry, maps: Sequence[BiomassMap], block: Block) -> list[Tally]:
     cells = Shapes(_cells(outline, block), block.grid.crs)
     reference = maps[0].means(cells, threads=1)
     known = ~np.isnan(reference.agb_t_ha)  # Lidar often covers only strips of a site.
@@ -105,59 +179,6 @@ def _pixel_ha(site: Boundary, grid: Grid) -> float:
     return float(pixel_area_ha(grid.window(row, column, 1, 1))[0, 0])
 
 
-@dataclass(frozen=True)
-class Judged:
-    """The providers' tallies against one reference."""
-
-    reference: str
-    kind: str
-    tallies: list[Tally]
-    warnings: list[str]
-    cell_ha: float | None = None
-    plots: tuple[PlotFigures, ...] | None = None
-
-
-def on_cells(
-    site: Boundary,
-    maps: Sequence[BiomassMap],
-    cell_m: float | None,
-    threads: int | None,
-    progress: Progress | None,
-) -> Judged:
-    reference = maps[0]
-    notes = list(reference.findings(reference.over_site(site, threads, progress)))
-    grid, cell_ha = cell_grid(site, [own.maps.agb.grid for own in maps], cell_m)
-    found = tally_cells(site, grid, maps, threads, progress)
-    return Judged(reference.maps.agb.name, "cells", found, notes, cell_ha=cell_ha)
-
-
-def on_plots(
-    site: Boundary, plots: FieldPlots, providers: Sequence[BiomassMap], threads: int | None
-) -> Judged:
-    """A plot counts whole if its middle is in the site, and all plots weigh the same."""
-    crs = plot_crs(site)
-    (outline,) = move(np.array([site.outline]), site.crs, crs)
-    inside = shapely.intersects(outline, shapely.point_on_surface(plots.shapes))
-    if not inside.any():
-        raise InputError(
-            f"reference: no plot of {plots.name} lies in {site.name}. Check the CRS of both, and "
-            "that longitude and latitude are not swapped."
-        )
-    ids, shapes = list(compress(plots.ids, inside)), Shapes(plots.shapes[inside], crs)
-    unknown = np.full(len(ids), np.nan)
-    truth = Means(shapely.area(shapes.polygons) / M2_PER_HA, plots.agb_t_ha[inside], unknown)
-    means = {own.name: own.means(shapes, threads) for own in providers}
-    notes = [*plots.warnings, *_left_out("lie outside the site", compress(plots.ids, ~inside))]
-    for name, own in means.items():
-        notes += _left_out(f"are not covered by {name}", compress(ids, np.isnan(own.agb_t_ha)))
-    figures = tuple(
-        _plot_figures(ids[at], at, truth, means)
-        for at in np.flatnonzero(is_common(list(means.values()))).tolist()
-    )
-    found = tallies(truth, list(means.values()), weights=np.ones(len(ids)))
-    return Judged(plots.name, "plots", found, notes, plots=figures)
-
-
 def _plot_figures(plot: str, at: int, truth: Means, means: Mapping[str, Means]) -> PlotFigures:
     errors = {name: float(own.se_t_ha[at]) for name, own in means.items()}
     return PlotFigures(
@@ -173,20 +194,3 @@ def _left_out(reason: str, plots: Iterator[str]) -> Iterator[str]:
     if ids := list(plots):
         more = f" and {len(ids) - MOST_NAMED:,} more" if len(ids) > MOST_NAMED else ""
         yield f"These plots {reason}, and are left out: {', '.join(ids[:MOST_NAMED])}{more}."
-
-
-def require_support(judged: Judged) -> None:
-    if not judged.tallies[0].count:
-        raise InputError(
-            f"none of the {judged.kind} is {LEAST_MAPPED:.0%} covered by the reference and by "
-            "every map. Leave out the map that covers least, or check each one's `nodata`.",
-            *judged.warnings,
-        )
-
-
-def support_findings(judged: Judged, site: Boundary) -> Iterator[str]:
-    support = judged.tallies[0]
-    if judged.kind == "cells" and (share := support.area_ha / site.area_ha) < LEAST_MAPPED:
-        yield f"The maps and the reference share only {share:.1%} of the site."
-    if support.count < FEW:
-        yield f"Too few {judged.kind} ({support.count}) to rank maps surely. Aim for {FEW} or more."

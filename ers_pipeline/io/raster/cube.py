@@ -33,92 +33,11 @@ CRS_KEYS = ("crs_wkt", "spatial_ref", "crs", "proj:code", "proj:wkt2", "_CRS")
 TIME_AXES = ("time", "year")
 
 
-@dataclass(frozen=True)
-class Axis:
-    """Evenly spaced pixels. `edge` is where the first begins, and `step` may be negative."""
-
-    name: str
-    edge: float
-    step: float
-    length: int
-
-    @classmethod
-    def of(cls, dataset: xr.Dataset, name: str) -> "Axis":
-        if name not in dataset.variables or dataset.sizes[name] < 2:
-            raise InputError(f"its axis {name} does not say where pixels lie. Save it as GeoTIFF.")
-        AXIS_STEPS.require(dataset.sizes[name], f"its axis {name}")
-        stored = xr.decode_cf(dataset[[name]])[name].to_numpy()
-        centres, index = stored.astype(np.float64), np.arange(len(stored))
-        step, first = (centres[-1] - centres[0]) / index[-1], centres[0]
-        rounding = 0.0
-        if stored.dtype == np.float32:  # Each is rounded, so all of them fix the line.
-            step, first = np.polyfit(index, centres, 1)
-            rounding = float(np.spacing(np.abs(stored).max()))
-        if not np.abs(first + step * index - centres).max() < SAME_LINE * abs(step) + rounding:
-            raise InputError(f"its axis {name} is not evenly spaced. Ask for a regular grid.")
-        unit = 1000 if _words(dataset, name) & KILOMETRES else 1
-        return cls(name, float(first - step / 2) * unit, float(step) * unit, len(stored))
-
-
-def map_axes(dataset: xr.Dataset, variable: str) -> tuple[str, str] | None:
-    """The names of a variable's y and x axes, in whichever order it stores them."""
-    names = list(map(str, dataset[variable].dims))
-    y, x = ([name for name in names if _words(dataset, name) & kind] for kind in (Y, X))
-    return (y[0], x[0]) if len(y) == len(x) == 1 and y != x else None
-
-
-def crs_of(dataset: xr.Dataset, variable: str, y: str, x: str) -> CRS | None:
-    """The CRS that the file declares. Without one, latitude and longitude mean WGS 84."""
-    own = dataset[variable].attrs
-    holders = [own.get("grid_mapping"), "spatial_ref", "crs"]
-    mappings = [dataset[name].attrs for name in holders if name in dataset.variables]
-    try:
-        for attributes in (*mappings, own, dataset.attrs):
-            if (crs := _declared(attributes)) is not None:
-                return crs
-    except (CRSError, KeyError):
-        return None
-    is_in_degrees = _words(dataset, y) & LATITUDE and _words(dataset, x) & LONGITUDE
-    return WGS84 if is_in_degrees else None
-
-
-def step_names(dataset: xr.Dataset, axis: str) -> list[str | None]:
-    """What each step of a further axis is called: its date, or else its own label."""
-    if axis not in dataset.variables:
-        return [None] * dataset.sizes[axis]
-    values, attributes = np.atleast_1d(dataset[axis].to_numpy()), dataset[axis].attrs
-    unit, since, start = str(attributes.get("units", "")).partition(" since ")
-    if not since:
-        return [f"{v:g}" if isinstance(v, float) else str(v) for v in values.tolist()]
-    try:
-        if unit in ("years", "months"):  # which calendars refuse, as their length varies
-            year, month = map(int, f"{start}-1".split("-")[:2])
-            months = month - 1 + values.astype(float) * (12 if unit == "years" else 1)
-            return [str(year + int(count // 12)) for count in months]
-        if unit == "nanoseconds":
-            unit, values = "microseconds", values // 1000
-        calendar = attributes.get("calendar", "standard")
-        dates = cftime.num2date(values, f"{unit} since {start}", calendar)
-        return [f"{date.year}-{date.month:02}-{date.day:02}" for date in dates]
-    except (ValueError, OverflowError, AttributeError):
-        return [None] * len(values)
-
-
-def _declared(attributes: dict[Any, Any]) -> CRS | None:
-    for key in CRS_KEYS:
-        if text := attributes.get(key):
-            return CRS.from_user_input(text["wkt"] if isinstance(text, dict) else text)
-    return CRS.from_cf(attributes) if "grid_mapping_name" in attributes else None
-
-
-def _words(dataset: xr.Dataset, axis: str) -> set[str]:
-    attributes = dataset[axis].attrs
-    words = [axis, *(attributes.get(key, "") for key in ("standard_name", "units", "axis"))]
-    return {str(word).lower() for word in words}
-
-
 class Cube:
-    """Its bands are the steps of the one axis that it may have besides x and y."""
+    """One variable of an xarray Dataset, with the parts of rasterio's reader that we use.
+
+    Its bands are the steps of the one axis that it may have besides x and y.
+    """
 
     colorinterp = ()
 
@@ -215,7 +134,7 @@ class Cube:
         self.units = [str(attributes.get("units", ""))] * self.count
 
     def _require_stored_range(self, attributes: dict[Any, Any], dtype: np.dtype[Any]) -> None:
-        """The convention gives a valid range in stored values, but many files give scaled ones."""
+        """Refuse a valid range that may be of scaled values. CF asks for stored ones."""
         ends = [attributes.get(f"valid_{end}", 0) for end in ("min", "max", "range")]
         is_scaled = "scale_factor" in attributes or "add_offset" in attributes
         if is_scaled and dtype.kind != "f" and any(np.ravel(e).dtype.kind == "f" for e in ends):
@@ -225,8 +144,92 @@ class Cube:
             )
 
 
+@dataclass(frozen=True)
+class Axis:
+    """An axis of evenly spaced pixels. `edge` is where the first begins; `step` may be negative."""
+
+    name: str
+    edge: float
+    step: float
+    length: int
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset, name: str) -> "Axis":
+        if name not in dataset.variables or dataset.sizes[name] < 2:
+            raise InputError(f"its axis {name} does not say where pixels lie. Save it as GeoTIFF.")
+        AXIS_STEPS.require(dataset.sizes[name], f"its axis {name}")
+        stored = xr.decode_cf(dataset[[name]])[name].to_numpy()
+        centres, index = stored.astype(np.float64), np.arange(len(stored))
+        step, first = (centres[-1] - centres[0]) / index[-1], centres[0]
+        rounding = 0.0
+        if stored.dtype == np.float32:  # Each is rounded, so all of them fix the line.
+            step, first = np.polyfit(index, centres, 1)
+            rounding = float(np.spacing(np.abs(stored).max()))
+        if not np.abs(first + step * index - centres).max() < SAME_LINE * abs(step) + rounding:
+            raise InputError(f"its axis {name} is not evenly spaced. Ask for a regular grid.")
+        unit = 1000 if _words(dataset, name) & KILOMETRES else 1
+        return cls(name, float(first - step / 2) * unit, float(step) * unit, len(stored))
+
+
+def map_axes(dataset: xr.Dataset, variable: str) -> tuple[str, str] | None:
+    """Return the names of a variable's y and x axes, in whichever order it stores them."""
+    names = list(map(str, dataset[variable].dims))
+    y, x = ([name for name in names if _words(dataset, name) & kind] for kind in (Y, X))
+    return (y[0], x[0]) if len(y) == len(x) == 1 and y != x else None
+
+
+def crs_of(dataset: xr.Dataset, variable: str, y: str, x: str) -> CRS | None:
+    """Return the CRS that the file declares. Without one, latitude and longitude mean WGS 84."""
+    own = dataset[variable].attrs
+    holders = [own.get("grid_mapping"), "spatial_ref", "crs"]
+    mappings = [dataset[name].attrs for name in holders if name in dataset.variables]
+    try:
+        for attributes in (*mappings, own, dataset.attrs):
+            if (crs := _declared(attributes)) is not None:
+                return crs
+    except (CRSError, KeyError):
+        return None
+    is_in_degrees = _words(dataset, y) & LATITUDE and _words(dataset, x) & LONGITUDE
+    return WGS84 if is_in_degrees else None
+
+
+def step_names(dataset: xr.Dataset, axis: str) -> list[str | None]:
+    """Return the name of each step of a further axis: its date, or else its own label."""
+    if axis not in dataset.variables:
+        return [None] * dataset.sizes[axis]
+    values, attributes = np.atleast_1d(dataset[axis].to_numpy()), dataset[axis].attrs
+    unit, since, start = str(attributes.get("units", "")).partition(" since ")
+    if not since:
+        return [f"{v:g}" if isinstance(v, float) else str(v) for v in values.tolist()]
+    try:
+        if unit in ("years", "months"):  # which calendars refuse, as their length varies
+            year, month = map(int, f"{start}-1".split("-")[:2])
+            months = month - 1 + values.astype(float) * (12 if unit == "years" else 1)
+            return [str(year + int(count // 12)) for count in months]
+        if unit == "nanoseconds":
+            unit, values = "microseconds", values // 1000
+        calendar = attributes.get("calendar", "standard")
+        dates = cftime.num2date(values, f"{unit} since {start}", calendar)
+        return [f"{date.year}-{date.month:02}-{date.day:02}" for date in dates]
+    except (ValueError, OverflowError, AttributeError):
+        return [None] * len(values)
+
+
+def _declared(attributes: dict[Any, Any]) -> CRS | None:
+    for key in CRS_KEYS:
+        if text := attributes.get(key):
+            return CRS.from_user_input(text["wkt"] if isinstance(text, dict) else text)
+    return CRS.from_cf(attributes) if "grid_mapping_name" in attributes else None
+
+
+def _words(dataset: xr.Dataset, axis: str) -> set[str]:
+    attributes = dataset[axis].attrs
+    words = [axis, *(attributes.get(key, "") for key in ("standard_name", "units", "axis"))]
+    return {str(word).lower() for word in words}
+
+
 def _choose(dataset: xr.Dataset, wanted: str | None) -> tuple[str, tuple[str, str]]:
-    """The variable to read, and its y and x axes."""
+    """Return the name of the variable to read, and the names of its y and x axes."""
     found = {str(name): map_axes(dataset, str(name)) for name in dataset.data_vars}
     maps = {name: axes for name, axes in sorted(found.items()) if axes}
     if not maps:
@@ -243,11 +246,11 @@ def _choose(dataset: xr.Dataset, wanted: str | None) -> tuple[str, tuple[str, st
 
 
 def _as_stored(value: Any, dtype: np.dtype[Any]) -> float:
-    """Classic NetCDF has no unsigned types, so there a byte of 255 is written as -1."""
+    """Return an attribute as pixels hold it. Classic NetCDF writes a byte of 255 as -1."""
     is_wrapped = dtype.kind == "u" and value.dtype == np.dtype(f"i{dtype.itemsize}")
     return float(value.astype(dtype) if is_wrapped or dtype.kind == "f" else value)
 
 
 def _as_typed(value: Any) -> float:
-    """A float32 of 0.1 as 0.1, and not as 0.10000000149."""
+    """Return a number as it was typed: a float32 of 0.1 as 0.1, and not as 0.10000000149."""
     return float(str(np.ravel(value)[0]))

@@ -19,9 +19,55 @@ METADATA = ("zarr.json", ".zarray", ".zmetadata", ".zgroup", ".zattrs")
 ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}
 
 
+def open_cube(path: Path, variable: str | None) -> Cube:
+    """Return a variable of a local NetCDF file or Zarr folder, unread."""
+    if path.is_dir():
+        store = WholeChunks(LocalStore(path, read_only=True))
+        return read_cube(store, "zarr", variable, path, consolidated=False)
+    with path.open("rb") as file:
+        engine = engine_for(file.read(4), path)
+    return read_cube(path, engine, variable, path)
+
+
+def read_cube(store: Any, engine: str, variable: str | None, name: object, **options: Any) -> Cube:
+    """Return a variable of anything that xarray can open. `name` is what messages call it."""
+    try:
+        dataset = xr.open_dataset(store, engine=engine, decode_cf=False, cache=False, **options)
+    except DownloadError:
+        raise
+    except Exception as error:  # each format and codec has errors of its own
+        raise InputError(
+            f"{name} is cut short or damaged, or has no named axes ({error!s:.200}). "
+            "Copy it again, or save it with xarray."
+        ) from None
+    try:
+        with blame(str(name)):
+            return Cube(dataset, variable)
+    except BaseException:
+        dataset.close()
+        raise
+
+
+def engine_for(first_bytes: bytes, name: object) -> str:
+    """Return the xarray engine for a NetCDF file that begins with these four bytes."""
+    if first_bytes not in ENGINES:
+        raise InputError(f"{name} is in a rare kind of NetCDF. Save it as NetCDF-4.")
+    return ENGINES[first_bytes]
+
+
+def describe_storage(cube: Cube, path: Path) -> Cube:
+    """Note the files that hold a cube, and any chunks that a Zarr folder lacks."""
+    cube.files = [str(path)]
+    if path.is_dir():
+        cube.files = _files_of(cube, path)
+        cube.warnings = list(_absent_chunks(cube, path))
+    return cube
+
+
 class WholeChunks(WrapperStore[Store]):
-    """Blosc, Zarr's usual codec, would decode a chunk that is cut short from whatever follows it
-    in memory. Its header gives the length that it should have.
+    """A Zarr store that refuses a chunk which is shorter than its Blosc header says.
+
+    Blosc, Zarr's usual codec, would decode such a chunk from whatever follows it in memory.
     """
 
     def __init__(self, store: Store) -> None:
@@ -45,19 +91,15 @@ class WholeChunks(WrapperStore[Store]):
         return chunk
 
 
-def local_store(path: Path) -> WholeChunks:
-    return WholeChunks(LocalStore(path, read_only=True))
-
-
-def files_of(cube: Cube, path: Path) -> list[str]:
-    """Those that hold a variable, its axes and its attributes."""
+def _files_of(cube: Cube, path: Path) -> list[str]:
+    """Return the files of a Zarr folder that hold the variable, its axes and its attributes."""
     maps = {str(name) for name, values in cube.dataset.items() if values.ndim > 1}
     parts = [part for part in path.iterdir() if part.name not in maps - {cube.variable}]
     return sorted(str(file) for part in parts for file in _files_in(part))
 
 
-def absent_chunks(cube: Cube, path: Path) -> Iterator[str]:
-    """Zarr may leave out a chunk that holds only the fill value, but so may a broken copy."""
+def _absent_chunks(cube: Cube, path: Path) -> Iterator[str]:
+    """Yield a warning if chunks are absent. They may be empty, or the copy may be broken."""
     values = cube.dataset[cube.variable]
     shape = values.encoding.get("shards") or values.encoding["chunks"]
     expected = math.prod(-(-size // step) for size, step in zip(values.shape, shape, strict=True))
@@ -71,44 +113,3 @@ def absent_chunks(cube: Cube, path: Path) -> Iterator[str]:
 
 def _files_in(path: Path) -> Iterator[Path]:
     return (file for file in (path, *path.rglob("*")) if file.is_file())
-
-
-def open_cube(path: Path, variable: str | None) -> Cube:
-    if path.is_dir():
-        return read_cube(local_store(path), "zarr", variable, path, consolidated=False)
-    with path.open("rb") as file:
-        engine = engine_for(file.read(4), path)
-    return read_cube(path, engine, variable, path)
-
-
-def engine_for(first_bytes: bytes, name: object) -> str:
-    if first_bytes not in ENGINES:
-        raise InputError(f"{name} is in a rare kind of NetCDF. Save it as NetCDF-4.")
-    return ENGINES[first_bytes]
-
-
-def read_cube(store: Any, engine: str, variable: str | None, name: object, **options: Any) -> Cube:
-    try:
-        dataset = xr.open_dataset(store, engine=engine, decode_cf=False, cache=False, **options)
-    except DownloadError:
-        raise
-    except Exception as error:  # each format and codec has errors of its own
-        raise InputError(
-            f"{name} is cut short or damaged, or has no named axes ({error!s:.200}). "
-            "Copy it again, or save it with xarray."
-        ) from None
-    try:
-        with blame(str(name)):
-            return Cube(dataset, variable)
-    except BaseException:
-        dataset.close()
-        raise
-
-
-def describe_storage(cube: Cube, path: Path) -> Cube:
-    """Note the files that hold a cube, and any chunks that a Zarr folder lacks."""
-    cube.files = [str(path)]
-    if path.is_dir():
-        cube.files = files_of(cube, path)
-        cube.warnings = list(absent_chunks(cube, path))
-    return cube

@@ -32,7 +32,7 @@ class MissingBandError(InputError):
 def open_raster(
     files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None, is_biomass: bool = False
 ) -> Raster:
-    """Read the headers of one raster's tiles. No pixel is read."""
+    """Return the raster that some tiles form, from their headers alone. No pixel is read."""
     tiles, years, paths, notes = [], [], [], []
     TILES.require(len(files), f"the map that begins with {files[0].path.name}")
     for file in files:
@@ -66,6 +66,7 @@ def open_raster(
 
 
 def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> int:
+    """Return the band that the user chose, or that of the chosen year, or else the only one."""
     names = [name or "unnamed" for name in dataset.descriptions]
     listed = ", ".join(f"{band} ({name})" for band, name in enumerate(names[:30], start=1))
     if file.band is not None:
@@ -87,6 +88,7 @@ def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> 
 
 
 def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile:
+    """Return where a band lies and how it stores its values, with the user's settings applied."""
     index, place = band - 1, dataset.transform
     if place.is_identity:
         raise InputError(f"{file.path} does not say where its pixels lie. Georeference it.")
@@ -123,7 +125,7 @@ def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Ti
 
 
 def _can_hold(dtype: str, value: float) -> bool:
-    """Whether pixels can equal a nodata value. NaN needs no search, since it reads as NaN."""
+    """Return whether pixels can equal a nodata value. NaN needs no search, as it reads as NaN."""
     if dtype.startswith("float"):
         with np.errstate(over="ignore"):
             return bool(np.isinf(value) or np.isfinite(np.dtype(dtype).type(value)))
@@ -131,7 +133,7 @@ def _can_hold(dtype: str, value: float) -> bool:
 
 
 def _extent(tiles: Sequence[Tile]) -> Grid:
-    """The smallest grid that holds all the tiles."""
+    """Return the smallest grid that holds all the tiles."""
     first, corners = tiles[0].grid, []
     for tile in tiles:
         offset = first.locate(tile.grid)

@@ -1,4 +1,4 @@
-"""VRT mosaics. Where one has no data and declares no nodata, GDAL reads zeros."""
+"""Checking VRT mosaics, which GDAL reads as zeros where they have no data and declare no nodata."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -25,7 +25,10 @@ def is_vrt(head: bytes) -> bool:
 
 
 def source_places(dataset: DatasetReader, band: int) -> tuple[tuple[int, int, int, int], ...]:
-    """Where a VRT's sources lie. Nothing for other files, or if a source fills the whole VRT."""
+    """Return the row, column, height and width of each source of a VRT.
+
+    The result is empty for other files, and if a source fills the whole VRT.
+    """
     places = []
     for source in _sources(dataset, band):
         place = _place(source)
@@ -40,7 +43,7 @@ def source_places(dataset: DatasetReader, band: int) -> tuple[tuple[int, int, in
 def unconverted_sources(
     dataset: DatasetReader, band: int, within: Sequence[Window] | None
 ) -> Iterator[tuple[DatasetReader, int]]:
-    """Each source whose stored values a VRT hands on, open in its turn, and its band."""
+    """Yield each source whose stored values a VRT passes on unchanged, open, with its band."""
     for source in _sources(dataset, band):
         name, place = source.find("SourceFilename"), _place(source)
         its_band = source.findtext("SourceBand", "1")
@@ -58,7 +61,7 @@ def unconverted_sources(
 
 
 def files_of(dataset: DatasetReader, outer: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """A raster's files, with those of any VRT inside it, which must hide no gap."""
+    """Yield a raster's files, with those of any VRT inside it, which must hide no gap."""
     for path in filter(Path.is_file, map(Path, dataset.files)):
         if getattr(dataset, "driver", None) != "VRT" or str(path) == dataset.name:
             yield path
@@ -89,7 +92,7 @@ def _holds_vrt(path: Path) -> bool:
 
 
 def _hides_gaps(inner: DatasetReader, band: int) -> bool:
-    """Only the outermost VRT's empty parts are known by their place."""
+    """Return whether a VRT inside another has empty parts or nodata that would read as 0."""
     if inner.nodatavals[band - 1]:
         return False
     places = source_places(inner, band)

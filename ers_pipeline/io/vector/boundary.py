@@ -1,4 +1,4 @@
-"""A piece of land: valid polygons in a known CRS, however they were saved."""
+"""Reading a boundary: valid polygons in a known CRS, however they were saved."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -69,11 +69,12 @@ def read_boundary(source: object) -> Boundary:
 
 
 def from_shape(name: str, shape: Geometry, crs: CRS) -> Boundary:
-    """A boundary of one shape that is known to be valid."""
+    """Return a boundary of one shape, which must already be valid."""
     return Boundary(name, GeoDataFrame(geometry=[shape], crs=crs), shape)
 
 
 def merge(boundaries: Sequence[Boundary]) -> Boundary:
+    """Return several boundaries as one, in the CRS of the first."""
     if len(boundaries) == 1:
         return boundaries[0]
     return _assemble(
@@ -84,7 +85,7 @@ def merge(boundaries: Sequence[Boundary]) -> Boundary:
 
 
 def field_named(frame: GeoDataFrame, name: str, file_name: str) -> str:
-    """A field as the file spells it: of exactly this name, or else of this name in another case."""
+    """Return a field's name as the file spells it, which may be in another letter case."""
     fields = [str(column) for column in frame.columns if column != "geometry"]
     matches = [name] if name in fields else [f for f in fields if f.lower() == name.lower()]
     if len(matches) != 1:
@@ -94,7 +95,7 @@ def field_named(frame: GeoDataFrame, name: str, file_name: str) -> str:
 
 
 def parcels_by(boundary: Boundary, name: str) -> dict[ParcelId, Geometry]:
-    """The land of each value of a field, in the order of the values."""
+    """Return the land that has each value of a field, in the order of the values."""
     ids = boundary.frame[field_named(boundary.frame, name, boundary.name)]
     if blanks := (ids.isna() | ids.isin(["", np.inf, -np.inf])).sum():
         raise InputError(
@@ -110,7 +111,7 @@ def parcels_by(boundary: Boundary, name: str) -> dict[ParcelId, Geometry]:
 
 
 def overlap_ha(one: Boundary, other: Boundary) -> float:
-    """The area of the land that lies in both."""
+    """Return the area of the land that lies in both boundaries."""
     with blame(other.name):
         (moved,) = move(np.array([other.outline]), other.crs, one.crs)
     outlines = unbroken(np.array([one.outline, moved]), one.crs)
@@ -135,7 +136,7 @@ def _features_of(name: str, source: GeoDataFrame | GeoSeries) -> Features:
 
 
 def _clean(name: str, layers: list[Features], stray_holes: StrayHoles | None) -> list[Features]:
-    """The layers' valid polygons, of which there must be some."""
+    """Return the layers with only their polygons, repaired. Refuse them if they have none."""
     cleaned = []
     for layer in layers:
         crs = layer.frame.crs
@@ -154,7 +155,7 @@ def _clean(name: str, layers: list[Features], stray_holes: StrayHoles | None) ->
 
 
 def _assemble(name: str, parts: list[Features], files: tuple[Path, ...]) -> Boundary:
-    """Valid polygons from any number of layers as one boundary, in the CRS of the first."""
+    """Return the valid polygons of any number of layers as one boundary, in the first's CRS."""
     frames = [part.frame for part in parts if len(part.frame)]
     crs = frames[0].crs
     with blame(name):

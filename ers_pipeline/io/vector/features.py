@@ -19,7 +19,7 @@ MARGIN_M = 1000.0
 
 
 def read_features(file: VectorFile, near: Bounds | None = None) -> list[Features]:
-    """Each layer's rows. Those of the WDPA become the polygons of the land that is protected.
+    """Return the rows of each layer. Those of the WDPA become polygons of protected land.
 
     Rows that lie wholly outside `near` may be left out, which spares reading a whole country.
     """
@@ -32,20 +32,20 @@ def read_features(file: VectorFile, near: Bounds | None = None) -> list[Features
 def polygons_near(
     shapes: Geometries, crs: CRS, area: Geometry, area_crs: CRS, stray_holes: StrayHoles | None
 ) -> Geometries:
-    """Each row's valid polygons around an area, in the area's CRS. None if a row has none there."""
-    polygons, frame = only_polygons(shapes), _frame(area, area_crs, crs)
-    near = np.flatnonzero(shapely.intersects(shapely.envelope(polygons), frame))
+    """Return each row's valid polygons around an area, in the area's CRS, or else None."""
+    polygons, box = only_polygons(shapes), _box_around(area, area_crs, crs)
+    near = np.flatnonzero(shapely.intersects(shapely.envelope(polygons), box))
     found: Geometries = np.full(len(shapes), None)
     if len(near):
-        valid, _ = repair(_whole(polygons[near], crs), crs, stray_holes)
-        found[near] = only_polygons(shapely.intersection(valid, frame))
+        valid, _ = repair(_joined_at_180(polygons[near], crs), crs, stray_holes)
+        found[near] = only_polygons(shapely.intersection(valid, box))
     if (is_there := ~shapely.is_missing(found)).any():
         found[is_there] = move(found[is_there], crs, area_crs)
     return found
 
 
-def _frame(area: Geometry, area_crs: CRS, crs: CRS) -> Geometry:
-    """A box around the area in another CRS. In degrees, it stands on both sides of 180."""
+def _box_around(area: Geometry, area_crs: CRS, crs: CRS) -> Geometry:
+    """Return a box around the area in another CRS. In degrees, it repeats 360 east and west."""
     box = area.envelope.buffer(MARGIN_M, join_style="mitre")
     try:
         west, south, east, north = reproject(np.array([box]), area_crs, crs)[0].bounds
@@ -55,8 +55,8 @@ def _frame(area: Geometry, area_crs: CRS, crs: CRS) -> Geometry:
     return shapely.union_all(shapely.box(west + shifts, south, east + shifts, north))
 
 
-def _whole(polygons: Geometries, crs: CRS) -> Geometries:
-    """Rings that jump at 180 degrees, mended. A polygon around the whole world stays as it is."""
+def _joined_at_180(polygons: Geometries, crs: CRS) -> Geometries:
+    """Return the polygons with no jump at 180 degrees, except those that go around the world."""
     mended = np.array([unbroken(np.array([polygon]), crs)[0] for polygon in polygons])
     if not crs.is_geographic:
         return polygons

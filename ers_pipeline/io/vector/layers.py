@@ -32,41 +32,16 @@ SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 Bounds = tuple[float, float, float, float]
 
 
-def require_small(file: VectorFile, address: str, layers: list[int]) -> None:
-    """KML and GeoJSON have been counted as text, and `where` leaves the count to the reading."""
-    if file.where or not address.lower().endswith((".shp", ".gpkg")):
-        return
-    for layer in layers:
-        with warnings.catch_warnings(action="ignore"):
-            info = pyogrio.read_info(address, layer=layer, encoding="ISO-8859-1")
-            ROWS.require(info["features"], file.path)
-            size = _shape_bytes(file.path, address, info) - MOST_BYTES_PER_ROW * info["features"]
-        has_heights = str(info["geometry_type"]).endswith(" Z")
-        VERTICES.require(size / (BYTES_PER_VERTEX * (2 if has_heights else 1)), file.path)
-
-
-def _shape_bytes(path: Path, address: str, info: dict[str, str]) -> int:
-    if info["driver"] == "GPKG":
-        column, table = (info[key].replace('"', '""') for key in ("geometry_name", "layer_name"))
-        total = pyogrio.read_dataframe(
-            address, sql=f'SELECT TOTAL(LENGTH("{column}")) FROM "{table}"'
-        )
-        return int(total.iloc[0, 0])
-    if path.suffix.lower() != ".zip":
-        return path.stat().st_size
-    with zipfile.ZipFile(path) as archive:
-        return max(m.file_size for m in archive.infolist() if address.endswith(f"/{m.filename}"))
-
-
 @dataclass(frozen=True)
 class Features:
-    """The rows of one layer, or of one KML folder."""
+    """The rows of one layer, or of one KML folder, and the warnings that reading them gave."""
 
     frame: GeoDataFrame
     warnings: tuple[str, ...]
 
 
 def read_layers(file: VectorFile) -> list[Features]:
+    """Return the layers that a reference chooses, with their shapes as they are stored."""
     require_local(file)
     with readable(file.path), staged(file.path) as (address, texts):
         layer = file.layer
@@ -80,16 +55,41 @@ def read_layers(file: VectorFile) -> list[Features]:
             documents = (text for name, text in texts.items() if name.lower().endswith(".kml"))
             return _read_kml(file, address, layer, Kml(documents))
         layers = _choose_layers(file, address, layer)
-        require_small(file, address, layers)
+        _require_small(file, address, layers)
         found = [read_layer(file, address, index) for index in layers]
         for text in () if file.where else texts.values():
             require_all_features(text, sum(len(one.frame) for one in found), file.path)
         return found
 
 
+def read_layer(file: VectorFile, address: str, layer: int, near: Bounds | None = None) -> Features:
+    """Return one layer at a GDAL address. `near` leaves out far rows of a layer in degrees."""
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
+        try:
+            frame = _read_rows(file, address, layer, near)
+        except UnicodeDecodeError:
+            raise InputError(
+                f"{file.path} holds text that is not in its declared encoding. Save it as UTF-8."
+            ) from None
+        except (ValueError, DataLayerError) as error:
+            fix = "Check `where:` against the file's fields" if file.where else "Export it again"
+            raise InputError(f"{file.path} cannot be read ({error}). {fix}.") from None
+    ROWS.require(len(frame), file.path)
+    VERTICES.require(shapely.get_num_coordinates(frame.geometry.to_numpy()).sum(), file.path)
+    crs, notes = choose_crs(file, frame.crs)
+    require_fit(frame, crs, file.path)
+    notes += [
+        f"{file.path.name}: {str(r.message).split('. To avoid')[0]}"
+        for r in remarks
+        if r.category is RuntimeWarning
+    ]
+    return Features(frame.set_crs(crs, allow_override=True), tuple(notes))
+
+
 @contextmanager
 def readable(path: Path) -> Iterator[None]:
-    """Turn the errors of a file that cannot be read into their cause and fix."""
+    """Turn the errors of a file that cannot be read into an InputError with the cause and fix."""
     # The last is zipfile's error for a compression method that it lacks, such as Deflate64.
     damaged = zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError
     try:
@@ -120,7 +120,7 @@ def require_fit(frame: GeoDataFrame, crs: CRS, name: object) -> None:
 
 
 def _find_in_archive(file: VectorFile) -> tuple[PurePosixPath, str | None]:
-    """The vector file inside a zip, which is read in place, and the layer to take from it."""
+    """Return the vector file inside a zip, which is read in place, and the layer to take."""
     with zipfile.ZipFile(file.path) as archive:
         found = members_of(archive, *SUFFIXES)
         named = [member for member in found if file.layer in (member.stem, str(member))]
@@ -137,7 +137,7 @@ def _find_in_archive(file: VectorFile) -> tuple[PurePosixPath, str | None]:
 
 
 def _read_kml(file: VectorFile, address: str, folder: str | None, kml: Kml) -> list[Features]:
-    """All folders, or one with those inside it."""
+    """Return a layer for each folder, or for one chosen folder and those inside it."""
     names = [name for name, _ in _list_layers(address)]
     indices = range(len(names))
     if folder is not None:
@@ -152,18 +152,6 @@ def _read_kml(file: VectorFile, address: str, folder: str | None, kml: Kml) -> l
         notes.append(f"of the folders named {folder} the first is chosen. The next is {namesake}.")
     told = tuple(f"{file.path.name}: {note}" for note in notes)
     return [Features(layer.frame, layer.warnings + told) for layer in layers]
-
-
-def _list_layers(address: str) -> list[tuple[str, str]]:
-    """The name and the kind of geometry of each layer."""
-    with warnings.catch_warnings(action="ignore"):
-        return [(name, kind or "") for name, kind in pyogrio.list_layers(address)]
-
-
-def _index_of(file: VectorFile, wanted: str, names: list[str]) -> int:
-    if wanted not in names:
-        raise InputError(f"{file.path} has no layer {wanted}. Choose from {', '.join(names)}.")
-    return names.index(wanted)
 
 
 def _choose_layers(file: VectorFile, address: str, wanted: str | None) -> list[int]:
@@ -182,29 +170,16 @@ def _choose_layers(file: VectorFile, address: str, wanted: str | None) -> list[i
     return chosen
 
 
-def read_layer(file: VectorFile, address: str, layer: int, near: Bounds | None = None) -> Features:
-    """One layer at a GDAL address. `near` leaves out far rows, and needs a layer in degrees."""
-    with warnings.catch_warnings(record=True) as remarks:
-        warnings.simplefilter("always")
-        try:
-            frame = _read_rows(file, address, layer, near)
-        except UnicodeDecodeError:
-            raise InputError(
-                f"{file.path} holds text that is not in its declared encoding. Save it as UTF-8."
-            ) from None
-        except (ValueError, DataLayerError) as error:
-            fix = "Check `where:` against the file's fields" if file.where else "Export it again"
-            raise InputError(f"{file.path} cannot be read ({error}). {fix}.") from None
-    ROWS.require(len(frame), file.path)
-    VERTICES.require(shapely.get_num_coordinates(frame.geometry.to_numpy()).sum(), file.path)
-    crs, notes = choose_crs(file, frame.crs)
-    require_fit(frame, crs, file.path)
-    notes += [
-        f"{file.path.name}: {str(r.message).split('. To avoid')[0]}"
-        for r in remarks
-        if r.category is RuntimeWarning
-    ]
-    return Features(frame.set_crs(crs, allow_override=True), tuple(notes))
+def _list_layers(address: str) -> list[tuple[str, str]]:
+    """Return the name and the kind of geometry of each layer."""
+    with warnings.catch_warnings(action="ignore"):
+        return [(name, kind or "") for name, kind in pyogrio.list_layers(address)]
+
+
+def _index_of(file: VectorFile, wanted: str, names: list[str]) -> int:
+    if wanted not in names:
+        raise InputError(f"{file.path} has no layer {wanted}. Choose from {', '.join(names)}.")
+    return names.index(wanted)
 
 
 def _read_rows(file: VectorFile, address: str, layer: int, near: Bounds | None) -> GeoDataFrame:
@@ -221,6 +196,35 @@ def _read_rows(file: VectorFile, address: str, layer: int, near: Bounds | None) 
         stacklevel=1,
     )
     return read(encoding="ISO-8859-1")
+
+
+def _require_small(file: VectorFile, address: str, layers: list[int]) -> None:
+    """Refuse a shapefile or GeoPackage with too many rows or vertices, before it is read.
+
+    KML and GeoJSON have been counted as text. With `where`, rows are counted as they are read.
+    """
+    if file.where or not address.lower().endswith((".shp", ".gpkg")):
+        return
+    for layer in layers:
+        with warnings.catch_warnings(action="ignore"):
+            info = pyogrio.read_info(address, layer=layer, encoding="ISO-8859-1")
+            ROWS.require(info["features"], file.path)
+            size = _shape_bytes(file.path, address, info) - MOST_BYTES_PER_ROW * info["features"]
+        has_heights = str(info["geometry_type"]).endswith(" Z")
+        VERTICES.require(size / (BYTES_PER_VERTEX * (2 if has_heights else 1)), file.path)
+
+
+def _shape_bytes(path: Path, address: str, info: dict[str, str]) -> int:
+    if info["driver"] == "GPKG":
+        column, table = (info[key].replace('"', '""') for key in ("geometry_name", "layer_name"))
+        total = pyogrio.read_dataframe(
+            address, sql=f'SELECT TOTAL(LENGTH("{column}")) FROM "{table}"'
+        )
+        return int(total.iloc[0, 0])
+    if path.suffix.lower() != ".zip":
+        return path.stat().st_size
+    with zipfile.ZipFile(path) as archive:
+        return max(m.file_size for m in archive.infolist() if address.endswith(f"/{m.filename}"))
 
 
 def _why_unreadable(path: Path, error: Exception) -> str:

@@ -38,62 +38,11 @@ URL_MARKS = re.compile("[!;{}]")
 
 
 @contextmanager
-def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
-    earlier = {name: pyogrio.get_gdal_config_option(name) for name in options}
-    pyogrio.set_gdal_config_options(options)
-    try:
-        yield
-    finally:
-        pyogrio.set_gdal_config_options(earlier)
-
-
-def files_behind(path: Path) -> tuple[Path, ...]:
-    """The file, and the sidecar files that a shapefile keeps beside it."""
-    if path.suffix.lower() != ".shp":
-        return (path,)
-    beside = [file for file in path.parent.iterdir() if file.stem == path.stem]
-    return (path, *sorted(file for file in beside if file.suffix.lower() in SIDECARS))
-
-
-def require_whole(path: Path) -> None:
-    parts: Parts = {}
-    for part in files_behind(path):
-        with part.open("rb") as file:
-            parts[str(part)] = file.read(HEADER_BYTES), part.stat().st_size
-    _check(parts)
-
-
-def require_whole_in(archive: zipfile.ZipFile, member: PurePosixPath) -> None:
-    parts: Parts = {}
-    for part in archive.infolist():
-        if part.filename.rpartition(".")[0] == str(member.with_suffix("")):
-            with archive.open(part) as file:
-                name = f"{archive.filename}: {part.filename}"
-                parts[name] = file.read(HEADER_BYTES), part.file_size
-    _check(parts)
-
-
-def _check(parts: Parts) -> None:
-    rows = {}
-    for name, (start, size) in parts.items():
-        header, suffix, declared = start.ljust(HEADER_BYTES, b"\xff"), name[-4:].lower(), 0
-        if suffix in (".shp", ".shx"):
-            declared = 2 * struct.unpack_from(">I", header, 24)[0]
-        if suffix == ".shx":
-            rows[name] = (declared - 100) // 8
-        if suffix == ".dbf":
-            rows[name], header_size, row_size = struct.unpack_from("<IHH", header, 4)
-            declared = header_size + rows[name] * row_size
-        if size < declared:
-            raise InputError(f"{name} is cut short or damaged. Copy or export the shapefile again.")
-    if len(set(rows.values())) > 1:
-        counts = " and ".join(f"{name} has {count} rows" for name, count in rows.items())
-        raise InputError(f"{counts}, so they do not belong together. Export the shapefile again.")
-
-
-@contextmanager
 def staged(path: Path) -> Iterator[tuple[str, dict[str, bytes]]]:
-    """The path to open, the file's own or a mended copy's, and the documents in it by name."""
+    """Yield the path for GDAL to open, and the file's KML and GeoJSON documents by name.
+
+    The path is the file's own, or that of a scratch copy if its name or text needed mending.
+    """
     texts = _texts(path)
     require_few(list(texts.values()), path)
     mended = {name: mend(text) for name, text in texts.items()}
@@ -113,13 +62,33 @@ def staged(path: Path) -> Iterator[tuple[str, dict[str, bytes]]]:
             yield str(copy), mended
 
 
+@contextmanager
+def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
+    """Set options of the GDAL that reads vector files, and restore them afterwards."""
+    earlier = {name: pyogrio.get_gdal_config_option(name) for name in options}
+    pyogrio.set_gdal_config_options(options)
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options(earlier)
+
+
+def files_behind(path: Path) -> tuple[Path, ...]:
+    """Return the file, and the sidecar files that a shapefile keeps beside it."""
+    if path.suffix.lower() != ".shp":
+        return (path,)
+    beside = [file for file in path.parent.iterdir() if file.stem == path.stem]
+    return (path, *sorted(file for file in beside if file.suffix.lower() in SIDECARS))
+
+
 def members_of(archive: zipfile.ZipFile, *suffixes: str) -> list[PurePosixPath]:
-    """The files with one of the suffixes, without the copies of their names that macOS adds."""
+    """Return the files with one of the suffixes, without the namesakes that macOS adds."""
     members = (PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name)
     return sorted(member for member in members if member.suffix.lower() in suffixes)
 
 
 def require_openable(archive: zipfile.ZipFile, name: object) -> None:
+    """Refuse an archive that is past the limits of size, or has a password."""
     members = archive.infolist()
     PACKED_FILES.require(len(members), name)
     UNPACKED_BYTES.require(sum(member.file_size for member in members), name)
@@ -127,8 +96,46 @@ def require_openable(archive: zipfile.ZipFile, name: object) -> None:
         raise InputError(f"{name} has a password. Unpack it, and give the file in it.")
 
 
+def require_whole(path: Path) -> None:
+    """Refuse a shapefile whose parts are cut short or do not belong together."""
+    parts: Parts = {}
+    for part in files_behind(path):
+        with part.open("rb") as file:
+            parts[str(part)] = file.read(HEADER_BYTES), part.stat().st_size
+    _require_matching_parts(parts)
+
+
+def require_whole_in(archive: zipfile.ZipFile, member: PurePosixPath) -> None:
+    """Refuse a zipped shapefile whose parts are cut short or do not belong together."""
+    parts: Parts = {}
+    for part in archive.infolist():
+        if part.filename.rpartition(".")[0] == str(member.with_suffix("")):
+            with archive.open(part) as file:
+                name = f"{archive.filename}: {part.filename}"
+                parts[name] = file.read(HEADER_BYTES), part.file_size
+    _require_matching_parts(parts)
+
+
+def _require_matching_parts(parts: Parts) -> None:
+    rows = {}
+    for name, (start, size) in parts.items():
+        header, suffix, declared = start.ljust(HEADER_BYTES, b"\xff"), name[-4:].lower(), 0
+        if suffix in (".shp", ".shx"):
+            declared = 2 * struct.unpack_from(">I", header, 24)[0]
+        if suffix == ".shx":
+            rows[name] = (declared - 100) // 8
+        if suffix == ".dbf":
+            rows[name], header_size, row_size = struct.unpack_from("<IHH", header, 4)
+            declared = header_size + rows[name] * row_size
+        if size < declared:
+            raise InputError(f"{name} is cut short or damaged. Copy or export the shapefile again.")
+    if len(set(rows.values())) > 1:
+        counts = " and ".join(f"{name} has {count} rows" for name, count in rows.items())
+        raise InputError(f"{counts}, so they do not belong together. Export the shapefile again.")
+
+
 def _texts(path: Path) -> dict[str, bytes]:
-    """The KML and GeoJSON documents that a file is or holds, by name."""
+    """Return the KML and GeoJSON documents that a file is or holds, by name."""
     if path.suffix.lower() in TEXTS:
         TEXT_BYTES.require(path.stat().st_size, path)
         return {path.name: path.read_bytes()}

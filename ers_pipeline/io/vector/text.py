@@ -30,8 +30,52 @@ JSON_POSITIONS = re.compile(rb'"coordinates"\s*:\s*\[\s*\[[-+.\deE,\s\[\]]*')
 LONE_NUMBER = re.compile(rb"\[\s*[-+.\deE]+\s*\]")
 
 
+def mend(text: bytes) -> bytes:
+    """Return the document in UTF-8, with each hole of a KML polygon in its own element."""
+    declared = XML_ENCODING.match(text)
+    encoding = declared[2].decode() if declared else "utf-8"
+    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    if encoding.lower() != "utf-8":
+        with suppress(LookupError, UnicodeDecodeError):  # GDAL then names the fault
+            text = XML_ENCODING.sub(rb"\1UTF-8", text.decode(encoding).encode(), count=1)
+    return RING_AFTER_RING.sub(rb"\g<0></\1innerBoundaryIs><\1innerBoundaryIs>", text)
+
+
+def require_few(texts: list[bytes], name: object) -> None:
+    """Refuse too many rows or vertices by counting marks, before any of them is parsed."""
+    rows = sum(text.count(b'"Feature"') + text.count(b"</Placemark>") for text in texts)
+    ROWS.require(rows, name)
+    VERTICES.require(sum(map(_fewest_vertices, texts)), name)
+
+
+def require_numbers(text: bytes, name: object) -> None:
+    """Refuse a coordinate that is no number. GDAL would drop its ring without a word."""
+    faults = [m.end() for m in KML_POSITIONS.finditer(text) if not text.startswith(b"<", m.end())]
+    for found in JSON_POSITIONS.finditer(text):
+        if lone := LONE_NUMBER.search(text, *found.span()):
+            faults.append(lone.start())
+        elif found[0].count(b"[") != found[0].count(b"]"):
+            faults.append(found.end())
+    if faults:
+        line, shown = text[: faults[0]].count(b"\n") + 1, text[faults[0] :][:30]
+        raise InputError(
+            f"{name} has a coordinate on line {line} that is not plain numbers with decimal "
+            f"points: {shown.decode(errors='replace')!r}. Mend it, or export the file again."
+        )
+
+
+def require_all_features(text: bytes, read: int, name: object) -> None:
+    """Refuse GeoJSON of which GDAL skipped a feature, as it does where the type is missing."""
+    if read < text.count(b'"geometry"') and read < (held := _shapes_in(text)):
+        raise InputError(
+            f"{name} holds {held} shapes, of which only {read} can be read. Give each feature "
+            'its "type": "Feature", or export the file again.'
+        )
+
+
 class Kml:
-    """A file's documents, of which a KMZ may have several, or the chosen folder among them.
+    """The XML of a KML or KMZ file, against which GDAL's reading of it is checked.
 
     GDAL makes a layer of each folder, which leaves out the folders inside it.
     """
@@ -41,7 +85,7 @@ class Kml:
         self._chosen = self._documents
 
     def choose(self, index: int, layers: Sequence[str]) -> range:
-        """Keep to one layer's folder, and give the layers of all that it holds."""
+        """Narrow the checks to one layer's folder, and return the layers of all that it holds."""
         folders = [folder for document in self._documents for folder in _within(document, *FOLDERS)]
         if len(self._documents) == 1:  # in their order, but the outermost may be no layer
             self._chosen = folders[-len(layers) :][index : index + 1]
@@ -57,6 +101,7 @@ class Kml:
         return links > len(self._documents[1:])
 
     def require_all_read(self, frames: Sequence[GeoDataFrame], path: Path) -> None:
+        """Refuse the file if the frames have fewer polygons than its XML."""
         held = sum(_has_ring(shape) for part in self._chosen for shape in _within(part, "Polygon"))
         polygons = (only_polygons(frame.geometry.to_numpy()) for frame in frames)
         read = sum(shapely.get_num_geometries(rows).sum() for rows in polygons)
@@ -68,7 +113,7 @@ class Kml:
 
 
 def _parse(text: bytes) -> Element | None:
-    """Without regard to namespaces, whose prefixes many programs forget to declare."""
+    """Return a document's root, ignoring namespaces, which many programs forget to declare."""
     parser, tree = expat.ParserCreate(), TreeBuilder()
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = tree.start, tree.end
@@ -92,60 +137,19 @@ def _name(folder: Element) -> str:
 
 
 def _has_ring(polygon: Element) -> bool:
-    """Whether it has the four positions that the smallest closed ring needs."""
+    """Return whether a polygon has the four positions that the smallest closed ring needs."""
     rings = _within(polygon, "coordinates")
     return any(len((ring.text or "").split(maxsplit=3)) > 3 for ring in rings)
 
 
-def mend(text: bytes) -> bytes:
-    """The document in UTF-8, if it says what else it is in, with each hole in its own element."""
-    declared = XML_ENCODING.match(text)
-    encoding = declared[2].decode() if declared else "utf-8"
-    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    if encoding.lower() != "utf-8":
-        with suppress(LookupError, UnicodeDecodeError):  # GDAL then names the fault
-            text = XML_ENCODING.sub(rb"\1UTF-8", text.decode(encoding).encode(), count=1)
-    return RING_AFTER_RING.sub(rb"\g<0></\1innerBoundaryIs><\1innerBoundaryIs>", text)
-
-
-def require_few(texts: list[bytes], name: object) -> None:
-    """Refuse too many rows or vertices by counting marks, before any of them is parsed."""
-    rows = sum(text.count(b'"Feature"') + text.count(b"</Placemark>") for text in texts)
-    ROWS.require(rows, name)
-    VERTICES.require(sum(map(_fewest_vertices, texts)), name)
-
-
 def _fewest_vertices(text: bytes) -> int:
-    """A KML position has one comma or two. GeoJSON has a bracket for each, and a few more."""
+    """Return a lower bound on the number of vertices in a document.
+
+    A KML position has one comma or two. GeoJSON has a bracket for each, and a few more.
+    """
     if b"coordinates>" in text:
         return text.count(b",") // 2
     return text.count(b"]") - 3 * text.count(b'"coordinates"') - 2
-
-
-def require_numbers(text: bytes, name: object) -> None:
-    """Refuse a coordinate that is no number. GDAL would drop its ring without a word."""
-    faults = [m.end() for m in KML_POSITIONS.finditer(text) if not text.startswith(b"<", m.end())]
-    for found in JSON_POSITIONS.finditer(text):
-        if lone := LONE_NUMBER.search(text, *found.span()):
-            faults.append(lone.start())
-        elif found[0].count(b"[") != found[0].count(b"]"):
-            faults.append(found.end())
-    if faults:
-        line, shown = text[: faults[0]].count(b"\n") + 1, text[faults[0] :][:30]
-        raise InputError(
-            f"{name} has a coordinate on line {line} that is not plain numbers with decimal "
-            f"points: {shown.decode(errors='replace')!r}. Mend it, or export the file again."
-        )
-
-
-def require_all_features(text: bytes, read: int, name: object) -> None:
-    """GDAL passes over a GeoJSON feature that does not say that it is one."""
-    if read < text.count(b'"geometry"') and read < (held := _shapes_in(text)):
-        raise InputError(
-            f"{name} holds {held} shapes, of which only {read} can be read. Give each feature "
-            'its "type": "Feature", or export the file again.'
-        )
 
 
 def _shapes_in(text: bytes) -> int:

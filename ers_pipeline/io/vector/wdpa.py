@@ -28,12 +28,13 @@ CIRCLE_SIDES = 128
 
 
 def is_wdpa(layer: Features) -> bool:
+    """Return whether a layer has the fields of the World Database on Protected Areas."""
     fields = {str(name).upper() for name in layer.frame.columns}
     return bool(fields & ID_FIELDS) and fields >= {"STATUS", "DESIG_ENG"}
 
 
 def read_download(file: VectorFile, near: Bounds | None) -> list[Features]:
-    """Every layer of a zip as Protected Planet packs it. Nothing for any other file."""
+    """Return every layer of a zip as Protected Planet packs it, and none for any other file."""
     if file.path.suffix.lower() != ".zip" or file.layer or not _is_download(file.path):
         return []
     if near and not -180 <= near[0] <= near[2] <= 180:
@@ -52,7 +53,7 @@ def read_download(file: VectorFile, near: Bounds | None) -> list[Features]:
 
 
 def protected_land(layer: Features, name: str) -> Features:
-    """The sites in force, as valid polygons. A point becomes a circle of its reported area."""
+    """Return the sites in force, as valid polygons. A point becomes a circle of its area."""
     frame = layer.frame.to_crs(WGS84)
     fields = frame.rename(columns=str.upper)
     status, kind = (
@@ -67,7 +68,7 @@ def protected_land(layer: Features, name: str) -> Features:
     has_circle = counts & is_point & (area_km2 > 0).to_numpy()
     for row in np.flatnonzero(has_circle):
         shapes[row] = _circles(shapes[row], area_km2.iloc[row] * 1e6)
-    land = shapely.make_valid(_whole(only_polygons(shapes)), method="structure")
+    land = shapely.make_valid(_joined_at_180(only_polygons(shapes)), method="structure")
     notes = {
         "sites are not in force or are UNESCO biosphere reserves, and are left out": ~counts,
         "sites are points, and count as circles of their reported area": has_circle,
@@ -91,7 +92,7 @@ def _is_download(path: Path) -> bool:
 
 
 def _addresses(path: Path, scratch: Path, name: Path) -> list[str]:
-    """The shapefiles and geodatabases in a zip, and in the zips that it holds."""
+    """Return GDAL's addresses of the shapefiles and geodatabases in a zip and its inner zips."""
     with zipfile.ZipFile(path) as outer:
         found = _data_in(outer)
         unpacked = 0
@@ -118,7 +119,7 @@ def _data_in(archive: zipfile.ZipFile) -> list[str]:
 
 
 def _circles(points: Geometry, area_m2: float) -> Geometry:
-    """Polygons on the ground that share an area equally, one around each point."""
+    """Return geodesic circles, one around each point, that share an area equally."""
     centres, geod = shapely.get_coordinates(points), WGS84.get_geod()
     assert geod is not None
     turn = np.arange(CIRCLE_SIDES) * 360 / CIRCLE_SIDES
@@ -129,8 +130,8 @@ def _circles(points: Geometry, area_m2: float) -> Geometry:
     return shapely.multipolygons([shapely.polygons(np.column_stack(ring[:2])) for ring in rings])
 
 
-def _whole(shapes: Geometries) -> Geometries:
-    """Each shape in one piece where it crosses 180 degrees."""
+def _joined_at_180(shapes: Geometries) -> Geometries:
+    """Return the shapes, each in one piece where it crosses 180 degrees."""
     west, _, east, _ = shapely.bounds(shapes).T
     for row in np.flatnonzero(east - west > 180):
         shapes[row : row + 1] = unbroken(shapes[row : row + 1], WGS84)
