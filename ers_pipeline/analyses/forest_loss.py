@@ -27,7 +27,10 @@ CONFIDENCE = {2: "low", 3: "high", 4: "highest"}
 
 @dataclass(frozen=True)
 class Loss:
-    """When pixels were lost, as day numbers. Only those of one `group` can form a patch."""
+    """The earliest and latest day on which each pixel may have been lost, as ordinals.
+
+    Only pixels of the same `group` can form one patch.
+    """
 
     first: Floats
     last: Floats
@@ -39,7 +42,7 @@ Decoder = Callable[[Floats, str], Loss]
 
 
 def hansen(codes: Floats, name: str) -> Loss:
-    """Years after 2000. The day is not known, so each year has its own patches."""
+    """Decode Hansen's years after 2000. The day is not known, so each year has its own patches."""
     _require(codes, (codes >= 1) & (codes <= date.today().year - 2000), name, "a year after 2000")
     years = range(2000, 2001 + int(codes.max(initial=0)))
     first, last = (
@@ -50,7 +53,7 @@ def hansen(codes: Floats, name: str) -> Loss:
 
 
 def gfw(codes: Floats, name: str) -> Loss:
-    """The confidence times 10,000, plus the days after 2014."""
+    """Decode GFW's alerts, which are the confidence times 10,000 plus the days after 2014."""
     _require(codes, (codes >= 20_000) & (codes < 50_000), name, "a GFW alert (20000 to 49999)")
     confidence, days = np.divmod(codes, 10_000)
     day = days + GFW_DAY_0.toordinal()
@@ -60,19 +63,22 @@ def gfw(codes: Floats, name: str) -> Loss:
 def find_patches(
     area: Boundary, raster: Raster, decode: Decoder, since: date, threads: int | None
 ) -> tuple[GeoDataFrame, float]:
-    """Pixels that touch, if only by a corner, in the raster's CRS. Also the hectares unmapped."""
+    """Return the patches lost since a date, in the raster's CRS, and the hectares unmapped.
+
+    A patch is a set of pixels that touch, if only by a corner.
+    """
     grid = raster.grid
     blocks = blocks_under(np.array([area.outline]), area.crs, grid)
-    found = list(in_order(partial(_pieces, raster, decode, since), blocks, threads))
-    patches = _joined(pd.concat([pieces for pieces, _ in found], ignore_index=True))
+    found = list(in_order(partial(_patches_in_block, raster, decode, since), blocks, threads))
+    patches = _join_across_blocks(pd.concat([pieces for pieces, _ in found], ignore_index=True))
     outlines = on_map(patches.pop("shape").to_numpy(object), grid)
     return GeoDataFrame(patches, geometry=outlines, crs=grid.crs), sum(ha for _, ha in found)
 
 
-def _pieces(
+def _patches_in_block(
     raster: Raster, decode: Decoder, since: date, block: Block
 ) -> tuple[pd.DataFrame, float]:
-    """The block's patches, in the raster's columns and rows, and its hectares with no data."""
+    """Return a block's patches, in the raster's columns and rows, and its hectares unmapped."""
     cells = Cells.of(block)
     codes = raster.read(block.grid).ravel()[cells.pixel]
     is_lost = ~np.isnan(codes) & (codes != 0)
@@ -94,7 +100,7 @@ def _pieces(
     return pieces, float(cells.area_ha[np.isnan(codes)].sum())
 
 
-def _joined(pieces: pd.DataFrame) -> pd.DataFrame:
+def _join_across_blocks(pieces: pd.DataFrame) -> pd.DataFrame:
     shapes, group = pieces["shape"].to_numpy(object), pieces.group.to_numpy()
     pairs = shapely.STRtree(shapes).query(shapes, "intersects")
     one, other = pairs[:, group[pairs[0]] == group[pairs[1]]]

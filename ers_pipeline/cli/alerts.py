@@ -1,4 +1,4 @@
-"""`ers alerts`"""
+"""The `ers alerts` command, which lists recent forest loss on and around the site."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`ers fetch`"""
+"""The `ers fetch` command, which downloads a project's open data into the cache."""
 
 from dataclasses import asdict
 from typing import Annotated

@@ -1,11 +1,11 @@
-"""Every open data set by its name, and the keys of a project file that it may stand under."""
+"""The open data sets by name, and the keys of a project file under which each may stand."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.references import Files, is_url
-from ers_pipeline.sources.datasets import forest_loss, ground, vectors, vegetation
+from ers_pipeline.sources.datasets import forest_loss, terrain, vectors, vegetation
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
 from ers_pipeline.validation import Key, spelled
 
@@ -15,7 +15,10 @@ OWN_INDICATOR = "an indicator of your own"
 
 @dataclass(frozen=True)
 class Entry:
-    """`settings` are given to its files, where the key takes them and the user gave none."""
+    """A data set, the function that fetches it, and the keys under which it may stand.
+
+    Its files get `settings` wherever the key accepts them and the user has given none.
+    """
 
     source: Source
     fetch: Callable[[Fetcher, Order], Delivery]
@@ -33,9 +36,9 @@ CATALOGUE = {
             ("land_cover", OWN_INDICATOR),
             {"categorical": True},
         ),
-        Entry(ground.DEM, ground.copernicus_dem, ("elevation", OWN_INDICATOR)),
+        Entry(terrain.DEM, terrain.copernicus_dem, ("elevation", OWN_INDICATOR)),
         Entry(vegetation.GLAD, vegetation.glad, ("forest_height",)),
-        Entry(ground.SOILGRIDS, ground.soilgrids, (*ground.SOIL_KEYS, OWN_INDICATOR)),
+        Entry(terrain.SOILGRIDS, terrain.soilgrids, (*terrain.SOIL_KEYS, OWN_INDICATOR)),
         Entry(
             vectors.RESOLVE,
             vectors.resolve,
@@ -52,7 +55,7 @@ KNOWN_KEYS = {key for entry in CATALOGUE.values() for key in entry.keys} | {"slo
 
 
 def name_of(key: Key) -> str:
-    """What a key holds: `agb` for both `layers.agb` and `layers.agb[2020]`."""
+    """Return the quantity that a key holds: `agb` for `layers.agb` and `layers.agb[2020]`."""
     return next(part for part in reversed(key) if isinstance(part, str))
 
 

@@ -1,4 +1,7 @@
-"""Downloading into a cache, in which a file is whole and has its hash, or is absent."""
+"""The download cache, and the fetcher that fills it.
+
+A file in the cache is either whole, with its hash recorded, or absent.
+"""
 
 import hashlib
 import json
@@ -20,94 +23,18 @@ from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.web import Web
 
 
-def cache_folder() -> Path:
-    folder = os.environ.get("ERS_CACHE") or user_cache_path("ers-pipeline")
-    return Path(folder).expanduser().absolute()
-
-
-@dataclass(frozen=True)
-class CachedFile:
-    key: str  # its path within the cache
-    sha256: str
-    version: str = ""
-
-
-@dataclass(frozen=True)
-class Cache:
-    """With `refresh`, nothing that an earlier command left counts as cached."""
-
-    folder: Path
-    refresh: bool = False
-    _written: set[str] = field(default_factory=set)
-
-    def path(self, file: CachedFile) -> Path:
-        return self.folder / file.key
-
-    def holds(self, file: CachedFile) -> bool:
-        return self.path(file).is_file() and sha256_of(self.path(file)) == file.sha256
-
-    def file(self, key: str, write: Callable[[Path], str | None], stamp: str = "") -> CachedFile:
-        """The file, written first unless it is here, unharmed, from an original with this stamp.
-
-        `write` may return the version of what it wrote.
-        """
-        with self._lock():
-            note = self.note(f"{key}.json")
-            file = CachedFile(key, note.get("sha256", ""), note.get("version", ""))
-            if note.get("stamp") == stamp and self.holds(file):
-                return file
-            version = self._replace(key, write) or ""
-            file = CachedFile(key, sha256_of(self.folder / key), version)
-            self._write_json(f"{key}.json", vars(file) | {"stamp": stamp})
-            return file
-
-    def note(self, key: str) -> dict[str, Any]:
-        """What `write_note` wrote. Empty if that is not here, or is damaged."""
-        if self.refresh and key not in self._written:
-            return {}
-        try:
-            return dict(json.loads((self.folder / key).read_bytes()))
-        except (FileNotFoundError, ValueError, TypeError):
-            return {}
-
-    def write_note(self, key: str, note: dict[str, Any]) -> None:
-        with self._lock():
-            self._write_json(key, note)
-
-    def _write_json(self, key: str, note: dict[str, Any]) -> None:
-        self._replace(key, lambda path: path.write_text(json.dumps(note, indent=2), "utf-8"))
-        self._written.add(key)
-
-    def _lock(self) -> FileLock:
-        """Commands that share the cache write in turn."""
-        self.folder.mkdir(parents=True, exist_ok=True)
-        return FileLock(self.folder / "lock")
-
-    def _replace(self, key: str, write: Callable[[Path], Any]) -> Any:
-        """The draft has one name, so even what a killed process left is soon gone."""
-        draft, target = self.folder / "draft", self.folder / key
-        try:
-            draft.unlink(missing_ok=True)
-            outcome = write(draft)
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            target.parent.mkdir(parents=True, exist_ok=True)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-        return outcome
-
-
 class NotCachedError(Exception):
-    """Data that is not here, when none may be downloaded."""
+    """The data is not in the cache, and downloading is not allowed."""
 
 
 class UnpublishedError(InputError):
-    """A map that its provider does not have. That of a later year may be yet to come."""
+    """The provider does not have this map. The map of a later year may be published yet."""
 
 
 @dataclass(frozen=True)
 class Source:
+    """An open data set: where it is published, and the credit that its licence asks for."""
+
     name: str
     title: str
     default_url: str
@@ -129,7 +56,11 @@ class Source:
 
 @dataclass(frozen=True)
 class Order:
-    """What a name stands for depends on the key that it is under, and on the options after it."""
+    """A request for a data set over an area, in a year.
+
+    `key` is the project-file key that names the data set, and `options` are the words that follow
+    the name after colons, as in `cci:v6.0`.
+    """
 
     key: str
     options: tuple[str, ...]
@@ -138,7 +69,7 @@ class Order:
     site: Boundary
 
     def option(self, source: Source, choices: Iterable[str], default: str) -> str:
-        """The word after the name's colon, which must be one of the choices."""
+        """Return the option after the name's colon, which must be one of the choices."""
         choices, given = list(choices), ":".join(self.options).lower()
         if given and given not in choices:
             fix = suggest(given, choices) if choices else "Remove it."
@@ -150,8 +81,20 @@ class Order:
 
 
 @dataclass(frozen=True)
+class CachedFile:
+    """A file in the cache, with the hash that it must have."""
+
+    key: str  # its path within the cache
+    sha256: str
+    version: str = ""
+
+
+@dataclass(frozen=True)
 class Delivery:
-    """Cached files and what they are. A source fills in the first four fields at most."""
+    """The cached files that answer an order, with their version and credit.
+
+    A data set fills in the first four fields at most, and `Fetcher.download` adds the rest.
+    """
 
     files: tuple[CachedFile, ...]
     version: str
@@ -163,15 +106,90 @@ class Delivery:
     retrieved: str = ""
 
 
+@dataclass(frozen=True)
+class Cache:
+    """A folder of downloads that several commands may share.
+
+    With `refresh`, nothing that an earlier command left in it counts as cached.
+    """
+
+    folder: Path
+    refresh: bool = False
+    _written: set[str] = field(default_factory=set)
+
+    def path(self, file: CachedFile) -> Path:
+        return self.folder / file.key
+
+    def holds(self, file: CachedFile) -> bool:
+        return self.path(file).is_file() and sha256_of(self.path(file)) == file.sha256
+
+    def file(self, key: str, write: Callable[[Path], str | None], stamp: str = "") -> CachedFile:
+        """Return a cached file, calling `write` first if it is absent, damaged or out of date.
+
+        `stamp` identifies the original that the file is made from, so another stamp means that the
+        file is out of date. `write` may return the version of what it wrote.
+        """
+        with self._lock():
+            note = self.note(f"{key}.json")
+            file = CachedFile(key, note.get("sha256", ""), note.get("version", ""))
+            if note.get("stamp") == stamp and self.holds(file):
+                return file
+            version = self._replace(key, write) or ""
+            file = CachedFile(key, sha256_of(self.folder / key), version)
+            self._write_json(f"{key}.json", vars(file) | {"stamp": stamp})
+            return file
+
+    def note(self, key: str) -> dict[str, Any]:
+        """Return what `write_note` stored, or an empty dict if that is absent or damaged."""
+        if self.refresh and key not in self._written:
+            return {}
+        try:
+            return dict(json.loads((self.folder / key).read_bytes()))
+        except (FileNotFoundError, ValueError, TypeError):
+            return {}
+
+    def write_note(self, key: str, note: dict[str, Any]) -> None:
+        with self._lock():
+            self._write_json(key, note)
+
+    def _write_json(self, key: str, note: dict[str, Any]) -> None:
+        self._replace(key, lambda path: path.write_text(json.dumps(note, indent=2), "utf-8"))
+        self._written.add(key)
+
+    def _lock(self) -> FileLock:
+        """Return the lock that makes commands which share the cache write in turn."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(self.folder / "lock")
+
+    def _replace(self, key: str, write: Callable[[Path], Any]) -> Any:
+        """Write a file as a draft, move it into place, and return what `write` returned.
+
+        Every draft has the same name, so the next write removes any that a killed process left.
+        """
+        draft, target = self.folder / "draft", self.folder / key
+        try:
+            draft.unlink(missing_ok=True)
+            outcome = write(draft)
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+        return outcome
+
+
 @dataclass
 class Fetcher:
+    """Answers requests from the cache, and downloads what the cache lacks."""
+
     cache: Cache
     progress: Callable[[str, int, int], None] | None = None
     may_download: bool = True
     web: Web = field(default_factory=Web)
 
     def deliver(self, source: Source, request: object, make: Callable[[], Delivery]) -> Delivery:
-        """What was delivered for the same request before, or else what `make` downloads."""
+        """Return the cached answer to a request, or else what `make` downloads."""
         return self.cached(source, request) or self.download(source, request, make)
 
     def cached(self, source: Source, request: object) -> Delivery | None:
@@ -202,7 +220,7 @@ class Fetcher:
     def whole_file(
         self, key: str, url: str, check: Callable[[Path], None], stamp: str = ""
     ) -> Path:
-        """A file that cannot be read in parts. It is kept only if `check` raises nothing."""
+        """Return the cached copy of a whole file. It is kept only if `check` raises nothing."""
 
         def write(path: Path) -> None:
             self.web.save(url, path, check)
@@ -212,6 +230,12 @@ class Fetcher:
     def report(self, source: Source, done: int, total: int) -> None:
         if self.progress:
             self.progress(f"the download of {source.title}", done, total)
+
+
+def cache_folder() -> Path:
+    """Return the folder that `ERS_CACHE` names, or else the system's cache folder."""
+    folder = os.environ.get("ERS_CACHE") or user_cache_path("ers-pipeline")
+    return Path(folder).expanduser().absolute()
 
 
 def digest(request: object) -> str:

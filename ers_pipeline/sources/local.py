@@ -1,4 +1,4 @@
-"""Putting cached files in the place of the URLs and names of open data in any settings."""
+"""Replaces the URLs and names of open data in any settings with files in the cache."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -23,7 +23,7 @@ YEARS_SEARCHED = 10
 
 @dataclass(frozen=True)
 class Needs:
-    """Where and when maps are needed. The first of the years, if there is any, is year 0."""
+    """The area and the years for which maps are needed. The first year, if any, is year 0."""
 
     site: Boundary
     area: Area
@@ -33,13 +33,18 @@ class Needs:
 
 @dataclass
 class Localiser:
+    """Fetches what settings name, and collects the deliveries and warnings that result."""
+
     fetcher: Fetcher
     needs: Needs
     deliveries: list[Delivery] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def localise(self, settings: T, remote: Sequence[tuple[Key, Files]]) -> T:
-        """The settings with local files under these keys. Every key's problem is raised at once."""
+        """Return the settings with local files under the given keys.
+
+        The problems of all the keys are raised together.
+        """
         DOWNLOAD_HA.require(self.needs.area.rough_ha, "the area to download")
         changes = {}
         try:
@@ -52,6 +57,7 @@ class Localiser:
         return with_values(settings, changes)
 
     def _value(self, key: Key, files: Files) -> Any:
+        """Return the local value of one key: its files, or its files by year."""
         years, name = self.needs.years, name_of(key)
         if listed := [part for part in key if isinstance(part, int)]:  # in a mapping by year
             return self._of_year(name, files, listed[-1]) or (None if key[-1] in listed else files)
@@ -67,7 +73,10 @@ class Localiser:
         return self._local(name, files, years[0])
 
     def _latest(self, name: str, files: Files, years: Sequence[int]) -> dict[int, Files]:
-        """The latest map not after each year. A server cannot be asked which years it has."""
+        """Return, for each year, the latest map that is not after it.
+
+        A server cannot be asked which years it has, so they are tried in turn, counting back.
+        """
         found: dict[int, Files | None] = {}
         for wanted in years:
             newest = min(wanted, date.today().year)
@@ -86,7 +95,7 @@ class Localiser:
         return {year: local for year, local in sorted(found.items()) if local}
 
     def _of_year(self, name: str, files: Files, year: int) -> Files | None:
-        """None for a later year whose map is yet to come."""
+        """Return one year's local files, or None if a later year's map is not yet published."""
         is_later = bool(self.needs.years) and year > self.needs.years[0]
         if is_later and year >= date.today().year:
             return None

@@ -1,4 +1,7 @@
-"""Cutting the windows that are needed out of a remote raster, as GeoTIFFs on its own grid."""
+"""Copies the windows that are needed from a remote raster into cached GeoTIFF pieces.
+
+A piece keeps the grid, values and metadata of its original.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -52,7 +55,7 @@ ABSENT = "absent"  # in place of the version of a file, or a band, that the serv
 def cut(
     fetcher: Fetcher, source: Source, remote: RemoteRaster, file: RasterFile, stem: str, area: Area
 ) -> list[CachedFile]:
-    """The pieces of a raster that hold an area. Those that are cached are not read again."""
+    """Return the pieces of a raster that hold an area, downloading those that are not cached."""
     dataset = remote.dataset
     if file.band and file.band > dataset.count:
         raise MissingBandError(f"{file.path} has no band {file.band}, only {dataset.count}.")
@@ -74,7 +77,10 @@ def cut(
 
 @contextmanager
 def create(path: Path, grid: Grid, count: int, **profile: Any) -> Iterator[DatasetWriter]:
-    """A GeoTIFF to write. It is made in memory, since GDAL may keep quiet about a full disk."""
+    """Open a new GeoTIFF for writing.
+
+    It is built in memory and then saved, because GDAL may not report a full disk.
+    """
     profile = {"crs": grid.crs.to_wkt(), "transform": grid.transform, **LAYOUT, **profile}
     with rasterio.MemoryFile() as memory:
         with memory.open("GTiff", grid.width, grid.height, count, **profile) as piece:
@@ -83,13 +89,19 @@ def create(path: Path, grid: Grid, count: int, **profile: Any) -> Iterator[Datas
 
 
 def _key(source: Source, stem: str, part: Slices) -> str:
-    """Six digits, so that no row or column is taken for a year."""
+    """Return a piece's path in the cache.
+
+    Rows and columns have six digits, so that none is mistaken for a year.
+    """
     rows, columns = (f"{span.start:06}-{span.stop:06}" for span in part)
     return f"{source.name}/{stem}_r{rows}_c{columns}.tif"
 
 
 def _parts(tiles: Sequence[Tile], area: Area) -> list[Slices]:
-    """What lies between the sources of a mosaic is in no piece, and so stays outside the map."""
+    """Return the rows and columns of each piece.
+
+    Land between the sources of a mosaic is in no piece, and so stays outside the map.
+    """
     first = tiles[0]
     needed = area.pixels_on(first.grid)
     footprints = [needed]
@@ -112,7 +124,10 @@ def _copy(
     part: Slices,
     path: Path,
 ) -> None:
-    """Values are kept as stored. Only a mask, which may differ by band, becomes NaN."""
+    """Write one piece, with its values as they are stored.
+
+    Masked pixels become NaN, because a mask may differ from band to band.
+    """
     (rows, columns), dataset = part, remote.dataset
     grid = tiles[0].grid.window(
         rows.start, columns.start, rows.stop - rows.start, columns.stop - columns.start
@@ -162,8 +177,8 @@ def _read(remote: RemoteRaster, tile: Tile, part: Slices, is_masked: bool) -> ND
     return np.where(is_data, values, np.nan)
 
 
-class OwnSource(Source):
-    """No setting replaces its address."""
+class _UserSource(Source):
+    """A raster at an address that the user gave, which no environment variable replaces."""
 
     @property
     def url(self) -> str:
@@ -173,8 +188,12 @@ class OwnSource(Source):
 def by_url(
     fetcher: Fetcher, file: RasterFile, url: str, area: Area, years: Collection[int]
 ) -> Delivery:
-    """The server is asked again for a file that it lacked, or whose bands lack one of the years."""
-    source = OwnSource("urls", file_name(url), url)
+    """Return the pieces that hold an area of the raster at an address.
+
+    The cache answers, unless the server lacked the file last time or its bands lacked one of
+    `years`. In those cases the server is asked again.
+    """
+    source = _UserSource("urls", file_name(url), url)
     which = digest((url, file.variable, file.band, file.crs.to_wkt() if file.crs else None))
     request = which, area.digest
 
@@ -210,6 +229,7 @@ def _pieces(
 
 
 def _is_awaited(fetcher: Fetcher, delivery: Delivery, years: Collection[int]) -> bool:
+    """Return whether the file, or its band for one of the years, was missing last time."""
     if not delivery.files:
         return delivery.version == ABSENT
     with rasterio.open(fetcher.cache.path(delivery.files[0])) as piece:
@@ -218,11 +238,11 @@ def _is_awaited(fetcher: Fetcher, delivery: Delivery, years: Collection[int]) ->
 
 
 def _answers(fetcher: Fetcher, file: RasterFile, url: str) -> bool:
-    """Whether the file can be had now. If not, what was last known of it still holds."""
+    """Return whether the server gives the file now, asking only once."""
     if not fetcher.may_download:
         return False
     try:
-        with fetcher.web.impatient(), open_remote(fetcher.web, url, file.variable):
+        with fetcher.web.without_retries(), open_remote(fetcher.web, url, file.variable):
             return True
     except DownloadError:
         return False

@@ -1,4 +1,4 @@
-"""A file on a server, read like a local one, in the ranges that are asked for."""
+"""Reads byte ranges of a file on a server, as if it were a local file."""
 
 import io
 import math
@@ -9,40 +9,43 @@ from typing import IO, Any
 
 from ers_pipeline.errors import DownloadError
 from ers_pipeline.io.references import public
-from ers_pipeline.sources.web import NotFoundError, PassingError, Web, body, span
+from ers_pipeline.sources.web import NotFoundError, TransientError, Web, body, content_range
 
 PAGE_BYTES = 2**14
 MOST_PAGES_AT_ONCE = 2**9
 
 
 class RemoteFile:
-    """What has been read is kept in a scratch file, so no byte is downloaded twice."""
+    """A file on a server.
+
+    The pages that have been read are kept in a scratch file, so no byte is downloaded twice.
+    """
 
     def __init__(self, web: Web, url: str, scratch: IO[bytes]) -> None:
         self.web, self.url, self._scratch = web, url, scratch
         self.size = 0
         self.stamp = ""  # changes with the file's content
         self.modified = ""
-        self._places: dict[int, int] = {}  # of each page, in the scratch file
+        self._offsets: dict[int, int] = {}  # of each page, in the scratch file
         self._download(0, 1)
 
     def read(self, start: int, length: int) -> bytes:
         self.prefetch([(start, length)])
         pages = []
         for page in self._pages(start, length):
-            self._scratch.seek(self._places[page])
+            self._scratch.seek(self._offsets[page])
             pages.append(self._scratch.read(PAGE_BYTES))
         return b"".join(pages)[start % PAGE_BYTES :][: max(0, min(length, self.size - start))]
 
     def holds(self, start: int, length: int) -> bool:
-        return all(page in self._places for page in self._pages(start, length))
+        return all(page in self._offsets for page in self._pages(start, length))
 
     def prefetch(self, ranges: Iterable[tuple[int, int]]) -> None:
-        """Download ranges of bytes, each a start and a length, in as few requests as they allow."""
+        """Download byte ranges, each a start and a length, in as few requests as possible."""
         wanted = {page for start, length in ranges for page in self._pages(start, length)}
         for first in sorted(wanted):
             end = first
-            while end in wanted and end not in self._places and end < first + MOST_PAGES_AT_ONCE:
+            while end in wanted and end not in self._offsets and end < first + MOST_PAGES_AT_ONCE:
                 end += 1
             try:
                 if end > first:
@@ -54,38 +57,38 @@ class RemoteFile:
         return range(start // PAGE_BYTES, math.ceil(min(start + length, self.size) / PAGE_BYTES))
 
     def _download(self, first_page: int, end_page: int) -> None:
-        self.web.persist(
+        self.web.retry(
             self.url, lambda: self._attempt(first_page * PAGE_BYTES, end_page * PAGE_BYTES)
         )
 
     def _attempt(self, start: int, stop: int) -> None:
-        place = self._scratch.seek(0, io.SEEK_END)
+        offset = self._scratch.seek(0, io.SEEK_END)
         with self.web.reply(self.url, {"Range": f"bytes={start}-{stop - 1}"}) as reply:
-            part = span(reply)  # A server that knows no ranges sends the whole file.
+            part = content_range(reply)  # A server that knows no ranges sends the whole file.
             if (part[0] if part else 0) != start:
-                raise PassingError("it sent another part than was asked for")
+                raise TransientError("it sent another part than was asked for")
             self._scratch.writelines(body(reply, self.url))
-        length = self._scratch.tell() - place
+        length = self._scratch.tell() - offset
         size = part[1] if part else length
         if part and length != min(stop, size) - start:
-            raise PassingError("it sent another length than was asked for")
+            raise TransientError("it sent another length than was asked for")
         self.modified = reply.headers.get("Last-Modified", "")
         stamp = f"{size} {reply.headers.get('ETag') or self.modified}"
         if self.stamp not in ("", stamp):
             raise self._changed()
         self.size, self.stamp = size, stamp
         for page in self._pages(start, length):
-            self._places[page] = place + page * PAGE_BYTES - start
+            self._offsets[page] = offset + page * PAGE_BYTES - start
 
     def _changed(self) -> DownloadError:
         return DownloadError(f"{public(self.url)} changed while it was read. Try again.")
 
 
 class Reader(io.RawIOBase):
-    """A place in a remote file, for libraries that take a file object."""
+    """A seekable file object over a `RemoteFile`, for the libraries that take one."""
 
     def __init__(self, file: RemoteFile) -> None:
-        self.file, self._place = file, 0
+        self.file, self._position = file, 0
 
     def readable(self) -> bool:
         return True
@@ -94,13 +97,13 @@ class Reader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._place = offset + (0, self._place, self.file.size)[whence]
-        return self._place
+        self._position = offset + (0, self._position, self.file.size)[whence]
+        return self._position
 
     def readinto(self, buffer: Any) -> int:
-        content = self.file.read(self._place, len(buffer))
+        content = self.file.read(self._position, len(buffer))
         buffer[: len(content)] = content
-        self._place += len(content)
+        self._position += len(content)
         return len(content)
 
 

@@ -1,4 +1,7 @@
-"""Opening a raster of any format by its URL, through our own checked requests."""
+"""Opens a GeoTIFF, VRT, NetCDF or Zarr raster by its address.
+
+Every byte comes through `Web`, which checks each reply. GDAL itself makes no request.
+"""
 
 import html
 import io
@@ -34,11 +37,89 @@ READ_AHEAD_BYTES = 2**18
 ONE_THREAD = {"GDAL_NUM_THREADS": "1", "VRT_NUM_THREADS": "1"}
 
 
-class Folder(FileContainer):  # type: ignore[misc]
-    """A file, its sidecars and a VRT's sources, under plain names that GDAL may ask for.
+@dataclass(frozen=True)
+class RemoteRaster:
+    """An open raster on a server. `stamp` changes whenever its content does."""
 
-    GDAL swallows what a Python file raises, and may read on as if the data were zeros. So a
-    failure is kept here, and `check` must follow every call of GDAL.
+    dataset: DatasetReader
+    stamp: str
+    file: RemoteFile | None = None
+    check: Callable[[], None] = lambda: None  # raises any failure that a library has swallowed
+    absent_chunks: Collection[str] = ()
+
+    def prefetch(self, band: int, window: Window) -> None:
+        """Download a window's tiles or strips together. GDAL would ask for one at a time."""
+        if self.file is None or getattr(self.dataset, "driver", None) != "GTiff":
+            return
+        rows, columns = (
+            range(start // size, (stop - 1) // size + 1)
+            for (start, stop), size in zip(
+                window.toranges(), self.dataset.block_shapes[band - 1], strict=True
+            )
+        )
+
+        def tag(name: str, row: int, column: int) -> int:
+            return int(self.dataset.get_tag_item(f"BLOCK_{name}_{column}_{row}", "TIFF", band) or 0)
+
+        blocks = [(tag("OFFSET", *at), tag("SIZE", *at)) for at in product(rows, columns)]
+        self.check()
+        self.file.prefetch(blocks)
+
+
+@contextmanager
+def open_remote(
+    web: Web, url: str, variable: str | None = None, with_sidecars: bool = False
+) -> Iterator[RemoteRaster]:
+    """Open a remote raster, and raise any download failure that a library has swallowed."""
+    with ExitStack() as stack:
+        remote = _open(stack, web, url, variable, with_sidecars)
+        try:
+            yield remote
+        except rasterio.RasterioIOError as error:
+            remote.check()
+            raise _damaged(url, error.__cause__ or error) from None
+        remote.check()
+
+
+def _open(
+    stack: ExitStack, web: Web, url: str, variable: str | None, with_sidecars: bool
+) -> RemoteRaster:
+    if file_name(url).lower().endswith(".zarr"):
+        from ers_pipeline.sources.remote_zarr import WebStore
+
+        store = WebStore(web, url)
+        cube = stack.enter_context(store.open_cube(variable))
+        return RemoteRaster(cube, store.stamp, absent_chunks=store.absent)
+    file = stack.enter_context(remote_file(web, url))
+    if file.read(0, 4).startswith(NETCDF_MARKS):
+        from ers_pipeline.io.raster.cube_file import engine_for, read_cube
+
+        engine = engine_for(file.read(0, 4), public(url))
+        if engine == "scipy":  # which reads the whole file
+            file.prefetch([(0, file.size)])
+        cube = stack.enter_context(read_cube(Reader(file), engine, variable, public(url)))
+        return RemoteRaster(cube, file.stamp, file)
+    if variable is not None:
+        raise InputError(f"{public(url)} {NO_VARIABLES}")
+    folder = _VirtualFolder(file, stack)
+    if with_sidecars:
+        folder.find_sidecars()
+    stack.enter_context(rasterio.Env(**ONE_THREAD))
+    stack.enter_context(warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning))
+    try:
+        dataset = stack.enter_context(rasterio.open(f"remote/{MAIN}", opener=folder))
+    except rasterio.RasterioIOError as error:
+        folder.check()
+        raise _damaged(url, error.__cause__ or error) from None
+    folder.check()
+    return RemoteRaster(dataset, file.stamp, file, folder.check)
+
+
+class _VirtualFolder(FileContainer):  # type: ignore[misc]
+    """A folder that shows GDAL a remote file, its sidecars and a VRT's sources.
+
+    GDAL swallows what a Python file raises, and may read on as if the data were zeros. So a failure
+    is kept here, and `check` must follow every call of GDAL.
     """
 
     def __init__(self, main: RemoteFile, stack: ExitStack) -> None:
@@ -112,7 +193,7 @@ class Folder(FileContainer):  # type: ignore[misc]
         file = self._files[name]
         start = file.read(0, HEAD_BYTES)
         if is_cut_short(Reader(file)):
-            raise damaged(file.url, "its end is missing")
+            raise _damaged(file.url, "its end is missing")
         if start.startswith(TIFF_MARKS):
             return
         text = file.read(0, file.size).decode(errors="replace") if is_vrt(start) else ""
@@ -138,9 +219,12 @@ class Folder(FileContainer):  # type: ignore[misc]
 
 
 class _QuietReader(Reader):
-    """Leaves its failures with the folder. It reads ahead where nobody has planned the ranges."""
+    """A reader that hands its failures to the folder, where GDAL cannot swallow them.
 
-    def __init__(self, file: RemoteFile, folder: Folder, ahead_bytes: int) -> None:
+    It reads `ahead_bytes` at a time from files whose ranges are not prefetched.
+    """
+
+    def __init__(self, file: RemoteFile, folder: _VirtualFolder, ahead_bytes: int) -> None:
         super().__init__(file)
         self._folder, self._ahead_bytes = folder, ahead_bytes
 
@@ -155,7 +239,7 @@ class _QuietReader(Reader):
             return 0
 
 
-def damaged(url: str, cause: object) -> DownloadError:
+def _damaged(url: str, cause: object) -> DownloadError:
     told = str(cause).rpartition(f"{MAIN}: ")[2].rstrip(".")
     return DownloadError(
         f"{public(url)} arrived cut short or damaged ({told}). Try again, or tell its provider."
@@ -164,78 +248,3 @@ def damaged(url: str, cause: object) -> DownloadError:
 
 def _name(path: str) -> str:
     return path.replace("\\", "/").rpartition("/")[2]
-
-
-@dataclass(frozen=True)
-class RemoteRaster:
-    dataset: DatasetReader
-    stamp: str
-    file: RemoteFile | None = None
-    check: Callable[[], None] = lambda: None  # raises any failure that a library has swallowed
-    absent_chunks: Collection[str] = ()
-
-    def prefetch(self, band: int, window: Window) -> None:
-        """Download a window's tiles or strips together. GDAL would ask for one at a time."""
-        if self.file is None or getattr(self.dataset, "driver", None) != "GTiff":
-            return
-        rows, columns = (
-            range(start // size, (stop - 1) // size + 1)
-            for (start, stop), size in zip(
-                window.toranges(), self.dataset.block_shapes[band - 1], strict=True
-            )
-        )
-
-        def tag(name: str, row: int, column: int) -> int:
-            return int(self.dataset.get_tag_item(f"BLOCK_{name}_{column}_{row}", "TIFF", band) or 0)
-
-        blocks = [(tag("OFFSET", *at), tag("SIZE", *at)) for at in product(rows, columns)]
-        self.check()
-        self.file.prefetch(blocks)
-
-
-@contextmanager
-def open_remote(
-    web: Web, url: str, variable: str | None = None, with_sidecars: bool = False
-) -> Iterator[RemoteRaster]:
-    with ExitStack() as stack:
-        remote = _open(stack, web, url, variable, with_sidecars)
-        try:
-            yield remote
-        except rasterio.RasterioIOError as error:
-            remote.check()
-            raise damaged(url, error.__cause__ or error) from None
-        remote.check()
-
-
-def _open(
-    stack: ExitStack, web: Web, url: str, variable: str | None, with_sidecars: bool
-) -> RemoteRaster:
-    if file_name(url).lower().endswith(".zarr"):
-        from ers_pipeline.sources.remote_zarr import WebStore
-
-        store = WebStore(web, url)
-        cube = stack.enter_context(store.open_cube(variable))
-        return RemoteRaster(cube, store.stamp, absent_chunks=store.absent)
-    file = stack.enter_context(remote_file(web, url))
-    if file.read(0, 4).startswith(NETCDF_MARKS):
-        from ers_pipeline.io.raster.cube_file import engine_for, read_cube
-
-        engine = engine_for(file.read(0, 4), public(url))
-        if engine == "scipy":  # which reads the whole file
-            file.prefetch([(0, file.size)])
-        cube = stack.enter_context(read_cube(Reader(file), engine, variable, public(url)))
-        return RemoteRaster(cube, file.stamp, file)
-    if variable is not None:
-        raise InputError(f"{public(url)} {NO_VARIABLES}")
-    folder = Folder(file, stack)
-    if with_sidecars:
-        folder.find_sidecars()
-    stack.enter_context(rasterio.Env(**ONE_THREAD))
-    stack.enter_context(warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning))
-    try:
-        dataset = stack.enter_context(rasterio.open(f"remote/{MAIN}", opener=folder))
-    except rasterio.RasterioIOError as error:
-        folder.check()
-        raise damaged(url, error.__cause__ or error) from None
-    folder.check()
-    return RemoteRaster(dataset, file.stamp, file, folder.check)

@@ -16,7 +16,11 @@ from ers_pipeline.sources.web import NotFoundError, RefusedError, Web
 
 
 class WebStore(MemoryStore):
-    """Zarr leaves out chunks that hold only the fill value. `absent` lists those asked for."""
+    """A read-only Zarr store at an address.
+
+    Zarr does not store a chunk that holds only the fill value. `absent` lists the chunks that were
+    asked for and do not exist.
+    """
 
     def __init__(self, web: Web, url: str) -> None:
         super().__init__(read_only=True)

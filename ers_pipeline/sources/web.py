@@ -1,4 +1,4 @@
-"""Asking servers for data. A request gives the whole of what was asked for, or an error."""
+"""HTTP requests with retries. A request gives all that was asked for, or raises an error."""
 
 import json
 import logging
@@ -19,11 +19,12 @@ from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.files import DOWNLOAD_BYTES
 from ers_pipeline.io.references import public
 
+T = TypeVar("T")
+
 GRACE_S = 60.0  # before a transfer is judged by its speed
 SLOWEST_BYTES_PER_S = 1000
-PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
+TRANSIENT_STATUSES = (408, 429, 500, 502, 503, 504)
 
-T = TypeVar("T")
 WAITS_S: tuple[float, ...] = (1, 2, 4, 8, 16)  # between attempts
 LONGEST_WAIT_S = 120.0
 SILENCE_S = 60.0
@@ -36,67 +37,29 @@ class NotFoundError(DownloadError):
 
 
 class RefusedError(DownloadError):
-    """The server will not give the file, as some also say of one that does not exist."""
+    """The server refuses the request. Some servers say this of a file that does not exist."""
 
 
-class PassingError(Exception):
-    """A failure that another attempt may not meet."""
+class TransientError(Exception):
+    """A failure that may not recur, so the request is tried again after at least `wait_s`."""
 
     def __init__(self, cause: str, wait_s: float = 0) -> None:
         super().__init__(cause)
         self.wait_s = wait_s
 
 
-def body(reply: httpx.Response, url: str) -> Iterator[bytes]:
-    """The bytes of a reply, as long as they keep coming at a useful speed."""
-    name, start, count = public(url), time.monotonic(), 0
-    DOWNLOAD_BYTES.require(int(reply.headers.get("Content-Length", 0)), name)
-    for part in reply.iter_bytes():
-        count += len(part)
-        DOWNLOAD_BYTES.require(count, name)
-        if time.monotonic() - start > GRACE_S + count / SLOWEST_BYTES_PER_S:
-            raise PassingError("the transfer stalled")
-        yield part
-
-
-def span(reply: httpx.Response) -> tuple[int, int] | None:
-    """Where a partial reply starts in its file, and the file's size, whatever its status says."""
-    found = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", reply.headers.get("Content-Range", ""))
-    if not found and reply.status_code == httpx.codes.PARTIAL_CONTENT:
-        raise PassingError("it sent a part of the file, and did not say which")
-    return (int(found[1]), int(found[2])) if found else None
-
-
-def parse_json(content: bytes) -> Any:
-    try:
-        return json.loads(content)
-    except ValueError:
-        raise PassingError("the reply is not whole JSON") from None
-
-
-def require_success(reply: httpx.Response, url: str) -> None:
-    status = f"{reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}"
-    if reply.status_code in PASSING_STATUSES:
-        wait = reply.headers.get("Retry-After", "")
-        raise PassingError(f"the server answers {status}", int(wait) if wait.isdecimal() else 0)
-    if reply.status_code == httpx.codes.NOT_FOUND:
-        raise NotFoundError(f"{public(url)} does not exist ({status}). Check the address.")
-    if reply.status_code not in (httpx.codes.OK, httpx.codes.PARTIAL_CONTENT):
-        raise RefusedError(f"{public(url)} is refused ({status}). Check the address and any key.")
-
-
 class Web:
-    """A pool of connections. `keys` holds the headers that go to one host and to no other."""
+    """An HTTP client. `keys` holds the secret headers that go to one host and to no other."""
 
     def __init__(self) -> None:
         self.keys: dict[bytes, Mapping[str, str]] = {}
-        self._is_patient = True
+        self._may_retry = True
 
     @cached_property
     def _client(self) -> httpx.Client:
         logging.getLogger("httpx").addFilter(_hide_secrets)
         headers = {"User-Agent": f"ers-pipeline/{__version__}", "Accept-Encoding": "identity"}
-        return httpx.Client(headers=headers, verify=_trusted())
+        return httpx.Client(headers=headers, verify=_ssl_context())
 
     def close(self) -> None:
         if client := vars(self).pop("_client", None):
@@ -106,13 +69,13 @@ class Web:
     def add_key(self, url: str, header: str, key: str) -> None:
         self.keys[httpx.URL(url).netloc] = {header: key}
 
-    def persist(self, url: str, attempt: Callable[[], T]) -> T:
-        """Try again after each passing failure, and wait longer each time."""
-        waits = list(WAITS_S) if self._is_patient else []
+    def retry(self, url: str, attempt: Callable[[], T]) -> T:
+        """Return the result of `attempt`, trying again after each transient failure."""
+        waits = list(WAITS_S) if self._may_retry else []
         while True:
             try:
                 return attempt()
-            except PassingError as failure:
+            except TransientError as failure:
                 if not waits:
                     raise DownloadError(
                         f"{public(url)} could not be downloaded ({failure}). Check the network, "
@@ -121,24 +84,24 @@ class Web:
                 time.sleep(min(max(waits.pop(0), failure.wait_s), LONGEST_WAIT_S))
 
     @contextmanager
-    def impatient(self) -> Iterator[None]:
-        """One attempt only, to ask for news of what is cached. There may be no network."""
-        self._is_patient = False
+    def without_retries(self) -> Iterator[None]:
+        """Make only one attempt at each request, for checks that must not delay an offline run."""
+        self._may_retry = False
         try:
             yield
         finally:
-            self._is_patient = True
+            self._may_retry = True
 
     def read(self, url: str) -> bytes:
-        return self.persist(url, lambda: self.read_once(url))
+        return self.retry(url, lambda: self.read_once(url))
 
     def read_json(self, url: str) -> Any:
-        return self.persist(url, lambda: parse_json(self.read_once(url)))
+        return self.retry(url, lambda: parse_json(self.read_once(url)))
 
     def read_once(
         self, url: str, form: Mapping[str, str] | None = None, work_s: float = 0
     ) -> bytes:
-        """One attempt. `work_s` is how long the server may think before it answers."""
+        """Return a body in one attempt. The server may work for `work_s` before it answers."""
         packed = {"Accept-Encoding": "gzip"} if form else {}
         with self.reply(url, packed, form, work_s) as reply:
             return b"".join(body(reply, url))
@@ -152,18 +115,18 @@ class Web:
             start = path.stat().st_size if stamp else 0
             rest = {"Range": f"bytes={start}-", "If-Range": stamp} if start and stamp else {}
             with self.reply(url, rest) as reply:
-                first, size = span(reply) or (0, None)
+                first, size = content_range(reply) or (0, None)
                 if first not in (0, start):
-                    raise PassingError("it sent another part than was asked for")
+                    raise TransientError("it sent another part than was asked for")
                 stamp = reply.headers.get("ETag") or reply.headers.get("Last-Modified")
                 with path.open("ab" if first else "wb") as file:
                     file.writelines(body(reply, url))
             if size not in (None, path.stat().st_size):
-                raise PassingError("it sent only a part of the file")
+                raise TransientError("it sent only a part of the file")
             stamp = None  # If the check fails, nothing of this is worth keeping.
             check(path)
 
-        self.persist(url, attempt)
+        self.retry(url, attempt)
 
     @contextmanager
     def reply(
@@ -173,7 +136,7 @@ class Web:
         form: Mapping[str, str] | None = None,
         work_s: float = 0,
     ) -> Iterator[httpx.Response]:
-        """A successful reply, after any redirects, with its body still to be read."""
+        """Open a successful reply, after any redirects, with its body still to be read."""
         try:
             target = httpx.URL(TOKEN.sub(_token, url))
             for _ in range(MOST_REDIRECTS):
@@ -185,23 +148,50 @@ class Web:
                     timeout=httpx.Timeout(SILENCE_S, read=SILENCE_S + work_s),
                 ) as reply:
                     if not reply.has_redirect_location:
-                        require_success(reply, url)
+                        _require_success(reply, url)
                         yield reply
                         return
                     target = target.join(reply.headers["Location"])
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise InputError(f"{public(url)} is not a valid http or https URL. Mend it.") from None
         except httpx.TimeoutException:
-            raise PassingError("the transfer stalled") from None
+            raise TransientError("the transfer stalled") from None
         except httpx.ConnectError as error:
-            raise PassingError(f"there is no connection: {error}") from None
+            raise TransientError(f"there is no connection: {error}") from None
         except httpx.HTTPError:  # whose text may quote a header that holds a key
-            raise PassingError("the reply was cut short or damaged") from None
+            raise TransientError("the reply was cut short or damaged") from None
         raise DownloadError(f"{public(url)} redirects without end. Check the address.")
 
 
+def body(reply: httpx.Response, url: str) -> Iterator[bytes]:
+    """Yield the bytes of a reply, and give up if they come too slowly or are too many."""
+    name, start, count = public(url), time.monotonic(), 0
+    DOWNLOAD_BYTES.require(int(reply.headers.get("Content-Length", 0)), name)
+    for part in reply.iter_bytes():
+        count += len(part)
+        DOWNLOAD_BYTES.require(count, name)
+        if time.monotonic() - start > GRACE_S + count / SLOWEST_BYTES_PER_S:
+            raise TransientError("the transfer stalled")
+        yield part
+
+
+def content_range(reply: httpx.Response) -> tuple[int, int] | None:
+    """Return where a partial reply starts and the whole file's size, or None for a whole one."""
+    found = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", reply.headers.get("Content-Range", ""))
+    if not found and reply.status_code == httpx.codes.PARTIAL_CONTENT:
+        raise TransientError("it sent a part of the file, and did not say which")
+    return (int(found[1]), int(found[2])) if found else None
+
+
+def parse_json(content: bytes) -> Any:
+    try:
+        return json.loads(content)
+    except ValueError:
+        raise TransientError("the reply is not whole JSON") from None
+
+
 def literal(url: str) -> str:
-    """An address that a server gave, which must not call up any of the user's tokens.
+    """Return an address that a server gave, escaped so that no user's token is filled into it.
 
     >>> literal("a.tif?key=${ERS_TOKEN}")
     'a.tif?key=%24{ERS_TOKEN}'
@@ -209,14 +199,29 @@ def literal(url: str) -> str:
     return re.sub(r"\$(?=\s*\{)", "%24", url)  # urljoin drops tabs and line ends
 
 
+def _require_success(reply: httpx.Response, url: str) -> None:
+    status = f"{reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}"
+    if reply.status_code in TRANSIENT_STATUSES:
+        wait = reply.headers.get("Retry-After", "")
+        raise TransientError(f"the server answers {status}", int(wait) if wait.isdecimal() else 0)
+    if reply.status_code == httpx.codes.NOT_FOUND:
+        raise NotFoundError(f"{public(url)} does not exist ({status}). Check the address.")
+    if reply.status_code not in (httpx.codes.OK, httpx.codes.PARTIAL_CONTENT):
+        raise RefusedError(f"{public(url)} is refused ({status}). Check the address and any key.")
+
+
 @cache
-def _trusted() -> ssl.SSLContext:
-    """The certificates, which are slow to load."""
+def _ssl_context() -> ssl.SSLContext:
+    """Return the trusted certificates, which are cached because they are slow to load."""
     return httpx.create_ssl_context()
 
 
 def _token(found: re.Match[str]) -> str:
-    """Only variables that are meant for it enter a URL: a project file may be a stranger's."""
+    """Return the value of a variable that a URL names.
+
+    Only variables that begin with ERS_TOKEN may enter a URL, since a project file may come from a
+    stranger.
+    """
     if not found[1].startswith("ERS_TOKEN"):
         raise InputError(f"a URL names {found[0]}. Begin that variable's name with ERS_TOKEN.")
     if found[1] not in os.environ:
@@ -225,7 +230,7 @@ def _token(found: re.Match[str]) -> str:
 
 
 def _hide_secrets(record: logging.LogRecord) -> bool:
-    """httpx logs each URL. A token may be anywhere in it after the host."""
+    """Cut each URL in a log record of httpx down to its host, since the rest may hold a token."""
     if isinstance(record.args, tuple):
         record.args = tuple(a.host if isinstance(a, httpx.URL) else a for a in record.args)
     return True

@@ -62,7 +62,7 @@ def test_far_parcels_need_only_their_own_tiles_and_one_more_inside_changes_nothi
 
 def test_a_run_on_local_geotiffs_imports_nothing_for_downloads_or_cubes():
     script = (
-        "import sys, ers_pipeline.workflows.open_data, ers_pipeline as ers;"
+        "import sys, ers_pipeline.project.open_data, ers_pipeline as ers;"
         f"ers.run({str(ROOT / 'configs' / 'minimal.yaml')!r});"
         "print([name for name in ('httpx', 'zarr', 'h5py', 'cftime') if name in sys.modules])"
     )

@@ -34,7 +34,10 @@ GFW_KEY = "ERS_GFW_API_KEY"
 
 
 def hansen(fetcher: Fetcher, order: Order) -> Delivery:
-    """The year of loss less 2000. A 0 is land with no loss, so the data mask tells the gaps."""
+    """Fetch the year of loss, less 2000.
+
+    A 0 is land with no loss, so the separate data mask says which pixels have no data.
+    """
     version = order.options[0] if order.options else HANSEN_VERSION
     if len(order.options) > 1 or not re.fullmatch(r"GFC-\d{4}-v\d+\.\d+", version):
         raise InputError(f"write hansen alone, or with a version: hansen:{HANSEN_VERSION}.")
@@ -66,7 +69,7 @@ def gfw_alerts(fetcher: Fetcher, order: Order) -> Delivery:
     if not fetcher.may_download:
         return cached
     try:
-        with fetcher.web.impatient():
+        with fetcher.web.without_retries():
             if _latest_version(fetcher) == cached.version:
                 return cached
     except DownloadError as error:

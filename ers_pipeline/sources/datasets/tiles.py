@@ -1,4 +1,4 @@
-"""Joining a provider's tiles into maps, and deriving cached maps from other cached maps."""
+"""Joins a provider's tiles into a map, and derives cached maps from other cached maps."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ Combine = Callable[[list[Floats]], Floats]
 
 
 def tile_name(west: int, latitude: int, form: str = "{ns}{lat:02}{ew}{lon:03}") -> str:
-    """A tile's name from one of its corners.
+    """Return a tile's name, given one of its corners.
 
     >>> tile_name(-70, 0), tile_name(0, -10, "{lat:02}{ns}_{lon:03}{ew}")
     ('N00W070', '10S_000E')
@@ -35,7 +35,7 @@ def tile_name(west: int, latitude: int, form: str = "{ns}{lat:02}{ew}{lon:03}") 
 def pieces_of(
     fetcher: Fetcher, source: Source, url: str, stem: str, area: Area
 ) -> tuple[list[CachedFile], str]:
-    """The pieces of one of a provider's files, and when the file was last changed."""
+    """Return the pieces of one of a provider's files, and the date of its last change."""
     file = RasterFile.model_construct(path=Path(file_name(url)))
     try:
         with open_remote(fetcher.web, url) as remote:
@@ -55,9 +55,9 @@ def mosaic(
     version: str,
     may_lack: Collection[str] = (),
 ) -> Delivery:
-    """The pieces of tiles, given by name.
+    """Return the pieces of several tiles, whose addresses are given by tile name.
 
-    A 404 means an absent tile only if the source may lack it, and only beside one that exists.
+    A 404 counts as an absent tile only if the tile is in `may_lack` and another tile exists.
     """
     files: list[CachedFile] = []
     absent: list[str] = []
@@ -94,7 +94,10 @@ def blend(
     names: Mapping[CachedFile, str],
     **profile: object,
 ) -> tuple[CachedFile, ...]:
-    """Combine maps on one grid, pixel by pixel: a new piece for each of theirs that is named."""
+    """Combine maps on one grid pixel by pixel, and return the new pieces.
+
+    `names` maps each piece whose extent is wanted to the cache key of the new piece.
+    """
     rasters = [raster_of(fetcher, files) for files in maps]
     if any(rasters[0].grid.locate(raster.grid) is None for raster in rasters):
         listed = ", ".join(raster.name for raster in rasters)
@@ -114,8 +117,8 @@ def blend(
     )
 
 
-def on_columns_of(fetcher: Fetcher, file: CachedFile, model: Grid) -> CachedFile:
-    """A piece interpolated along its rows onto the columns of another grid, if they differ."""
+def interpolate_columns(fetcher: Fetcher, file: CachedFile, model: Grid) -> CachedFile:
+    """Return a piece interpolated onto the columns of another grid, if their columns differ."""
     raster = raster_of(fetcher, [file])
     own = raster.grid
     if model.locate(own):

@@ -23,7 +23,7 @@ from ers_pipeline.io.vector.boundary import Boundary, from_shape, overlap_ha
 from ers_pipeline.io.vector.staging import READING_OPTIONS, gdal_options
 from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.fetcher import CachedFile, Delivery, Fetcher, Order, Source, digest
-from ers_pipeline.sources.web import NotFoundError, PassingError, literal, parse_json
+from ers_pipeline.sources.web import NotFoundError, TransientError, literal, parse_json
 
 RESOLVE = Source(
     "resolve",
@@ -67,44 +67,15 @@ GEOBOUNDARIES = Source(
 LEAST_SHARE = 0.01
 
 
-def polygons_near(
-    address: str, area: Area, fields: list[str], source: Source, **options: str
-) -> GeoDataFrame:
-    """The valid polygons of a provider's file that may reach an area."""
-    try:
-        with gdal_options(READING_OPTIONS), warnings.catch_warnings(action="ignore"):
-            frame = pyogrio.read_dataframe(
-                address, bbox=area.shape.bounds, force_2d=True, **options
-            )
-        frame = frame[[*fields, "geometry"]]
-    except (DataSourceError, DataLayerError, KeyError) as error:
-        raise DownloadError(
-            f"{source.title} is not as it used to be ({error}). Check {source.setting}."
-        ) from None
-    valid = shapely.make_valid(frame.geometry.to_numpy(), method="structure", keep_collapsed=False)
-    return frame.set_geometry(valid, crs=WGS84)
-
-
-def cache_polygons(fetcher: Fetcher, key: str, frame: GeoDataFrame) -> CachedFile:
-    rows = [(row["properties"], row["geometry"]) for row in frame.iterfeatures()]
-    return fetcher.cache.file(key, lambda path: write_geojson(path, rows), digest(rows))
-
-
-def write_geojson(path: Path, rows: Iterable[tuple[Mapping[str, object], object]]) -> None:
-    """Each row is its fields, and its geometry as a GeoJSON mapping."""
-    features = [{"type": "Feature", "properties": fields, "geometry": at} for fields, at in rows]
-    collection = {"type": "FeatureCollection", "features": features}
-    path.write_bytes(json.dumps(collection, separators=(",", ":")).encode())
-
-
 def resolve(fetcher: Fetcher, order: Order) -> Delivery:
+    """Fetch the biomes over the area, as polygons."""
     order.refuse_options(RESOLVE)
 
     def download() -> Delivery:
         url = f"{RESOLVE.url}/Ecoregions2017.zip"
         world = fetcher.whole_file("resolve/Ecoregions2017.zip", url, _whole_zip)
         fields = ["ECO_ID", "ECO_NAME", BIOME_FIELD, "BIOME_NAME"]
-        frame = polygons_near(
+        frame = _polygons_near(
             f"/vsizip/{{{world}}}", order.area, fields, RESOLVE, encoding="ISO-8859-1"
         )
         frame = frame.astype({"ECO_ID": int, BIOME_FIELD: int})
@@ -113,7 +84,7 @@ def resolve(fetcher: Fetcher, order: Order) -> Delivery:
         frame = frame.set_geometry(inside, crs=WGS84)[~shapely.is_missing(inside)]
         if frame.empty:
             raise InputError(f"{RESOLVE.title} has no land at the site. Check the site's CRS.")
-        file = cache_polygons(fetcher, f"resolve/biomes_{order.area.digest[:16]}.geojson", frame)
+        file = _cache_polygons(fetcher, f"resolve/biomes_{order.area.digest[:16]}.geojson", frame)
         return Delivery((file,), "2017", (STANDS_IN,))
 
     return fetcher.deliver(RESOLVE, order.area.digest, download)
@@ -126,10 +97,11 @@ def _whole_zip(path: Path) -> None:
                 return
     except (zipfile.BadZipFile, zlib.error):
         pass
-    raise PassingError("the zip file is cut short or damaged")
+    raise TransientError("the zip file is cut short or damaged")
 
 
 def osm(fetcher: Fetcher, order: Order) -> Delivery:
+    """Fetch the roads in and around the area, as lines."""
     order.refuse_options(OSM)
 
     def download() -> Delivery:
@@ -151,18 +123,18 @@ def osm(fetcher: Fetcher, order: Order) -> Delivery:
     return fetcher.deliver(OSM, order.area.digest, download)
 
 
-def countries_at(fetcher: Fetcher, longitude: float, latitude: float) -> list[str]:
-    """The three-letter codes of the countries that hold, or claim, a place."""
+def _countries_at(fetcher: Fetcher, longitude: float, latitude: float) -> list[str]:
+    """Return the three-letter codes of the countries that hold or claim a point."""
     code = "ISO3166-1:alpha3"
     query = f'is_in({latitude:.5f},{longitude:.5f});area._["admin_level"="2"]["{code}"];out tags;'
-    found = _ask(fetcher, query, "tags")["elements"]
+    found = _query_overpass(fetcher, query, "tags")["elements"]
     return sorted({str(area["tags"][code]) for area in found if code in area["tags"]})
 
 
 def _write_roads(fetcher: Fetcher, box: str, path: Path) -> str:
-    reply = _ask(fetcher, f'way["highway"~"{ROADS}"]({box});out geom qt;', "geometry")
+    reply = _query_overpass(fetcher, f'way["highway"~"{ROADS}"]({box});out geom qt;', "geometry")
     ways = sorted((way for way in reply["elements"] if way["geometry"][1:]), key=lambda w: w["id"])
-    write_geojson(path, map(_road, ways))
+    _write_geojson(path, map(_road, ways))
     as_of = str(reply.get("osm3s", {}).get("timestamp_osm_base", "undated"))[:10]
     return as_of if ways else NO_ROADS
 
@@ -173,34 +145,37 @@ def _road(way: dict[str, Any]) -> tuple[dict[str, object], object]:
     return fields, {"type": "LineString", "coordinates": points}
 
 
-def _ask(fetcher: Fetcher, query: str, needed: str) -> dict[str, Any]:
-    """A query that runs out of time or memory still answers 200, with a remark and fewer rows."""
+def _query_overpass(fetcher: Fetcher, query: str, needed: str) -> dict[str, Any]:
+    """Return the reply to a query, in which every element has the `needed` member.
+
+    A query that runs out of time or memory still answers 200, with a remark and fewer rows.
+    """
     url, form = f"{OSM.url}/interpreter", {"data": f"[out:json][timeout:{QUERY_S}];{query}"}
 
     def attempt() -> dict[str, Any]:
         reply = parse_json(fetcher.web.read_once(url, form, work_s=QUERY_S))
         if not isinstance(reply, dict) or not isinstance(reply.get("elements"), list):
-            raise PassingError("the reply is not Overpass's")
+            raise TransientError("the reply is not Overpass's")
         if "remark" in reply:
-            raise PassingError(f"the reply is incomplete: {reply['remark']!s:.200}")
+            raise TransientError(f"the reply is incomplete: {reply['remark']!s:.200}")
         if not all(element.get(needed) and all(element[needed]) for element in reply["elements"]):
-            raise PassingError(f"the reply lacks some of its {needed}")
+            raise TransientError(f"the reply lacks some of its {needed}")
         return reply
 
-    return fetcher.web.persist(url, attempt)
+    return fetcher.web.retry(url, attempt)
 
 
 def geoboundaries(fetcher: Fetcher, order: Order) -> Delivery:
-    """The units that the site lies in: states or provinces, unless another level is named."""
+    """Fetch the states or provinces that hold the site, or the units of another named level."""
     country, level = _country_and_level(order.options)
     site, area = order.site, Area.around(order.site)
     request = country, level, area.digest, round(site.area_ha)
 
     def download() -> Delivery:
-        about = _about(fetcher, country or _country_of(fetcher, site), level)
+        about = _boundary_metadata(fetcher, country or _country_of(fetcher, site), level)
         version, url = about["boundaryID"], literal(about["gjDownloadURL"])
         path = fetcher.whole_file(f"geoboundaries/{digest(version)}.geojson", url, _whole_json, url)
-        units = polygons_near(str(path), area, ["shapeName"], GEOBOUNDARIES)
+        units = _polygons_near(str(path), area, ["shapeName"], GEOBOUNDARIES)
         shares = np.array([_share(site, unit, area) for unit in units.geometry])
         units = units[shares > LEAST_SHARE]
         if shares.sum() < 0.5:
@@ -210,7 +185,7 @@ def geoboundaries(fetcher: Fetcher, order: Order) -> Delivery:
             )
         names = ", ".join(units["shapeName"].astype(str))
         note = f"The jurisdiction is taken from geoBoundaries ({level}): {names}."
-        file = cache_polygons(
+        file = _cache_polygons(
             fetcher, f"geoboundaries/jurisdiction_{digest(request)}.geojson", units
         )
         licence = (
@@ -236,7 +211,7 @@ def _country_and_level(options: tuple[str, ...]) -> tuple[str, str]:
 def _country_of(fetcher: Fetcher, site: Boundary) -> str:
     point = site.outline.representative_point()
     longitude, latitude = transformer(site.crs, WGS84).transform(point.x, point.y)
-    countries = countries_at(fetcher, (longitude + 180) % 360 - 180, latitude)
+    countries = _countries_at(fetcher, (longitude + 180) % 360 - 180, latitude)
     if len(countries) != 1 or not re.fullmatch("[A-Z]{3}", countries[0]):
         raise InputError(
             f"OpenStreetMap puts the site in {' and '.join(countries) or 'no country'}. Name its "
@@ -245,7 +220,7 @@ def _country_of(fetcher: Fetcher, site: Boundary) -> str:
     return countries[0]
 
 
-def _about(fetcher: Fetcher, country: str, level: str) -> dict[str, str]:
+def _boundary_metadata(fetcher: Fetcher, country: str, level: str) -> dict[str, str]:
     try:
         about = fetcher.web.read_json(f"{GEOBOUNDARIES.url}/gbOpen/{country}/{level}/")
     except NotFoundError as error:
@@ -260,10 +235,43 @@ def _about(fetcher: Fetcher, country: str, level: str) -> dict[str, str]:
 
 
 def _share(site: Boundary, unit: shapely.Geometry, area: Area) -> float:
-    """Of the site, in a unit. Only the part within the area is moved to the site's CRS."""
+    """Return the share of the site that lies in a unit.
+
+    Only the unit's part within the area is projected, since the site's CRS may not hold it all.
+    """
     nearby = only_polygons(np.array([unit & area.shape]))[0]
     return overlap_ha(site, from_shape("a unit", nearby, WGS84)) / site.area_ha if nearby else 0.0
 
 
 def _whole_json(path: Path) -> None:
     parse_json(path.read_bytes())
+
+
+def _polygons_near(
+    address: str, area: Area, fields: list[str], source: Source, **options: str
+) -> GeoDataFrame:
+    """Return the polygons of a provider's file that may reach an area, made valid."""
+    try:
+        with gdal_options(READING_OPTIONS), warnings.catch_warnings(action="ignore"):
+            frame = pyogrio.read_dataframe(
+                address, bbox=area.shape.bounds, force_2d=True, **options
+            )
+        frame = frame[[*fields, "geometry"]]
+    except (DataSourceError, DataLayerError, KeyError) as error:
+        raise DownloadError(
+            f"{source.title} is not as it used to be ({error}). Check {source.setting}."
+        ) from None
+    valid = shapely.make_valid(frame.geometry.to_numpy(), method="structure", keep_collapsed=False)
+    return frame.set_geometry(valid, crs=WGS84)
+
+
+def _cache_polygons(fetcher: Fetcher, key: str, frame: GeoDataFrame) -> CachedFile:
+    rows = [(row["properties"], row["geometry"]) for row in frame.iterfeatures()]
+    return fetcher.cache.file(key, lambda path: _write_geojson(path, rows), digest(rows))
+
+
+def _write_geojson(path: Path, rows: Iterable[tuple[Mapping[str, object], object]]) -> None:
+    """Write features, each given as its fields and its geometry as a GeoJSON mapping."""
+    features = [{"type": "Feature", "properties": fields, "geometry": at} for fields, at in rows]
+    collection = {"type": "FeatureCollection", "features": features}
+    path.write_bytes(json.dumps(collection, separators=(",", ":")).encode())

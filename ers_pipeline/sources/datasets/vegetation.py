@@ -45,6 +45,7 @@ TALLEST_M, NO_HEIGHT = 100, 103  # between them lie the codes of water and ice
 
 
 def cci(fetcher: Fetcher, order: Order) -> Delivery:
+    """Fetch one year's above-ground biomass, or its standard deviation, in t/ha."""
     version = order.option(CCI, CCI_VERSIONS, LATEST_CCI)
     (years, doi), year = CCI_VERSIONS[version], order.year
     if year not in years:
@@ -64,7 +65,10 @@ def cci(fetcher: Fetcher, order: Order) -> Delivery:
 
 
 def worldcover(fetcher: Fetcher, order: Order) -> Delivery:
-    """One map for all years: the two come from different algorithms, so they show no change."""
+    """Fetch one land cover map to serve all years.
+
+    The maps of 2020 and 2021 come from different algorithms, so their difference is not change.
+    """
     nearest = "2021" if order.year >= 2021 else "2020"
     year = int(order.option(WORLDCOVER, map(str, WORLDCOVER_VERSIONS), nearest))
     version = WORLDCOVER_VERSIONS[year]
@@ -81,7 +85,10 @@ def worldcover(fetcher: Fetcher, order: Order) -> Delivery:
 
 
 def glad(fetcher: Fetcher, order: Order) -> Delivery:
-    """Only their headers say where the regions lie, so each is asked."""
+    """Fetch the forest height of 2019 in metres.
+
+    Only the headers of the regional files say where they lie, so every region is opened.
+    """
     order.refuse_options(GLAD)
 
     def download() -> Delivery:
@@ -101,7 +108,9 @@ def glad(fetcher: Fetcher, order: Order) -> Delivery:
 
 
 def _best_known(heights_m: list[Floats]) -> Floats:
-    """Where regions overlap, one may be blank: a height beats water, which beats 0 and no data.
+    """Return the most informative value where regions overlap, since one may be blank there.
+
+    A height is preferred to water, water to 0, and 0 to no data.
 
     >>> _best_known([np.array([0, 103, 101, np.nan, 0]), np.array([25, 0, 0, 103, np.nan])])
     array([ 25.,   0., 101., 103.,   0.])

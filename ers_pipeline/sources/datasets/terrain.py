@@ -1,4 +1,4 @@
-"""Open maps of the ground: the Copernicus DEM and SoilGrids."""
+"""Open maps of terrain and soil: the Copernicus DEM and SoilGrids."""
 
 from dataclasses import replace
 from email.utils import parsedate_to_datetime
@@ -9,8 +9,8 @@ from ers_pipeline.array_types import Floats
 from ers_pipeline.errors import InputError
 from ers_pipeline.sources.datasets.tiles import (
     blend,
+    interpolate_columns,
     mosaic,
-    on_columns_of,
     pieces_of,
     raster_of,
     require_some,
@@ -55,7 +55,10 @@ NO_SOIL = -32768
 
 
 def copernicus_dem(fetcher: Fetcher, order: Order) -> Delivery:
-    """A tile that does not exist may be sea or withheld land, so it has no data, and not 0 m."""
+    """Fetch the elevation in metres.
+
+    A tile that does not exist may be sea or withheld land, so it has no data and is not 0 m.
+    """
     order.refuse_options(DEM)
 
     def download() -> Delivery:
@@ -67,7 +70,7 @@ def copernicus_dem(fetcher: Fetcher, order: Order) -> Delivery:
         found = mosaic(fetcher, DEM, "copernicus_dem", urls, order.area, "GLO-30 Public", unlisted)
         grids = [raster_of(fetcher, [file]).grid for file in found.files]
         finest = min(grids, key=lambda grid: grid.pixel_width)
-        files = tuple(on_columns_of(fetcher, file, finest) for file in found.files)
+        files = tuple(interpolate_columns(fetcher, file, finest) for file in found.files)
         notes = (*found.warnings, INTERPOLATED) if files != found.files else found.warnings
         return replace(found, files=files, warnings=notes)
 
@@ -75,7 +78,7 @@ def copernicus_dem(fetcher: Fetcher, order: Order) -> Delivery:
 
 
 def soilgrids(fetcher: Fetcher, order: Order) -> Delivery:
-    """The mean of the top 30 cm, in which each depth counts by its thickness."""
+    """Fetch a soil property, as the mean of the top 30 cm weighted by the thickness of layers."""
     name = order.option(SOILGRIDS, SOIL_DIVISORS, SOIL_KEYS.get(order.key, ""))
     if not name:
         raise InputError("say which property of the soil is meant, as in soilgrids:nitrogen.")
