@@ -25,7 +25,7 @@ T = TypeVar("T", bound=np.generic)
 
 
 class Coverage:
-    """Shapes over the cells between some lines, which need not be evenly spaced."""
+    """The area that shapes cover in each cell of a grid, whose lines need not be evenly spaced."""
 
     def __init__(self, edges: Edges, row_lines: Floats, column_lines: Floats) -> None:
         self.height, self.width = len(row_lines) - 1, len(column_lines) - 1
@@ -57,7 +57,7 @@ class Coverage:
         return np.where((before >= 0) & (area > ROUNDING * 1e-3), area, 0)
 
     def runs(self) -> tuple[Integers, Integers, Integers, Floats]:
-        """For whole pixels: each run's label, first pixel, length and covered share."""
+        """Return the label, first pixel, length and covered share of each run of like pixels."""
         first = np.column_stack([self.keys, self.keys + 1]).ravel()
         length = np.diff(first, append=first[-1])
         share = np.column_stack([self.covered_height - self.shortfall, self.covered_height]).ravel()
@@ -72,7 +72,10 @@ class Coverage:
 
 @dataclass(frozen=True)
 class Cells:
-    """A block's cells, ordered by label and then by pixel. Pixels are numbered row by row."""
+    """The cells of a block, where a cell is the part of one pixel that lies in one shape.
+
+    They are ordered by label and then by pixel. Pixels are numbered row by row.
+    """
 
     label: Integers
     pixel: Integers
@@ -107,7 +110,7 @@ class Cells:
 
     @classmethod
     def none(cls, window: Grid) -> "Cells":
-        """For reading a window's pixels with no shape on it."""
+        """Return no cells, for reading the pixels of a window that has no shape on it."""
         empty = np.zeros(0, np.intp)
         return cls(empty, empty, empty > 0, np.zeros(0), window)
 
@@ -117,11 +120,11 @@ class Cells:
 
     @cached_property
     def pixel_ha(self) -> Floats:
-        """Of every pixel in the window, inside a shape or not."""
+        """The area of every pixel in the window, inside a shape or not."""
         return pixel_area_ha(self.window).ravel()
 
     def pick(self, by_pixel: NDArray[T], cells: slice = slice(None)) -> NDArray[T]:
-        """Some cells' values. Inside a large shape no pixel is left out, and none is copied."""
+        """Return the values of some cells' pixels, without a copy if the pixels are consecutive."""
         pixel, label = self.pixel[cells], self.label[cells]
         if len(pixel) and label[0] == label[-1] and pixel[-1] - pixel[0] == len(pixel) - 1:
             return by_pixel[pixel[0] : pixel[-1] + 1]

@@ -24,7 +24,10 @@ UNSEEN = UNKNOWN + 1
 
 @dataclass
 class MixedPixels:
-    """`class_of_code` gives `classes`, their number, for a code that goes to `refuse`."""
+    """Counts the classes inside pixels that hold more than one, by their sub-cells.
+
+    For a code outside the legend, `class_of_code` gives `classes`, and `refuse` is called.
+    """
 
     cells: Cells
     shape: tuple[int, int]
@@ -55,7 +58,7 @@ class MixedPixels:
         return total
 
     def _learn(self, new: Integers) -> None:
-        """A cell's hectares are kept, since the next year will mostly ask for the same cells."""
+        """Count some cells and keep their hectares, as the next year mostly asks for the same."""
         self._is_known[new] = True
         is_whole = self.cells.is_whole[new]
         coverage = None if is_whole.all() else self._coverage(new[~is_whole])
@@ -108,7 +111,7 @@ class MixedPixels:
         return np.asarray(inside / inside.sum(axis=(0, 1)))
 
     def _coverage(self, cut: Integers) -> Coverage:
-        """Of the sub-cells, in just those rows of each shape where a cut cell lies."""
+        """Return the coverage of the sub-cells, in the rows of each shape that have a cut cell."""
         assert self.cells.by_row
         (pieces, piece_row), (height, width) = self.cells.by_row, self.shape
         needed = self.cells.label[cut] * height + self.cells.pixel[cut] // width
@@ -148,7 +151,7 @@ class Cover(Protocol):
         """The class at each pixel's centre, or UNKNOWN."""
 
     def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
-        """As `count`, for cells of mixed pixels."""
+        """Return what `count` does, for cells that are known to be mixed."""
 
     def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
         """The hectares of each class under the chosen cells, by the group of each cell."""
@@ -171,7 +174,7 @@ class AssumedCover:
         return np.full(len(wanted), CLASSES.index(self.name), np.uint8)
 
     def centres(self, wanted: Flags) -> Integers:
-        """The class stands for non-woody land alone, so it disagrees with no mask."""
+        """Return UNKNOWN: the class is of non-woody land alone, so it disagrees with no mask."""
         return np.full(len(wanted), UNKNOWN, np.uint8)
 
     def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
@@ -207,7 +210,7 @@ class MappedCover:
         return self.mixed.count(chosen, group, groups)
 
     def classes(self, wanted: Flags) -> Integers:
-        """Most pixels lie in one class, and need no shares. Each is seen once for all years."""
+        """Return each pixel's one class, or MIXED. A pixel is looked up once for all years."""
         if isinstance(self.subcells, SampledSubCells):
             for pixel in self._unseen(self._sampled[0], wanted):
                 codes = self.codes.take(self.subcells.locate(*self.mixed.position(pixel)))
@@ -237,7 +240,7 @@ class MappedCover:
     def _exact(self) -> tuple[Integers, Integers]:
         assert isinstance(self.subcells, ExactSubCells)
         codes = self.codes.reshape(self.subcells.window.shape)
-        centres, is_mixed = self.subcells.survey(codes, self.class_of_code)
+        centres, is_mixed = self.subcells.centres_and_mixed(codes, self.class_of_code)
         return _or_mixed(centres, is_mixed).ravel(), centres.ravel()
 
     @cached_property

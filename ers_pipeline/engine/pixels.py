@@ -44,6 +44,8 @@ class Pixels:
 
 
 def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) -> Pixels:
+    """Return the status, AGB and standard error of each pixel in a window of the AGB grid."""
+
     def read(raster: Raster, agb_t_ha: Floats | None = None) -> tuple[Floats, Floats]:
         values = raster.read(window, narrow=raster.units == "t_ha").ravel()
         return values, as_t_ha(values, raster, cells, parameters, agb_t_ha)
@@ -103,7 +105,7 @@ def exceeds(t_ha: Floats, threshold: float) -> Flags:
 
 
 def _is_impossible(t_ha: Floats, values: Floats, raster: Raster) -> Flags:
-    """The extremes settle most blocks, in a fraction of the time."""
+    """Flag the values that no biomass map can hold. Most blocks need only their extremes."""
     lowest, highest = np.fmin.reduce(t_ha), np.fmax.reduce(t_ha)
     top = np.array(highest if values is t_ha else np.fmax.reduce(values))
     is_doubtful = any(
@@ -162,7 +164,7 @@ class History:
     ) -> "History":
         history = cls(np.zeros(window.height * window.width, bool))
         for maps in earlier:
-            history = history.then(_on(window, maps, parameters, cells))
+            history = history.then(_read_on(window, maps, parameters, cells))
         return history
 
     def then(self, pixels: Pixels) -> "History":
@@ -170,8 +172,8 @@ class History:
         return History(self.was_woody | is_woody, pixels)
 
 
-def _on(window: Grid, maps: Maps, parameters: Parameters, cells: Cells) -> Pixels:
-    """A year's pixels. If its maps have another grid, the centre of each of ours decides."""
+def _read_on(window: Grid, maps: Maps, parameters: Parameters, cells: Cells) -> Pixels:
+    """Return a year's pixels in a window. Maps on another grid are read at its pixels' centres."""
     if maps.agb.grid.locate(window):
         return read_pixels(maps, parameters, window, cells)
     centres = SampledSubCells(window, maps.agb.grid, Sampling(1, window.bounds))

@@ -93,7 +93,7 @@ def blocks_under(shapes: Geometries, crs: CRS, grid: Grid) -> list[Block]:
 
 
 def placed(shapes: Geometries, crs: CRS, grid: Grid) -> Geometries:
-    """Shapes in the grid's CRS, and on its side of 180 degrees."""
+    """Return shapes in the grid's CRS, and on its side of 180 degrees."""
     moved = reproject(shapes, crs, grid.crs)
     east = grid.turns_from(shapely.total_bounds(moved)[0])
     return shapely.transform(moved, lambda xy: np.add(xy, [east, 0])) if east else moved
@@ -144,7 +144,7 @@ def _land_cover(
 
 
 def _block_shape(agb: Raster, block_size: int, cover_per_side: float) -> tuple[int, int]:
-    """A power of two, so that blocks follow the file's tiles. Strips are read in wide blocks."""
+    """Return the blocks' shape: powers of two to follow a file's tiles, and wide for strips."""
     size = min(block_size, power_of_two(WIDEST_COVER_WINDOW / cover_per_side))
     tile = agb.tiles[0]
     is_in_strips = tile.chunk_shape[1] >= tile.grid.width > 4 * size

@@ -29,7 +29,7 @@ class _Axis:
 
     @classmethod
     def along(cls, lines: Floats) -> "_Axis":
-        """From where the biomass grid's lines fall, counted in land-cover pixels."""
+        """Divide one axis, given where the biomass grid's lines fall in land-cover pixels."""
         lines = np.where(np.abs(lines - lines.round()) < 1e-6, lines.round(), lines)
         first, last = np.floor(lines[:-1]), np.ceil(lines[1:]) - 1
         index = first + np.arange((last - first).max() + 1)[:, None]
@@ -45,7 +45,7 @@ class _Axis:
 
 
 class ExactSubCells:
-    """For two grids in one CRS: pixels are cut at the land-cover grid's own lines."""
+    """Sub-cells for two grids in one CRS, cut at the land-cover grid's own lines."""
 
     def __init__(self, block: Grid, cover: Grid) -> None:
         x = block.x(np.arange(block.width + 1.0)) + cover.turns_from(block.west)
@@ -59,8 +59,8 @@ class ExactSubCells:
         across = self._columns.index.take(column, axis=1)
         return np.asarray(self._row_starts.take(row, axis=1)[:, None] + across)
 
-    def survey(self, codes: Integers, class_of_code: Integers) -> tuple[Integers, Flags]:
-        """For all pixels: the class at the centre, and whether any sub-cell has another code."""
+    def centres_and_mixed(self, codes: Integers, class_of_code: Integers) -> tuple[Integers, Flags]:
+        """Return the class at each pixel's centre, and whether the pixel holds several codes."""
         rows, columns = self._rows, self._columns
         first, spans = columns.index[0], columns.index[-1] - columns.index[0] + 1
         centre = np.empty((len(rows.centres), len(first)), class_of_code.dtype)
@@ -97,7 +97,7 @@ class Sampling:
 
 
 class SampledSubCells:
-    """For grids in different CRSs: pixels are cut evenly, and a sub-cell's centre decides."""
+    """Sub-cells for grids in different CRSs. They are even, and each is read at its centre."""
 
     def __init__(self, block: Grid, cover: Grid, sampling: Sampling) -> None:
         lattice = Lattice(block)

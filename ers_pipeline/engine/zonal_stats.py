@@ -29,8 +29,8 @@ CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 COPIES, MANY_PER_SUM = 4, 16
 
 
-def kinds_of(pixels: Pixels, band: Integers, cover: Cover, history: History) -> Integers:
-    """Flags are multiplied in, which is many times faster than choosing by them."""
+def _kinds_of(pixels: Pixels, band: Integers, cover: Cover, history: History) -> Integers:
+    """Return each pixel's kind. Multiplying by flags is many times faster than `np.where`."""
     is_woody = pixels.status == Status.WOODY.value
     is_open = pixels.status == Status.NON_WOODY.value
     # Land that has lost its trees is bare, whatever the land cover says.
@@ -44,6 +44,7 @@ def kinds_of(pixels: Pixels, band: Integers, cover: Cover, history: History) -> 
 
 
 def band_of(agb_t_ha: Floats, agb_steps: Sequence[float]) -> Integers:
+    """Return the band of each AGB value, which is the number of steps that it exceeds."""
     band = np.zeros(len(agb_t_ha), np.uint8)
     for step in agb_steps:
         band += exceeds(agb_t_ha, step)
@@ -51,7 +52,7 @@ def band_of(agb_t_ha: Floats, agb_steps: Sequence[float]) -> Integers:
 
 
 @np.errstate(all="ignore")  # Gaps hold anything, and their kinds are not read.
-def sums_by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: Integers) -> Floats:
+def _sums_by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: Integers) -> Floats:
     """Area, AGB, error and squared error, each by label, group of kinds and kind."""
     kinds = (FIRST_BAND + bands) * GROUP
     copies = COPIES if len(kind) > MANY_PER_SUM * labels * kinds else 1
@@ -148,8 +149,8 @@ def _sum_year(
     labels: int, cells: Cells, pixels: Pixels, cover: Cover, past: History, steps: Sequence[float]
 ) -> Sums:
     band = band_of(pixels.agb_t_ha, steps)
-    kind = cells.pick(kinds_of(pixels, band, cover, past))
-    area_ha, agb_t, se_t, se_square_t2 = sums_by_kind(labels, len(steps) + 1, cells, pixels, kind)
+    kind = cells.pick(_kinds_of(pixels, band, cover, past))
+    area_ha, agb_t, se_t, se_square_t2 = _sums_by_kind(labels, len(steps) + 1, cells, pixels, kind)
 
     status_ha = area_ha[:, GAPS, : len(Status)].copy()
     status_ha[:, Status.NON_WOODY] = area_ha[:, OPEN].sum(axis=1)
@@ -195,7 +196,7 @@ def _moved(
 
 @dataclass(frozen=True)
 class MapSums:
-    """One value for each shape. `mapped_ha` has an AGB, and `stated_ha` an error too."""
+    """A map's sums for each shape. `mapped_ha` has an AGB, and `stated_ha` an error too."""
 
     area_ha: Floats
     mapped_ha: Floats
@@ -215,7 +216,7 @@ def zonal_agb(
     progress: Callable[[int, int], None] | None = None,
 ) -> MapSums:
     table = np.zeros((len(fields(MapSums)), shapes))
-    parts = in_order(partial(zonal_agb_of_block, maps, parameters), blocks, threads)
+    parts = in_order(partial(_zonal_agb_of_block, maps, parameters), blocks, threads)
     for done, (block, part) in enumerate(zip(blocks, parts, strict=True), start=1):
         table[:, block.labels] += part
         if progress:
@@ -223,8 +224,8 @@ def zonal_agb(
     return MapSums(*table)
 
 
-def zonal_agb_of_block(maps: Maps, parameters: Parameters, block: Block) -> Floats:
-    """A row for each field of `MapSums`. A pixel with no biomass needs no error."""
+def _zonal_agb_of_block(maps: Maps, parameters: Parameters, block: Block) -> Floats:
+    """Return a row for each field of `MapSums`. A pixel with no biomass needs no error."""
     cells = Cells.of(block)
     pixels = read_pixels(maps, parameters, block.grid, cells)
     status, se_t_ha = pixels.status[cells.pixel], pixels.se_t_ha[cells.pixel]

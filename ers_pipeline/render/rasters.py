@@ -24,7 +24,7 @@ from ers_pipeline.geo.grid import Grid
 from ers_pipeline.render import canvas
 from ers_pipeline.render.files import replacing
 from ers_pipeline.stages.equations import carbon_stock_tco2e
-from ers_pipeline.stages.kernels import NO_CLASS, Layer, Sheet, Survey, sheet_of
+from ers_pipeline.stages.kernels import NO_CLASS, BlockLayers, Layer, MeasuredYear, layers_of_block
 
 TILE = 512
 LEAST_FILLED = 0.02
@@ -39,7 +39,7 @@ class Series:
     """Consecutive years whose maps share their pixels, so that they can be subtracted."""
 
     job: Job
-    surveys: list[Survey]
+    measured: list[MeasuredYear]
     blocks: list[Block]
     threads: int | None
 
@@ -47,8 +47,10 @@ class Series:
     def grid(self) -> Grid:
         return self.job.maps.agb.grid
 
-    def sheets(self) -> Iterator[Sheet]:
-        return in_order(partial(sheet_of, self.job, self.surveys), self.blocks, self.threads)
+    def layers(self) -> Iterator[BlockLayers]:
+        return in_order(
+            partial(layers_of_block, self.job, self.measured), self.blocks, self.threads
+        )
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,13 @@ KINDS = {
 
 
 def file_names(series: Series) -> dict[Layer, str]:
-    years = [survey.year for survey in series.surveys]
+    years = [one.year for one in series.measured]
     stocks = {(k, year): f"{k}_{year}.tif" for year in years for k in KINDS if k != "change"}
     return stocks | {("change", end): f"change_{start}_{end}.tif" for start, end in pairwise(years)}
 
 
-def written(series: Series, folder: Path) -> Iterator[Sheet]:
-    """The series' sheets, which are written as they pass. The files appear after the last."""
+def written(series: Series, folder: Path) -> Iterator[BlockLayers]:
+    """Write each block's layers and yield them. The files appear after the last."""
     top, left = min(b.row for b in series.blocks), min(b.column for b in series.blocks)
     height = max(block.row + block.grid.height for block in series.blocks) - top
     width = max(block.column + block.grid.width for block in series.blocks) - left
@@ -87,12 +89,12 @@ def written(series: Series, folder: Path) -> Iterator[Sheet]:
                 layer: stack.enter_context(_draft(scratch / name, grid, layer[0], fraction))
                 for layer, name in names.items()
             }
-            for sheet in series.sheets():
-                window = Window(sheet.column - left, sheet.row - top, *sheet.area_ha.shape[::-1])
-                for layer, values in sheet.layers.items():
+            for block in series.layers():
+                window = Window(block.column - left, block.row - top, *block.area_ha.shape[::-1])
+                for layer, values in block.layers.items():
                     drafts[layer].write(values, 1, window=window)
                     checksums[layer].append((window, crc32(values.data)))
-                yield sheet
+                yield block
         for layer, name in names.items():
             final = _optimised(scratch / name, KINDS[layer[0]], _overviews(series, grid), threads)
             _require_whole(final, checksums[layer])

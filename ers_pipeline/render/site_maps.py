@@ -27,7 +27,7 @@ from ers_pipeline.render.canvas import (
     round_down,
 )
 from ers_pipeline.stages.display import DISTINCT
-from ers_pipeline.stages.kernels import Layer, Sheet
+from ers_pipeline.stages.kernels import BlockLayers, Layer
 from ers_pipeline.stages.stock import Stock
 
 SHADES = 33
@@ -58,19 +58,19 @@ class SitePictures:
         shown = self.canvas.shown(self.outline)
         return bool(shown.area < NARROWEST_DOTS / 2 * self.canvas.dot_m * shown.length)
 
-    def take(self, grid: Grid, sheets: Iterable[Sheet]) -> None:
+    def take(self, grid: Grid, blocks: Iterable[BlockLayers]) -> None:
         x, y = transformer(self.canvas.grid.crs, grid.crs).transform(*self.canvas.centres)
         rows, columns = grid.rows(y), grid.columns(x)
-        for sheet in sheets:
-            height, width = sheet.area_ha.shape
-            dots = np.flatnonzero((rows >= sheet.row) & (rows < sheet.row + height))
-            row, column = rows[dots] - sheet.row, columns[dots] - sheet.column
-            if grid.crs.is_geographic:  # The sheet may lie a turn of the Earth away.
+        for block in blocks:
+            height, width = block.area_ha.shape
+            dots = np.flatnonzero((rows >= block.row) & (rows < block.row + height))
+            row, column = rows[dots] - block.row, columns[dots] - block.column
+            if grid.crs.is_geographic:  # The block may lie a turn of the Earth away.
                 column %= full_turn(grid.crs) / grid.pixel_width
             is_on = (column >= 0) & (column < width)
             dots, pixel = dots[is_on], (row[is_on].astype(int), column[is_on].astype(int))
-            area_ha = np.maximum(sheet.area_ha[pixel], np.finfo(np.float32).tiny)
-            for layer, values in sheet.layers.items():
+            area_ha = np.maximum(block.area_ha[pixel], np.finfo(np.float32).tiny)
+            for layer, values in block.layers.items():
                 picture = self.layers.setdefault(layer, np.full(len(x), np.nan, np.float32))
                 is_amount = values.dtype.kind == "f"
                 picture[dots] = values[pixel] / area_ha if is_amount else values[pixel]

@@ -24,6 +24,6 @@ def write_outputs(result: Result, folder: Path, rasters: bool) -> None:
     # One pass over the maps serves both the rasters and the report's pictures.
     pictures = SitePictures.of(ground.context.site)
     for series in ground.series():
-        sheets = written(series, folder / RASTERS) if rasters else series.sheets()
-        pictures.take(series.grid, sheets)
+        blocks = written(series, folder / RASTERS) if rasters else series.layers()
+        pictures.take(series.grid, blocks)
     write_report(result, ground, pictures, folder / "report.html")

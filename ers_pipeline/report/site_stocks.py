@@ -19,7 +19,7 @@ from ers_pipeline.project.belt import leakage_belt, sample_plots
 from ers_pipeline.project.context import Context, aside
 from ers_pipeline.render.rasters import Series
 from ers_pipeline.stages import totals
-from ers_pipeline.stages.kernels import Survey
+from ers_pipeline.stages.kernels import MeasuredYear
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.standards.ers.equations import stock_change_tco2e
 from ers_pipeline.tables.vegetation import root_bands
@@ -59,8 +59,8 @@ class Ground:
         steps = totals.agb_steps(root_bands(calculator.ecology, calculator.parameters))
         for years, (first, *later), earlier in self._on_one_grid():
             work = plan(site, first, calculator.parameters, None, BLOCK_SIZE, earlier, tuple(later))
-            surveys = [Survey(year, self.stocks[year], steps) for year in years]
-            yield Series(work.job, surveys, work.blocks, calculator.threads)
+            measured = [MeasuredYear(year, self.stocks[year], steps) for year in years]
+            yield Series(work.job, measured, work.blocks, calculator.threads)
 
     def parcels(self) -> GeoDataFrame:
         """A row for each polygon of the site's file. Unless they overlap, they add up to it."""

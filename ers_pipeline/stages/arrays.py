@@ -21,7 +21,7 @@ from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.vector.boundary import read_boundary
 from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.stages import kernels
-from ers_pipeline.stages.equations import total_standard_error_t
+from ers_pipeline.stages.equations import total_standard_error_t, with_gap_filled
 from ers_pipeline.stages.quality import require_small_gap
 from ers_pipeline.tables.vegetation import root_bands
 from ers_pipeline.validation import parse
@@ -155,4 +155,4 @@ def _lazily(function: partial[float], *totals: xr.DataArray) -> xr.DataArray:
 
 def _fill_factor(max_gap: float, area_ha: float, gap_ha: float) -> float:
     require_small_gap(gap_ha, area_ha, max_gap)
-    return area_ha / (area_ha - gap_ha) if gap_ha else 1.0
+    return with_gap_filled(1.0, gap_ha, 1.0, area_ha - gap_ha) if gap_ha else 1.0

@@ -16,7 +16,7 @@ DISTINCT = ("#0072b2", "#e69f00", "#56b4e9", "#000000", "#f0e442", "#d55e00", "#
 
 
 def html_table(title: str, frame: "DataFrame", notes: Iterable[str] = ()) -> str:
-    """The classes tell Jupyter that a dollar sign in a name begins no formula."""
+    """Return a titled table for a notebook, in which a dollar sign begins no formula."""
     rows = frame.to_html(
         float_format="{:z,.2f}".format,
         na_rep="",
@@ -40,7 +40,7 @@ def axes(given: "Axes | None", title: str) -> "Axes":
 
 
 class Mapped(ABC):
-    """For results whose `to_frame()` is a GeoDataFrame."""
+    """Gives a table and a map to a result whose `to_frame()` is a GeoDataFrame."""
 
     @abstractmethod
     def to_frame(self) -> Any: ...
@@ -69,7 +69,7 @@ class Mapped(ABC):
 
 
 class Tabled(ABC):
-    """For results whose `to_frame()` has a row for each thing that they compare."""
+    """Gives a table and a bar chart to a result whose `to_frame()` compares its rows."""
 
     PLOTTED: ClassVar[tuple[str, ...]]
 

@@ -1,7 +1,9 @@
 """From biomass to a carbon stock and its uncertainty: ERS M001 Eq. 1 to 11 and 23 to 29."""
 
 import math
-from typing import Any, TypeVar
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,59 @@ SHRUB_TO_FOREST_RATIO = 0.1  # BDR in Appendix 3, from CDM AR-TOOL14
 
 # The lazy stages apply these equations to each pixel, and a stock to a site's sums.
 Amount = TypeVar("Amount", float, NDArray[np.floating[Any]])
+
+
+@dataclass(frozen=True)
+class Pools(Generic[Amount]):
+    """Tonnes of dry matter above and below ground, on woody and on non-woody land."""
+
+    woody_agb_t: Amount
+    woody_bgb_t: Amount
+    non_woody_agb_t: Amount
+    non_woody_bgb_t: Amount
+
+    @property
+    def woody_t(self) -> Amount:
+        return pool_biomass_t(self.woody_agb_t, self.woody_bgb_t)
+
+    @property
+    def non_woody_t(self) -> Amount:
+        return pool_biomass_t(self.non_woody_agb_t, self.non_woody_bgb_t)
+
+    @property
+    def biomass_t(self) -> Amount:
+        return total_biomass_t(self.woody_t, self.non_woody_t)
+
+
+def biomass_pools(
+    woody: Iterable[tuple[Amount, Amount | float]],
+    non_woody_agb_t: Amount,
+    non_woody_root_shoot: float,
+) -> Pools[Amount]:
+    """Return the four pools and their sums, by ERS M001 Eq. 1 to 5, for one area or many.
+
+    `woody` pairs each amount of woody AGB with the root-to-shoot ratio that applies to it.
+
+    >>> pools = biomass_pools([(200.0, 0.25), (40.0, 0.5)], 10.0, non_woody_root_shoot=2.0)
+    >>> pools.woody_t, pools.non_woody_t, pools.biomass_t
+    (310.0, 30.0, 340.0)
+    """
+    woody_agb_t = woody_bgb_t = 0.0 * non_woody_agb_t
+    for agb_t, root_shoot in woody:
+        woody_agb_t = woody_agb_t + agb_t
+        woody_bgb_t = woody_bgb_t + below_ground_biomass_t(agb_t, root_shoot)
+    non_woody_bgb_t = below_ground_biomass_t(non_woody_agb_t, non_woody_root_shoot)
+    return Pools(woody_agb_t, woody_bgb_t, non_woody_agb_t, non_woody_bgb_t)
+
+
+def with_gap_filled(measured: Amount, gap_ha: Amount, site_total: Any, site_ha: Any) -> Amount:
+    """Return an amount with its gap filled at the site's mean, `site_total` over `site_ha`.
+
+    >>> with_gap_filled(90.0, gap_ha=1.0, site_total=900.0, site_ha=30.0)
+    120.0
+    """
+    filled: Amount = measured + gap_ha / site_ha * site_total
+    return filled
 
 
 def below_ground_biomass_t(agb_t: Amount, root_shoot: Amount | float) -> Amount:
@@ -42,7 +97,7 @@ def pool_biomass_t(agb_t: Amount, bgb_t: Amount) -> Amount:
     return agb_t + bgb_t
 
 
-def total_biomass_t(woody_t: float, non_woody_t: float) -> float:
+def total_biomass_t(woody_t: Amount, non_woody_t: Amount) -> Amount:
     """ERS M001 Eq. 5.
 
     >>> total_biomass_t(250.0, 50.0)
@@ -51,7 +106,7 @@ def total_biomass_t(woody_t: float, non_woody_t: float) -> float:
     return woody_t + non_woody_t
 
 
-def carbon_stock_tco2e(biomass_t: float, carbon_fraction: float) -> float:
+def carbon_stock_tco2e(biomass_t: Amount, carbon_fraction: float) -> Amount:
     """ERS M001 Eq. 6 (restoration site) and Eq. 9 (reference site).
 
     >>> round(carbon_stock_tco2e(300.0, carbon_fraction=0.47), 6)
@@ -90,7 +145,7 @@ def total_standard_error_t(se_sum_t: float, se_square_sum_t2: float, correlation
 
 
 def total_variance_t2(se_sum_t: Amount, se_square_sum_t2: Amount, correlation: float) -> Amount:
-    """The square of that standard error, for one shape or for an array of many.
+    """Return the square of the standard error of Eq. 23, for one shape or for an array of many.
 
     >>> total_variance_t2(3.0 + 4.0, 3.0**2 + 4.0**2, correlation=0.5)
     37.0

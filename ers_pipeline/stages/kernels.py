@@ -17,7 +17,7 @@ from ers_pipeline.engine.plan import Job
 from ers_pipeline.engine.zonal_stats import band_of, read_years
 from ers_pipeline.settings import Ecology
 from ers_pipeline.stages import totals
-from ers_pipeline.stages.equations import below_ground_biomass_t, carbon_stock_tco2e
+from ers_pipeline.stages.equations import biomass_pools, carbon_stock_tco2e, with_gap_filled
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.stages.totals import COVER, cover_classes
 from ers_pipeline.tables.vegetation import RootBand
@@ -47,7 +47,7 @@ def cover(job: Job, block: Block, cells: Cells) -> Floats:
 def cover_ha(
     cells: Cells, pixels: Pixels, land_cover: Cover, history: History | None = None
 ) -> Floats:
-    """A row for each of `LAYERS`. Land that has lost its trees is bare."""
+    """Return each cell's hectares, in a row for each of `LAYERS`. Cleared land is bare."""
     status, found = pixels.status[cells.pixel], np.zeros((len(LAYERS), len(cells.pixel)))
     found[LAYERS.index("woody")] = cells.area_ha * (status == Status.WOODY.value)
     found[LAYERS.index("gap")] = cells.area_ha * (status >= Status.OUTSIDE.value)
@@ -82,23 +82,17 @@ def biomass(
     band = band_of(agb_t_ha, totals.agb_steps(bands))
     ratios = totals.root_ratios(ecology, bands, np.bincount(band, agb_t_ha, len(bands)) > 0)
     non_woody = totals.non_woody(ecology, shrubland_ha.any(), grassland_ha.any())
-    woody_t, non_woody_t = agb_t_ha * woody_ha, non_woody.agb_t(shrubland_ha, grassland_ha)
-    return np.stack(
-        [
-            woody_t,
-            below_ground_biomass_t(woody_t, ratios[band]),
-            non_woody_t,
-            below_ground_biomass_t(non_woody_t, non_woody.root_shoot),
-            se_t_ha * woody_ha,
-            cells.area_ha,
-            gap_ha,
-        ]
+    pools = biomass_pools(
+        [(agb_t_ha * woody_ha, ratios[band])],
+        non_woody.agb_t(shrubland_ha, grassland_ha),
+        non_woody.root_shoot,
     )
+    return np.stack([*vars(pools).values(), se_t_ha * woody_ha, cells.area_ha, gap_ha])
 
 
 @dataclass(frozen=True)
-class Survey:
-    """How one year's stock was measured. `agb_steps` divide its bands."""
+class MeasuredYear:
+    """One year's stock, and the AGB values at which its root-to-shoot ratio changes."""
 
     year: int
     stock: Stock
@@ -106,11 +100,11 @@ class Survey:
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """A block's pixels. Outside the site, classes are `NO_CLASS` and amounts NaN.
+class BlockLayers:
+    """The output rasters of one block. Outside the site, classes are `NO_CLASS` and amounts NaN.
 
-    Cover is the position in `kernels.LAYERS` of the class with the most land. Biomass is in t and
-    change in tCO2e, both for the part of the pixel that lies inside the site.
+    Cover is the position in `LAYERS` of the class with the most land. Biomass is in t and change
+    in tCO2e, both for the part of the pixel that lies inside the site.
     """
 
     row: int
@@ -119,41 +113,39 @@ class Sheet:
     layers: dict[Layer, NDArray[np.uint8 | np.float32]]
 
 
-def sheet_of(job: Job, surveys: Sequence[Survey], block: Block) -> Sheet:
-    """There is a survey for each of the job's years."""
+def layers_of_block(job: Job, measured: Sequence[MeasuredYear], block: Block) -> BlockLayers:
+    """Return a block's output rasters. `measured` has an entry for each of the job's years."""
     cells = Cells.of(block)
     on_grid, earlier_t = partial(_on_grid, block, cells), None
     layers: dict[Layer, NDArray[np.uint8 | np.float32]] = {}
-    years = read_years(job, block, cells)
-    for survey, (pixels, cover, history) in zip(surveys, years, strict=True):
-        year, status = survey.year, pixels.status[cells.pixel]
+    for one, (pixels, cover, history) in zip(measured, read_years(job, block, cells), strict=True):
+        year, status = one.year, pixels.status[cells.pixel]
         classes_ha = cover_ha(cells, pixels, cover, history)
-        biomass_t = _biomass_t(survey, classes_ha, pixels.agb_t_ha[cells.pixel])
+        biomass_t = _biomass_t(one, classes_ha, pixels.agb_t_ha[cells.pixel])
         mask = np.where(status <= Status.WOODY.value, status, NO_CLASS)
         layers["woody_mask", year] = on_grid(mask, np.uint8(NO_CLASS))
         layers["cover", year] = on_grid(classes_ha.argmax(axis=0), np.uint8(NO_CLASS))
         layers["biomass", year] = on_grid(biomass_t, np.float32("nan"))
         if earlier_t is not None:
-            tco2e_per_t = carbon_stock_tco2e(1.0, job.parameters.carbon_fraction)
-            change_tco2e = (biomass_t - earlier_t) * tco2e_per_t
+            change_tco2e = carbon_stock_tco2e(biomass_t - earlier_t, job.parameters.carbon_fraction)
             layers["change", year] = on_grid(change_tco2e, np.float32("nan"))
         earlier_t = biomass_t
-    return Sheet(block.row, block.column, on_grid(cells.area_ha, np.float32("nan")), layers)
+    return BlockLayers(block.row, block.column, on_grid(cells.area_ha, np.float32("nan")), layers)
 
 
-def _biomass_t(survey: Survey, classes_ha: Floats, agb_t_ha: Floats) -> Floats:
-    """Eq. 1 to 5 with the stock's own factors. A gap takes the site's mean, as in the stock."""
-    stock, sums = survey.stock, survey.stock.sums
+def _biomass_t(measured: MeasuredYear, classes_ha: Floats, agb_t_ha: Floats) -> Floats:
+    """Return each cell's biomass under the stock's own factors, with gaps at the site's mean."""
+    stock, sums = measured.stock, measured.stock.sums
     assert sums is not None
     woody_ha, shrubland_ha, grassland_ha, *_, gap_ha = classes_ha
     agb_t_ha = np.where(woody_ha > 0, agb_t_ha, 0)
-    with_roots = np.array([1 + band.root_shoot for band in sums.bands])
-    non_woody_t = shrubland_ha * sums.shrubland_agb_t_ha + grassland_ha * sums.grassland_agb_t_ha
-    return np.asarray(
-        woody_ha * agb_t_ha * with_roots[band_of(agb_t_ha, survey.agb_steps)]
-        + non_woody_t * (1 + sums.non_woody_root_shoot)
-        + gap_ha * (stock.biomass_t / stock.area_ha)
+    ratios = np.array([band.root_shoot for band in sums.bands])
+    pools = biomass_pools(
+        [(woody_ha * agb_t_ha, ratios[band_of(agb_t_ha, measured.agb_steps)])],
+        sums.non_woody_agb_t(shrubland_ha, grassland_ha),
+        sums.non_woody_root_shoot,
     )
+    return with_gap_filled(pools.biomass_t, gap_ha, stock.biomass_t, stock.area_ha)
 
 
 def _on_grid(block: Block, cells: Cells, values: NDArray[Any], outside: np.generic) -> NDArray[Any]:

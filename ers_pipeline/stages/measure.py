@@ -71,8 +71,9 @@ class StockCalculator:
         woody_only: bool = False,
         earlier: tuple[Maps, ...] = (),
     ) -> Stock:
-        """Parcels lie within the site, in its CRS. `woody_only` counts no other biomass.
+        """Return the stock of a site, and of any parcels, which lie within it and share its CRS.
 
+        `woody_only` counts no other biomass.
         Land that was woody in any of the `earlier` maps, and is so no more, is bare.
         """
         return self.measure_years([site], [maps], parcels, woody_only, earlier)[0]
@@ -85,11 +86,13 @@ class StockCalculator:
         woody_only: bool = False,
         earlier: tuple[Maps, ...] = (),
     ) -> list[Stock]:
-        """One site, named for each year, from one pass. Each year is earlier for the next."""
+        """Return each year's stock from one pass. `sites` is the same land, named by year."""
         shapes, found = np.array(list(parcels.values())) if parcels else None, []
         by_year = zip(sites, years, self._sums(sites[0], years, shapes, earlier), strict=True)
         for site, maps, sums in by_year:
-            whole, totals, roots, non_woody = self._survey(site, maps, sums, woody_only, earlier)
+            whole, totals, roots, non_woody = self._site_stock(
+                site, maps, sums, woody_only, earlier
+            )
             parts = totals.parcels(list(parcels or {}), roots, non_woody, self.parameters)
             patchy = quality.patchy_parcels(parts, self.parameters.max_gap)
             warnings = (*whole.warnings, *(f"{site.name}: {note}" for note in patchy))
@@ -100,7 +103,7 @@ class StockCalculator:
     def measure_plots(
         self, name: str, plots: Geometries, maps: Maps, earlier: tuple[Maps, ...] = ()
     ) -> PlotStocks:
-        """Polygons in the AGB map's CRS that do not overlap, and may be very many."""
+        """Return the stocks of many plots, which are in the AGB map's CRS and do not overlap."""
         return self.measure_plots_in_years([name], plots, [maps], earlier)[0]
 
     def measure_plots_in_years(
@@ -114,7 +117,7 @@ class StockCalculator:
         by_year = zip(names, years, self._sums(site, years, plots, earlier), strict=True)
         for name, maps, sums in by_year:
             named = replace(site, name=name)
-            whole, totals, roots, non_woody = self._survey(named, maps, sums, False, earlier)
+            whole, totals, roots, non_woody = self._site_stock(named, maps, sums, False, earlier)
             found.append(PlotStocks(whole, *totals.per_hectare(roots, non_woody, self.parameters)))
             earlier = (*earlier, maps)
         return found
@@ -126,7 +129,7 @@ class StockCalculator:
         parcels: Geometries | None,
         earlier: tuple[Maps, ...],
     ) -> list[Sums]:
-        """The years must share a grid."""
+        """Return each year's zonal sums from one pass. The years must share a grid."""
         steps = agb_steps(root_bands(self.ecology, self.parameters))
         later, labels = tuple(years[1:]), 1 if parcels is None else len(parcels) + 1
         work = plan(site, years[0], self.parameters, parcels, self.block_size, earlier, later)
@@ -134,10 +137,10 @@ class StockCalculator:
         with blame(site.name):
             return sum_blocks(work, labels, steps, self.threads, report)
 
-    def _survey(
+    def _site_stock(
         self, site: Boundary, maps: Maps, sums: Sums, woody_only: bool, earlier: tuple[Maps, ...]
     ) -> tuple[Stock, Totals, Floats, NonWoody]:
-        """The site's stock, and what its parcels' stocks follow from."""
+        """Return the site's checked stock, and the totals and factors that give its parcels'."""
         bands = root_bands(self.ecology, self.parameters)
         with blame(site.name):
             notes = list(quality.excuse_missing_cover(sums)) if woody_only else []

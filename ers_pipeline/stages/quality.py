@@ -19,7 +19,7 @@ OPEN_LAND = [CLASSES.index(name) for name in ("grassland", "bare_or_crop", "non_
 
 
 def assess(sums: Sums) -> Quality:
-    """The site's figures, which have label 0."""
+    """Return the quality figures of the whole site, which has label 0 in the sums."""
     status_ha, cover_ha = sums.status_ha[0].tolist(), sums.cover_ha[0].tolist()
     return Quality(
         outside_map_ha=status_ha[Status.OUTSIDE],
@@ -55,8 +55,10 @@ def patchy_parcels(parcels: Sequence[Stock], max_gap: float) -> Iterator[str]:
 
 
 def excuse_missing_cover(sums: Sums) -> Iterator[str]:
-    """Non-woody land needs no class where its biomass is not counted. As a gap it would take the
-    mean of the rest, and so gain woody biomass that the maps say it does not have.
+    """Count non-woody land that has no land cover as bare, and yield a warning if there is any.
+
+    This is for stocks of woody biomass alone. As a gap, such land would take the mean of the
+    rest, and so gain woody biomass that the maps say it does not have.
     """
     missing, bare = CLASSES.index("missing"), CLASSES.index("bare_or_crop")
     if area_ha := sums.cover_ha[0, missing]:

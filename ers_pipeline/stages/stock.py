@@ -12,6 +12,7 @@ from ers_pipeline.io.vector.boundary import ParcelId
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages import equations
 from ers_pipeline.stages.display import DISTINCT, axes, html_table
+from ers_pipeline.stages.equations import Amount
 from ers_pipeline.tables import Default
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ class Band:
 
 @dataclass(frozen=True)
 class RasterSums:
-    """With `cover_ha`, all that a stock follows from under any parameters. Gaps are filled."""
+    """The sums and factors from which, with `cover_ha`, a stock follows. Gaps are filled."""
 
     bands: tuple[Band, ...]
     shrubland_agb_t_ha: float
@@ -74,10 +75,16 @@ class RasterSums:
     non_woody_root_shoot: float
     non_woody_relative_uncertainty: float
 
+    def non_woody_agb_t(self, shrubland_ha: Amount, grassland_ha: Amount) -> Amount:
+        return shrubland_ha * self.shrubland_agb_t_ha + grassland_ha * self.grassland_agb_t_ha
+
 
 @dataclass(frozen=True)
 class Stock:
-    """`t` is tonnes of dry matter. The uncertainty is the half-width of a 95% interval."""
+    """The carbon stock of a site or a parcel, with the areas and biomass behind it.
+
+    `t` is tonnes of dry matter. The uncertainty is the half-width of a 95% interval.
+    """
 
     area_ha: float
     forestable_ha: float
@@ -120,16 +127,16 @@ class Stock:
             figures["parcels"] = [parcel.to_dict() for parcel in self.parcels]
         return figures
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """A row for each parcel or, if there are none, one for the whole."""
-        return frame(self.parcels or (self,))
+        return _frame(self.parcels or (self,))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The biomass of each pool, as a bar for each row of `to_frame()`."""
-        return plot(self.to_frame(), ax)
+        return _plot(self.to_frame(), ax)
 
     def _repr_html_(self) -> str:
-        return html(self)
+        return _html(self)
 
 
 @dataclass(frozen=True)
@@ -153,23 +160,18 @@ def stock_of(
     root_jump_t: float = 0.0,
     id_: ParcelId | None = None,
 ) -> Stock:
-    """Any stock can be worked out again under other parameters, without the maps."""
-    woody_agb_t = math.fsum(band.agb_t for band in sums.bands)
-    woody_bgb_t = math.fsum(
-        equations.below_ground_biomass_t(b.agb_t, b.root_shoot) for b in sums.bands
-    )
-    non_woody_agb_t = (
-        cover.shrubland * sums.shrubland_agb_t_ha + cover.grassland * sums.grassland_agb_t_ha
-    )
-    non_woody_bgb_t = equations.below_ground_biomass_t(non_woody_agb_t, sums.non_woody_root_shoot)
-    biomass_t = equations.total_biomass_t(
-        equations.pool_biomass_t(woody_agb_t, woody_bgb_t),
-        equations.pool_biomass_t(non_woody_agb_t, non_woody_bgb_t),
+    """Return the stock that follows from the rasters' sums. It needs no map, so the audit and
+    the sensitivity analysis can work a stock out again, also under other parameters.
+    """
+    pools = equations.biomass_pools(
+        [(band.agb_t, band.root_shoot) for band in sums.bands],
+        sums.non_woody_agb_t(cover.shrubland, cover.grassland),
+        sums.non_woody_root_shoot,
     )
 
     woody_se_t = _standard_error_t(sums, parameters, with_roots=False)
     woody_t = equations.agb_uncertainty_t(woody_se_t)
-    non_woody_t = non_woody_agb_t * sums.non_woody_relative_uncertainty
+    non_woody_t = pools.non_woody_agb_t * sums.non_woody_relative_uncertainty
     if parameters.propagate_roots:
         woody_t = equations.agb_uncertainty_t(_standard_error_t(sums, parameters, True))
         non_woody_t *= 1 + sums.non_woody_root_shoot
@@ -184,13 +186,13 @@ def stock_of(
         forestable_ha=cover.woody + cover.shrubland + cover.grassland + cover.bare_or_crop,
         gap_ha=gap_ha,
         cover_ha=cover,
-        woody_agb_t=woody_agb_t,
+        woody_agb_t=pools.woody_agb_t,
         woody_se_t=woody_se_t,
-        woody_bgb_t=woody_bgb_t,
-        non_woody_agb_t=non_woody_agb_t,
-        non_woody_bgb_t=non_woody_bgb_t,
-        biomass_t=biomass_t,
-        stock_tco2e=equations.carbon_stock_tco2e(biomass_t, fraction),
+        woody_bgb_t=pools.woody_bgb_t,
+        non_woody_agb_t=pools.non_woody_agb_t,
+        non_woody_bgb_t=pools.non_woody_bgb_t,
+        biomass_t=pools.biomass_t,
+        stock_tco2e=equations.carbon_stock_tco2e(pools.biomass_t, fraction),
         uncertainty_tco2e=equations.stock_uncertainty_tco2e(uncertainty_t, fraction),
         id=id_,
         sums=sums,
@@ -207,7 +209,7 @@ def _standard_error_t(sums: RasterSums, parameters: Parameters, with_roots: bool
     )
 
 
-def frame(stocks: Sequence["Stock"]) -> DataFrame:
+def _frame(stocks: Sequence[Stock]) -> DataFrame:
     rows = [
         {key: value for key, value in stock.to_dict().items() if isinstance(value, float)}
         | {f"{name}_ha": area_ha for name, area_ha in vars(stock.cover_ha).items()}
@@ -217,15 +219,15 @@ def frame(stocks: Sequence["Stock"]) -> DataFrame:
     return DataFrame(rows, ids).drop(columns="id", errors="ignore")
 
 
-def html(stock: "Stock") -> str:
+def _html(stock: Stock) -> str:
     shown = stock.parcels[:MOST_PARCELS_ACROSS]
     more = len(stock.parcels) - len(shown)
     notes = [f"to_frame() has {more:,} more parcels."] if more else []
-    table = frame([stock, *shown]).rename_axis(None).T
+    table = _frame([stock, *shown]).rename_axis(None).T
     return html_table("Carbon stock", table, [*notes, *stock.warnings])
 
 
-def plot(table: DataFrame, given: "Axes | None") -> "Axes":
+def _plot(table: DataFrame, given: "Axes | None") -> "Axes":
     is_long = len(table) > MOST_BARS
     table = table.nlargest(MOST_BARS, "biomass_t") if is_long else table
     ax = axes(given, f"Biomass of the {MOST_BARS} largest stocks" if is_long else "Biomass")

@@ -14,7 +14,12 @@ from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.vector.boundary import ParcelId
 from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.stages import equations
-from ers_pipeline.stages.equations import SHRUB_TO_FOREST_RATIO, Amount, shrub_agb_t_ha
+from ers_pipeline.stages.equations import (
+    SHRUB_TO_FOREST_RATIO,
+    Amount,
+    shrub_agb_t_ha,
+    with_gap_filled,
+)
 from ers_pipeline.stages.stock import Band, Cover, RasterSums, Stock, stock_of
 from ers_pipeline.tables import Default, vegetation
 from ers_pipeline.tables.vegetation import RootBand
@@ -37,6 +42,7 @@ class NonWoody:
 
 
 def non_woody(ecology: Ecology, has_shrubland: bool, has_grassland: bool) -> NonWoody:
+    """Return the default biomass of the kinds of non-woody land that a site has."""
     if not (has_shrubland or has_grassland):
         return NonWoody()
     defaults, forest_agb_t_ha = [], ecology.forest_agb or 0.0
@@ -72,7 +78,7 @@ def agb_steps(bands: Sequence[RootBand]) -> list[float]:
 
 
 def root_ratios(ecology: Ecology, bands: Sequence[RootBand], has_biomass: Flags) -> Floats:
-    """Each band's ratio. A band that has none is refused, if any biomass lies in it."""
+    """Return each band's root-to-shoot ratio, and refuse a band that has biomass but no ratio."""
     for band, is_needed in zip(bands, has_biomass, strict=True):
         if is_needed and math.isnan(band.ratio):
             raise InputError(
@@ -92,6 +98,7 @@ def cover_classes(woody_ha: Floats, land_cover_ha: Floats) -> Floats:
 
 
 def gaps_ha(status_ha: Floats, land_cover_ha: Floats) -> Floats:
+    """Return the hectares that the maps do not measure, for whatever reason."""
     unread_ha = status_ha[..., Status.OUTSIDE :].sum(axis=-1)
     return np.asarray(unread_ha + land_cover_ha[..., CLASSES.index("missing")])
 
@@ -116,9 +123,12 @@ class Totals:
     def of(cls, sums: Sums) -> "Totals":
         area_ha, gap_ha = sums.status_ha.sum(axis=1), gaps_ha(sums.status_ha, sums.cover_ha)
         cover_ha = cover_classes(sums.status_ha[:, Status.WOODY], sums.cover_ha)
-        copies = (gap_ha / (area_ha[0] - gap_ha[0]))[:, None]
         measured = cover_ha, sums.agb_t, sums.se_t, np.sqrt(sums.se_square_t2), sums.moved_agb_t
-        return cls(area_ha, gap_ha, *(table + copies * table[0] for table in measured))
+        filled = (
+            with_gap_filled(table, gap_ha[:, None], table[0], area_ha[0] - gap_ha[0])
+            for table in measured
+        )
+        return cls(area_ha, gap_ha, *filled)
 
     def stock(
         self, label: int, root_shoot: Floats, non_woody: NonWoody, parameters: Parameters
@@ -160,21 +170,18 @@ class Totals:
     def per_hectare(
         self, root_shoot: Floats, non_woody: NonWoody, parameters: Parameters
     ) -> list[Floats]:
-        """The arrays of `PlotStocks`, for all parcels at once."""
-
-        def with_roots(agb_t: Floats, ratio: Floats | float) -> Floats:
-            return equations.pool_biomass_t(agb_t, equations.below_ground_biomass_t(agb_t, ratio))
-
+        """Return the arrays of `PlotStocks`, for all parcels at once."""
         cover = dict(zip(COVER, self.cover_ha.T, strict=True))
-        woody_t = with_roots(self.agb_t, root_shoot).sum(axis=1)
-        non_woody_t = with_roots(
-            non_woody.agb_t(cover["shrubland"], cover["grassland"]), non_woody.root_shoot
+        pools = equations.biomass_pools(
+            zip(self.agb_t.T, root_shoot, strict=True),
+            non_woody.agb_t(cover["shrubland"], cover["grassland"]),
+            non_woody.root_shoot,
         )
-        masses_t = woody_t + non_woody_t, non_woody_t, self.moved_agb_t @ root_shoot
+        masses_t = pools.biomass_t, pools.non_woody_t, self.moved_agb_t @ root_shoot
         tco2e_per_t = equations.carbon_stock_tco2e(1.0, parameters.carbon_fraction)
         amounts = [
             *(tco2e_per_t * mass_t for mass_t in masses_t),
-            self.agb_t.sum(axis=1),
+            pools.woody_agb_t,
             cover["shrubland"],
         ]
         return [(amount / self.area_ha)[1:] for amount in amounts]

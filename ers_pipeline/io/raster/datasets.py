@@ -98,13 +98,13 @@ def open_dataset(path: Path, variable: str | None) -> DatasetReader:
 
 
 def open_quietly(path: Path | str) -> DatasetReader:
-    """With no check, and no warning of a missing georeference, which `tile_of` refuses."""
+    """Open a file without checks, and without GDAL's warning of a missing georeference."""
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
         return rasterio.open(path)
 
 
 def reopen(path: Path, variable: str | None) -> DatasetReader:
-    """A file that `open_dataset` has accepted, with the variable that it chose."""
+    """Open again a file that `open_dataset` has accepted, with the variable that it chose."""
     return rasterio.open(path) if variable is None else _open_cube(path, variable)
 
 

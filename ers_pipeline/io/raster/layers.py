@@ -174,7 +174,7 @@ def _has_arrived(layer: object, year: int) -> bool:
 
 
 def _holds(file: RasterFile, year: int, is_dated: bool) -> bool:
-    """`is_dated` says that the project file names this file for this year."""
+    """Return whether a file has a year's map. `is_dated` says that it is listed for that year."""
     if not file.path.exists():
         return not is_dated  # Year 0's own file is lost, which opening it will say.
     seen: list[Collection[int]] = []
