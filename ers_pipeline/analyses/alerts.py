@@ -24,10 +24,12 @@ from ers_pipeline.io.raster.opening import open_raster
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.io.vector.boundary import SLIVER_HA, from_shape
 from ers_pipeline.project.belt import leakage_belt
-from ers_pipeline.project.context import Context, start
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.open_data import open_alert_data
-from ers_pipeline.project.schema import AlertsSection
+from ers_pipeline.project.schema import AlertsSection, Project
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.terminal import figure_table, text
 from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
@@ -91,21 +93,24 @@ def alerts(
     if not (section.hansen or section.gfw):
         raise InputError("alerts: there is no map of loss. Give `hansen` or `gfw`, as key or flag.")
     local = open_alert_data(loaded.model_copy(update={"alerts": section}), progress)
-    context = start(local.project, threads, progress, may_download=False)
-    context.warnings += local.warnings
-    zones, crs = _zones(context)
+    inputs = Inputs.of(local.project, progress, may_download=False)
+    stocks = Stocks.of(inputs, threads, progress)
+    findings = Findings([*inputs.open_data.warnings, *local.warnings])
+    zones, crs = _zones(inputs, findings)
     found = []
     for source in DECODERS:
         if files := getattr(local.project.alerts, source):
             with blame(f"alerts.{source}"):
-                patches = _patches(context, source, open_raster(files), since, zones, crs)
+                patches = _patches(source, open_raster(files), since, zones, crs, threads, findings)
             whole_ha = patches.groupby("patch").area_ha.transform("sum")
-            found.append(with_carbon(context, patches[whole_ha >= section.min_ha * ALMOST_ALL]))
+            found.append(
+                with_carbon(stocks, patches[whole_ha >= section.min_ha * ALMOST_ALL], findings)
+            )
     table = pd.concat(found).sort_values(
         ["date", "area_ha"], ascending=[True, False], kind="stable"
     )
     table["patch"] = table.groupby(["source", "patch"], sort=False).ngroup() + 1
-    warnings = tuple(dict.fromkeys(context.warnings))
+    warnings = findings.warnings
     return Alerts(since, section.min_ha, move_frame(table.reset_index(drop=True), WGS84), warnings)
 
 
@@ -120,25 +125,31 @@ def _as_date(since: date | str) -> date:
     return day
 
 
-def _zones(context: Context) -> tuple[dict[str, Geometry], CRS]:
+def _zones(inputs: Inputs, findings: Findings) -> tuple[dict[str, Geometry], CRS]:
     """They do not overlap: a hosting area in the belt counts as a hosting area."""
-    site, crs = on_squares(context.site)
-    hosts = [move(np.array([a.outline]), a.crs, crs)[0] for a in context.hosting_areas()]
+    for area in (inputs.site, *inputs.hosting_areas()):
+        findings.warn(*area.warnings)
+    site, crs = on_squares(inputs.site)
+    hosts = [move(np.array([a.outline]), a.crs, crs)[0] for a in inputs.hosting_areas()]
     hosting = shapely.union_all([shapely.Polygon(), *hosts]) - site
-    belt = leakage_belt(context.site, context.project.leakage.belt_km).outline - hosting
+    belt = leakage_belt(inputs.site, inputs.project.leakage.belt_km).outline - hosting
     return {"site": site, "hosting": hosting, "belt": belt}, crs
 
 
 def _patches(
-    context: Context, source: str, raster: Raster, since: date, zones: dict[str, Geometry], crs: CRS
+    source: str,
+    raster: Raster,
+    since: date,
+    zones: dict[str, Geometry],
+    crs: CRS,
+    threads: int | None,
+    findings: Findings,
 ) -> GeoDataFrame:
     area = from_shape("the site and its belt", shapely.union_all(list(zones.values())), crs)
-    found, unmapped_ha = forest_loss.find_patches(
-        area, raster, DECODERS[source], since, context.calculator.threads
-    )
+    found, unmapped_ha = forest_loss.find_patches(area, raster, DECODERS[source], since, threads)
     if unmapped_ha > ALMOST_ALL * area.area_ha - SLIVER_HA:
         raise InputError(f"{raster.name} has no data around the site. Give the right tile.")
-    context.warnings += [*raster.warnings, *_blind_spots(source, raster, since, unmapped_ha)]
+    findings.warn(*raster.warnings, *_blind_spots(source, raster, since, unmapped_ha))
     first, last = ([date.fromordinal(int(day)) for day in found[end]] for end in ("first", "last"))
     columns = {
         "patch": np.arange(len(found)),
@@ -173,32 +184,34 @@ def _blind_spots(source: str, raster: Raster, since: date, unmapped_ha: float) -
         yield f"{raster.name} gives years, not days, so all the loss of {since.year} is listed."
 
 
-def with_carbon(context: Context, patches: GeoDataFrame) -> GeoDataFrame:
+def with_carbon(measured: Stocks, patches: GeoDataFrame, findings: Findings) -> GeoDataFrame:
     """The stock on the latest maps before each loss, where they cover the patch."""
     patches = patches.assign(
         carbon_tco2e=np.nan, carbon_year=pd.array([None] * len(patches), "Int64")
     )
-    if context.project.layers is None:
+    inputs = measured.inputs
+    if inputs.project.layers is None:
         return patches
-    max_gap = context.project.parameters.max_gap
-    lenient = context.project.parameters.model_copy(update={"max_gap": ANY_GAP})
-    calculator = replace(context.calculator, parameters=lenient)
-    map_years = patches.year.map({year: _map_before(context, year) for year in set(patches.year)})
+    max_gap = inputs.project.parameters.max_gap
+    lenient = inputs.project.parameters.model_copy(update={"max_gap": ANY_GAP})
+    calculator = replace(measured.calculator, parameters=lenient)
+    map_years = patches.year.map(
+        {year: _map_before(inputs.project, year) for year in set(patches.year)}
+    )
     for year, shapes in patches.geometry.groupby(map_years):
         area = from_shape("the patches", shapes.union_all(), patches.crs)
         try:
-            maps = context.maps(int(year))
+            maps = inputs.maps(int(year))
             stocks = calculator.measure(area, maps, shapes.to_dict()).parcels
         except InputError as error:
-            context.warnings.append(f"The carbon at stake in {year:.0f} is not known: {error}")
+            findings.warn(f"The carbon at stake in {year:.0f} is not known: {error}")
             continue
         for stock in (stock for stock in stocks if stock.gap_ha <= max_gap * stock.area_ha):
             patches.loc[stock.id, ["carbon_tco2e", "carbon_year"]] = stock.stock_tco2e, maps.year
     return patches
 
 
-def _map_before(context: Context, year: int) -> int | None:
-    project = context.project
+def _map_before(project: Project, year: int) -> int | None:
     earlier = range(year - 1, project.start_year - YEARS_BACK - 1, -1)
     arrived = (y for y in earlier if y == project.start_year or not awaited(project.layers, y))
     return next(arrived, None)

@@ -18,8 +18,11 @@ from ers_pipeline.baseline.kmeans import find_clusters
 from ers_pipeline.baseline.squares import SIDE_M, Squares, draw
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84, transformer
-from ers_pipeline.project.context import Context, start
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline, required
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.loading import load_project
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.render.terminal import figure_table, text
 from ers_pipeline.settings import Z_95
@@ -107,18 +110,19 @@ def placebo(
     progress: Progress | None = None,
 ) -> Placebo:
     """Treat look-alike land as projects over the first cycle, and compare with what it did."""
-    context = start(load_project(project), threads, progress)
-    study, seed = context.study, context.project.parameters.seed
-    if not context.years:
+    inputs = Inputs.of(load_project(project), progress)
+    controls = required(DynamicBaseline.of(Stocks.of(inputs, threads, progress)))
+    findings, seed = Findings(inputs.open_data.warnings), inputs.project.parameters.seed
+    if not inputs.years:
         raise InputError("verification.years: a placebo needs the maps of a first cycle. Add one.")
-    years = study.year_0, context.years[0]
-    pool = study.candidates(*years)
-    places = look_alikes(study.zones, pool, sites, seed)
+    years = inputs.year_0, inputs.years[0]
+    pool, zones = controls.candidates(*years, findings), controls.zones(findings)
+    places = look_alikes(zones, pool, sites, seed)
     region = pool.squares[draw(REGIONAL_SAMPLE, seed, pool.squares.id)]
     designs, refusal = [], f"No copy of the site fits. {pool.account()}"
     for done, place in enumerate(places, start=1):
         try:
-            designs.append(_design(context, pool, place, region))
+            designs.append(_design(controls, pool, place, region))
         except InputError as error:
             refusal = f"For the last one tried, {error}"
         if progress:
@@ -128,10 +132,10 @@ def placebo(
 
     ids = [part.id for design in designs for part in (design.site, design.plots.squares)]
     squares = Squares.whole(region.crs, np.unique(np.concatenate([region.id, *ids])))
-    before, after = (study.stocks(squares, year).stock_tco2e_ha for year in years)
+    before, after = (controls.plot_stocks(squares, year, findings).stock_tco2e_ha for year in years)
     trials = [_trial(design, squares, after - before) for design in designs]
     refused = len(places) - len(designs)
-    _warn(context, trials, refused)
+    _warn(zones.area_ha.sum(), trials, refused, findings)
     return Placebo(
         len(trials),
         Accuracy.of(trials, "matched"),
@@ -139,17 +143,19 @@ def placebo(
         *years,
         refused,
         tuple(trials),
-        tuple(dict.fromkeys(context.warnings)),
+        findings.warnings,
     )
 
 
-def _design(context: Context, pool: Candidates, place: Integers, region: Squares) -> _Design:
-    section, project = context.study.section, context.project
+def _design(
+    controls: DynamicBaseline, pool: Candidates, place: Integers, region: Squares
+) -> _Design:
+    section, project = controls.section, controls.inputs.project
     zones, belt_km = pool[place], project.leakage.belt_km
     is_near = in_belt(zones.squares, pool.squares, belt_km)
     rest = pool.without(is_near, "the placebo's own belt", "Lower leakage.belt_km.")
     clusters = find_clusters(zones, section.clusters, project.parameters.seed)
-    plots = choose_plots(clusters, rest, section, threads=context.calculator.threads)
+    plots = choose_plots(clusters, rest, section, threads=controls.stocks.calculator.threads)
     # Only the plots are kept, since each site has its own copy of the pool.
     used, entry = np.unique(plots.position, return_inverse=True)
     slim = replace(plots, pool=rest[used], position=entry)
@@ -178,20 +184,20 @@ def _trial(design: _Design, squares: Squares, changes_tco2e_ha: Floats) -> Trial
     )
 
 
-def _warn(context: Context, trials: list[Trial], refused: int) -> None:
-    site_ha, trial_ha = context.study.zones.area_ha.sum(), max(t.area_ha for t in trials)
+def _warn(site_ha: float, trials: list[Trial], refused: int, findings: Findings) -> None:
+    trial_ha = max(t.area_ha for t in trials)
     if trial_ha < 0.75 * site_ha:
-        context.warnings.append(
+        findings.warn(
             f"The placebo sites have {trial_ha:,.0f} ha, and the site {site_ha:,.0f} ha. Smaller "
             "sites have a larger error per hectare."
         )
     if refused:
-        context.warnings.append(
+        findings.warn(
             f"{refused} placebo sites found too few control plots, and were left out as a "
             "project would be refused."
         )
     if len(trials) < FEW_SITES:
-        context.warnings.append(
+        findings.warn(
             f"With {len(trials)} placebo sites the figures are rough. More fit with a larger "
             "baseline.search_km or a smaller leakage.belt_km."
         )

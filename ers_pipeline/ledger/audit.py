@@ -130,10 +130,10 @@ def _stocks(
     progress: Progress | None,
 ) -> Claims:
     years = [other.year for other in only_cycles([*earlier, record])]
-    context = remeasure.as_recorded(record, years, project, threads, progress)
+    stocks = remeasure.as_recorded(record, years, project, threads, progress)
     if record.kind == "cycle":
-        return remeasure.of_cycle(record, earlier, context)
-    return remeasure.of_certification(record, context)
+        return remeasure.of_cycle(record, earlier, stocks)
+    return remeasure.of_certification(record, stocks)
 
 
 def _require(record: Record, claims: Claims, tolerance: float, source: str) -> None:

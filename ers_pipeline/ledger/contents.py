@@ -14,7 +14,7 @@ from geopandas import GeoDataFrame
 from ers_pipeline.baseline.control_plots import Picks
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary, from_shape, merge, overlap_ha
 from ers_pipeline.ledger.records import RESULT, Record
-from ers_pipeline.project.context import HOSTING, Context
+from ers_pipeline.project.inputs import HOSTING, Inputs
 from ers_pipeline.project.schema import Project
 from ers_pipeline.render.files import to_json
 from ers_pipeline.render.vector_files import write_geopackage
@@ -29,13 +29,13 @@ EVENTS, EXCLUSIONS = ".loss_events", "exclusions"
 REPROJECTION = 1e-7  # of a boundary's area
 
 
-def write_basis(context: Context, text: bytes, result: Mapping[str, object], folder: Path) -> None:
+def write_basis(inputs: Inputs, text: bytes, result: Mapping[str, object], folder: Path) -> None:
     """The result, the project file, and each boundary dissolved, in a layer named by its key."""
     (folder / RESULT).write_bytes(to_json(dict(result)).encode())
     (folder / PROJECT).write_bytes(text)
     layers = {
         key: GeoDataFrame({"name": [area.name]}, geometry=[area.outline], crs=area.crs)
-        for key, area in context.boundaries().items()
+        for key, area in inputs.boundaries().items()
     }
     write_geopackage(layers, folder / BOUNDARIES)
 
@@ -91,14 +91,14 @@ def settings_of(project: Project) -> dict[str, Any]:
     return dict(json.loads(json.dumps(settings)))  # as it will read back
 
 
-def differences(context: Context, records: Sequence[Record]) -> list[str]:
+def differences(inputs: Inputs, records: Sequence[Record]) -> list[str]:
     """More exclusions, hosting areas and loss events are none: the standard expects them."""
     if not records:
         return []
     agreed = next(record for record in reversed(records) if record.kind != "cycle")
-    today = context.boundaries()
+    today = inputs.boundaries()
     return [
-        *_in_settings(records[-1].manifest["settings"], settings_of(context.project)),
+        *_in_settings(records[-1].manifest["settings"], settings_of(inputs.project)),
         *_in_boundaries(read_boundaries(agreed), today),
         *_in_hosting_areas(read_boundaries(records[-1]), today),
     ]

@@ -12,9 +12,12 @@ from ers_pipeline.ledger.contents import settings_of
 from ers_pipeline.ledger.records import Record, append, only_cycles
 from ers_pipeline.ledger.restatement import fingerprints, restatements, unpaid_baseline_tco2e
 from ers_pipeline.pipeline.result import Opened, Result
-from ers_pipeline.pipeline.run import first_baseline
-from ers_pipeline.project.context import Context, open_inputs
+from ers_pipeline.pipeline.run import first_baseline, require_readable
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.provenance import provenance_of
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.standards.ers.baseline import Baseline, describe
 from ers_pipeline.standards.ers.certification import (
@@ -34,10 +37,14 @@ class Recorder:
 
     ledger: Path
     records: list[Record]
-    opened: Context
+    stocks: Stocks
     project_text: bytes
     rasters: bool
     added: list[Record] = field(default_factory=list)
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.stocks.inputs
 
     @property
     def cycles(self) -> list[Record]:
@@ -52,81 +59,87 @@ class Recorder:
     def missing(self) -> tuple[str, ...]:
         """Evidence that any record lacked keeps the whole ledger provisional."""
         earlier = self.records[-1].result["missing"] if self.records else ()
-        return tuple(dict.fromkeys([*earlier, *missing_evidence(self.opened.project)]))
+        return tuple(dict.fromkeys([*earlier, *missing_evidence(self.inputs.project)]))
 
-    def context(self, *due: int) -> Context:
-        opened, years = self.opened, [*(record.year for record in self.cycles), *due]
-        warnings = list(opened.open_data.warnings)
-        context = Context(
-            opened.project, opened.calculator, opened.open_data, warnings, years=years
-        )
-        open_inputs(context)
-        return context
+    def start(self, *due: int) -> tuple[Stocks, DynamicBaseline | None, Findings]:
+        """Open the project afresh, for the recorded cycles and those that are due."""
+        years = (*(record.year for record in self.cycles), *due)
+        inputs = Inputs(self.inputs.project, self.inputs.open_data, years)
+        stocks, findings = replace(self.stocks, inputs=inputs), Findings(inputs.open_data.warnings)
+        controls = DynamicBaseline.of(stocks)
+        require_readable(inputs, controls, findings)
+        return stocks, controls, findings
 
     def certification(self) -> None:
-        context = self.context()
-        year = context.project.start_year
-        # No year counts as waiting here, since `verify` reports those itself.
-        context.warnings += omissions(replace(context, years=context.project.years))
-        stock = context.stock(year)
-        certification = certify(context)
-        result = self._result(context, certification, first_baseline(context, ()))
-        self._add(context, "certification", year, result, {"stock": stock.to_dict()})
+        stocks, controls, findings = self.start()
+        year = self.inputs.year_0
+        findings.warn(*omissions(self.inputs.project, waiting=()))  # `verify` reports those years.
+        stock = findings.note(stocks.site(year))
+        certification = certify(stocks, findings)
+        baseline = first_baseline(controls, (), findings)
+        result = self._result(stocks, controls, findings, certification, baseline)
+        self._add(stocks.inputs, "certification", year, result, {"stock": stock.to_dict()})
 
     def cycle(self, year: int) -> None:
-        context = self.context(year)
-        context.warnings += [str(r) for r in restatements(context, self.records) if r.is_new]
+        stocks, controls, findings = self.start(year)
+        findings.warn(*(str(r) for r in restatements(stocks, self.records, findings) if r.is_new))
         account = Account(
-            context.project.start_year,
+            self.inputs.year_0,
             self.certified["pru"] if self.certified else None,
             [record.cycle for record in self.cycles],
             contents.read_picks((self.cycles or self.records[:1])[-1]),
         )
-        cycle = next_cycle(context, year, account, unpaid_baseline_tco2e(context, self.records))
-        baseline = describe(context, cycle.baseline.plots) if cycle.baseline else None
-        result = self._result(context, baseline=baseline, cycles=(cycle,))
-        self._add(context, "cycle", year, result, {})
+        unpaid_tco2e = unpaid_baseline_tco2e(controls, self.records, findings)
+        cycle = next_cycle(stocks, controls, year, account, findings, unpaid_tco2e)
+        baseline = None
+        if controls and cycle.baseline:
+            baseline = describe(controls, cycle.baseline.plots, findings)
+        result = self._result(stocks, controls, findings, baseline=baseline, cycles=(cycle,))
+        self._add(stocks.inputs, "cycle", year, result, {})
 
     def amendment(self, reason: str, differences: Sequence[str]) -> None:
-        context = self.context()
-        context.warnings.append(f"The project was amended ({reason}): {'; '.join(differences)}.")
+        stocks, controls, findings = self.start()
+        findings.warn(f"The project was amended ({reason}): {'; '.join(differences)}.")
         amendment = {"reason": reason, "differences": list(differences)}
-        year = self.records[-1].year
-        self._add(context, "amendment", year, self._result(context), {"amendment": amendment})
+        year, result = self.records[-1].year, self._result(stocks, controls, findings)
+        self._add(stocks.inputs, "amendment", year, result, {"amendment": amendment})
 
     def _result(
         self,
-        context: Context,
+        stocks: Stocks,
+        controls: DynamicBaseline | None,
+        findings: Findings,
         certification: Certification | None = None,
         baseline: Baseline | None = None,
         cycles: tuple[Cycle, ...] | None = None,
     ) -> Result:
         return Result(
-            name=context.project.title,
-            warnings=tuple(dict.fromkeys(context.warnings)),
+            name=self.inputs.project.title,
+            warnings=findings.warnings,
             missing=self.missing,
             certification=certification,
             baseline=baseline,
             cycles=cycles,
-            provenance=provenance_of(context),
-            opened=Opened(context),
+            provenance=provenance_of(stocks.inputs, findings, stocks.calculator.threads),
+            opened=Opened(stocks, controls, (*stocks.inputs.files, *findings.files)),
             recorded_certification=self.certified,
             recorded_cycles=tuple(record.cycle for record in self.cycles),
         )
 
     def _add(
-        self, context: Context, kind: str, year: int, result: Result, more: dict[str, Any]
+        self, inputs: Inputs, kind: str, year: int, result: Result, more: dict[str, Any]
     ) -> None:
+        maps = fingerprints(inputs)  # before the sensitivity, which may open other years
         result = with_sensitivity(result)
 
         def fill(folder: Path) -> None:
-            contents.write_basis(context, self.project_text, result.to_dict() | more, folder)
+            contents.write_basis(inputs, self.project_text, result.to_dict() | more, folder)
             if kind != "amendment":
                 write_outputs(result, folder, self.rasters)
             if result.baseline:
                 contents.write_picks(result.baseline.plots.picks, folder)
 
-        project = context.project.path
+        project = inputs.project.path
         same_year = sum(record.year == year for record in self.records)
         name = f"{year}-amendment-{same_year:02}" if kind == "amendment" else str(year)
         manifest = {
@@ -138,8 +151,8 @@ class Recorder:
             "project": relative_path(
                 project.parent.resolve() / project.name, self.ledger.resolve()
             ),
-            "settings": settings_of(context.project),
-            "maps": fingerprints(context),
+            "settings": settings_of(inputs.project),
+            "maps": maps,
         }
         self.records.append(append(self.ledger, name, manifest, fill))
         self.added.append(self.records[-1])

@@ -1,6 +1,7 @@
 """A record's stocks beside what its own boundaries and settings give on the maps."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,12 @@ from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.arithmetic import Claims, Json
 from ers_pipeline.ledger.records import Record, only_cycles
 from ers_pipeline.ledger.restatement import changed_layers, unpaid_baseline_tco2e
-from ers_pipeline.project.context import Context, start
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.loading import read_yaml
 from ers_pipeline.project.schema import Project
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.ers.certification import certify
@@ -26,70 +30,74 @@ from ers_pipeline.validation import parse
 
 def as_recorded(
     record: Record, years: list[int], project: Path, threads: int | None, progress: Progress | None
-) -> Context:
+) -> Stocks:
     """The record's own project file and boundaries, on the maps beside `project`.
 
     If those maps are absent, or are not the recorded ones, it is an InputError.
     """
     content = read_yaml(record.folder / contents.PROJECT)
     recorded = parse(Project, content, folder=project.parent, path=project)
-    context = start(recorded, threads, progress, may_download=False)
-    context.years, context.opened_boundaries = years, contents.read_boundaries(record)
+    inputs = replace(
+        Inputs.of(recorded, progress, may_download=False),
+        years=tuple(years),
+        opened_boundaries=contents.read_boundaries(record),
+    )
     for year, expected in record.manifest["maps"].items():
-        if changed_layers(context.maps(int(year)), expected):
+        if changed_layers(inputs.maps(int(year)), expected):
             raise InputError(f"the maps of {year} are not the recorded ones.")
-    return context
+    return Stocks.of(inputs, threads, progress)
 
 
-def of_certification(record: Record, context: Context) -> Claims:
-    yield from _numbers(record.result["stock"], context.stock(record.year).to_dict(), "stock")
-    if again := certify(context):
+def of_certification(record: Record, stocks: Stocks) -> Claims:
+    yield from _numbers(record.result["stock"], stocks.site(record.year).to_dict(), "stock")
+    if again := certify(stocks, Findings()):
         yield from _numbers(record.result["certification"], json_form(again), "certification")
 
 
-def of_cycle(record: Record, earlier: Sequence[Record], context: Context) -> Claims:
+def of_cycle(record: Record, earlier: Sequence[Record], stocks: Stocks) -> Claims:
     cycles: list[Json] = [other.cycle for other in only_cycles(earlier)]
-    cycle, account = record.cycle, Account(context.project.start_year, None, cycles)
-    first, before = context.stock(account.year_0), context.stock(account.year)
+    cycle, account = record.cycle, Account(stocks.inputs.year_0, None, cycles)
+    first, before = stocks.site(account.year_0), stocks.site(account.year)
     again: dict[str, Any] = {
         "opening": json_form(Opening(account.year, before, first.stock_tco2e)),
-        "stock": context.stock(record.year).to_dict(),
-        "leakage": json_form(correction(context, record.year, account)),
-        "loss_events": json_form(loss_events(context, record.year, account)),
+        "stock": stocks.site(record.year).to_dict(),
+        "leakage": json_form(correction(stocks, record.year, account, Findings())),
+        "loss_events": json_form(loss_events(stocks, record.year, account, Findings())),
     }
     for key, figures in again.items():
         yield from _numbers(cycle[key], figures, f"cycle.{key}")
-    yield "cycle.baseline", "baseline" in cycle, context.has_baseline
-    if context.has_baseline:
-        yield from _of_plots(record, context, (account.year, record.year))
-    yield from _of_unpaid_baseline(record, earlier, context)  # last, as it may stop the rest
+    yield "cycle.baseline", "baseline" in cycle, stocks.inputs.project.has_baseline
+    if stocks.inputs.project.has_baseline:
+        yield from _of_plots(record, stocks, (account.year, record.year))
+    yield from _of_unpaid_baseline(record, earlier, stocks)  # last, as it may stop the rest
 
 
-def _of_unpaid_baseline(record: Record, earlier: Sequence[Record], context: Context) -> Claims:
+def _of_unpaid_baseline(record: Record, earlier: Sequence[Record], stocks: Stocks) -> Claims:
     """It takes the earlier cycles' plots that still qualify, by the indicators and exclusions.
 
     Those files may be updated at any time, and the figure cannot then be found again.
     """
     recorded_tco2e = record.cycle["baseline_restated_tco2e"]
-    again_tco2e = unpaid_baseline_tco2e(context, earlier)
+    findings = Findings()
+    again_tco2e = unpaid_baseline_tco2e(DynamicBaseline.of(stocks), earlier, findings)
     if again_tco2e != recorded_tco2e:
         hashes = {file["sha256"] for file in record.result["provenance"]["inputs"]}
-        if updated := [file for file in context.evidence if sha256_of(file) not in hashes]:
+        if updated := [file for file in findings.files if sha256_of(file) not in hashes]:
             raise InputError(f"{updated[0].name} is not the recorded one.")
     yield "cycle.baseline_restated_tco2e", recorded_tco2e, again_tco2e
 
 
-def _of_plots(record: Record, context: Context, years: tuple[int, int]) -> Claims:
+def _of_plots(record: Record, stocks: Stocks, years: tuple[int, int]) -> Claims:
     plots = contents.read_plots(record)
     area_ha = plots.groupby("cluster").cluster_ha.first().sum() + plots.unmatch_ha.iloc[0]
-    site_ha = context.stock(context.project.start_year).forestable_ha
+    site_ha = stocks.site(stocks.inputs.year_0).forestable_ha
     yield f"{contents.PLOTS}: the clusters' area", area_ha, site_ha
     _, first, entry = np.unique(plots["plot"], return_index=True, return_inverse=True)
     for year in years:
-        maps = context.maps(year)
+        maps = stocks.inputs.maps(year)
         shapes = move_frame(plots.iloc[first], maps.agb.grid.crs).geometry.to_numpy()
-        again = context.calculator.measure_plots(
-            "the control plots", shapes, maps, context.maps_before(year)
+        again = stocks.calculator.measure_plots(
+            "the control plots", shapes, maps, stocks.inputs.maps_before(year)
         ).stock_tco2e_ha[entry]
         for id_, recorded, found in zip(plots["plot"], plots[f"c_{year}"], again, strict=True):
             yield f"{contents.PLOTS}: c_{year} of plot {id_}", recorded, found

@@ -21,7 +21,10 @@ from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.ledger.contents import read_picks
 from ers_pipeline.ledger.records import Record, only_cycles
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.stocks import Stocks
 
 LAYERS = ("agb", "agb_se", "woody_mask", "land_cover")
 PIXELS_AT_ONCE = 2**22
@@ -30,10 +33,10 @@ Fingerprint = Mapping[str, Any]
 Windows = tuple[tuple[int, ...], ...]  # each a row, a column, a height and a width
 
 
-def fingerprints(context: Context) -> dict[str, Fingerprint]:
+def fingerprints(inputs: Inputs) -> dict[str, Fingerprint]:
     """Of each year's maps that have been opened."""
-    _, crs = on_squares(context.site)
-    boxes = _land_in_use(context, crs)
+    _, crs = on_squares(inputs.site)
+    boxes = _land_in_use(inputs, crs)
 
     def of_layer(layer: object) -> object:
         if not isinstance(layer, Raster):
@@ -44,7 +47,7 @@ def fingerprints(context: Context) -> dict[str, Fingerprint]:
 
     return {
         str(year): {name: of_layer(getattr(maps, name)) for name in LAYERS}
-        for year, maps in sorted(context.opened_maps.items())
+        for year, maps in sorted(inputs.opened_maps.items())
     }
 
 
@@ -83,12 +86,12 @@ def _of_files(raster: Raster) -> dict[str, Any]:
     }
 
 
-def _land_in_use(context: Context, crs: CRS) -> Geometries:
+def _land_in_use(inputs: Inputs, crs: CRS) -> Geometries:
     """Boxes around every boundary, the belt and the search area."""
-    project = context.project
+    project = inputs.project
     reach_km = max(project.leakage.belt_km, project.baseline.search_km if project.baseline else 0)
     boxes = []
-    for key, area in context.boundaries().items():
+    for key, area in inputs.boundaries().items():
         if key != "baseline.jurisdiction":
             parts = move(shapely.envelope(shapely.get_parts(area.outline)), area.crs, crs)
             margin_m = 100 + 1000 * reach_km * (key == "sites.restoration")
@@ -153,42 +156,50 @@ class Restatement:
         )
 
 
-def restatements(context: Context, records: Sequence[Record]) -> list[Restatement]:
+def restatements(
+    stocks: Stocks, records: Sequence[Record], findings: Findings
+) -> list[Restatement]:
+    inputs = stocks.inputs
     measured = [record for record in records if record.kind != "amendment"]
     found = []
     for record in measured:
         year = record.year
-        if year not in (context.project.start_year, *context.years):
+        if year not in (inputs.year_0, *inputs.years):
             continue  # a start year that has been amended
-        maps = context.maps(year)
+        maps = inputs.maps(year)
         if layers := changed_layers(maps, record.manifest["maps"][str(year)]):
             latest = measured[-1].manifest["maps"].get(str(year))
             is_new = not latest or bool(changed_layers(maps, latest))
-            then_tco2e, now_tco2e = record.stock["stock_tco2e"], context.stock(year).stock_tco2e
+            then_tco2e, now_tco2e = (
+                record.stock["stock_tco2e"],
+                findings.note(stocks.site(year)).stock_tco2e,
+            )
             found.append(Restatement(year, tuple(layers), then_tco2e, now_tco2e, is_new))
     return found
 
 
-def unpaid_baseline_tco2e(context: Context, records: Sequence[Record]) -> float:
+def unpaid_baseline_tco2e(
+    controls: DynamicBaseline | None, records: Sequence[Record], findings: Findings
+) -> float:
     """By how much the recorded cycles' baselines are higher on today's inputs, and at least 0.
 
     A cycle catches up with growth that new maps, or new land, show in earlier cycles. The
     controls' growth over the same years has to come off it.
     """
-    if not (context.has_baseline and _has_moved(context, records)):
+    if not (controls and _has_moved(controls.inputs, records)):
         return 0.0
-    study, start, unpaid_tco2e = context.study, context.project.start_year, 0.0
+    start, unpaid_tco2e = controls.inputs.year_0, 0.0
     for record in only_cycles(records):
-        plots = study.plots(start, record.year, read_picks(record))
-        today_tco2e = study.change(plots, start, record.year).change_tco2e
+        plots = controls.plots(start, record.year, findings, read_picks(record))
+        today_tco2e = controls.change(plots, start, record.year, findings).change_tco2e
         unpaid_tco2e += today_tco2e - record.cycle["baseline_tco2e"]
         start = record.year
     return max(0.0, round(unpaid_tco2e, 6))
 
 
-def _has_moved(context: Context, records: Sequence[Record]) -> bool:
+def _has_moved(inputs: Inputs, records: Sequence[Record]) -> bool:
     return any(record.kind == "amendment" for record in records) or any(
-        changed_layers(context.maps(year), record.manifest["maps"][str(year)])
+        changed_layers(inputs.maps(year), record.manifest["maps"][str(year)])
         for record in only_cycles(records)
         for year in (record.cycle["opening"]["year"], record.year)
     )

@@ -14,9 +14,10 @@ from ers_pipeline.ledger.contents import differences
 from ers_pipeline.ledger.recording import Recorder
 from ers_pipeline.ledger.records import locked, read_records
 from ers_pipeline.ledger.restatement import restatements
-from ers_pipeline.project.context import start
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.schema import Project, awaited_inputs
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.files import require_folder
 from ers_pipeline.stages.display import Tabled
 from ers_pipeline.stages.measure import Progress
@@ -81,13 +82,19 @@ def verify(
                 f"{error} Nothing was added. Restore the ledger from a copy."
             ) from None
         _require_evidence(loaded, provisional or any(r.manifest["provisional"] for r in records))
-        recorder = Recorder(folder, records, start(loaded, threads, progress), text, rasters)
+        recorder = Recorder(
+            folder,
+            records,
+            Stocks.of(Inputs.of(loaded, progress), threads, progress),
+            text,
+            rasters,
+        )
         due = [y for y in _unrecorded(recorder) if year is None or y <= year]
         notes = _amend(recorder, amend)
         with _telling_what_was_recorded(recorder):
             if not records:
                 recorder.certification()
-            while due and not awaited_inputs(recorder.opened.project, due[0]):
+            while due and not awaited_inputs(recorder.inputs.project, due[0]):
                 recorder.cycle(due.pop(0))
         return _report(recorder, due, notes)
 
@@ -114,7 +121,7 @@ def _require_evidence(project: Project, is_provisional: bool) -> None:
 
 
 def _unrecorded(recorder: Recorder) -> list[int]:
-    project, recorded = recorder.opened.project, [record.year for record in recorder.cycles]
+    project, recorded = recorder.inputs.project, [record.year for record in recorder.cycles]
     if recorded and recorded[0] <= project.start_year:
         raise InputError(
             f"start_year: {project.start_year} is not before the recorded cycle of {recorded[0]}, "
@@ -130,12 +137,12 @@ def _unrecorded(recorder: Recorder) -> list[int]:
 
 
 def _amend(recorder: Recorder, reason: str | None) -> list[str]:
-    found = differences(recorder.opened, recorder.records)
+    found = differences(recorder.inputs, recorder.records)
     if not found:
         return [] if reason is None else ["--amend was given, but nothing differs from the ledger."]
     if not (reason and reason.strip()):
         raise InputError(
-            *(f"{recorder.opened.project.path.name} differs from the ledger: {d}." for d in found),
+            *(f"{recorder.inputs.project.path.name} differs from the ledger: {d}." for d in found),
             'Undo the change, or record it as an amendment with --amend "the reason".',
         )
     if recorder.records[-1].name.endswith(f"-{MOST_AMENDMENTS}"):
@@ -145,14 +152,15 @@ def _amend(recorder: Recorder, reason: str | None) -> list[str]:
 
 
 def _report(recorder: Recorder, waiting: list[int], notes: Sequence[str]) -> Verification:
-    records, restated = recorder.records, restatements(recorder.context(), recorder.records)
+    stocks, _, findings = recorder.start()
+    records, restated = recorder.records, restatements(stocks, recorder.records, findings)
     warnings = [warning for record in recorder.added for warning in record.result["warnings"]]
     warnings += [*notes, *(str(restatement) for restatement in restated if restatement.is_new)]
     return Verification(
         recorded=[record.year for record in recorder.added if record.kind != "amendment"],
         restated=[restatement.year for restatement in restated],
         waiting=waiting,
-        awaited=awaited_inputs(recorder.opened.project, waiting[0]) if waiting else [],
+        awaited=awaited_inputs(recorder.inputs.project, waiting[0]) if waiting else [],
         provisional=bool(recorder.missing),
         missing=list(recorder.missing),
         warnings=list(dict.fromkeys(warnings)),

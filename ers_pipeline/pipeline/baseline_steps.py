@@ -9,9 +9,11 @@ from ers_pipeline.baseline.kmeans import Clusters, find_clusters
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.sub_zones import SubZones
 from ers_pipeline.errors import InputError, blame
-from ers_pipeline.project.context import start
-from ers_pipeline.project.dynamic_baseline import Study
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline, required
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.loading import load_project
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.settings import Parameters
 from ers_pipeline.validation import Year, parse
 
@@ -20,7 +22,7 @@ ProjectFile = str | os.PathLike[str]
 
 def sub_zones(project: ProjectFile, *, threads: int | None = None) -> SubZones:
     """The site's forestable land in squares of 1 ha, each with the project's indicators."""
-    return _study(project, threads).zones
+    return _baseline(project, threads).zones(Findings())
 
 
 def cluster(zones: SubZones, k: int | None = None, *, seed: int = 0) -> Clusters:
@@ -31,8 +33,9 @@ def cluster(zones: SubZones, k: int | None = None, *, seed: int = 0) -> Clusters
 
 def find_candidates(project: ProjectFile, *, threads: int | None = None) -> Candidates:
     """The squares that may be control plots in the first cycle, with their indicators."""
-    study = _study(project, threads)
-    return study.candidates(study.year_0, min(study.context.years, default=study.year_0))
+    controls = _baseline(project, threads)
+    year_0, years = controls.inputs.year_0, controls.inputs.years
+    return controls.candidates(year_0, min(years, default=year_0), Findings())
 
 
 def match(
@@ -54,11 +57,13 @@ def baseline_change(
         start, end = parse(tuple[Year, Year], (start, end))
         if end <= start:
             raise InputError("`end` must be later than `start`.")
-    study = _study(project, threads)
-    later = {year for year in (start, end) if year > study.year_0}  # count as verification years
-    study.context.years = sorted({*study.context.years, *later})
-    return study.change(plots, start, end)
+    return _baseline(project, threads, (start, end)).change(plots, start, end, Findings())
 
 
-def _study(project: ProjectFile, threads: int | None) -> Study:
-    return start(load_project(project), threads, None).study
+def _baseline(
+    project: ProjectFile, threads: int | None, years: tuple[int, ...] = ()
+) -> DynamicBaseline:
+    """Return a project's baseline. Those of `years` after year 0 count as verification years."""
+    inputs = Inputs.of(load_project(project), progress=None)
+    inputs = inputs.with_years(year for year in years if year > inputs.year_0)
+    return required(DynamicBaseline.of(Stocks.of(inputs, threads)))

@@ -8,9 +8,12 @@ from pathlib import Path
 from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.files import require_file
 from ers_pipeline.io.raster.layers import PATTERN
-from ers_pipeline.pipeline.run import first_baseline
-from ers_pipeline.project.context import Context, open_inputs, start
+from ers_pipeline.pipeline.run import first_baseline, require_readable
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.loading import salvage_project
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.biocarbon.calculation import biocarbon
 from ers_pipeline.standards.ers.certification import certify, missing_evidence, omissions
@@ -35,20 +38,27 @@ def check(
         salvage = salvage_project(Path(path))
     except InputError as error:
         return Check(error.problems)
-    context, problems = None, Problems()
+    stocks, controls, problems, findings = None, None, Problems(), Findings()
     problems.found += salvage.problems
     if salvage.project:
         with problems.collect():
-            context = start(salvage.project, threads, progress, may_download=False)
-            context.warnings += omissions(context)
-            open_inputs(context)
+            inputs = Inputs.of(salvage.project, progress, may_download=False)
+            stocks = Stocks.of(inputs, threads, progress)
+            controls = DynamicBaseline.of(stocks)
+            findings.warn(
+                *inputs.open_data.warnings, *omissions(inputs.project, inputs.waiting_years)
+            )
+            require_readable(inputs, controls, findings)
     _find_the_rest(salvage.named, problems)
-    if context is None or salvage.problems:  # Without its bad keys it would be another project.
+    if stocks is None or salvage.problems:  # Without its bad keys it would be another project.
         return Check(tuple(dict.fromkeys(problems.found)))
-    missing = [*missing_evidence(context.project), *_calculate(context, problems)]
+    missing = [
+        *missing_evidence(stocks.inputs.project),
+        *_calculate(stocks, controls, findings, problems),
+    ]
     return Check(
         tuple(dict.fromkeys(problems.found)),
-        tuple(dict.fromkeys(context.warnings)),
+        findings.warnings,
         tuple(missing),
     )
 
@@ -61,23 +71,25 @@ def _find_the_rest(named: list[Path], problems: Problems) -> None:
                 require_file(path)
 
 
-def _calculate(context: Context, problems: Problems) -> Iterator[str]:
+def _calculate(
+    stocks: Stocks, controls: DynamicBaseline | None, findings: Findings, problems: Problems
+) -> Iterator[str]:
     """Every step of a run, each by itself, so that one that fails hides no other.
 
     It gives the evidence that the other standards lack.
     """
-    project, pru, cycles = context.project, None, None
+    project, pru, cycles = stocks.inputs.project, None, None
     with problems.collect():
-        if certification := certify(context):
+        if certification := certify(stocks, findings):
             pru = certification.pru
-    for year in [project.start_year, *context.years] if project.layers else ():
+    for year in [project.start_year, *stocks.inputs.years] if project.layers else ():
         with problems.collect():
-            context.stock(year)
+            findings.note(stocks.site(year))
     with problems.collect():
-        cycles = all_cycles(context, pru)
+        cycles = all_cycles(stocks, controls, pru, findings)
     with problems.collect():
-        first_baseline(context, cycles or ())
+        first_baseline(controls, cycles or (), findings)
     for name, standard in {"Gold Standard": gold_standard, "BioCarbon": biocarbon}.items():
         with problems.collect():
-            if found := standard(context):
+            if found := standard(stocks, controls, findings):
                 yield from (f"for {name}, {evidence}" for evidence in found.missing)

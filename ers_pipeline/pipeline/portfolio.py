@@ -56,7 +56,7 @@ def run_into(
 ) -> Result:
     require_folder(folder)
     result = run(project, threads=threads, progress=progress)
-    require_no_input(folder, result.context.files if result.context else ())
+    require_no_input(folder, result.opened.files if result.opened else ())
     with replacing_results(folder) as scratch:
         write_outputs(result, scratch, rasters)
         write_json(result.to_dict(), scratch / RESULT)

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pandas import DataFrame
 
 from ers_pipeline.errors import InputError, suggest
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.provenance import Provenance
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.documents import NOT_JSON, json_form
 from ers_pipeline.stages.display import DISTINCT, axes, html_table
 from ers_pipeline.standards.biocarbon.result import BioCarbon
@@ -38,11 +41,17 @@ TABLES = {
 }
 
 
+@dataclass(frozen=True)
 class Opened:
-    """A run's opened inputs. Copies and pickles of a result go without them, as plain data."""
+    """What the writers of files need of a run. Copies and pickles of a result go without it."""
 
-    def __init__(self, context: Context) -> None:
-        self.context = context
+    stocks: Stocks
+    controls: DynamicBaseline | None
+    files: tuple[Path, ...]
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.stocks.inputs
 
     def __reduce__(self) -> tuple[type[None], tuple[()]]:
         return type(None), ()
@@ -67,10 +76,6 @@ class Result:
     opened: Opened | None = field(default=None, repr=False, compare=False, metadata=NOT_JSON)
     recorded_certification: Json | None = field(default=None, repr=False, metadata=NOT_JSON)
     recorded_cycles: tuple[Json, ...] = field(default=(), repr=False, metadata=NOT_JSON)
-
-    @property
-    def context(self) -> Context | None:
-        return self.opened.context if self.opened else None
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""

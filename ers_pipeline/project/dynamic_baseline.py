@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Self
 
 import numpy as np
 import shapely
@@ -30,10 +30,10 @@ from ers_pipeline.io.references import VectorFile, files_in
 from ers_pipeline.io.vector.boundary import Boundary
 from ers_pipeline.io.vector.features import polygons_near, read_features
 from ers_pipeline.io.vector.staging import files_behind
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.stock import PlotStocks
-
-if TYPE_CHECKING:
-    from ers_pipeline.project.context import Context
 
 FARTHEST_KM = 500
 # Plots stay clear of the belt in whichever projection it is drawn.
@@ -53,15 +53,21 @@ def search_area(site: Geometry, search_km: float) -> Geometry:
 
 
 def rules(
-    context: "Context", section: BaselineSection, site: Geometry, area: Geometry, crs: CRS
+    inputs: Inputs,
+    section: BaselineSection,
+    site: Geometry,
+    area: Geometry,
+    crs: CRS,
+    findings: Findings,
 ) -> Iterator[Rule]:
     """In the order in which they take land away. All shapes are in the CRS of the squares."""
 
     def near(boundaries: list[Boundary]) -> Geometry:
+        findings.warn(*(warning for each in boundaries for warning in each.warnings))
         parts = [polygons_near(np.array([b.outline]), b.crs, area, crs, None) for b in boundaries]
         return _joined(parts)
 
-    belt_km = context.project.leakage.belt_km
+    belt_km = inputs.project.leakage.belt_km
     yield Rule("the site", f"{WIDER}.", site)
     yield Rule(
         "the leakage belt",
@@ -69,34 +75,34 @@ def rules(
         widened(site, 1000 * belt_km * BELT_CLEARANCE + 1),
     )
     if section.jurisdiction:
-        jurisdiction = near([context.boundary("baseline.jurisdiction")])
+        jurisdiction = near([inputs.boundary("baseline.jurisdiction")])
         if (outside := 1 - (site & jurisdiction).area / site.area) > 0.01:
-            context.warnings.append(
+            findings.warn(
                 f"baseline.jurisdiction: {outside:.0%} of the site lies outside it. Control plots "
                 "must be under the same jurisdiction as the site: check the file."
             )
         fix = f"{WIDER}, or check baseline.jurisdiction."
         yield Rule("outside the jurisdiction", fix, jurisdiction, must_hold=True)
-    if hosts := [*context.hosting_areas(), *context.pre_submission_areas()]:
+    if hosts := [*inputs.hosting_areas(), *inputs.pre_submission_areas()]:
         yield Rule("hosting areas", f"{WIDER}, or check leakage.hosting_areas.", near(hosts))
     for file in section.exclude or ():
         with blame("baseline.exclude"):
-            shape = _excluded(context, file, area, crs)
+            shape = _excluded(file, area, crs, findings)
         name = file.path.name + (f" ({file.layer})" if file.layer else "")
         yield Rule(f"excluded by {name}", f"{WIDER}, or check baseline.exclude.", shape)
 
 
-def _excluded(context: "Context", file: VectorFile, area: Geometry, crs: CRS) -> Geometry:
+def _excluded(file: VectorFile, area: Geometry, crs: CRS, findings: Findings) -> Geometry:
     """A file may have nothing here. In doubt, as with a stray hole, more is excluded."""
     (box,) = reproject(np.array([area.envelope]), crs, WGS84)
-    context.evidence += files_behind(file.path)
+    findings.add_files(*files_behind(file.path))
     parts = []
     for layer in read_features(file, near=box.bounds):
         shapes = layer.frame.geometry.to_numpy()
         parts.append(polygons_near(shapes, layer.frame.crs, area, crs, file.stray_holes or "land"))
-        context.warnings += layer.warnings
+        findings.warn(*layer.warnings)
         if others := int((shapely.area(shapes) == 0).sum()):
-            context.warnings.append(
+            findings.warn(
                 f"{file.path.name}: {others} of its rows have no area (points, lines or faulty "
                 "rings), and exclude no land. Draw them as polygons."
             )
@@ -110,96 +116,112 @@ def _joined(parts: list[Geometries]) -> Geometry:
 
 
 @dataclass
-class Study:
-    context: "Context"
+class DynamicBaseline:
+    """A project's sub-zones, clusters, candidates and control plots.
+
+    Each is worked out when it is first needed, and then kept. A method that takes `findings` adds
+    what its result rests on, also when that result was kept from an earlier call.
+    """
+
+    stocks: Stocks
     section: BaselineSection
     _indicators: dict[int, Indicators] = field(default_factory=dict)
     _pools: dict[tuple[object, ...], Candidates] = field(default_factory=dict)
     _mapped: dict[int, Candidates] = field(default_factory=dict)
-    _stocks: dict[tuple[int, bytes], PlotStocks] = field(default_factory=dict)
+    _plot_stocks: dict[tuple[int, bytes], PlotStocks] = field(default_factory=dict)
     _latest: ControlPlots | None = None
 
+    @classmethod
+    def of(cls, stocks: Stocks) -> Self | None:
+        """Return the baseline of a project, or None if it names no indicator to match on."""
+        project = stocks.inputs.project
+        return cls(stocks, project.baseline) if project.baseline and project.has_baseline else None
+
     @property
-    def year_0(self) -> int:
-        return self.context.project.start_year
+    def inputs(self) -> Inputs:
+        return self.stocks.inputs
 
-    @cached_property
-    def zones(self) -> SubZones:
-        context, maps = self.context, self._maps_of_year_0()
-        area_ha = context.stock(self.year_0).forestable_ha if maps else context.site.area_ha
-        sources = self.indicators(self.year_0).sources
-        zones = divide(context.site, area_ha, sources, maps, context.calculator)
-        context.warnings += zones.warnings
-        return zones
+    def zones(self, findings: Findings) -> SubZones:
+        """Return the site's sub-zones, with their indicators in year 0."""
+        if self.inputs.project.layers:
+            findings.note(self.stocks.site(self.inputs.year_0))
+        self.indicators(self.inputs.year_0, findings)
+        findings.warn(*self.inputs.site.warnings, *self._zones.warnings)
+        return self._zones
 
-    @cached_property
-    def clusters(self) -> Clusters:
-        seed = self.context.project.parameters.seed
-        return find_clusters(self.zones, self.section.clusters, seed)
+    def clusters(self, findings: Findings) -> Clusters:
+        """Return the K-means clusters of the sub-zones."""
+        self.zones(findings)
+        return self._clusters
 
-    def indicators(self, year: int) -> Indicators:
-        """As they stand in a year. The site is matched as it was in year 0."""
+    def indicators(self, year: int, findings: Findings) -> Indicators:
+        """Return the indicators as they stand in a year."""
         if year not in self._indicators:
             opened = open_indicators(self.section.indicators, year, self._agb_files())
-            self.context.evidence += opened.files
-            self.context.warnings += opened.warnings if year == self.year_0 else ()
             self._indicators[year] = opened
-        return self._indicators[year]
+        opened = self._indicators[year]
+        findings.add_files(*opened.files)
+        findings.warn(*(opened.warnings if year == self.inputs.year_0 else ()))
+        return opened
 
-    def candidates(self, start: int, end: int) -> Candidates:
-        """Those that have maps in both years, with their indicators in the first."""
-        pool = self._with_indicators(self.indicators(start))
-        for year in sorted({start, end} - {self.year_0}):
+    def candidates(self, start: int, end: int, findings: Findings) -> Candidates:
+        """Return the candidates that have maps in both years, with the first year's indicators."""
+        indicators, calculator = self.indicators(start, findings), self.stocks.calculator
+        eligible, of_search = self._search
+        findings.update(of_search)
+        # Years that have the same rasters share a pool. Vector files have no years.
+        key = tuple(getattr(source, "raster", source.name) for source in indicators.sources)
+        if key not in self._pools:
+            self._pools[key] = candidates.with_indicators(eligible, indicators.sources, calculator)
+        pool = self._pools[key]
+        for year in sorted({start, end} - {self.inputs.year_0}):
             if year not in self._mapped:
-                maps = self.context.maps(year)
-                self._mapped[year] = candidates.mapped(
-                    self._eligible, maps, self.context.calculator
-                )
+                self._mapped[year] = candidates.mapped(eligible, self.inputs.maps(year), calculator)
             pool = pool.within(self._mapped[year])
         return pool
 
-    def plots(self, start: int, end: int, earlier: Picks | None = None) -> ControlPlots:
-        """The plots for both ends of a cycle. The earlier ones stay where they still qualify."""
-        clusters, pool, latest = self.clusters, self.candidates(start, end), self._latest
+    def plots(
+        self, start: int, end: int, findings: Findings, earlier: Picks | None = None
+    ) -> ControlPlots:
+        """Return the plots for both ends of a cycle. Earlier plots stay if they still qualify."""
+        clusters, pool = self.clusters(findings), self.candidates(start, end, findings)
+        latest = self._latest
         if latest is None or earlier is not latest.picks or pool is not latest.pool:
-            threads = self.context.calculator.threads
+            threads = self.stocks.calculator.threads
             self._latest = latest = choose_plots(clusters, pool, self.section, earlier, threads)
         return latest
 
-    def stocks(self, squares: Squares, year: int) -> PlotStocks:
-        """Plots mostly stay, so the years of later cycles are measured in the same pass."""
-        context, plots = self.context, squares.id.tobytes()
-        if (year, plots) not in self._stocks and year in (self.year_0, *context.years):
-            years = [year, *(later for later in context.years if later > year)]
-            found = context.in_one_pass(years, partial(self._measure, squares))
-            self._stocks |= {(each, plots): stocks for each, stocks in found.items()}
-        if (year, plots) not in self._stocks:
-            (self._stocks[year, plots],) = self._measure(squares, [year])
-        context.note(self._stocks[year, plots].together)
-        return self._stocks[year, plots]
+    def plot_stocks(self, squares: Squares, year: int, findings: Findings) -> PlotStocks:
+        """Return the stock of each square in a year.
 
-    def _measure(self, squares: Squares, years: list[int]) -> list[PlotStocks]:
-        context, maps = self.context, [*map(self.context.maps, years)]
-        return context.calculator.measure_plots_in_years(
-            [f"the control plots in {year}" for year in years],
-            squares.polygons(maps[0].agb.grid.crs),
-            maps,
-            context.maps_before(years[0]),
-        )
+        Plots mostly stay from cycle to cycle, so later years are measured in the same pass.
+        """
+        plots, due = squares.id.tobytes(), self.inputs.years
+        if (year, plots) not in self._plot_stocks and year in (self.inputs.year_0, *due):
+            years = [year, *(later for later in due if later > year)]
+            found = self.stocks.in_one_pass(years, partial(self._measure, squares))
+            self._plot_stocks |= {(each, plots): stocks for each, stocks in found.items()}
+        if (year, plots) not in self._plot_stocks:
+            (self._plot_stocks[year, plots],) = self._measure(squares, [year])
+        findings.note(self._plot_stocks[year, plots].together)
+        return self._plot_stocks[year, plots]
 
-    def change(self, plots: ControlPlots, start: int, end: int) -> BaselineChange:
-        before, after = (self.stocks(plots.squares, year) for year in (start, end))
+    def change(
+        self, plots: ControlPlots, start: int, end: int, findings: Findings
+    ) -> BaselineChange:
+        """Return ERS M001's Eq. 19 between two years."""
+        before, after = (self.plot_stocks(plots.squares, year, findings) for year in (start, end))
         return change_of(plots, (start, end), before, after)
 
     def change_on(self, picks: Picks, plots: ControlPlots, start: int, end: int) -> float | None:
-        """Eq. 19 with other picks in the place of the plots', if the maps cover them."""
-        zone = self.zones.squares.find(picks.zone)
+        """Return Eq. 19 with other picks in the place of the plots', if the maps cover them."""
+        zone = self._zones.squares.find(picks.zone)
         row, slot = np.nonzero((picks.plots != NONE) & (zone != NONE)[:, None])
         ids, position = np.unique(picks.plots[row, slot], return_inverse=True)
-        label = self.clusters.label[zone[row]]
+        label = self._clusters.label[zone[row]]
         if not len(ids) or not np.isin(plots.cluster, label).all():
             return None
-        squares = Squares.whole(self.zones.squares.crs, ids)
+        squares = Squares.whole(self._zones.squares.crs, ids)
         try:
             (before,), (after,) = (self._measure(squares, [year]) for year in (start, end))
         except InputError:
@@ -208,40 +230,63 @@ class Study:
         means = [changes[label == cluster].mean() for cluster in plots.used_clusters]
         return over_the_site(plots, np.array(means))
 
-    def woody_growth_t_ha(self, start: int, end: int) -> float:
-        """Eq. 19 for woody AGB alone, per hectare of the site."""
-        plots = self.plots(start, end)
-        before, after = (self.stocks(plots.squares, year).woody_agb_t_ha for year in (start, end))
+    def woody_growth_t_ha(self, start: int, end: int, findings: Findings) -> float:
+        """Return Eq. 19 for woody AGB alone, per hectare of the site."""
+        plots = self.plots(start, end, findings)
+        before, after = (
+            self.plot_stocks(plots.squares, year, findings).woody_agb_t_ha for year in (start, end)
+        )
         means_t_ha = cluster_means(plots, plots.by_entry(after - before))
-        return over_the_site(plots, means_t_ha) / float(self.zones.area_ha.sum())
+        return over_the_site(plots, means_t_ha) / float(self._zones.area_ha.sum())
+
+    @cached_property
+    def _zones(self) -> SubZones:
+        site, year_0, maps = self.inputs.site, self.inputs.year_0, self._maps_of_year_0()
+        area_ha = self.stocks.site(year_0).forestable_ha if maps else site.area_ha
+        sources = self.indicators(year_0, Findings()).sources
+        return divide(site, area_ha, sources, maps, self.stocks.calculator)
+
+    @cached_property
+    def _clusters(self) -> Clusters:
+        return find_clusters(
+            self._zones, self.section.clusters, self.inputs.project.parameters.seed
+        )
+
+    @cached_property
+    def _search(self) -> tuple[Candidates, Findings]:
+        """The squares that no rule bars and that are forestable in year 0, and the findings."""
+        inputs, findings = self.inputs, Findings()
+        site, crs = on_squares(inputs.site)
+        area = search_area(site, self.section.search_km)
+        shapes = list(rules(inputs, self.section, site, area, crs, findings))
+        pool = candidates.search(area, shapes, crs, inputs.project.parameters.seed)
+        if maps := self._maps_of_year_0():
+            pool = candidates.mapped_and_forestable(pool, maps, self.stocks.calculator)
+        return pool, findings
+
+    def _measure(self, squares: Squares, years: list[int]) -> list[PlotStocks]:
+        maps = [*map(self.inputs.maps, years)]
+        return self.stocks.calculator.measure_plots_in_years(
+            [f"the control plots in {year}" for year in years],
+            squares.polygons(maps[0].agb.grid.crs),
+            maps,
+            self.inputs.maps_before(years[0]),
+        )
 
     def _maps_of_year_0(self) -> Maps | None:
-        return self.context.maps(self.year_0) if self.context.project.layers else None
+        return self.inputs.maps(self.inputs.year_0) if self.inputs.project.layers else None
 
     def _agb_files(self) -> list[Path]:
-        """Those that `layers.agb` names for any year, and those behind the map of year 0."""
-        layers = self.context.project.layers
+        """Return the files that `layers.agb` names for any year, and those behind year 0's map."""
+        layers = self.inputs.project.layers
         if layers is None:
             return []
         named = [file.path for _, files in files_in(layers.agb) for file in files]
-        return [*named, *self.context.maps(self.year_0).agb.files]
+        return [*named, *self.inputs.maps(self.inputs.year_0).agb.files]
 
-    @cached_property
-    def _eligible(self) -> Candidates:
-        context = self.context
-        site, crs = on_squares(context.site)
-        area = search_area(site, self.section.search_km)
-        shapes = list(rules(context, self.section, site, area, crs))
-        pool = candidates.search(area, shapes, crs, context.project.parameters.seed)
-        maps = self._maps_of_year_0()
-        return candidates.mapped_and_forestable(pool, maps, context.calculator) if maps else pool
 
-    def _with_indicators(self, indicators: Indicators) -> Candidates:
-        """Years that have the same rasters share a pool. Vector files have no years."""
-        key = tuple(getattr(source, "raster", source.name) for source in indicators.sources)
-        if key not in self._pools:
-            calculator = self.context.calculator
-            self._pools[key] = candidates.with_indicators(
-                self._eligible, indicators.sources, calculator
-            )
-        return self._pools[key]
+def required(controls: DynamicBaseline | None) -> DynamicBaseline:
+    """Return the baseline, for a step that cannot do without one."""
+    if controls is None:
+        raise InputError("baseline.indicators: control plots need at least one. Add it.")
+    return controls

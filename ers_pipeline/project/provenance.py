@@ -12,7 +12,8 @@ import shapely
 from ers_pipeline import __version__
 from ers_pipeline.engine.scheduler import on_threads
 from ers_pipeline.io.files import relative_path, sha256_of
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.open_data import DataSet
 from ers_pipeline.tables import Default
 
@@ -37,15 +38,14 @@ class Provenance:
     sources: tuple[DataSet, ...] | None = None
 
 
-def provenance_of(context: Context) -> Provenance:
-    project, cached = context.project, context.open_data.labels
+def provenance_of(inputs: Inputs, findings: Findings, threads: int | None) -> Provenance:
+    project, cached = inputs.project, inputs.open_data.labels
     files = {
-        cached.get(file) or relative_path(file, project.path.parent): file for file in context.files
+        cached.get(file) or relative_path(file, project.path.parent): file
+        for file in (*inputs.files, *findings.files)
     }
     names = sorted(files)
-    hashes = list(
-        on_threads(sha256_of, [files[name] for name in names], context.calculator.threads)
-    )
+    hashes = list(on_threads(sha256_of, [files[name] for name in names], threads))
     return Provenance(
         versions={
             "ers_pipeline": __version__,
@@ -57,7 +57,7 @@ def provenance_of(context: Context) -> Provenance:
             "proj": pyproj.proj_version_str,
         },
         parameters=project.settings(),
-        defaults=tuple(dict.fromkeys(context.defaults)),
+        defaults=findings.defaults,
         inputs=tuple(map(InputFile, names, hashes)),
-        sources=context.open_data.data_sets or None,
+        sources=inputs.open_data.data_sets or None,
     )

@@ -106,6 +106,11 @@ class Project(Model):
         """The verification years, in order."""
         return sorted(self.verification.years if self.verification else ())
 
+    @property
+    def has_baseline(self) -> bool:
+        """Whether control plots can be matched, which takes at least one indicator."""
+        return bool(self.baseline and self.baseline.indicators)
+
     def boundaries(self) -> dict[str, tuple[VectorFile, ...]]:
         """The boundaries of ERS M001 that are given, by their key."""
         named = {

@@ -11,7 +11,7 @@ from pandas.api.types import is_numeric_dtype
 from ers_pipeline.geo.geodesy import WGS84
 from ers_pipeline.geo.polygons import move
 from ers_pipeline.pipeline.result import Result
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.render.vector_files import beside, write_geopackage
 from ers_pipeline.report.site_stocks import Ground
 from ers_pipeline.standards.biocarbon.result import StratumFigures
@@ -22,25 +22,25 @@ RESERVED = ("fid", "geom")  # by the format
 
 def write_sites(ground: Ground, path: Path) -> None:
     """Every layer is in the CRS of the restoration site's file."""
-    context, belt, crs = ground.context, ground.belt, ground.context.site.crs
-    columns = {"belt_km": [context.project.leakage.belt_km], "area_ha": [belt.area_ha]}
+    inputs, belt, crs = ground.inputs, ground.belt, ground.inputs.site.crs
+    columns = {"belt_km": [inputs.project.leakage.belt_km], "area_ha": [belt.area_ha]}
     outline = move(np.array([belt.outline]), belt.crs, crs)
     layers = {
-        "sites": _sites(context),
+        "sites": _sites(inputs),
         "belt": GeoDataFrame(columns, geometry=outline, crs=crs),
-        "parcels": _with_own_fields(ground.parcels(), context.site.frame),
+        "parcels": _with_own_fields(ground.parcels(), inputs.site.frame),
     }
     if len(ground.sample):
         plots, numbers = move(ground.sample, belt.crs, crs), range(1, len(ground.sample) + 1)
         layers["sample_plots"] = GeoDataFrame({"plot": numbers}, geometry=plots, crs=crs)
-    write_geopackage({name: beside(context.site, rows) for name, rows in layers.items()}, path)
+    write_geopackage({name: beside(inputs.site, rows) for name, rows in layers.items()}, path)
 
 
-def _sites(context: Context) -> GeoDataFrame:
-    crs, rows = context.site.crs, []
-    for key, files in context.project.boundaries().items():
+def _sites(inputs: Inputs) -> GeoDataFrame:
+    crs, rows = inputs.site.crs, []
+    for key, files in inputs.project.boundaries().items():
         if key != "baseline.jurisdiction":  # which may reach far beyond what the CRS can map
-            area = context.boundary(key, files)
+            area = inputs.boundary(key, files)
             (outline,) = move(np.array([area.outline]), area.crs, crs)
             rows.append((key, area.name, area.area_ha, outline))
     return GeoDataFrame(rows, columns=["key", "name", "area_ha", "geometry"], crs=crs)
@@ -64,8 +64,8 @@ def write_eligibility(result: Result, folder: Path) -> None:
         "gold_standard": result.gold_standard.modelling_units if result.gold_standard else (),
         "biocarbon": result.biocarbon.strata if result.biocarbon else (),
     }
-    assert result.context is not None
-    site, layers = result.context.site, {}
+    assert result.opened is not None
+    site, layers = result.opened.inputs.site, {}
     for standard, lands in checked.items():
         rows = [
             (land.name, status, getattr(land.eligibility, f"{status}_ha"), shape)

@@ -10,8 +10,8 @@ from shapely import Geometry
 from ers_pipeline.baseline.control_plots import ControlPlots
 from ers_pipeline.baseline.squares import SIDE_M
 from ers_pipeline.geo.polygons import move
-from ers_pipeline.project.context import Context
-from ers_pipeline.project.dynamic_baseline import rules, search_area
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline, rules, search_area
+from ers_pipeline.project.findings import Findings
 from ers_pipeline.render.canvas import WIDTH, Canvas, Map, Mark
 from ers_pipeline.render.site_maps import SitePictures, cluster_colour
 from ers_pipeline.report.site_stocks import Ground
@@ -29,15 +29,15 @@ BOUNDARIES = {
 
 
 def sites_map(ground: Ground) -> Map:
-    context, belt, sample = ground.context, ground.belt.outline, ground.sample
+    inputs, belt, sample = ground.inputs, ground.belt.outline, ground.sample
     crs, groups = ground.belt.crs, defaultdict[str, list[Geometry]](list)
-    for key, files in context.project.boundaries().items():
+    for key, files in inputs.project.boundaries().items():
         if word := next((word for word in BOUNDARIES if word in key), None):
-            area = context.boundary(key, files)
+            area = inputs.boundary(key, files)
             groups[word] += move(np.array([area.outline]), area.crs, crs).tolist()
     canvas = Canvas.around([belt, *(shape for group in groups.values() for shape in group)], crs)
     marks = [
-        Mark(f"Leakage belt, {context.project.leakage.belt_km:g} km", "belt", canvas.path(belt))
+        Mark(f"Leakage belt, {inputs.project.leakage.belt_km:g} km", "belt", canvas.path(belt))
     ]
     if len(sample):
         centres = shapely.get_coordinates(shapely.centroid(sample))
@@ -50,13 +50,13 @@ def sites_map(ground: Ground) -> Map:
     return Map("Sites", canvas, marks)
 
 
-def controls_map(context: Context, site: SitePictures, plots: ControlPlots) -> Map:
-    section, crs = context.study.section, site.canvas.grid.crs
+def controls_map(controls: DynamicBaseline, site: SitePictures, plots: ControlPlots) -> Map:
+    section, crs = controls.section, site.canvas.grid.crs
     # Finer detail would not show at this scale, and takes long to widen.
     outline = site.outline.simplify(1000 * section.search_km / WIDTH)
     area = search_area(outline, section.search_km)
     canvas, barred = Canvas.around([area], crs), defaultdict(list)
-    for rule in rules(context, section, outline, area, crs):
+    for rule in rules(controls.inputs, section, outline, area, crs, Findings()):
         if rule.must_hold:
             barred["Outside the jurisdiction", "abroad"].append(area - rule.shape)
         elif rule.name == "the leakage belt":

@@ -22,7 +22,7 @@ def write_outputs(result: Result, folder: Path, rasters: bool) -> None:
     ground = Ground.of(result)
     write_sites(ground, folder / "sites.gpkg")
     # One pass over the maps serves both the rasters and the report's pictures.
-    pictures = SitePictures.of(ground.context.site)
+    pictures = SitePictures.of(ground.inputs.site)
     for series in ground.series():
         blocks = written(series, folder / RASTERS) if rasters else series.layers()
         pictures.take(series.grid, blocks)

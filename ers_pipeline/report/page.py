@@ -32,7 +32,7 @@ def write_report(result: Result, ground: Ground, pictures: SitePictures, path: P
     warnings, assumptions = warnings_and_assumptions(document, stocks)
     page = _template().render(
         result=document,
-        site=ground.context.site,
+        site=ground.inputs.site,
         units=list(units_of(document)),
         missing=missing_evidence(result),
         warnings=warnings,
@@ -50,8 +50,8 @@ def write_report(result: Result, ground: Ground, pictures: SitePictures, path: P
 def _maps(result: Result, ground: Ground, pictures: SitePictures) -> list[Map]:
     """In rows of two, with the first and the last year beside each other."""
     singles = [sites_map(ground), *pictures.changes(list(ground.stocks))]
-    if result.baseline:
-        singles.insert(1, controls_map(ground.context, pictures, result.baseline.plots))
+    if result.baseline and result.opened and (controls := result.opened.controls):
+        singles.insert(1, controls_map(controls, pictures, result.baseline.plots))
         singles.append(pictures.clusters(result.baseline.plots.clusters))
     return [*singles[:2], *pictures.ends(ground.stocks), *singles[2:]]
 

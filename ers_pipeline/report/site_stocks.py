@@ -1,7 +1,7 @@
 """Where a result's carbon lies: in which pixels, and in which parcels."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from operator import attrgetter
 
@@ -16,10 +16,12 @@ from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.vector.boundary import Boundary, ParcelId
 from ers_pipeline.pipeline.result import Result
 from ers_pipeline.project.belt import leakage_belt, sample_plots
-from ers_pipeline.project.context import Context, aside
+from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.rasters import Series
 from ers_pipeline.stages import totals
 from ers_pipeline.stages.kernels import MeasuredYear
+from ers_pipeline.stages.measure import StockCalculator
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.standards.ers.equations import stock_change_tco2e
 from ers_pipeline.tables.vegetation import root_bands
@@ -39,23 +41,32 @@ PARCEL_FIGURES = (
 class Ground:
     """The site's stocks by year, its belt, and the belt's sample plots if the result used any."""
 
-    context: Context
+    measured: Stocks
     stocks: dict[int, Stock]
     belt: Boundary
     sample: Geometries
 
     @classmethod
     def of(cls, result: Result) -> "Ground":
-        assert result.context is not None
-        context, certified = aside(result.context), result.certification
-        belt = leakage_belt(context.site, context.project.leakage.belt_km)
+        assert result.opened is not None
+        inputs, certified = result.opened.inputs, result.certification
+        belt = leakage_belt(inputs.site, inputs.project.leakage.belt_km)
         sample: Geometries = np.empty(0, object)
         if certified and certified.leakage.belt:
-            sample = sample_plots(belt, context.project.parameters.seed)
-        return cls(context, _site_stocks(result, context), belt, sample)
+            sample = sample_plots(belt, inputs.project.parameters.seed)
+        return cls(result.opened.stocks, _site_stocks(result, result.opened.stocks), belt, sample)
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.measured.inputs
+
+    @property
+    def calculator(self) -> StockCalculator:
+        """The run's calculator, without the progress that it reports."""
+        return replace(self.measured.calculator, progress=None)
 
     def series(self) -> Iterator[Series]:
-        site, calculator = self.context.site, self.context.calculator
+        site, calculator = self.inputs.site, self.calculator
         steps = totals.agb_steps(root_bands(calculator.ecology, calculator.parameters))
         for years, (first, *later), earlier in self._on_one_grid():
             work = plan(site, first, calculator.parameters, None, BLOCK_SIZE, earlier, tuple(later))
@@ -64,7 +75,7 @@ class Ground:
 
     def parcels(self) -> GeoDataFrame:
         """A row for each polygon of the site's file. Unless they overlap, they add up to it."""
-        site = self.context.site
+        site = self.inputs.site
         shapes: dict[ParcelId, Geometry] = dict(enumerate(site.frame.geometry))
         stocks = self._with(shapes) if len(shapes) > 1 else self.stocks
         columns: dict[str, list[float]] = {}
@@ -80,29 +91,29 @@ class Ground:
         return GeoDataFrame(columns, geometry=list(shapes.values()), crs=site.crs)
 
     def _with(self, parcels: dict[ParcelId, Geometry]) -> dict[int, Stock]:
-        measure, found = self.context.calculator.measure_years, list[Stock]()
+        measure, found = self.calculator.measure_years, list[Stock]()
         for years, maps, earlier in self._on_one_grid():
-            found += measure([self.context.site] * len(years), maps, parcels, earlier=earlier)
+            found += measure([self.inputs.site] * len(years), maps, parcels, earlier=earlier)
         return dict(zip(self.stocks, found, strict=True))
 
     def _on_one_grid(self) -> Iterator[tuple[list[int], list[Maps], tuple[Maps, ...]]]:
         """The years that one pass can read, with their maps and the maps before them."""
-        maps, passes = self.context.maps, list[list[int]]()
+        maps, passes = self.inputs.maps, list[list[int]]()
         for year in self.stocks:
             if not (passes and maps(passes[-1][0]).agb.grid.locate(maps(year).agb.grid)):
                 passes.append([])
             passes[-1].append(year)
         for years in passes:
-            yield years, [*map(maps, years)], self.context.maps_before(years[0])
+            yield years, [*map(maps, years)], self.inputs.maps_before(years[0])
 
 
-def _site_stocks(result: Result, context: Context) -> dict[int, Stock]:
+def _site_stocks(result: Result, measured: Stocks) -> dict[int, Stock]:
     """At both ends of the result's cycles, or else in year 0 if the project's maps give one."""
     if cycles := result.cycles:
         opening = cycles[0].opening
         return {opening.year: opening.stock} | {cycle.year: cycle.stock for cycle in cycles}
-    year_0 = context.project.start_year
+    year_0 = measured.inputs.year_0
     try:
-        return {year_0: context.stock(year_0)}
+        return {year_0: measured.site(year_0)}
     except InputError:  # Nothing in the result rests on it, or the run would have been refused.
         return {}

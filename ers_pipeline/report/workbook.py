@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ers_pipeline.pipeline.result import Result
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.render.files import replacing
 from ers_pipeline.render.workbook.book import Book, add_checks
 from ers_pipeline.render.workbook.drawing import draw
@@ -36,26 +36,26 @@ def write_workbook(result: Result, path: Path) -> None:
 
 
 def _build(result: Result) -> Book:
-    context = result.context
-    assert context is not None
-    book = Book(result.name, context.project.parameters)
+    assert result.opened is not None
+    stocks, inputs = result.opened.stocks, result.opened.inputs
+    book = Book(result.name, inputs.project.parameters)
     if result.certification or result.cycles:
-        add_ers(book, result, context)
+        add_ers(book, result, stocks)
     if result.gold_standard:
-        add_gold_standard(book, result.gold_standard, context)
+        add_gold_standard(book, result.gold_standard, inputs)
     if result.biocarbon:
-        add_biocarbon(book, result.biocarbon, context)
+        add_biocarbon(book, result.biocarbon, stocks)
     if not book.summary.filled():
         book.remark("Units", "This result has no units yet, so there is nothing to calculate.")
     add_checks(book, result.to_dict())
-    _explain(book, result, context)
+    _explain(book, result, inputs)
     return book
 
 
-def _explain(book: Book, result: Result, context: Context) -> None:
+def _explain(book: Book, result: Result, inputs: Inputs) -> None:
     missing = [lack for lacks in missing_evidence(result).values() for lack in lacks]
     remarks = {
-        "How to read it": (*GUIDE, *_limits(context)),
+        "How to read it": (*GUIDE, *_limits(inputs)),
         "Missing evidence, without which the units are provisional": missing,
         "Warnings of the run": result.warnings,
     }
@@ -64,8 +64,8 @@ def _explain(book: Book, result: Result, context: Context) -> None:
             book.remark(title, sentence)
 
 
-def _limits(context: Context) -> list[str]:
-    years = context.opened_maps.values()
+def _limits(inputs: Inputs) -> list[str]:
+    years = inputs.opened_maps.values()
     layers = [layer for maps in years for layer in (maps.agb, maps.agb_se)]
     if all(getattr(layer, "units", None) != "tc_ha" for layer in layers):
         return []

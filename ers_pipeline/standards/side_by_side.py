@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.standards.biocarbon.result import BioCarbon
 from ers_pipeline.standards.gold_standard.result import GoldStandard
 from ers_pipeline.standards.settlement import whole_units
@@ -77,11 +77,11 @@ class Standard:
     planned_units: int | None = None
 
 
-def side_by_side(context: Context, result: "Result") -> tuple[Standard, ...] | None:
+def side_by_side(stocks: Stocks, result: "Result") -> tuple[Standard, ...] | None:
     """None unless there are at least two to compare."""
     if not (result.gold_standard or result.biocarbon):
         return None
-    ers = _ers(context, result) if result.certification or result.cycles else None
+    ers = _ers(stocks, result) if result.certification or result.cycles else None
     biocarbon = _biocarbon(result.biocarbon) if result.biocarbon else None
     ends = [other.through for other in (ers, biocarbon) if other and other.through]
     gold = (
@@ -91,13 +91,13 @@ def side_by_side(context: Context, result: "Result") -> tuple[Standard, ...] | N
     return present if len(present) > 1 else None
 
 
-def _ers(context: Context, result: "Result") -> Standard:
+def _ers(stocks: Stocks, result: "Result") -> Standard:
     rules = Standard(
         name=ERS,
         provisional=bool(result.missing),
-        area_ha=context.stock(context.project.start_year).forestable_ha,
+        area_ha=stocks.site(stocks.inputs.year_0).forestable_ha,
         pools=("trees", "shrubs", "grass"),
-        carbon_fraction=context.project.parameters.carbon_fraction,
+        carbon_fraction=stocks.inputs.project.parameters.carbon_fraction,
         baseline="change on control plots" if result.baseline else "none",
         precision="all of the 95% margin",
         planned_units=whole_units(result.certification.pru) if result.certification else None,

@@ -160,7 +160,7 @@ def test_the_sample_plots_are_those_behind_the_leakage(landscape, result, output
         agb=landscape.files.folder / "agb_2020.tif", agb_se="15%", land_cover="bare_or_crop"
     )
 
-    measured = ers.stock(plots, maps, result.context.project.ecology)
+    measured = ers.stock(plots, maps, result.opened.inputs.project.ecology)
 
     assert sites.set_index("key").area_ha["sites.reference"] == approx(25)
     assert shapely.hausdorff_distance(belt.geometry[0], sites.geometry[0]) == approx(600, abs=40)

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 
 from ers_pipeline.errors import InputError, Problems, blame
 from ers_pipeline.io.vector.boundary import SLIVER_HA, overlap_ha
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.standards.biocarbon import trees
 from ers_pipeline.standards.biocarbon.equations import (
@@ -33,11 +35,13 @@ EXCLUDED = ("wetland", "organic_soil", "flood_irrigation", "invasive_species")
 EXCLUDED_FOR_SOIL = ("litter_removed", "repeated_disturbance")
 
 
-def biocarbon(context: Context) -> BioCarbon | None:
-    section = context.project.biocarbon
+def biocarbon(
+    stocks: Stocks, controls: DynamicBaseline | None, findings: Findings
+) -> BioCarbon | None:
+    section = stocks.inputs.project.biocarbon
     if section is None:
         return None
-    workings = Workings(context, "biocarbon", "BioCarbon")
+    workings = Workings(stocks, controls, findings, "biocarbon", "BioCarbon")
     rules = Rules(natural_vegetation=True, is_restoration=section.restoration)
     lands = credited_lands(workings, "strata", section.strata, section.eligibility, lambda _: rules)
     strata = []
@@ -142,7 +146,7 @@ def _overlaps(
         if any(land.keys.added for land in lands):
             workings.lacks("the other projects that new areas may not overlap", "other_projects")
         return
-    others = workings.context.boundary("biocarbon.other_projects", section.other_projects)
+    others = workings.boundary("other_projects", section.other_projects)
     for land in lands:
         if land.boundary is None and land.area_ha:
             workings.lacks(

@@ -90,7 +90,7 @@ def given_deductions(
     given = section.deduction
     if not isinstance(given, dict):
         return {} if given is None else dict.fromkeys(ends, given)
-    if unknown := given.keys() - {*ends, *workings.waiting_years}:
+    if unknown := given.keys() - {*ends, *workings.inputs.waiting_years}:
         raise InputError(
             f"biocarbon.deduction: no period ends in {min(unknown)}. They end in "
             f"{', '.join(map(str, ends)) or 'no year yet'}."

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ers_pipeline.errors import InputError, blame
+from ers_pipeline.project.dynamic_baseline import required
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.standards.biocarbon import equations
 from ers_pipeline.standards.biocarbon.settings import Farming, Fire, SoilKind, Stratum
@@ -130,7 +131,7 @@ def _region(workings: Workings, kind: SoilKind, farming: Farming) -> str:
 
 
 def _climate(workings: Workings) -> str:
-    if (zone := workings.context.project.ecology.climate_zone) is None:
+    if (zone := workings.inputs.project.ecology.climate_zone) is None:
         raise InputError("soil: its defaults depend on the climate. Give ecology.climate_zone.")
     return zone
 
@@ -235,7 +236,8 @@ class StratumAccount:
         if year == series.opening:
             return series.tco2e(standing_t_ha)
         with blame("baseline_growth"):
-            grown_t_ha = self.workings.context.control_growth_t_ha(series.opening, year)
+            controls = required(self.workings.controls)
+            grown_t_ha = controls.woody_growth_t_ha(series.opening, year, self.workings.findings)
         self.control_t_ha[year] = grown_t_ha
         return series.tco2e(standing_t_ha + max(0.0, grown_t_ha))
 
@@ -269,4 +271,4 @@ class StratumAccount:
 
     @property
     def biome(self) -> str:
-        return factors.biome(self.workings.context.project.ecology)
+        return factors.biome(self.workings.inputs.project.ecology)

@@ -1,10 +1,11 @@
 """The workbook's formulas from the strata's changes to each period's units."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.workbook.book import Book, titled
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item, Number
 from ers_pipeline.render.workbook.functions import (
@@ -210,11 +211,11 @@ class Reserve:
         return item.let("Issuable", "units", units, "§16", "issuable")
 
 
-def add_biocarbon(book: Book, result: BioCarbon, context: Context) -> None:
-    section, title = context.project.biocarbon, titled("BioCarbon BCR0001", result.missing)
+def add_biocarbon(book: Book, result: BioCarbon, stocks: Stocks) -> None:
+    section, title = stocks.inputs.project.biocarbon, titled("BioCarbon BCR0001", result.missing)
     assert section is not None
     # What the workbook looks up, the run has listed already.
-    workings = Workings(replace(context, warnings=[], defaults=[]), "biocarbon", "BioCarbon")
+    workings = Workings(stocks, None, Findings(), "biocarbon", "BioCarbon")
     ends = [period.end for period in result.periods]
     maps = add_maps(book, [account.series for account in result.accounts])
     strata = [

@@ -160,7 +160,7 @@ def period_bounds(
         raise InputError("biocarbon.strata: all have `added`. Remove it from the first areas.")
     first = min(series.opening for series in initial)
     later = sorted({year for s in strata for year in s.stocks_tco2e if counts_by(s, year)})
-    waiting = workings.waiting_years if any(map(_reads_maps, section.strata)) else []
+    waiting = workings.inputs.waiting_years if any(map(_reads_maps, section.strata)) else []
     if waiting and later and later[-1] >= waiting[0]:
         workings.warn(f"no period ends in {waiting[0]} or later until that year's maps have come.")
         later = [year for year in later if year < waiting[0]]

@@ -13,7 +13,8 @@ from ers_pipeline.baseline.sub_zones import Description
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84
 from ers_pipeline.io.raster.layers import awaited
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
 from ers_pipeline.render.documents import NOT_JSON
 from ers_pipeline.settings import Z_95
 
@@ -60,9 +61,9 @@ class Baseline:
     crs: CRS = field(repr=False, metadata=NOT_JSON)  # in which to publish the plots
 
 
-def describe(context: Context, plots: ControlPlots) -> Baseline:
-    project, rows = context.project, balance(plots)
-    context.warnings += [*_cautions(context), *doubts(plots, rows)]
+def describe(controls: DynamicBaseline, plots: ControlPlots, findings: Findings) -> Baseline:
+    project, rows = controls.inputs.project, balance(plots)
+    findings.warn(*_cautions(controls), *doubts(plots, rows))
     counts = np.bincount(plots.cluster).tolist()
     return Baseline(
         clusters=tuple(
@@ -81,15 +82,15 @@ def describe(context: Context, plots: ControlPlots) -> Baseline:
         search_ha=plots.pool.search_ha,
         candidate_ha=float(len(plots.pool)),
         removed=plots.pool.removed,
-        indicators=context.study.zones.indicators,
-        earlier_trend=_earlier_trend(context, plots) if project.layers else None,
+        indicators=controls.zones(findings).indicators,
+        earlier_trend=_earlier_trend(controls, plots, findings) if project.layers else None,
         plots=plots,
-        crs=context.maps(project.start_year).agb.grid.crs if project.layers else WGS84,
+        crs=controls.inputs.maps(project.start_year).agb.grid.crs if project.layers else WGS84,
     )
 
 
-def _cautions(context: Context) -> Iterator[str]:
-    section = context.study.section
+def _cautions(controls: DynamicBaseline) -> Iterator[str]:
+    section = controls.section
     if not section.jurisdiction:
         yield "No jurisdiction was given, so control plots may lie across a border."
     if not section.exclude:
@@ -97,32 +98,37 @@ def _cautions(context: Context) -> Iterator[str]:
             "No exclusions were given, so control plots may lie in protected areas, carbon "
             "projects or plantations."
         )
-    if context.project.layers is None:
+    if controls.inputs.project.layers is None:
         yield "Without `layers`, all land counts as forestable, and plots may have no biomass map."
 
 
-def _earlier_trend(context: Context, plots: ControlPlots) -> EarlierTrend | None:
+def _earlier_trend(
+    controls: DynamicBaseline, plots: ControlPlots, findings: Findings
+) -> EarlierTrend | None:
     """From the oldest maps that cover both the site and the plots."""
-    year_0, skipped = context.project.start_year, []
+    year_0, skipped = controls.inputs.year_0, []
     for since in range(year_0 - YEARS_BACK, year_0):
-        if not awaited(context.project.layers, since):
+        if not awaited(controls.inputs.project.layers, since):
             try:
-                return _trend(context, plots, since)
+                return _trend(controls, plots, since, findings)
             except InputError as error:
                 skipped.append(f"The earlier trends since {since} were not compared: {error}")
-    context.warnings += skipped[-1:]
+    findings.warn(*skipped[-1:])
     return None
 
 
-def _trend(context: Context, plots: ControlPlots, since: int) -> EarlierTrend:
-    year_0 = context.project.start_year
-    site_tco2e = context.stock(year_0).stock_tco2e - context.stock(since).stock_tco2e
-    controls = context.study.change(plots, since, year_0)
-    ha_yr = context.stock(year_0).forestable_ha * (year_0 - since)
-    site, control = site_tco2e / ha_yr, controls.change_tco2e / ha_yr
-    error = controls.standard_error_tco2e / ha_yr
+def _trend(
+    controls: DynamicBaseline, plots: ControlPlots, since: int, findings: Findings
+) -> EarlierTrend:
+    year_0 = controls.inputs.year_0
+    now, then = (findings.note(controls.stocks.site(year)) for year in (year_0, since))
+    site_tco2e = now.stock_tco2e - then.stock_tco2e
+    on_plots = controls.change(plots, since, year_0, findings)
+    ha_yr = now.forestable_ha * (year_0 - since)
+    site, control = site_tco2e / ha_yr, on_plots.change_tco2e / ha_yr
+    error = on_plots.standard_error_tco2e / ha_yr
     if abs(site - control) > max(Z_95 * error, NOTABLE_TCO2E_HA_YR):
-        context.warnings.append(
+        findings.warn(
             f"The site and its controls were on different trends before year 0: {site:+.2f} "
             f"against {control:+.2f} tCO2e/ha a year since {since}. An indicator may be missing."
         )

@@ -1,12 +1,14 @@
 """Certification under ERS M001: from the two sites and the leakage to the PRUs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.vector.boundary import SLIVER_HA, overlap_ha
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.schema import Project
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.equations import (
     capacity_tco2e,
     mean_stock_tco2e_ha,
@@ -33,19 +35,19 @@ class Certification:
     pru: float
 
 
-def certify(context: Context) -> Certification | None:
+def certify(stocks: Stocks, findings: Findings) -> Certification | None:
     """None without a reference site."""
-    if context.project.sites.reference is None:
+    if stocks.inputs.project.sites.reference is None:
         return None
     with Problems() as problems:
         with problems.collect():
-            restoration = context.stock(context.project.start_year)
+            restoration = findings.note(stocks.site(stocks.inputs.year_0))
         with problems.collect():
-            reference = _reference(context)
+            reference = _reference(stocks, findings)
         with problems.collect():
-            _require_apart(context)
+            _require_apart(stocks.inputs, findings)
         with problems.collect():
-            leakage = declared_leakage(context)
+            leakage = declared_leakage(stocks, findings)
 
     reference_tco2e_ha = mean_stock_tco2e_ha(reference.stock_tco2e, reference.area_ha)
     conservative_tco2e = conservative_capacity_tco2e(
@@ -58,7 +60,7 @@ def certify(context: Context) -> Certification | None:
         initial_uncertainty_tco2e=restoration.uncertainty_tco2e,
     )
     if conservative_tco2e < leakage.conservative_tco2e:
-        context.warnings.append(
+        findings.warn(
             f"The PRUs would be negative, and are 0: the conservative capacity is "
             f"{conservative_tco2e:,.1f} tCO2e, and the leakage {leakage.conservative_tco2e:,.1f}."
         )
@@ -74,13 +76,13 @@ def certify(context: Context) -> Certification | None:
     )
 
 
-def _reference(context: Context) -> Stock:
-    site = context.boundary("sites.reference")
-    stock = context.measure(site, context.project.start_year, woody_only=True)
+def _reference(stocks: Stocks, findings: Findings) -> Stock:
+    site = stocks.inputs.boundary("sites.reference")
+    stock = findings.note(stocks.measure(site, stocks.inputs.year_0, woody_only=True))
     agb_t_ha = stock.woody_agb_t / stock.area_ha
-    limit = highest_plausible_agb(context.project.ecology)
+    limit = highest_plausible_agb(stocks.inputs.project.ecology)
     if limit and agb_t_ha > limit.value:
-        context.warnings.append(
+        findings.warn(
             f"{site.name}: the reference site's AGB, {agb_t_ha:,.0f} t/ha, is above the "
             f"{limit.value:,.0f} t/ha that {limit.source} makes plausible for this zone. "
             "Check the map's units and the ecological zone."
@@ -88,9 +90,9 @@ def _reference(context: Context) -> Stock:
     return stock
 
 
-def _require_apart(context: Context) -> None:
-    reference = context.boundary("sites.reference")
-    shared_ha = overlap_ha(context.site, reference)
+def _require_apart(inputs: Inputs, findings: Findings) -> None:
+    reference = inputs.boundary("sites.reference")
+    shared_ha = overlap_ha(inputs.site, reference)
     overlap = f"{hectares(shared_ha)} of {reference.name} lies inside the restoration site"
     if shared_ha > MOST_SHARED * reference.area_ha:
         raise InputError(
@@ -98,17 +100,16 @@ def _require_apart(context: Context) -> None:
             "reference site out of the restoration site."
         )
     if shared_ha > SLIVER_HA:
-        context.warnings.append(f"{overlap}, and is counted in both.")
+        findings.warn(f"{overlap}, and is counted in both.")
 
 
-def omissions(context: Context) -> Iterator[str]:
-    """What is not calculated, and why."""
-    project = context.project
+def omissions(project: Project, waiting: Sequence[int]) -> Iterator[str]:
+    """Yield a warning for each figure that is not calculated, with the reason."""
     if project.sites.reference is None:
         yield "There are no PRUs without a reference site. Add sites.reference."
-    if project.baseline and not context.has_baseline:
+    if project.baseline and not project.has_baseline:
         yield "There is no baseline without an indicator to match on. Add baseline.indicators."
-    if waiting := [year for year in project.years if year not in context.years]:
+    if waiting:
         yield (
             f"The maps of {', '.join(map(str, waiting))} were not checked or used: {waiting[0]} "
             "has not ended, and its cycle is waiting for them."

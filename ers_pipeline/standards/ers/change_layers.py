@@ -16,7 +16,8 @@ from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.raster.opening import open_raster
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.io.vector.boundary import Boundary
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.equations import total_standard_error_t
 from ers_pipeline.stages.measure import StockCalculator
 
@@ -77,8 +78,8 @@ def _require_within(raster: Raster, values: Floats, lowest: float, highest: floa
         )
 
 
-def provider_change(context: Context, year: int) -> ProviderChange | None:
-    verification = context.project.verification
+def provider_change(stocks: Stocks, year: int, findings: Findings) -> ProviderChange | None:
+    verification = stocks.inputs.project.verification
     layers = verification.change_layers.get(year) if verification else None
     if layers is None:
         return None
@@ -87,5 +88,5 @@ def provider_change(context: Context, year: int) -> ProviderChange | None:
         change = opened(layers.change, is_biomass=True)
         error = opened(layers.change_se, is_biomass=True)
         p_value = opened(layers.p_value)
-        context.evidence += [*change.files, *error.files, *p_value.files]
-        return significant_change(context.site, change, error, p_value, context.calculator)
+        findings.add_files(*change.files, *error.files, *p_value.files)
+        return significant_change(stocks.inputs.site, change, error, p_value, stocks.calculator)

@@ -14,8 +14,10 @@ from ers_pipeline.geo.geodesy import unbroken
 from ers_pipeline.geo.polygons import move, only_polygons
 from ers_pipeline.io.vector.boundary import Boundary, ParcelId, merge
 from ers_pipeline.project import schema
-from ers_pipeline.project.context import Context, in_year
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.schema import VerificationSection
+from ers_pipeline.project.stocks import Stocks, in_year
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.stages.equations import carbon_stock_tco2e
 from ers_pipeline.stages.stock import Stock
@@ -31,26 +33,37 @@ NOTABLE_DEFAULTS = 0.05
 NOTABLE_TCO2E = 0.5
 
 
-def all_cycles(context: Context, pru: float | None) -> tuple[Cycle, ...] | None:
-    if context.project.verification is None:
+def all_cycles(
+    stocks: Stocks, controls: DynamicBaseline | None, pru: float | None, findings: Findings
+) -> tuple[Cycle, ...] | None:
+    if stocks.inputs.project.verification is None:
         return None
-    account = Account(context.project.start_year, pru)
-    if context.has_baseline:  # The first cycle starts from the plots of the certification.
-        account.picks = context.study.plots(account.year_0, account.year_0).picks
-    cycles = tuple(next_cycle(context, year, account) for year in context.years)
-    context.warnings += left_out(context.project.verification, account)
+    account = Account(stocks.inputs.year_0, pru)
+    if controls:  # The first cycle starts from the plots of the certification.
+        account.picks = controls.plots(account.year_0, account.year_0, findings).picks
+    cycles = tuple(
+        next_cycle(stocks, controls, year, account, findings) for year in stocks.inputs.years
+    )
+    findings.warn(*left_out(stocks.inputs.project.verification, account))
     return cycles
 
 
 def next_cycle(
-    context: Context, year: int, account: Account, baseline_restated_tco2e: float = 0.0
+    stocks: Stocks,
+    controls: DynamicBaseline | None,
+    year: int,
+    account: Account,
+    findings: Findings,
+    baseline_restated_tco2e: float = 0.0,
 ) -> Cycle:
     """The cycle that ends in a year, which is then added to the account.
 
     Its change is counted from year 0 on today's inputs, less the changes in the account. So maps
     that were recomputed, or land that was added, never pass for growth.
     """
-    first, before, stock = (context.stock(y) for y in (account.year_0, account.year, year))
+    first, before, stock = (
+        findings.note(stocks.site(y)) for y in (account.year_0, account.year, year)
+    )
     restated_tco2e = _beyond_rounding(
         before.stock_tco2e - first.stock_tco2e - account.total("change_tco2e"), before
     )
@@ -59,15 +72,15 @@ def next_cycle(
     conservative_tco2e = equations.conservative_change_tco2e(
         change_tco2e, before.uncertainty_tco2e, stock.uncertainty_tco2e
     )
-    leakage = correction(context, year, account)
+    leakage = correction(stocks, year, account, findings)
     leakage_tco2e = leakage.hosting_tco2e + leakage.pre_submission_tco2e
-    baseline, replaced, unreplaced_tco2e = _baseline(context, year, account)
+    baseline, replaced, unreplaced_tco2e = _baseline(controls, year, account, findings)
     baseline_tco2e = (baseline.change_tco2e if baseline else 0.0) + baseline_restated_tco2e
     vru = equations.verified_units(conservative_tco2e, leakage_tco2e, baseline_tco2e)
     issuable, deficit_tco2e = equations.settle(vru, account.deficit_tco2e)
     issued = int(account.total("issuable")) + issuable
 
-    parameters = context.project.parameters
+    parameters = stocks.inputs.project.parameters
     tco2e_per_t = carbon_stock_tco2e(1.0, parameters.carbon_fraction)
     defaults_t = stock.non_woody_t - before.non_woody_t, stock.root_jump_t
     in_baseline = (baseline.non_woody_tco2e, baseline.root_jump_tco2e) if baseline else (0.0, 0.0)
@@ -82,7 +95,7 @@ def next_cycle(
         issuable=issuable,
         deficit_tco2e=deficit_tco2e,
         reversal=equations.is_reversal(change_tco2e, restated_tco2e),
-        loss_events=loss_events(context, year, account),
+        loss_events=loss_events(stocks, year, account, findings),
         buffer_units=equations.buffer_units(issuable, parameters.buffer_share),
         issued_so_far=issued,
         share_of_pru=issued / account.pru if account.pru else None,
@@ -96,55 +109,57 @@ def next_cycle(
         baseline=baseline,
         site_split=Split.of(change_tco2e, *(tco2e_per_t * mass_t for mass_t in defaults_t)),
         baseline_split=Split.of(baseline_tco2e, *in_baseline),
-        provider_change=provider_change(context, year),
+        provider_change=provider_change(stocks, year, findings),
     )
-    context.warnings += findings(cycle, account.pru)
+    findings.warn(*cycle_warnings(cycle, account.pru))
     account.cycles.append(json_form(cycle))
     account.picks = baseline.plots.picks if baseline else None
     return cycle
 
 
 def _baseline(
-    context: Context, year: int, account: Account
+    controls: DynamicBaseline | None, year: int, account: Account, findings: Findings
 ) -> tuple[BaselineChange | None, int, float | None]:
     """Eq. 19, how many of the earlier plots had to go, and Eq. 19 had they stayed."""
-    if not context.has_baseline:
+    if controls is None:
         return None, 0, None
-    study, earlier, years = context.study, account.picks, (account.year, year)
-    plots = study.plots(*years, earlier)
+    earlier, years = account.picks, (account.year, year)
+    plots = controls.plots(*years, findings, earlier)
     replaced = earlier.replaced_in(plots.picks) if earlier else 0
-    unreplaced_tco2e = study.change_on(earlier, plots, *years) if earlier and replaced else None
-    return study.change(plots, *years), replaced, unreplaced_tco2e
+    unreplaced_tco2e = controls.change_on(earlier, plots, *years) if earlier and replaced else None
+    return controls.change(plots, *years, findings), replaced, unreplaced_tco2e
 
 
 def _beyond_rounding(change_tco2e: float, stock: Stock) -> float:
     return change_tco2e if abs(change_tco2e) > ROUNDING * stock.stock_tco2e + 1e-9 else 0.0
 
 
-def correction(context: Context, year: int, account: Account) -> Correction:
+def correction(stocks: Stocks, year: int, account: Account, findings: Findings) -> Correction:
     """Hosting areas count until the end of the last cycle that began before year 4.
 
     Later cycles measure that same span again, which deducts only what was declared late.
     """
     ends = [*(cycle["year"] for cycle in account.cycles), year]
     until = next((end for end in ends if end - account.year_0 >= equations.LAST_LEAKAGE_YEAR), year)
-    for index, activity in enumerate(context.project.leakage.displaced_activities):
+    for index, activity in enumerate(stocks.inputs.project.leakage.displaced_activities):
         if activity.hosting_area is None:
-            context.warnings.append(
+            findings.warn(
                 f"The displaced activity {activity.name or index + 1} has no hosting area, so no "
                 "cycle deducts its leakage. Once the place is known, give it a `hosting_area`."
             )
     pieces: tuple[Loss, ...] = ()
-    if areas := context.hosting_areas():
+    if areas := stocks.inputs.hosting_areas():
         hosts = replace(merge(areas), warnings=())  # Several activities may share one.
-        pieces, _ = losses_between(context, hosts, account.year_0, until)
-    earlier = earlier_losses(context)
+        pieces, _ = losses_between(stocks, hosts, account.year_0, until, findings)
+    earlier = earlier_losses(stocks, findings)
     return Correction(*account.leakage_due(json_form(pieces), json_form(earlier)), pieces, earlier)
 
 
-def loss_events(context: Context, year: int, account: Account) -> tuple[LossEvent, ...]:
+def loss_events(
+    stocks: Stocks, year: int, account: Account, findings: Findings
+) -> tuple[LossEvent, ...]:
     """Those that ended by this year, and that no earlier cycle lists."""
-    verification = context.project.verification
+    verification = stocks.inputs.project.verification
     listed = Counter(
         (e["name"], e["after"]) for cycle in account.cycles for e in cycle["loss_events"]
     )
@@ -152,22 +167,22 @@ def loss_events(context: Context, year: int, account: Account) -> tuple[LossEven
     for index, event in enumerate(verification.loss_events if verification else ()):
         listed[event.name, event.after] -= 1
         if event.after <= year and listed[event.name, event.after] < 0:
-            found.append(_event(context, f"verification.loss_events[{index}]", event))
+            found.append(_event(stocks, f"verification.loss_events[{index}]", event, findings))
     return tuple(found)
 
 
-def _event(context: Context, key: str, event: schema.LossEvent) -> LossEvent:
-    area = context.boundary(f"{key}.area")
-    if (inside := _within(context.site, area)) is None:
-        context.warnings.append(f"{key}: {area.name} lies outside the site, so it counts as 0.")
+def _event(stocks: Stocks, key: str, event: schema.LossEvent, findings: Findings) -> LossEvent:
+    area = stocks.inputs.boundary(f"{key}.area")
+    if (inside := _within(stocks.inputs.site, area)) is None:
+        findings.warn(f"{key}: {area.name} lies outside the site, so it counts as 0.")
         return LossEvent(event.name, 0.0, 0.0, event.before, event.after, 0.0, 0.0)
     # As a part of the site, so that a gap in it is filled as in the site's own stock.
     part: dict[ParcelId, shapely.Geometry] = {event.name: inside}
     # What was woody in `before` and is no more is bare, even if no cycle ends in that year.
-    seen = replace(context, years=sorted({*context.years, event.before}))
+    seen = replace(stocks, inputs=stocks.inputs.with_years([event.before]))
     with blame(key):
         (before,), (after,) = (
-            seen.measure(in_year(context.site, year), year, part).parcels
+            findings.note(seen.measure(in_year(stocks.inputs.site, year), year, part)).parcels
             for year in (event.before, event.after)
         )
     return LossEvent(
@@ -187,12 +202,12 @@ def _within(site: Boundary, area: Boundary) -> shapely.Geometry | None:
     return only_polygons(np.array([inside]))[0] if inside.area > 1e-9 * site.outline.area else None
 
 
-def findings(cycle: Cycle, pru: float | None) -> Iterator[str]:
-    for finding in _findings(cycle, pru):
+def cycle_warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
+    for finding in _warnings(cycle, pru):
         yield f"Cycle {cycle.opening.year} to {cycle.year}: {finding}"
 
 
-def _findings(cycle: Cycle, pru: float | None) -> Iterator[str]:
+def _warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
     if (years := cycle.year - cycle.opening.year) not in USUAL_YEARS:
         yield f"it lasts {years} year{'s' * (years > 1)}, and ERS verifies every 2 or 4 years."
     if cycle.year > date.today().year:

@@ -17,8 +17,8 @@ def write_baseline(result: Result, folder: Path) -> None:
     """Cycles whose plots were replaced get files of their own."""
     if (baseline := result.baseline) is None:
         return
-    assert result.context is not None
-    site, crs = result.context.site, baseline.crs
+    assert result.opened is not None
+    site, crs = result.opened.inputs.site, baseline.crs
     changes = (cycle.baseline for cycle in result.cycles or () if cycle.baseline)
     for index, (plots, used_in) in enumerate(_sets_of_plots(baseline.plots, changes)):
         stem = f"control_plots_{used_in[0].end}" if index else "control_plots"

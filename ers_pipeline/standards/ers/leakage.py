@@ -10,7 +10,9 @@ import shapely
 from ers_pipeline.errors import Problems
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary, ParcelId, merge, overlap_ha
 from ers_pipeline.project.belt import PLOTS, leakage_belt, sample_plots
-from ers_pipeline.project.context import Context, in_year
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.stocks import Stocks, in_year
 from ers_pipeline.render.documents import NOT_JSON
 from ers_pipeline.stages.equations import (
     carbon_stock_tco2e,
@@ -43,14 +45,14 @@ class Displacement:
     uncertainty_tco2e: float
 
 
-def sampled_belt(context: Context) -> Belt:
-    project = context.project
-    belt = leakage_belt(context.site, project.leakage.belt_km)
+def sampled_belt(stocks: Stocks, findings: Findings) -> Belt:
+    project = stocks.inputs.project
+    belt = leakage_belt(stocks.inputs.site, project.leakage.belt_km)
     plots = sample_plots(belt, project.parameters.seed)
     if len(plots) < PLOTS:
-        context.warnings.append(f"The leakage belt has room for {len(plots)} plots, not {PLOTS}.")
+        findings.warn(f"The leakage belt has room for {len(plots)} plots, not {PLOTS}.")
     as_one: dict[ParcelId, object] = {"the sample plots": shapely.union_all(plots)}
-    whole = context.measure(belt, project.start_year, as_one, woody_only=True)
+    whole = findings.note(stocks.measure(belt, project.start_year, as_one, woody_only=True))
     (sample,) = whole.parcels
     return Belt(
         area_ha=whole.area_ha,
@@ -64,14 +66,14 @@ def sampled_belt(context: Context) -> Belt:
     )
 
 
-def displacements(context: Context, belt: Belt) -> tuple[Displacement, ...]:
+def displacements(inputs: Inputs, belt: Belt, findings: Findings) -> tuple[Displacement, ...]:
     found = []
-    for index, activity in enumerate(context.project.leakage.displaced_activities):
+    for index, activity in enumerate(inputs.project.leakage.displaced_activities):
         key, area_ha = f"leakage.displaced_activities[{index}]", activity.area_ha or 0.0
         if activity.area:
-            area_ha = context.boundary(f"{key}.area").area_ha
-        if area_ha > context.site.area_ha + SLIVER_HA:
-            context.warnings.append(
+            area_ha = inputs.boundary(f"{key}.area").area_ha
+        if area_ha > inputs.site.area_ha + SLIVER_HA:
+            findings.warn(
                 f"{key}: its area, {hectares(area_ha)}, is larger than the restoration site. "
                 "All of it is counted."
             )
@@ -116,15 +118,19 @@ class Leakage:
     pre_submission: tuple[Loss, ...]
 
 
-def declared_leakage(context: Context) -> Leakage:
+def declared_leakage(stocks: Stocks, findings: Findings) -> Leakage:
     with Problems() as problems:
         with problems.collect():
-            hosting = _hosting(context)
+            hosting = _hosting(stocks, findings)
         with problems.collect():
-            belt = sampled_belt(context) if context.project.leakage.displaced_activities else None
-            displaced = displacements(context, belt) if belt else ()
+            belt = (
+                sampled_belt(stocks, findings)
+                if stocks.inputs.project.leakage.displaced_activities
+                else None
+            )
+            displaced = displacements(stocks.inputs, belt, findings) if belt else ()
         with problems.collect():
-            earlier = earlier_losses(context)
+            earlier = earlier_losses(stocks, findings)
 
     hosting_tco2e = hosting.stock_tco2e if hosting else 0.0
     displaced_tco2e = [activity.leakage_tco2e for activity in displaced]
@@ -148,40 +154,42 @@ def declared_leakage(context: Context) -> Leakage:
     )
 
 
-def _hosting(context: Context) -> Stock | None:
-    if context.project.leakage.hosting_areas is None:
+def _hosting(stocks: Stocks, findings: Findings) -> Stock | None:
+    if stocks.inputs.project.leakage.hosting_areas is None:
         return None
-    areas = context.boundary("leakage.hosting_areas")
-    stock = context.measure(areas, context.project.start_year)
-    if (shared_ha := overlap_ha(context.site, areas)) > SLIVER_HA:
-        context.warnings.append(
+    areas = stocks.inputs.boundary("leakage.hosting_areas")
+    stock = findings.note(stocks.measure(areas, stocks.inputs.year_0))
+    if (shared_ha := overlap_ha(stocks.inputs.site, areas)) > SLIVER_HA:
+        findings.warn(
             f"{areas.name}: {hectares(shared_ha)} of the hosting areas lies inside the "
             "restoration site. It is counted as leakage all the same."
         )
     return stock
 
 
-def earlier_losses(context: Context) -> tuple[Loss, ...]:
+def earlier_losses(stocks: Stocks, findings: Findings) -> tuple[Loss, ...]:
     """Those of the pre-submission areas."""
     by_year = defaultdict(list)
-    activities = context.project.leakage.pre_submission
-    for activity, area in zip(activities, context.pre_submission_areas(), strict=True):
+    activities = stocks.inputs.project.leakage.pre_submission
+    for activity, area in zip(activities, stocks.inputs.pre_submission_areas(), strict=True):
         by_year[activity.since].append(area)
     areas = {since: merge(by_year[since]) for since in sorted(by_year)}
     for one, other in combinations(areas.values(), 2):
         if (shared_ha := overlap_ha(one, other)) > SLIVER_HA:
-            context.warnings.append(
+            findings.warn(
                 f"{one.name} and {other.name} share {hectares(shared_ha)} but begin in different "
                 "years, so its pre-submission leakage is counted for both."
             )
-    return tuple(loss for since, area in areas.items() for loss in _losses(context, area, since))
+    return tuple(
+        loss for since, area in areas.items() for loss in _losses(stocks, area, since, findings)
+    )
 
 
-def _losses(context: Context, area: Boundary, since: int) -> tuple[Loss, ...]:
-    losses, gained_t = losses_between(context, area, since, context.project.start_year)
-    gained_tco2e = carbon_stock_tco2e(gained_t, context.project.parameters.carbon_fraction)
+def _losses(stocks: Stocks, area: Boundary, since: int, findings: Findings) -> tuple[Loss, ...]:
+    losses, gained_t = losses_between(stocks, area, since, stocks.inputs.year_0, findings)
+    gained_tco2e = carbon_stock_tco2e(gained_t, stocks.inputs.project.parameters.carbon_fraction)
     if gained_tco2e >= 1:
-        context.warnings.append(
+        findings.warn(
             f"{area.name}: default grass and shrubs on land that is no longer woody lower the "
             f"pre-submission leakage by up to {gained_tco2e:,.0f} tCO2e. Check that they are there."
         )
@@ -189,7 +197,7 @@ def _losses(context: Context, area: Boundary, since: int) -> tuple[Loss, ...]:
 
 
 def losses_between(
-    context: Context, area: Boundary, since: int, until: int
+    stocks: Stocks, area: Boundary, since: int, until: int, findings: Findings
 ) -> tuple[tuple[Loss, ...], float]:
     """The loss of each separate piece, and the tonnes of non-woody biomass that they gained.
 
@@ -197,7 +205,9 @@ def losses_between(
     """
     parts = shapely.get_parts(shapely.normalize(area.outline))
     pieces: dict[ParcelId, object] = dict(enumerate(parts, start=1))
-    before, after = (context.measure(in_year(area, year), year, pieces) for year in (since, until))
+    before, after = (
+        findings.note(stocks.measure(in_year(area, year), year, pieces)) for year in (since, until)
+    )
     losses = tuple(
         Loss(
             since,

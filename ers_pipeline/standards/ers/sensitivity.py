@@ -9,7 +9,10 @@ from ers_pipeline.array_types import Floats
 from ers_pipeline.baseline.change import BaselineChange, cluster_means, over_the_site
 from ers_pipeline.errors import InputError
 from ers_pipeline.pipeline.result import Result
-from ers_pipeline.project.context import Context, aside
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.equations import (
     carbon_stock_tco2e,
@@ -24,7 +27,7 @@ from ers_pipeline.standards.ers.equations import settle
 from ers_pipeline.standards.ers.leakage import Leakage, Loss
 from ers_pipeline.standards.ers.result import Account, Correction, Cycle
 from ers_pipeline.standards.sensitivity import Alternative
-from ers_pipeline.tables import vegetation
+from ers_pipeline.tables import Default, vegetation
 from ers_pipeline.tables.vegetation import root_bands
 
 CORRELATIONS = {
@@ -43,49 +46,49 @@ MOST_PIXELS_AGAIN = 250_000  # of the sites, in all years together
 Figures = tuple[float | None, list[float]]  # the PRUs, and the VRUs of each cycle
 
 
-def from_sums(context: Context) -> Iterator[Alternative]:
+def from_sums(inputs: Inputs, forest_t_ha: float | None) -> Iterator[Alternative]:
     """Those that leave each pixel's class, and the control plots, as they are."""
-    used = context.project.parameters
+    used = inputs.project.parameters
     for correlation, reading in sorted(({used.pixel_correlation: ""} | CORRELATIONS).items()):
         yield Alternative("pixel_correlation", correlation, reading)
     reading = "Roots add no uncertainty" if used.propagate_roots else "Roots add uncertainty too"
     yield Alternative("propagate_roots", not used.propagate_roots, reading)
-    if not _has_maps_of_carbon(context):
-        yield from _carbon_fractions(context)
-    yield from _root_ratios(context)
-    if forest_t_ha := forest_agb_t_ha(context):
+    if not _has_maps_of_carbon(inputs):
+        yield from _carbon_fractions(inputs)
+    yield from _root_ratios(inputs)
+    if forest_t_ha:
         yield Alternative("forest_agb", forest_t_ha / 2, "Shrubland holds half as much")
         yield Alternative("forest_agb", min(2000, forest_t_ha * 1.5), "Shrubland holds more")
 
 
-def from_pixels(context: Context) -> Iterator[Alternative]:
+def from_pixels(inputs: Inputs) -> Iterator[Alternative]:
     """Those for which the maps must be read again, if they could matter here."""
-    project, year_0 = context.project, context.project.start_year
+    project, year_0 = inputs.project, inputs.year_0
     used, ecology = project.parameters, project.ecology
-    if _has_maps_of_carbon(context):
-        yield from _carbon_fractions(context)
+    if _has_maps_of_carbon(inputs):
+        yield from _carbon_fractions(inputs)
     if used.root_shoot is not None and ecology.continent and ecology.ecological_zone:
         yield Alternative("root_shoot", None, "The IPCC's root ratios, pixel by pixel")
-    if context.maps(year_0).woody_mask is None:
+    if inputs.maps(year_0).woody_mask is None:
         threshold = 0.0 if used.woody_min_agb else LOW_WOODY_T_HA
         yield Alternative("woody_min_agb", threshold, f"Land is woody above {threshold:g} t/ha")
     if used.nodata_means == "gap":
         yield Alternative("nodata_means", "non_woody", "Land with no AGB value has no trees")
     else:
         yield Alternative("nodata_means", "gap", "Land with no AGB value is a gap")
-    if project.leakage.displaced_activities or context.has_baseline:
+    if project.leakage.displaced_activities or inputs.project.has_baseline:
         yield Alternative("belt_km", project.leakage.belt_km / 2, "A belt half as wide")
         yield Alternative("seed", (used.seed + 1) % 2**32, "Another random draw")
 
 
-def without_figures(context: Context) -> Iterator[Alternative]:
+def without_figures(inputs: Inputs) -> Iterator[Alternative]:
     """Those that are only named, each with the reason."""
-    project = context.project
+    project = inputs.project
     notes = {
         "max_gap": "It decides only whether a run is refused, and changes no unit.",
         "units, land_cover_classes": "They say what the maps hold, and are no choice.",
     }
-    if context.has_baseline:
+    if inputs.project.has_baseline:
         notes["search_km, clusters, neighbours, caliper"] = (
             "Other control plots would have to be chosen and measured. They move the baseline "
             "alone, whose standard error shows how much another sample may differ."
@@ -100,16 +103,16 @@ def without_figures(context: Context) -> Iterator[Alternative]:
         yield Alternative(parameter, None, "", not_calculated=note)
 
 
-def forest_agb_t_ha(context: Context) -> float | None:
+def forest_agb_t_ha(inputs: Inputs, defaults: Iterable[Default]) -> float | None:
     """The value behind shrubland's default. None where no land was counted as shrubland."""
-    if not any(default.name == "shrub_to_forest_ratio" for default in context.defaults):
+    if not any(default.name == "shrub_to_forest_ratio" for default in defaults):
         return None
-    ecology = context.project.ecology
+    ecology = inputs.project.ecology
     return ecology.forest_agb or vegetation.forest_agb(ecology).value
 
 
-def _root_ratios(context: Context) -> Iterator[Alternative]:
-    bands = root_bands(context.project.ecology, context.project.parameters)
+def _root_ratios(inputs: Inputs) -> Iterator[Alternative]:
+    bands = root_bands(inputs.project.ecology, inputs.project.parameters)
     ratios = sorted({band.ratio for band in bands if band.ratio > 0})
     for ratio in ratios[:1]:
         yield Alternative("root_shoot", round(0.75 * ratio, 3), "A quarter fewer woody roots")
@@ -117,15 +120,15 @@ def _root_ratios(context: Context) -> Iterator[Alternative]:
         yield Alternative("root_shoot", ratio, "One IPCC ratio for all AGB, with no jump")
 
 
-def _carbon_fractions(context: Context) -> Iterator[Alternative]:
+def _carbon_fractions(inputs: Inputs) -> Iterator[Alternative]:
     for fraction, reading in CARBON_FRACTIONS.items():
-        if fraction != context.project.parameters.carbon_fraction:
+        if fraction != inputs.project.parameters.carbon_fraction:
             yield Alternative("carbon_fraction", fraction, reading)
 
 
-def _has_maps_of_carbon(context: Context) -> bool:
+def _has_maps_of_carbon(inputs: Inputs) -> bool:
     """Their AGB follows from the carbon fraction, and so does its side of each threshold."""
-    layers = (layer for maps in context.opened_maps.values() for layer in (maps.agb, maps.agb_se))
+    layers = (layer for maps in inputs.opened_maps.values() for layer in (maps.agb, maps.agb_se))
     return any(getattr(layer, "units", None) == "tc_ha" for layer in layers)
 
 
@@ -133,7 +136,8 @@ def _has_maps_of_carbon(context: Context) -> bool:
 class Reworking:
     """`shrub_factor` multiplies the default AGB of shrubland."""
 
-    context: Context
+    inputs: Inputs
+    controls: DynamicBaseline | None
     parameters: Parameters
     shrub_factor: float = 1.0
 
@@ -192,8 +196,9 @@ class Reworking:
 
     def _baseline_tco2e(self, baseline: BaselineChange) -> float:
         plots = baseline.plots
+        assert self.controls is not None
         before, after = (
-            self._plots_tco2e_ha(self.context.study.stocks(plots.squares, year))
+            self._plots_tco2e_ha(self.controls.plot_stocks(plots.squares, year, Findings()))
             for year in (baseline.start, baseline.end)
         )
         return over_the_site(plots, cluster_means(plots, plots.by_entry(after - before)))
@@ -201,7 +206,7 @@ class Reworking:
     def _plots_tco2e_ha(self, plots: PlotStocks) -> Floats:
         sums, ratio = plots.together.sums, self.parameters.root_shoot
         assert sums is not None
-        tco2e_per_t = carbon_stock_tco2e(1.0, self.context.project.parameters.carbon_fraction)
+        tco2e_per_t = carbon_stock_tco2e(1.0, self.inputs.project.parameters.carbon_fraction)
         non_woody_t_ha = plots.non_woody_tco2e_ha / tco2e_per_t
         woody_t_ha = plots.stock_tco2e_ha / tco2e_per_t - non_woody_t_ha
         if ratio is not None:
@@ -221,10 +226,11 @@ def _per_hectare(stock: Stock) -> tuple[float, float]:
 
 
 def with_sensitivity(result: Result) -> Result:
-    context = result.context
-    if context is None or not (result.certification or result.cycles):
+    opened = result.opened
+    if opened is None or not (result.certification or result.cycles):
         return result
-    deducted, cycles = _deducted(result, context), result.cycles or ()
+    inputs, controls, threads = opened.inputs, opened.controls, opened.stocks.calculator.threads
+    deducted, cycles = _deducted(result, Stocks.of(inputs, threads)), result.cycles or ()
 
     def rework(reworking: Reworking) -> Figures:
         pru = reworking.pru(result.certification) if result.certification else None
@@ -232,7 +238,7 @@ def with_sensitivity(result: Result) -> Result:
 
     made_good_tco2e = 0.0  # for a ledger's earlier records, after a restatement or an amendment
     if result.recorded_cycles:
-        _, (unchanged,) = rework(Reworking(context, context.project.parameters))
+        _, (unchanged,) = rework(Reworking(inputs, controls, inputs.project.parameters))
         made_good_tco2e = cycles[0].vru - unchanged
 
     def filled(other: Alternative, figures: Figures | str) -> Alternative:
@@ -241,65 +247,71 @@ def with_sensitivity(result: Result) -> Result:
         pru, vrus = figures
         return _with_units(other, result, pru, [vru + made_good_tco2e for vru in vrus])
 
+    forest_t_ha = forest_agb_t_ha(inputs, result.provenance.defaults)
     found = [
-        *(filled(one, rework(_reworking(context, one))) for one in from_sums(context)),
-        *(filled(one, _measure(result, context, one)) for one in from_pixels(context)),
-        *without_figures(context),
+        *(
+            filled(one, rework(_reworking(inputs, controls, one, forest_t_ha)))
+            for one in from_sums(inputs, forest_t_ha)
+        ),
+        *(filled(one, _measure(result, inputs, one, threads)) for one in from_pixels(inputs)),
+        *without_figures(inputs),
     ]
     return replace(result, sensitivity=tuple(found))
 
 
-def _reworking(context: Context, other: Alternative) -> Reworking:
-    forest_t_ha, shrub_factor = forest_agb_t_ha(context), 1.0
+def _reworking(
+    inputs: Inputs, controls: DynamicBaseline | None, other: Alternative, forest_t_ha: float | None
+) -> Reworking:
+    shrub_factor = 1.0
     if other.parameter == "forest_agb" and forest_t_ha:
         shrub_factor = float(other.value or 0) / forest_t_ha
-    return Reworking(context, _under(context, other).project.parameters, shrub_factor)
+    return Reworking(inputs, controls, _under(inputs, other).project.parameters, shrub_factor)
 
 
-def _measure(result: Result, context: Context, other: Alternative) -> Figures | str:
+def _measure(
+    result: Result, inputs: Inputs, other: Alternative, threads: int | None
+) -> Figures | str:
     """From the maps, or else the reason why not."""
-    if reason := _why_not(result, context):
+    if reason := _why_not(result, inputs):
         return reason
-    again = _under(context, other)
+    again = Stocks.of(_under(inputs, other), threads)
     try:
-        certification = certify(again) if result.certification else None
-        cycles = all_cycles(again, None) if result.cycles else None
+        certification = certify(again, Findings()) if result.certification else None
+        cycles = all_cycles(again, None, None, Findings()) if result.cycles else None
     except InputError:
         return "The run would be refused."
     vrus = [cycle.vru for cycle in cycles or ()][len(result.recorded_cycles) :]
     return certification.pru if certification else None, vrus
 
 
-def _why_not(result: Result, context: Context) -> str | None:
-    if context.has_baseline:
+def _why_not(result: Result, inputs: Inputs) -> str | None:
+    if inputs.project.has_baseline:
         return "The maps would have to be read again, and the control plots chosen again."
-    area_ha = context.site.area_ha
+    area_ha = inputs.site.area_ha
     area_ha += result.certification.reference.area_ha if result.certification else 0
-    pixel_ha = (context.maps(context.project.start_year).agb.grid.nominal_pixel_m / 100) ** 2
-    if area_ha / pixel_ha * (1 + len(context.years)) > MOST_PIXELS_AGAIN:
+    pixel_ha = (inputs.maps(inputs.year_0).agb.grid.nominal_pixel_m / 100) ** 2
+    if area_ha / pixel_ha * (1 + len(inputs.years)) > MOST_PIXELS_AGAIN:
         return "The maps would have to be read again, which takes long for a site this large."
     return None
 
 
-def _under(context: Context, other: Alternative) -> Context:
-    """The same inputs with one parameter changed, and nothing measured yet."""
-    project, change = context.project, {other.parameter: other.value}
+def _under(inputs: Inputs, other: Alternative) -> Inputs:
+    """Return the same inputs with one parameter changed."""
+    project, change = inputs.project, {other.parameter: other.value}
     section = {"forest_agb": "ecology", "belt_km": "leakage"}.get(other.parameter, "parameters")
     project = project.model_copy(
         update={section: getattr(project, section).model_copy(update=change)}
     )
-    inputs = aside(context)
-    calculator = replace(inputs.calculator, ecology=project.ecology, parameters=project.parameters)
-    return replace(inputs, project=project, calculator=calculator, _stocks={})
+    return replace(inputs, project=project)
 
 
-def _deducted(result: Result, context: Context) -> list[Correction | None]:
+def _deducted(result: Result, measured: Stocks) -> list[Correction | None]:
     """The leakage before each cycle. A ledger's records keep no sums, so it is measured again."""
     if result.recorded_cycles:
         *earlier, last = result.recorded_cycles
-        account = Account(context.project.start_year, None, list(earlier))
+        account = Account(measured.inputs.year_0, None, list(earlier))
         with suppress(InputError):  # Land that was declared since may have no maps of that year.
-            return [correction(aside(context), last["year"], account)]
+            return [correction(measured, last["year"], account, Findings())]
     return [None, *(cycle.leakage for cycle in result.cycles or ())]
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.pipeline.result import Result
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.workbook.book import Book, titled
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import (
@@ -34,9 +34,9 @@ HOSTING = "Leakage in hosting areas", "tCO2e"
 EARLIER = "Leakage before submission", "tCO2e"
 
 
-def add_ers(book: Book, result: Result, context: Context) -> None:
-    title, year_0 = titled("ERS M001", result.missing), context.project.start_year
-    site = _site(book, result, context)
+def add_ers(book: Book, result: Result, measured: Stocks) -> None:
+    title, year_0 = titled("ERS M001", result.missing), measured.inputs.year_0
+    site = _site(book, result, measured)
     book.headline(title, f"Carbon stock, {year_0}", site[year_0].stock_tco2e, "tCO2e", "Eq. 6")
     pru: Figure | None = None
     if result.certification:
@@ -51,11 +51,11 @@ def add_ers(book: Book, result: Result, context: Context) -> None:
         cycles.add(cycle, f"cycles[{at}]")
 
 
-def _site(book: Book, result: Result, context: Context) -> dict[int, StockCells]:
+def _site(book: Book, result: Result, measured: Stocks) -> dict[int, StockCells]:
     """The restoration site in year 0, and at both ends of each cycle."""
-    year_0 = context.project.start_year
+    year_0 = measured.inputs.year_0
     path = "certification.restoration" if result.certification else None
-    stocks = {year_0: (context.stock(year_0), path)}
+    stocks = {year_0: (measured.site(year_0), path)}
     for at, cycle in enumerate(result.cycles or ()):
         stocks.setdefault(cycle.opening.year, (cycle.opening.stock, f"cycles[{at}].opening.stock"))
         stocks[cycle.year] = cycle.stock, f"cycles[{at}].stock"

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 from ers_pipeline.errors import InputError, Problems, blame
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.standards.gold_standard import deductions, equations
 from ers_pipeline.standards.gold_standard.deductions import Baseline, baseline
 from ers_pipeline.standards.gold_standard.modelling_units import Factors, Unit, grow
@@ -21,11 +23,13 @@ LEAST_HEIGHT_M = 2
 SIGNIFICANT_SHARE = 0.05
 
 
-def gold_standard(context: Context) -> GoldStandard | None:
-    section = context.project.gold_standard
+def gold_standard(
+    stocks: Stocks, controls: DynamicBaseline | None, findings: Findings
+) -> GoldStandard | None:
+    section = stocks.inputs.project.gold_standard
     if section is None:
         return None
-    workings = Workings(context, "gold_standard", "Gold Standard")
+    workings = Workings(stocks, controls, findings, "gold_standard", "Gold Standard")
     factors, first = Factors(workings, section), workings.start_year + 1
     years = range(first, first + int(factors.value("crediting_years", section.crediting_years)))
     lands, grown = _lands(workings, section), []

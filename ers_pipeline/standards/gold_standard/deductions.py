@@ -91,10 +91,10 @@ def _mapped(factors: Factors, land: Land[ModellingUnit]) -> list[BaselineStock]:
 
 def _by_cover(factors: Factors, land: Land[ModellingUnit], year: int) -> Iterator[BaselineStock]:
     """Land with no boundary takes the restoration site's mix."""
-    context = factors.workings.context
-    stock = trees.survey(factors.workings, land.boundary or context.site, year, woody_only=False)
+    inputs = factors.workings.inputs
+    stock = trees.survey(factors.workings, land.boundary or inputs.site, year, woody_only=False)
     cover, scale = stock.cover_ha, land.area_ha / stock.area_ha
-    open_land = totals.non_woody(context.project.ecology, cover.shrubland > 0, cover.grassland > 0)
+    open_land = totals.non_woody(inputs.project.ecology, cover.shrubland > 0, cover.grassland > 0)
     for name, area_ha, tree_t, non_tree_t in (
         ("woody", cover.woody, stock.woody_agb_t, 0.0),
         ("shrubland", cover.shrubland, 0.0, open_land.agb_t(cover.shrubland, 0.0)),

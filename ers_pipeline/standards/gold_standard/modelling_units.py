@@ -119,8 +119,8 @@ def _read(workings: Workings, file: TableFile) -> dict[int, float]:
         for index, age in enumerate(ages)
         if age % 1 or ages.index(age) != index
     )
-    workings.context.evidence.append(file.path)
-    workings.context.warnings += table.warnings
+    workings.findings.add_files(file.path)
+    workings.findings.warn(*table.warnings)
     return dict(zip(map(int, ages), table.numbers(volume, CURVE["stem_volume"]), strict=True))
 
 
@@ -178,7 +178,11 @@ def grow(
     mapped = [trees.from_map(year, stock) for year, stock in stocks.items()]
     field = trees.from_inventories(workings, land, lands, lambda: factors.bcef_t_m3(keys)).values()
     trees.require_inventory(workings, land, max(stocks, default=None))
-    if stocks and (waiting := workings.waiting_years) and any(m.year >= waiting[0] for m in field):
+    if (
+        stocks
+        and (waiting := workings.inputs.waiting_years)
+        and any(m.year >= waiting[0] for m in field)
+    ):
         evidence = f"the maps of {waiting[0]}, to compare with the plots of {land.name}"
         workings.lacks(evidence, f"{land.key}.growth")
     if stocks and (early := [found.year for found in field if found.year < min(stocks)]):

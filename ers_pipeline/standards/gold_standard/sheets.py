@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ers_pipeline.project.context import Context
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.render.workbook.book import Book, titled
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import highest, total, whole_units
@@ -117,9 +117,9 @@ def other_tco2e(factors: Factors, item: Item, year: int, first: int, baseline: F
     return item.let("Other emissions", "tCO2e", total(emitted), "§3.8", "other_tco2e")
 
 
-def add_gold_standard(book: Book, result: GoldStandard, context: Context) -> None:
-    assert context.project.gold_standard is not None
-    factors = Factors(book, context.project.gold_standard)
+def add_gold_standard(book: Book, result: GoldStandard, inputs: Inputs) -> None:
+    assert inputs.project.gold_standard is not None
+    factors = Factors(book, inputs.project.gold_standard)
     units = [
         UnitCells(factors, unit, f"{PATH}.modelling_units[{at}]")
         for at, unit in enumerate(result.grown)

@@ -87,7 +87,7 @@ class LandHistory:
 
     @property
     def _legend(self) -> dict[int, Any]:
-        return self.workings.context.project.parameters.land_cover_classes
+        return self.workings.inputs.project.parameters.land_cover_classes
 
     def _of_codes(self, codes: Collection[int], year: int, min_area_ha: float = 0.0) -> Geometry:
         cover = self._map("land_cover", year)
@@ -121,8 +121,8 @@ class LandHistory:
         if not isinstance(raster, Raster):
             return None
         own = Map(name, raster)
-        self.workings.context.evidence += raster.files
-        self.workings.context.warnings += raster.warnings
+        self.workings.findings.add_files(*raster.files)
+        self.workings.findings.warn(*raster.warnings)
         self._require_possible(own)
         if not _is_of_year(layer, raster, year, self.workings.start_year):
             self.workings.lacks(f"a {name} map of {year}", f"eligibility.{name}")
@@ -130,7 +130,7 @@ class LandHistory:
 
     def _layer(self, name: str) -> Any:
         """The section's own map. The project's mask serves only if the section names no map."""
-        keys, layers = self.keys, self.workings.context.project.layers
+        keys, layers = self.keys, self.workings.inputs.project.layers
         has_own = keys.woody_mask or keys.tree_cover or keys.land_cover
         may_borrow = name == "land_cover" or (name == "woody_mask" and not has_own)
         return getattr(keys, name) or (getattr(layers, name) if layers and may_borrow else None)

@@ -16,6 +16,7 @@ from ers_pipeline.geo.polygons import NOTHING, move, without_slivers
 from ers_pipeline.io.files import require_file
 from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary, from_shape
+from ers_pipeline.project.dynamic_baseline import required
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.standards.planting.eligibility import Eligibility, LandHistory, Rules, screen
 from ers_pipeline.standards.planting.settings import EligibilitySection, Planting
@@ -54,7 +55,7 @@ def credited_lands(
         for index, keys in enumerate(plantings):
             with problems.collect():
                 lands += _declared(workings, f"{key}[{index}]", keys)
-    site = workings.context.site
+    site = workings.inputs.site
     crs = local_crs(np.array([site.outline]), site.crs)
     lands = _apart(workings, lands, crs)
     _compare_with_site(workings, lands, crs)
@@ -63,7 +64,7 @@ def credited_lands(
     elif eligibility.report:
         with blame(f"{workings.key}.eligibility.report"):
             require_file(eligibility.report.path)
-        workings.context.evidence.append(eligibility.report.path)
+        workings.findings.add_files(eligibility.report.path)
     else:
         with blame(f"{workings.key}.eligibility"):
             lands = list(_eligible(workings, lands, eligibility, rules, crs))
@@ -76,23 +77,23 @@ def typed_or_drawn_ha(
 ) -> float:
     if area is None:
         return area_ha or 0.0
-    return workings.context.boundary(f"{workings.key}.{key}.area", area).area_ha
+    return workings.boundary(f"{key}.area", area).area_ha
 
 
 def _declared(workings: Workings, key: str, keys: Keys) -> list[Land[Keys]]:
-    context, name = workings.context, keys.name or key
+    name = keys.name or key
     planted = workings.value(Default("planted", workings.start_year, "start_year"), keys.planted)
     land = Land(keys, key, name, int(planted), keys.area_ha or 0.0, None)
     if keys.area_ha:
         return [land]
     if keys.area == "clusters":
         with blame(f"{workings.key}.{key}.area"):
-            clusters = context.clusters()
+            clusters = required(workings.controls).clusters(workings.findings).to_frame()
         return [
             _on(replace(land, name=f"{keys.name or 'cluster'} {cluster}"), shape, clusters.crs)
             for cluster, shape in zip(clusters["cluster"], clusters.geometry, strict=True)
         ]
-    drawn = context.boundary(f"{workings.key}.{key}.area", keys.area) if keys.area else context.site
+    drawn = workings.boundary(f"{key}.area", keys.area) if keys.area else workings.inputs.site
     return [replace(land, area_ha=drawn.area_ha, boundary=drawn)]
 
 
@@ -132,7 +133,7 @@ def _apart(workings: Workings, lands: list[Land[Keys]], crs: CRS) -> list[Land[K
 
 
 def _compare_with_site(workings: Workings, lands: Sequence[Land[Planting]], crs: CRS) -> None:
-    site = workings.context.site
+    site = workings.inputs.site
     outline = _shape(site, crs)
     for land in lands:
         outside_ha = (_shape(land.boundary, crs) - outline).area / M2_PER_HA

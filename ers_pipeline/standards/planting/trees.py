@@ -66,18 +66,18 @@ class Measurement:
 
 def survey(workings: Workings, boundary: Boundary, year: int, woody_only: bool = True) -> Stock:
     """The engine's stock, which needs none of ERS's root ratios here and lists none."""
-    context = workings.context
-    parameters = context.calculator.parameters.model_copy(update={"root_shoot": 0.0})
-    calculator = replace(context.calculator, parameters=parameters)
-    earlier = context.maps_before(year)
-    stock = calculator.measure(boundary, context.maps(year), woody_only=woody_only, earlier=earlier)
-    context.warnings += stock.warnings
+    inputs, calculator = workings.inputs, workings.stocks.calculator
+    parameters = calculator.parameters.model_copy(update={"root_shoot": 0.0})
+    calculator = replace(calculator, parameters=parameters)
+    earlier = inputs.maps_before(year)
+    stock = calculator.measure(boundary, inputs.maps(year), woody_only=woody_only, earlier=earlier)
+    workings.findings.warn(*stock.warnings)
     workings.use(*(used for used in stock.defaults if not used.name.startswith("non_woody")))
     return stock
 
 
 def map_years(workings: Workings) -> list[int]:
-    return [workings.start_year, *workings.context.years]
+    return [workings.start_year, *workings.inputs.years]
 
 
 def mapped_stocks(workings: Workings, land: Land[Planting]) -> dict[int, Stock]:
@@ -118,8 +118,8 @@ def from_inventories(
                 plots = read_plots(file.model_copy(update=filled), land.name, names)
                 _require_own_plots(workings, land, (file.path.resolve(), file.sheet, year), plots)
                 found[year] = _measured(year, plots, bcef_t_m3)
-                workings.context.evidence.append(file.path)
-                workings.context.warnings += plots.warnings
+                workings.findings.add_files(file.path)
+                workings.findings.warn(*plots.warnings)
     return found
 
 

@@ -3,13 +3,20 @@
 from dataclasses import dataclass, field
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.project.context import Context
+from ers_pipeline.io.references import VectorFile
+from ers_pipeline.io.vector.boundary import Boundary
+from ers_pipeline.project.dynamic_baseline import DynamicBaseline
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.tables import Default, vegetation
 
 
 @dataclass
 class Workings:
-    context: Context
+    stocks: Stocks
+    controls: DynamicBaseline | None
+    findings: Findings
     key: str  # of the standard's section in the project file
     title: str
     defaults: dict[Default, None] = field(default_factory=dict)
@@ -17,17 +24,22 @@ class Workings:
     sampled: dict[object, str] = field(default_factory=dict)  # the land that each plot stands for
 
     @property
-    def start_year(self) -> int:
-        return self.context.project.start_year
+    def inputs(self) -> Inputs:
+        return self.stocks.inputs
 
     @property
-    def waiting_years(self) -> list[int]:
-        """The verification years whose maps are still to come."""
-        return [year for year in self.context.project.years if year not in self.context.years]
+    def start_year(self) -> int:
+        return self.inputs.year_0
+
+    def boundary(self, key: str, files: tuple[VectorFile, ...]) -> Boundary:
+        """Return the boundary under a key of the standard's section, and note its warnings."""
+        boundary = self.inputs.boundary(f"{self.key}.{key}", files)
+        self.findings.warn(*boundary.warnings)
+        return boundary
 
     def use(self, *defaults: Default) -> None:
         self.defaults |= dict.fromkeys(defaults)
-        self.context.defaults += defaults
+        self.findings.add_defaults(*defaults)
 
     def value(self, default: Default, given: float | None = None) -> float:
         """The user's value, or else the default, which is then listed."""
@@ -37,13 +49,13 @@ class Workings:
         return default.value
 
     def warn(self, warning: str) -> None:
-        self.context.warnings.append(f"{self.title}: {warning}")
+        self.findings.warn(f"{self.title}: {warning}")
 
     def lacks(self, evidence: str, key: str) -> None:
         self.missing[f"{evidence} ({self.key}.{key})"] = None
 
     def forest_agb_t_ha(self, needed_by: str) -> float:
-        ecology = self.context.project.ecology
+        ecology = self.inputs.project.ecology
         try:
             return ecology.forest_agb or self.value(vegetation.forest_agb(ecology))
         except InputError:
@@ -52,6 +64,6 @@ class Workings:
             ) from None
 
     def note_undeclared_leakage(self) -> None:
-        declared = self.context.project.leakage
+        declared = self.inputs.project.leakage
         if declared.displaced_activities or declared.hosting_areas:
             self.lacks("the leakage of the activities that the project displaces", "leakage")

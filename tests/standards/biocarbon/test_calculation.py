@@ -1,5 +1,6 @@
 import math
 from fractions import Fraction
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -7,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from ers_pipeline.project.context import Context
 from ers_pipeline.standards.biocarbon.equations import Account, settle
 from tests.planted import maps, plots, refusal, run, warned
 from tests.synthetic import CO2, pixels
@@ -80,7 +80,8 @@ def test_the_baseline_grows_with_its_dead_matter_and_shrubs(periods):
 
 def test_the_baseline_can_follow_the_control_plots_but_not_below_its_start(periods, monkeypatch):
     growth = {(2020, 2025): 6, (2020, 2030): -2}
-    monkeypatch.setattr(Context, "control_growth_t_ha", lambda _, *years: growth[years])
+    controls = Mock(woody_growth_t_ha=lambda start, end, _: growth[start, end])
+    monkeypatch.setattr("ers_pipeline.standards.biocarbon.pools.required", lambda _: controls)
     stratum = {"tree_agb": {2020: 9, 2025: 40, 2030: 80}, "baseline_growth": "control plots"}
 
     assert [period.baseline_tco2e / PER_T for period in periods(stratum)] == approx([6, -6])
