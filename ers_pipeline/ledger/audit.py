@@ -20,7 +20,7 @@ ARITHMETIC, STOCKS, NEGLIGIBLE = 1e-9, 1e-6, 1e-3
 
 @dataclass(frozen=True)
 class Audit:
-    """`problem` is the first thing that differs. `head` is the newest record's hash."""
+    """The outcome of an audit. `problem` is the first fault, and `head` the newest hash."""
 
     passed: bool
     problem: str | None = None

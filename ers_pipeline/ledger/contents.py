@@ -1,4 +1,4 @@
-"""The files of a record, and how today's project file differs from what they hold it to."""
+"""The files in a record, and how today's project differs from the recorded one."""
 
 import json
 import warnings
@@ -30,7 +30,7 @@ REPROJECTION = 1e-7  # of a boundary's area
 
 
 def write_basis(inputs: Inputs, text: bytes, result: Mapping[str, object], folder: Path) -> None:
-    """The result, the project file, and each boundary dissolved, in a layer named by its key."""
+    """Write the result, the project file, and each boundary as a layer named by its key."""
     (folder / RESULT).write_bytes(to_json(dict(result)).encode())
     (folder / PROJECT).write_bytes(text)
     layers = {
@@ -54,7 +54,7 @@ def read_plots(record: Record) -> GeoDataFrame:
 
 @contextmanager
 def _reading(record: Record, file: str) -> Iterator[bytes]:
-    """From memory, so that SQLite leaves nothing beside the file."""
+    """Yield a GeoPackage's bytes. Opened in place, SQLite could leave files in the record."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*non conformant file extension")
         yield (record.folder / file).read_bytes()
@@ -74,7 +74,7 @@ def read_picks(record: Record) -> Picks | None:
 
 
 def settings_of(project: Project) -> dict[str, Any]:
-    """Every choice that moves a figure. Maps are not among them: a change there is restated."""
+    """Return every setting that affects a figure. A changed map is a restatement instead."""
     layers, baseline, leakage = project.layers, project.baseline, project.leakage
     settings = project.settings() | {
         "indicators": sorted(baseline.indicators if baseline else ()),
@@ -92,7 +92,10 @@ def settings_of(project: Project) -> dict[str, Any]:
 
 
 def differences(inputs: Inputs, records: Sequence[Record]) -> list[str]:
-    """More exclusions, hosting areas and loss events are none: the standard expects them."""
+    """Return a phrase for each change to the project that needs an amendment.
+
+    Further exclusions, hosting areas and loss events need none, since the standard expects them.
+    """
     if not records:
         return []
     agreed = next(record for record in reversed(records) if record.kind != "cycle")
@@ -105,7 +108,7 @@ def differences(inputs: Inputs, records: Sequence[Record]) -> list[str]:
 
 
 def _in_settings(recorded: Mapping[str, Any], today: Mapping[str, Any]) -> Iterator[str]:
-    """A setting that a later release adds was at its default in the record, and is left out."""
+    """Yield the settings that differ. One that the record lacks, being newer, is not compared."""
     for key, before in recorded.items():
         now = today.get(key)
         differs = now < before if key == EXCLUSIONS else now != before

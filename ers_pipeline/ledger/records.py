@@ -34,7 +34,10 @@ DRAFT = ".draft"
 
 @dataclass(frozen=True)
 class Record:
-    """One folder. `hash` is that of its manifest, which holds the hashes of all its other files."""
+    """One folder of a ledger.
+
+    `hash` is the SHA-256 of its manifest, which in turn holds the hashes of all its other files.
+    """
 
     folder: Path
     hash: str
@@ -46,7 +49,7 @@ class Record:
 
     @property
     def kind(self) -> str:
-        """certification, cycle or amendment."""
+        """Whether the record is a "certification", a "cycle" or an "amendment"."""
         return str(self.manifest["kind"])
 
     @property
@@ -63,7 +66,7 @@ class Record:
 
     @property
     def stock(self) -> dict[str, Any]:
-        """The site's, in the record's year. An amendment has none."""
+        """The site's stock in the record's year. An amendment has none."""
         return dict((self.cycle if self.kind == "cycle" else self.result)["stock"])
 
 
@@ -72,7 +75,7 @@ def only_cycles(records: Iterable[Record]) -> list[Record]:
 
 
 def read_records(ledger: Path) -> list[Record]:
-    """All records, oldest first. Any that is not as it was written is a LedgerError."""
+    """Return all records, oldest first. Raise a LedgerError if any is not as it was written."""
     stems = {path.name.removesuffix(SEAL) for path in ledger.iterdir()}
     records: list[Record] = []
     for name in sorted(filter(NAME.fullmatch, stems)):
@@ -87,13 +90,13 @@ def read_records(ledger: Path) -> list[Record]:
     return records
 
 
-def seal_text(name: str, digest: str) -> bytes:
-    """A line that `sha256sum --check` reads."""
+def _seal_text(name: str, digest: str) -> bytes:
+    """Return the content of a seal, which is a line that `sha256sum --check` reads."""
     return f"{digest}  {name}/{MANIFEST}\n".encode()
 
 
-def pending_seal(ledger: Path, name: str) -> Path:
-    """The seal of a record that is being added. It counts once the record's folder is there."""
+def _pending_seal(ledger: Path, name: str) -> Path:
+    """Return where a record's seal lies until the record's folder has its real name."""
     return ledger / f".{name}{PENDING}"
 
 
@@ -102,7 +105,7 @@ def _read_record(ledger: Path, name: str) -> Record:
     if not (folder / MANIFEST).is_file():
         raise LedgerError(f"{folder / MANIFEST if folder.is_dir() else folder} is missing.")
     digest = sha256_of(folder / MANIFEST)
-    if seal != seal_text(name, digest):
+    if seal != _seal_text(name, digest):
         raise LedgerError(f"{folder / MANIFEST} does not have the hash in {name}{SEAL}.")
     manifest = _read_json(folder / MANIFEST)
     if manifest.get("format_version") != FORMAT_VERSION:
@@ -127,7 +130,7 @@ def _read_record(ledger: Path, name: str) -> Record:
 def _seal_of(ledger: Path, name: str) -> bytes:
     final = ledger / f"{name}{SEAL}"
     # The last look finds a seal that a running job has renamed between the first two.
-    for path in (final, pending_seal(ledger, name), final):
+    for path in (final, _pending_seal(ledger, name), final):
         try:
             return path.read_bytes()
         except FileNotFoundError:
@@ -144,7 +147,7 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 @contextmanager
 def locked(ledger: Path, wait_s: float) -> Iterator[None]:
-    """The system holds the lock for the process, so it ends with a job that dies."""
+    """Keep other jobs out of a ledger. The operating system frees the lock of a job that dies."""
     ledger.mkdir(parents=True, exist_ok=True)
     lock = FileLock(ledger / ".lock", timeout=wait_s)
     try:
@@ -164,7 +167,7 @@ def append(
     ledger: Path, name: str, manifest: dict[str, Any], fill: Callable[[Path], None]
 ) -> Record:
     """Add the files that `fill` writes into a folder, under a manifest with their hashes."""
-    draft, seal = ledger / DRAFT, pending_seal(ledger, name)
+    draft, seal = ledger / DRAFT, _pending_seal(ledger, name)
     try:
         draft.mkdir()
         fill(draft)
@@ -173,7 +176,7 @@ def append(
         manifest = {"format_version": FORMAT_VERSION, "name": name, **manifest, "files": hashes}
         (draft / MANIFEST).write_bytes(to_json(manifest).encode())
         digest = sha256_of(draft / MANIFEST)
-        seal.write_bytes(seal_text(name, digest))
+        seal.write_bytes(_seal_text(name, digest))
         for path in (*files, draft / MANIFEST, seal):
             _flush(path)
             path.chmod(0o444)  # A GIS would otherwise write to a GeoPackage that it only shows.

@@ -34,7 +34,7 @@ Windows = tuple[tuple[int, ...], ...]  # each a row, a column, a height and a wi
 
 
 def fingerprints(inputs: Inputs) -> dict[str, Fingerprint]:
-    """Of each year's maps that have been opened."""
+    """Return, for each year whose maps have been opened, the hashes that identify each layer."""
     _, crs = on_squares(inputs.site)
     boxes = _land_in_use(inputs, crs)
 
@@ -52,7 +52,10 @@ def fingerprints(inputs: Inputs) -> dict[str, Fingerprint]:
 
 
 def changed_layers(maps: Maps, recorded: Fingerprint) -> list[str]:
-    """The names of those that differ. Saving a file again, or adding a year, is no change."""
+    """Return the names of the layers that differ from their fingerprints.
+
+    Saving a file again, or adding a year to it, is no change.
+    """
     layers = {name: getattr(maps, name) for name in LAYERS}
     return [
         layer.name if isinstance(layer, Raster) else name
@@ -73,7 +76,10 @@ def _is_same(layer: object, recorded: Any) -> bool:
 
 
 def _of_files(raster: Raster) -> dict[str, Any]:
-    """The place is the first pixel's, in degrees, since a CRS has many spellings."""
+    """Return the hashes of a raster's files, how they are read, and where the raster lies.
+
+    Its place is given as the corners of its first pixel in degrees, since a CRS has many spellings.
+    """
     grid, tiles = raster.grid, raster.tiles
     readings = {(t.variable or "", t.band, t.scale, t.offset, str(t.nodata)) for t in tiles}
     corners = grid.x(np.arange(2.0)), grid.y(np.arange(2.0))
@@ -87,7 +93,7 @@ def _of_files(raster: Raster) -> dict[str, Any]:
 
 
 def _land_in_use(inputs: Inputs, crs: CRS) -> Geometries:
-    """Boxes around every boundary, the belt and the search area."""
+    """Return boxes around every boundary, the belt and the search area."""
     project = inputs.project
     reach_km = max(project.leakage.belt_km, project.baseline.search_km if project.baseline else 0)
     boxes = []
@@ -110,20 +116,20 @@ def _windows(boxes: Geometries, raster: Raster) -> Windows:
 
 
 def _states(raster: Raster) -> tuple[tuple[int, ...], ...]:
-    """What any write to a file changes. A map serves many records, so its hashes are kept."""
+    """Return a value for each of a raster's files that changes whenever the file is written."""
     states = (file.stat() for file in raster.files)
     return tuple((state.st_ino, state.st_ctime_ns, state.st_size) for state in states)
 
 
 @lru_cache(maxsize=4096)
 def _file_hash(file: Path, state: tuple[int, ...]) -> str:
-    """The state is only a key of the cache, here and in `_pixels`."""
+    """Return a file's SHA-256. As in `_pixels`, the state serves only as a key of the cache."""
     return sha256_of(file)
 
 
 @lru_cache(maxsize=256)
 def _pixels(raster: Raster, windows: Windows, states: object) -> str:
-    """The SHA-256 of the values, row by row, as 32-bit floats with no data as minus infinity."""
+    """Return the SHA-256 of the values by rows, as 32-bit floats with nodata as minus infinity."""
     digest = hashlib.sha256()
     for row, column, height, width in windows:
         step = max(1, PIXELS_AT_ONCE // width)
@@ -138,7 +144,7 @@ def _pixels(raster: Raster, windows: Windows, states: object) -> str:
 
 @dataclass(frozen=True)
 class Restatement:
-    """`is_new` until a later record has been made with these maps."""
+    """A recorded year whose maps have changed. It `is_new` until a record is made on them."""
 
     year: int
     layers: tuple[str, ...]

@@ -19,7 +19,7 @@ OURS = re.compile(
 
 
 def own_files(folder: Path) -> list[Path]:
-    """Those that a run replaces or removes, with result.json last."""
+    """Return the files in a folder that a run replaces or removes, with result.json last."""
     files = (*folder.glob("*"), *folder.glob(f"{RASTERS}/*"))
     own = (file for file in files if OURS.fullmatch(file.relative_to(folder).as_posix()))
     return sorted(own, key=lambda file: file.name == RESULT)
@@ -37,7 +37,7 @@ def require_no_input(folder: Path, inputs: Iterable[Path]) -> None:
 
 @contextmanager
 def replacing_results(folder: Path) -> Iterator[Path]:
-    """A scratch folder to write to. Earlier results stay until all the new ones are there.
+    """Yield a scratch folder, whose files then replace the results in an output folder.
 
     result.json goes first and comes last, so it never stands beside another run's files.
     """
