@@ -2,10 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from ers_pipeline.stages.equations import CO2_PER_CARBON
-from ers_pipeline.standards.settlement import whole_units
 from ers_pipeline.tables.factors import cdm, discount_share
 
 ROOT_INTERCEPT = cdm(14, "root_shoot_formula_intercept")
@@ -233,44 +231,3 @@ def deduction(value: float, half_width: float) -> float:
     if not discounted:  # The margin is within 10%.
         return 0.0
     return max(discounted, half_width - ALLOWED_MARGIN * abs(value))
-
-
-@dataclass(frozen=True)
-class Account:
-    """What a period did to the reserve, and where that leaves it. Figures are in tCO2e."""
-
-    issuable: int = 0
-    reserved: float = 0.0
-    drawn: float = 0.0
-    balance: float = 0.0
-    deficit: float = 0.0
-    owed_to_reserve: float = 0.0
-
-
-def settle(before: Account, removal_tco2e: float, risk_reserve: float) -> Account:
-    """BCR0001 §16. The reserve covers a loss as far as it can, and later periods repay all of it.
-
-    >>> first = settle(Account(), 1000.0, risk_reserve=0.15)
-    >>> second = settle(first, -300.0, risk_reserve=0.15)
-    >>> third = settle(second, 1000.0, risk_reserve=0.15)
-    >>> [(period.issuable, period.balance, period.deficit) for period in (first, second, third)]
-    [(750, 250.0, 0.0), (0, 0.0, 300.0), (450, 500.0, 0.0)]
-    """
-    if removal_tco2e < 0:
-        drawn = min(before.balance, -removal_tco2e)
-        return Account(
-            drawn=drawn,
-            balance=before.balance - drawn,
-            deficit=before.deficit - removal_tco2e,
-            owed_to_reserve=before.owed_to_reserve + drawn,
-        )
-    reserved = (FIXED_RESERVE + risk_reserve) * removal_tco2e
-    repaid = min(before.deficit, removal_tco2e - reserved)
-    refilled = min(before.owed_to_reserve, repaid)
-    return Account(
-        issuable=whole_units(removal_tco2e - reserved - repaid),
-        reserved=reserved,
-        balance=before.balance + reserved + refilled,
-        deficit=before.deficit - repaid,
-        owed_to_reserve=before.owed_to_reserve - refilled,
-    )

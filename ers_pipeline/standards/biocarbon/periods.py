@@ -13,6 +13,7 @@ from ers_pipeline.standards.biocarbon.result import Leak, Period
 from ers_pipeline.standards.biocarbon.settings import BioCarbonSection, Displacement
 from ers_pipeline.standards.planting.land import typed_or_drawn_ha
 from ers_pipeline.standards.planting.workings import Workings
+from ers_pipeline.standards.settlement import Account, settle
 from ers_pipeline.tables import Default
 
 OUR_RULE = "ers-pipeline, in place of BioCarbon's uncertainty tool; CDM AR-TOOL14 v04.2 Appendix 2"
@@ -27,7 +28,8 @@ def settled_periods(
     changes: Mapping[int, Sequence[Changes]],
     leaks: Sequence[Leak],
 ) -> Iterator[Period]:
-    account = equations.Account()
+    account = Account()
+    reserve_share = equations.FIXED_RESERVE + (section.risk_reserve or 0.0)
     shares = given_deductions(workings, section, bounds[1:])
     for start, end in pairwise(bounds):
         total = _sum(changes[end])
@@ -41,7 +43,7 @@ def settled_periods(
         deduction = shares[end] * abs(net) if end in shares else ours
         if ours and end not in shares:
             workings.use(Default(f"deduction_tco2e, {start} to {end}", ours, OUR_RULE))
-        account = equations.settle(account, net - deduction, section.risk_reserve or 0.0)
+        account = settle(account, net - deduction, reserve_share)
         if net < 0:
             workings.warn(f"{start} to {end} is a net loss of {-net:,.0f} tCO2e, a reversal.")
         yield Period(
@@ -60,12 +62,12 @@ def settled_periods(
             margin=relative_margin(half_width, net),
             deduction_tco2e=deduction,
             default_deduction_tco2e=ours if end in shares else None,
-            reserve_tco2e=account.reserved,
+            reserve_tco2e=account.reserved_tco2e,
             issuable=account.issuable,
             reversal=net < 0,
-            reserve_used_tco2e=account.drawn,
-            reserve_balance_tco2e=account.balance,
-            deficit_tco2e=account.deficit,
+            reserve_used_tco2e=account.drawn_tco2e,
+            reserve_balance_tco2e=account.reserve_balance_tco2e,
+            deficit_tco2e=account.deficit_tco2e,
         )
 
 

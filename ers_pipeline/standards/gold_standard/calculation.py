@@ -16,6 +16,7 @@ from ers_pipeline.standards.gold_standard.settings import GoldStandardSection, M
 from ers_pipeline.standards.planting.eligibility import Rules
 from ers_pipeline.standards.planting.land import Land, credited_lands
 from ers_pipeline.standards.planting.workings import Workings
+from ers_pipeline.standards.settlement import units_from_totals
 
 MOST_DISTURBED = 0.1
 LEAST_MANGROVE = 0.9
@@ -95,8 +96,8 @@ def _years(
     cumulative = equations.cumulative_tco2e([net_tco2e(u, year) for u in grown] for year in years)
     soil = [math.fsum(unit.soil[year] * unit.land.area_ha for unit in grown) for year in years]
     pairs = zip(cumulative, accumulate(soil), strict=True)
-    planned = equations.yearly_units([total - max(0.0, in_soil) for total, in_soil in pairs])
-    vers = equations.yearly_units(cumulative)
+    planned = units_from_totals([total - max(0.0, in_soil) for total, in_soil in pairs])
+    vers = units_from_totals(cumulative)
     for at, year in enumerate(years):
         trees_tco2e = math.fsum(unit.removals[year] * unit.land.area_ha for unit in grown)
         is_verified = _is_verified(grown, year)

@@ -1,11 +1,10 @@
 """Gold Standard A/R's equations: Eq. 1 to 3 and 5 to 7, and §3.8."""
 
 import math
-from collections.abc import Iterable, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Iterable
+from itertools import accumulate
 
 from ers_pipeline.stages.equations import CO2_PER_CARBON
-from ers_pipeline.standards.settlement import whole_units
 
 ALLOWED_MARGIN = 0.2
 
@@ -106,13 +105,3 @@ def cumulative_tco2e(by_year_and_unit: Iterable[Iterable[float]]) -> list[float]
     [-40.0, 10.0]
     """
     return list(accumulate(map(math.fsum, by_year_and_unit)))
-
-
-def yearly_units(cumulative_tco2e: Sequence[float]) -> list[int]:
-    """Gold Standard A/R §3.3.3: the rise in the highest whole total so far.
-
-    >>> yearly_units([-40.0, 10.6, 21.2, 15.0, 25.0])
-    [0, 10, 11, 0, 4]
-    """
-    highest = accumulate(map(whole_units, cumulative_tco2e), max, initial=0)
-    return [after - before for before, after in pairwise(highest)]

@@ -9,6 +9,7 @@ from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.stocks import Stocks
+from ers_pipeline.standards.settlement import missing_evidence
 from ers_pipeline.tables import Default, vegetation
 
 
@@ -52,7 +53,7 @@ class Workings:
         self.findings.warn(f"{self.title}: {warning}")
 
     def lacks(self, evidence: str, key: str) -> None:
-        self.missing[f"{evidence} ({self.key}.{key})"] = None
+        self.missing[missing_evidence(evidence, f"{self.key}.{key}")] = None
 
     def forest_agb_t_ha(self, needed_by: str) -> float:
         ecology = self.inputs.project.ecology

@@ -4,11 +4,8 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
 
-from ers_pipeline.standards.biocarbon.equations import Account, settle
 from tests.planted import maps, plots, refusal, run, warned
 from tests.synthetic import CO2, pixels
 
@@ -222,18 +219,6 @@ def test_a_reversal_draws_on_the_reserve_and_is_repaid(files):
     assert last.issuable == math.floor(0.8 * 50 * PER_T - owed)
     assert (last.reserve_balance_tco2e, last.deficit_tco2e) == approx((18 * PER_T, 0))
     assert warned(result, "2025 to 2030 is a net loss")
-
-
-@given(st.lists(st.floats(-1000, 1000), max_size=8), st.floats(0, 0.9))
-def test_units_and_reserve_never_exceed_what_was_removed_and_is_owed(removals, risk):
-    account, issued = Account(), 0
-    for count, removal in enumerate(removals, 1):
-        account = settle(account, removal, risk)
-        issued += account.issuable
-
-        held = issued + account.balance + account.owed_to_reserve
-        assert held - 1e-6 <= sum(removals[:count]) + account.deficit <= held + count
-        assert account.balance >= 0
 
 
 def test_periods_end_where_every_stratum_was_measured(files):

@@ -1,0 +1,95 @@
+"""The workbook's formulas for the settlement, which mirror those of settlement.py."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
+from ers_pipeline.render.workbook.functions import (
+    ceiling,
+    highest,
+    lowest,
+    rounded,
+    total,
+    whole_units,
+)
+from ers_pipeline.standards.settlement import Withheld, withheld_label
+
+
+@dataclass
+class WithheldCells:
+    """Adds the safeguards' lines to one period after another.
+
+    `held` is what each rule has held back in all, up to the period that was added last.
+    """
+
+    held: dict[str, Figure] = field(default_factory=dict)
+
+    def add(self, item: Item, totals: Mapping[str, Figure], reported: Sequence[Withheld]) -> Figure:
+        """Return what is withheld from a period, given each rule's total since year 0.
+
+        `reported` is the period's `withheld`, against which the sheet Checks compares the cells.
+        """
+        keys = {entry.rule: f"withheld[{at}].tco2e" for at, entry in enumerate(reported)}
+        parts = []
+        for rule in {**self.held, **totals}:
+            label, before = withheld_label(rule), self.held.get(rule, ZERO)
+            held = highest(0, totals.get(rule, ZERO))
+            self.held[rule] = item.let(f"{label}, since year 0", "tCO2e", held, "Safeguard")
+            due = self.held[rule] - before
+            parts.append(item.let(label, "tCO2e", due, "Safeguard", keys.get(rule)))
+        return total(parts)
+
+
+@dataclass
+class AccountCells:
+    """Adds the lines of `settle` to one period after another, and holds the running balances.
+
+    `equation` is the standard's own reference for them, and `key` is the units' key in the JSON.
+    """
+
+    equation: str
+    reserve_share: Figure | None = None
+    carries_fraction: bool = False
+    label: str = "Issuable"
+    key: str | None = "issuable"
+    deficit: Figure = ZERO
+    reserve_balance: Figure = ZERO
+    owed_to_reserve: Figure = ZERO
+    fraction: Figure = ZERO
+
+    def settle(self, item: Item, net: Figure) -> Figure:
+        """Return a period's units, from its net removal less what is withheld."""
+        gain = self._let(item, "Gain", highest(0, net))
+        loss = self._let(item, "Loss", gain - net)
+        if self.reserve_share is not None:
+            reserved = self.reserve_share * gain
+            reserved = self._let(item, "Put in the reserve", reserved, "reserve_tco2e")
+            gain = gain - reserved
+        repaid = self._let(item, "Deficit repaid", lowest(self.deficit, gain))
+        if self.reserve_share is not None:
+            self._update_reserve(item, reserved, loss, repaid)
+        deficit = self.deficit + loss - repaid
+        self.deficit = self._let(item, "Deficit carried on", deficit, "deficit_tco2e")
+        free = total([gain - repaid, self.fraction])
+        units = item.let(self.label, "units", whole_units(free), self.equation, self.key)
+        if self.carries_fraction:
+            self.fraction = self._let(item, "Part of a unit carried on", free - units)
+        return units
+
+    def _update_reserve(self, item: Item, reserved: Figure, loss: Figure, repaid: Figure) -> None:
+        drawn = lowest(self.reserve_balance, loss)
+        drawn = self._let(item, "Drawn from the reserve", drawn, "reserve_used_tco2e")
+        refilled = self._let(item, "Repaid to the reserve", lowest(self.owed_to_reserve, repaid))
+        balance = self.reserve_balance + reserved + refilled - drawn
+        key = "reserve_balance_tco2e"
+        self.reserve_balance = self._let(item, "Balance of the reserve", balance, key)
+        owed = self.owed_to_reserve + drawn - refilled
+        self.owed_to_reserve = self._let(item, "Owed to the reserve", owed)
+
+    def _let(self, item: Item, label: str, formula: Figure, key: str | None = None) -> Figure:
+        return item.let(label, "tCO2e", formula, self.equation, key)
+
+
+def buffer_units(units: Figure, buffer_share: Figure) -> Figure:
+    """Return how many of the units go to the buffer pool, rounded up."""
+    return ceiling(rounded(units * buffer_share, 9))
