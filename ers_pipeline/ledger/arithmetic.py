@@ -11,22 +11,17 @@ from ers_pipeline.baseline import change
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages import equations
 from ers_pipeline.stages.stock import Band, Cover, RasterSums, stock_of
+from ers_pipeline.standards.ers.account import Account, Terms
 from ers_pipeline.standards.ers.equations import (
-    buffer_units,
     conservative_capacity_tco2e,
-    conservative_change_tco2e,
     conservative_leakage_tco2e,
     displaced_leakage_tco2e,
     displaced_uncertainty_tco2e,
-    is_reversal,
     leakage_uncertainty_tco2e,
     pre_submission_leakage_tco2e,
     projected_units,
-    settle,
     stock_change_tco2e,
-    verified_units,
 )
-from ers_pipeline.standards.ers.result import Account
 
 STOCK_PARAMETERS = ("pixel_correlation", "carbon_fraction", "propagate_roots")
 
@@ -121,33 +116,23 @@ def of_cycle(cycle: Json, earlier: Sequence[Json], provenance: Json) -> Claims:
     yield from of_stock(opening["stock"], "cycle.opening.stock", provenance)
     began = earlier[-1]["year"] if earlier else parameters["start_year"]
     yield from claims(opening, "cycle.opening", year=began)
-    yield from _of_correction(leaked, Account(parameters["start_year"], None, list(earlier)))
+    account = Account(parameters["start_year"], None, list(earlier))
+    yield from _of_correction(leaked, account)
     for index, event in enumerate(cycle["loss_events"]):
         change_tco2e = stock_change_tco2e(event["before_tco2e"], event["after_tco2e"])
         yield from claims(event, f"cycle.loss_events[{index}]", change_tco2e=change_tco2e)
 
-    base_tco2e = opening["year_0_tco2e"] + _total(earlier, "change_tco2e")
-    issuable, deficit = settle(cycle["vru"], earlier[-1]["deficit_tco2e"] if earlier else 0)
-    yield from claims(
-        cycle,
-        "cycle",
-        change_tco2e=stock_change_tco2e(base_tco2e, stock["stock_tco2e"]),
-        restated_tco2e=opening["stock"]["stock_tco2e"] - base_tco2e,
-        change_conservative_tco2e=conservative_change_tco2e(
-            cycle["change_tco2e"], opening["stock"]["uncertainty_tco2e"], stock["uncertainty_tco2e"]
-        ),
+    terms = Terms(
+        year_0_tco2e=opening["year_0_tco2e"],
+        opening_tco2e=opening["stock"]["stock_tco2e"],
+        opening_uncertainty_tco2e=opening["stock"]["uncertainty_tco2e"],
+        closing_tco2e=stock["stock_tco2e"],
+        closing_uncertainty_tco2e=stock["uncertainty_tco2e"],
         leakage_tco2e=leaked["hosting_tco2e"] + leaked["pre_submission_tco2e"],
         baseline_tco2e=cycle.get("baseline", {}).get("change_tco2e", 0.0)
         + max(0.0, cycle["baseline_restated_tco2e"]),
-        vru=verified_units(
-            cycle["change_conservative_tco2e"], cycle["leakage_tco2e"], cycle["baseline_tco2e"]
-        ),
-        issuable=issuable,
-        deficit_tco2e=deficit,
-        reversal=is_reversal(cycle["change_tco2e"], cycle["restated_tco2e"]),
-        buffer_units=buffer_units(issuable, parameters["buffer_share"]),
-        issued_so_far=_total([*earlier, cycle], "issuable"),
     )
+    yield from claims(cycle, "cycle", **account.next_figures(terms, parameters["buffer_share"]))
 
 
 def _of_correction(leaked: Json, account: Account) -> Claims:

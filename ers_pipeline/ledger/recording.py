@@ -12,13 +12,14 @@ from ers_pipeline.ledger.contents import settings_of
 from ers_pipeline.ledger.records import Record, append, only_cycles
 from ers_pipeline.ledger.restatement import fingerprints, restatements, unpaid_baseline_tco2e
 from ers_pipeline.pipeline.result import Opened, Result
-from ers_pipeline.pipeline.run import first_baseline, require_readable
+from ers_pipeline.pipeline.run import first_baseline, require_readable, with_sensitivity
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.provenance import provenance_of
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.report.outputs import write_outputs
+from ers_pipeline.standards.ers.account import Account
 from ers_pipeline.standards.ers.baseline import Baseline, describe
 from ers_pipeline.standards.ers.certification import (
     Certification,
@@ -27,8 +28,7 @@ from ers_pipeline.standards.ers.certification import (
     omissions,
 )
 from ers_pipeline.standards.ers.cycles import next_cycle
-from ers_pipeline.standards.ers.result import Account, Cycle
-from ers_pipeline.standards.ers.sensitivity import with_sensitivity
+from ers_pipeline.standards.ers.result import Cycle
 
 
 @dataclass

@@ -22,9 +22,10 @@ from ers_pipeline.project.schema import Project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.stages.measure import Progress
+from ers_pipeline.standards.ers.account import Account
 from ers_pipeline.standards.ers.certification import certify
 from ers_pipeline.standards.ers.cycles import correction, loss_events
-from ers_pipeline.standards.ers.result import Account, Opening
+from ers_pipeline.standards.ers.result import Opening
 from ers_pipeline.validation import parse
 
 

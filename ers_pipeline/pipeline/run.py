@@ -19,7 +19,7 @@ from ers_pipeline.standards.ers.baseline import Baseline, describe
 from ers_pipeline.standards.ers.certification import certify, missing_evidence, omissions
 from ers_pipeline.standards.ers.cycles import all_cycles
 from ers_pipeline.standards.ers.result import Cycle
-from ers_pipeline.standards.ers.sensitivity import with_sensitivity
+from ers_pipeline.standards.ers.sensitivity import sensitivity
 from ers_pipeline.standards.gold_standard.calculation import gold_standard
 from ers_pipeline.standards.side_by_side import side_by_side
 
@@ -54,6 +54,20 @@ def run(
         opened=Opened(stocks, controls, (*inputs.files, *findings.files)),
     )
     return with_sensitivity(replace(result, standards=side_by_side(stocks, result)))
+
+
+def with_sensitivity(result: Result) -> Result:
+    assert result.opened is not None
+    stocks, controls = result.opened.stocks, result.opened.controls
+    found = sensitivity(
+        stocks,
+        controls,
+        result.provenance.defaults,
+        result.certification,
+        result.cycles,
+        result.recorded_cycles,
+    )
+    return replace(result, sensitivity=found)
 
 
 def require_readable(inputs: Inputs, controls: DynamicBaseline | None, findings: Findings) -> None:

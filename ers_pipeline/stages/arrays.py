@@ -10,6 +10,7 @@ from uuid import uuid4
 
 import dask.array
 import numpy as np
+import rioxarray  # noqa: F401 (adds the .rio accessor)
 import xarray as xr
 
 from ers_pipeline.array_types import Floats

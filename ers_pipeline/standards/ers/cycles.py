@@ -20,13 +20,11 @@ from ers_pipeline.project.schema import VerificationSection
 from ers_pipeline.project.stocks import Stocks, in_year
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.stages.equations import carbon_stock_tco2e
-from ers_pipeline.stages.stock import Stock
 from ers_pipeline.standards.ers import equations
+from ers_pipeline.standards.ers.account import Account, Terms
 from ers_pipeline.standards.ers.change_layers import provider_change
 from ers_pipeline.standards.ers.leakage import Loss, earlier_losses, losses_between
-from ers_pipeline.standards.ers.result import Account, Correction, Cycle, LossEvent, Opening, Split
-
-ROUNDING = 1e-11  # of a stock: sums of the same pixels in another order
+from ers_pipeline.standards.ers.result import Correction, Cycle, LossEvent, Opening, Split
 
 USUAL_YEARS = (2, 4)
 NOTABLE_DEFAULTS = 0.05
@@ -56,59 +54,43 @@ def next_cycle(
     findings: Findings,
     baseline_restated_tco2e: float = 0.0,
 ) -> Cycle:
-    """The cycle that ends in a year, which is then added to the account.
-
-    Its change is counted from year 0 on today's inputs, less the changes in the account. So maps
-    that were recomputed, or land that was added, never pass for growth.
-    """
+    """Return the cycle that ends in a year, and add it to the account."""
     first, before, stock = (
         findings.note(stocks.site(y)) for y in (account.year_0, account.year, year)
     )
-    restated_tco2e = _beyond_rounding(
-        before.stock_tco2e - first.stock_tco2e - account.total("change_tco2e"), before
-    )
-    grown_tco2e = equations.stock_change_tco2e(before.stock_tco2e, stock.stock_tco2e)
-    change_tco2e = _beyond_rounding(grown_tco2e + restated_tco2e, stock)
-    conservative_tco2e = equations.conservative_change_tco2e(
-        change_tco2e, before.uncertainty_tco2e, stock.uncertainty_tco2e
-    )
     leakage = correction(stocks, year, account, findings)
-    leakage_tco2e = leakage.hosting_tco2e + leakage.pre_submission_tco2e
     baseline, replaced, unreplaced_tco2e = _baseline(controls, year, account, findings)
-    baseline_tco2e = (baseline.change_tco2e if baseline else 0.0) + baseline_restated_tco2e
-    vru = equations.verified_units(conservative_tco2e, leakage_tco2e, baseline_tco2e)
-    issuable, deficit_tco2e = equations.settle(vru, account.deficit_tco2e)
-    issued = int(account.total("issuable")) + issuable
-
+    terms = Terms(
+        year_0_tco2e=first.stock_tco2e,
+        opening_tco2e=before.stock_tco2e,
+        opening_uncertainty_tco2e=before.uncertainty_tco2e,
+        closing_tco2e=stock.stock_tco2e,
+        closing_uncertainty_tco2e=stock.uncertainty_tco2e,
+        leakage_tco2e=leakage.hosting_tco2e + leakage.pre_submission_tco2e,
+        baseline_tco2e=(baseline.change_tco2e if baseline else 0.0) + baseline_restated_tco2e,
+    )
     parameters = stocks.inputs.project.parameters
+    figures = account.next_figures(terms, parameters.buffer_share)
     tco2e_per_t = carbon_stock_tco2e(1.0, parameters.carbon_fraction)
     defaults_t = stock.non_woody_t - before.non_woody_t, stock.root_jump_t
     in_baseline = (baseline.non_woody_tco2e, baseline.root_jump_tco2e) if baseline else (0.0, 0.0)
     cycle = Cycle(
         year=year,
         stock=stock,
-        change_tco2e=change_tco2e,
-        change_conservative_tco2e=conservative_tco2e,
-        leakage_tco2e=leakage_tco2e,
-        baseline_tco2e=baseline_tco2e,
-        vru=vru,
-        issuable=issuable,
-        deficit_tco2e=deficit_tco2e,
-        reversal=equations.is_reversal(change_tco2e, restated_tco2e),
+        **figures,
         loss_events=loss_events(stocks, year, account, findings),
-        buffer_units=equations.buffer_units(issuable, parameters.buffer_share),
-        issued_so_far=issued,
-        share_of_pru=issued / account.pru if account.pru else None,
+        share_of_pru=figures["issued_so_far"] / account.pru if account.pru else None,
         baseline_se_tco2e=baseline.standard_error_tco2e if baseline else 0.0,
         replaced_plots=replaced,
         baseline_unreplaced_tco2e=unreplaced_tco2e,
-        restated_tco2e=restated_tco2e,
         baseline_restated_tco2e=baseline_restated_tco2e,
         opening=Opening(account.year, before, first.stock_tco2e),
         leakage=leakage,
         baseline=baseline,
-        site_split=Split.of(change_tco2e, *(tco2e_per_t * mass_t for mass_t in defaults_t)),
-        baseline_split=Split.of(baseline_tco2e, *in_baseline),
+        site_split=Split.of(
+            figures["change_tco2e"], *(tco2e_per_t * mass_t for mass_t in defaults_t)
+        ),
+        baseline_split=Split.of(terms.baseline_tco2e, *in_baseline),
         provider_change=provider_change(stocks, year, findings),
     )
     findings.warn(*cycle_warnings(cycle, account.pru))
@@ -128,10 +110,6 @@ def _baseline(
     replaced = earlier.replaced_in(plots.picks) if earlier else 0
     unreplaced_tco2e = controls.change_on(earlier, plots, *years) if earlier and replaced else None
     return controls.change(plots, *years, findings), replaced, unreplaced_tco2e
-
-
-def _beyond_rounding(change_tco2e: float, stock: Stock) -> float:
-    return change_tco2e if abs(change_tco2e) > ROUNDING * stock.stock_tco2e + 1e-9 else 0.0
 
 
 def correction(stocks: Stocks, year: int, account: Account, findings: Findings) -> Correction:

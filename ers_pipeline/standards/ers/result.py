@@ -1,14 +1,10 @@
-"""What a cycle gives, and the running account of the cycles so far."""
+"""The figures of a verification cycle, as a result gives them."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from ers_pipeline.baseline.change import BaselineChange
-from ers_pipeline.baseline.control_plots import Picks
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.standards.ers.change_layers import ProviderChange
-from ers_pipeline.standards.ers.equations import LAST_LEAKAGE_YEAR, leakage_correction_tco2e
 from ers_pipeline.standards.ers.leakage import Loss
 
 
@@ -90,51 +86,3 @@ class Cycle:
     site_split: Split = field(repr=False)
     baseline_split: Split = field(repr=False)
     provider_change: ProviderChange | None = field(repr=False)
-
-
-@dataclass
-class Account:
-    """What the next cycle needs from those before it. It takes them in their JSON form."""
-
-    year_0: int
-    pru: float | None
-    cycles: list[Mapping[str, Any]] = field(default_factory=list)
-    picks: Picks | None = None
-
-    @property
-    def year(self) -> int:
-        return int(self.cycles[-1]["year"]) if self.cycles else self.year_0
-
-    @property
-    def deficit_tco2e(self) -> float:
-        return float(self.cycles[-1]["deficit_tco2e"]) if self.cycles else 0.0
-
-    def total(self, key: str) -> float:
-        return float(sum(cycle[key] for cycle in self.cycles))
-
-    def leakage_due(
-        self, hosting: Sequence[Mapping[str, Any]], pre_submission: Sequence[Mapping[str, Any]]
-    ) -> tuple[float, float]:
-        """What the pieces of both kinds have lost, less what has been deducted.
-
-        Regrowth gives leakage back only until year 4, and while the hosting areas are the same.
-        Otherwise drawing them anew would earn units.
-        """
-        past = [cycle["leakage"] for cycle in self.cycles]
-
-        def undeducted(pieces: Sequence[Mapping[str, Any]], key: str) -> float:
-            losses_tco2e = [piece["leakage_tco2e"] for piece in pieces]
-            return leakage_correction_tco2e(losses_tco2e, sum(leaked[key] for leaked in past))
-
-        hosting_tco2e = undeducted(hosting, "hosting_tco2e")
-        drawings = {
-            tuple(sorted(round(piece["area_ha"], 2) for piece in pieces))
-            for pieces in (hosting, *(leaked["hosting_areas"] for leaked in past))
-        }
-        if len(drawings) > 1 or self.year - self.year_0 >= LAST_LEAKAGE_YEAR:
-            hosting_tco2e = _if_owed(hosting_tco2e)
-        return hosting_tco2e, _if_owed(undeducted(pre_submission, "pre_submission_tco2e"))
-
-
-def _if_owed(tco2e: float) -> float:
-    return tco2e if tco2e > 1e-6 else 0.0

@@ -1,14 +1,14 @@
 """What ERS M001's units would be under other readings and parameters."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 from ers_pipeline.array_types import Floats
 from ers_pipeline.baseline.change import BaselineChange, cluster_means, over_the_site
 from ers_pipeline.errors import InputError
-from ers_pipeline.pipeline.result import Result
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
@@ -21,11 +21,11 @@ from ers_pipeline.stages.equations import (
 )
 from ers_pipeline.stages.stock import PlotStocks, Stock, stock_of
 from ers_pipeline.standards.ers import equations
+from ers_pipeline.standards.ers.account import Account, Terms
 from ers_pipeline.standards.ers.certification import Certification, certify
 from ers_pipeline.standards.ers.cycles import all_cycles, correction
-from ers_pipeline.standards.ers.equations import settle
 from ers_pipeline.standards.ers.leakage import Leakage, Loss
-from ers_pipeline.standards.ers.result import Account, Correction, Cycle
+from ers_pipeline.standards.ers.result import Correction, Cycle
 from ers_pipeline.standards.sensitivity import Alternative
 from ers_pipeline.tables import Default, vegetation
 from ers_pipeline.tables.vegetation import root_bands
@@ -43,7 +43,7 @@ LOW_WOODY_T_HA = 10.0
 
 MOST_PIXELS_AGAIN = 250_000  # of the sites, in all years together
 
-Figures = tuple[float | None, list[float]]  # the PRUs, and the VRUs of each cycle
+Json = Mapping[str, Any]
 
 
 def from_sums(inputs: Inputs, forest_t_ha: float | None) -> Iterator[Alternative]:
@@ -148,16 +148,34 @@ class Reworking:
         )
         return equations.projected_units(capacity_tco2e, self._declared_tco2e(certified.leakage))
 
-    def vru(self, cycle: Cycle, deducted: Correction | None) -> float:
-        """`deducted` is the leakage as the cycle before this one found it."""
-        before, after = self.stock(cycle.opening.stock), self.stock(cycle.stock)
-        change_tco2e = equations.stock_change_tco2e(before.stock_tco2e, after.stock_tco2e)
-        conservative_tco2e = equations.conservative_change_tco2e(
-            change_tco2e, before.uncertainty_tco2e, after.uncertainty_tco2e
-        )
-        leakage_tco2e = self._leaked_tco2e(cycle.leakage) - self._leaked_tco2e(deducted)
-        baseline_tco2e = self._baseline_tco2e(cycle.baseline) if cycle.baseline else 0.0
-        return equations.verified_units(conservative_tco2e, leakage_tco2e, baseline_tco2e)
+    def cycles(
+        self, cycles: Sequence[Cycle], recorded: Sequence[Json], deducted: Correction | None
+    ) -> list[Json]:
+        """Return the figures of the cycles that follow a ledger's recorded ones, if it has any.
+
+        `deducted` is the leakage that the last recorded cycle would find today. What a cycle makes
+        good for recorded ones stays as it is.
+        """
+        account = Account(self.inputs.year_0, None, list(recorded))
+        for cycle in cycles:
+            before, after = self.stock(cycle.opening.stock), self.stock(cycle.stock)
+            counted_tco2e = account.total("change_tco2e") + cycle.restated_tco2e
+            more_tco2e = self._more_leakage_tco2e(cycle.leakage) - self._more_leakage_tco2e(
+                deducted
+            )
+            baseline_tco2e = self._baseline_tco2e(cycle.baseline) if cycle.baseline else 0.0
+            terms = Terms(
+                year_0_tco2e=before.stock_tco2e - counted_tco2e,
+                opening_tco2e=before.stock_tco2e,
+                opening_uncertainty_tco2e=before.uncertainty_tco2e,
+                closing_tco2e=after.stock_tco2e,
+                closing_uncertainty_tco2e=after.uncertainty_tco2e,
+                leakage_tco2e=cycle.leakage_tco2e + more_tco2e,
+                baseline_tco2e=baseline_tco2e + cycle.baseline_restated_tco2e,
+            )
+            account.cycles.append(account.next_figures(terms, self.parameters.buffer_share))
+            deducted = cycle.leakage
+        return account.cycles[len(recorded) :]
 
     def stock(self, stock: Stock) -> Stock:
         assert stock.sums is not None
@@ -187,8 +205,10 @@ class Reworking:
         total_tco2e += self._lost_tco2e(declared.pre_submission)
         return equations.conservative_leakage_tco2e(total_tco2e, uncertainty_tco2e)
 
-    def _leaked_tco2e(self, found: Correction | None) -> float:
-        return self._lost_tco2e([*found.hosting_areas, *found.pre_submission] if found else [])
+    def _more_leakage_tco2e(self, found: Correction | None) -> float:
+        """Return how much more the leakage areas have lost since year 0 under these parameters."""
+        pieces = [*found.hosting_areas, *found.pre_submission] if found else []
+        return self._lost_tco2e(pieces) - math.fsum(piece.leakage_tco2e for piece in pieces)
 
     def _lost_tco2e(self, pieces: Iterable[Loss]) -> float:
         pairs = ([self.stock(stock).stock_tco2e for stock in piece.stocks] for piece in pieces)
@@ -225,70 +245,67 @@ def _per_hectare(stock: Stock) -> tuple[float, float]:
     )
 
 
-def with_sensitivity(result: Result) -> Result:
-    opened = result.opened
-    if opened is None or not (result.certification or result.cycles):
-        return result
-    inputs, controls, threads = opened.inputs, opened.controls, opened.stocks.calculator.threads
-    deducted, cycles = _deducted(result, Stocks.of(inputs, threads)), result.cycles or ()
+def sensitivity(
+    stocks: Stocks,
+    controls: DynamicBaseline | None,
+    defaults: Iterable[Default],
+    certification: Certification | None,
+    cycles: Sequence[Cycle] | None,
+    recorded_cycles: Sequence[Json] = (),
+) -> tuple[Alternative, ...] | None:
+    """Return the units under each alternative, or None if there are no units to vary.
 
-    def rework(reworking: Reworking) -> Figures:
-        pru = reworking.pru(result.certification) if result.certification else None
-        return pru, list(map(reworking.vru, cycles, deducted))
+    `defaults` are those that the result used, and `recorded_cycles` those that a ledger held
+    before `cycles`.
+    """
+    if not (certification or cycles):
+        return None
+    inputs, threads = stocks.inputs, stocks.calculator.threads
+    forest_t_ha = forest_agb_t_ha(inputs, defaults)
+    deducted = _last_recorded_leakage(Stocks.of(inputs, threads), recorded_cycles)
 
-    made_good_tco2e = 0.0  # for a ledger's earlier records, after a restatement or an amendment
-    if result.recorded_cycles:
-        _, (unchanged,) = rework(Reworking(inputs, controls, inputs.project.parameters))
-        made_good_tco2e = cycles[0].vru - unchanged
+    def reworked(other: Alternative) -> Alternative:
+        shrub_factor = 1.0
+        if other.parameter == "forest_agb" and forest_t_ha:
+            shrub_factor = float(other.value or 0) / forest_t_ha
+        again = Reworking(inputs, controls, _under(inputs, other).project.parameters, shrub_factor)
+        pru = again.pru(certification) if certification else None
+        return _with_units(other, pru, again.cycles(cycles or (), recorded_cycles, deducted))
 
-    def filled(other: Alternative, figures: Figures | str) -> Alternative:
-        if isinstance(figures, str):
-            return replace(other, not_calculated=f"{figures} Set it and run again.")
-        pru, vrus = figures
-        return _with_units(other, result, pru, [vru + made_good_tco2e for vru in vrus])
+    def measured_again(other: Alternative) -> Alternative:
+        if not (reason := _why_not(inputs, certification)):
+            again = Stocks.of(_under(inputs, other), threads)
+            try:
+                certified = certify(again, Findings()) if certification else None
+                later = _cycles_after(recorded_cycles, again, cycles) if cycles else []
+                return _with_units(other, certified.pru if certified else None, later)
+            except InputError:
+                reason = "The run would be refused."
+        return replace(other, not_calculated=f"{reason} Set it and run again.")
 
-    forest_t_ha = forest_agb_t_ha(inputs, result.provenance.defaults)
-    found = [
-        *(
-            filled(one, rework(_reworking(inputs, controls, one, forest_t_ha)))
-            for one in from_sums(inputs, forest_t_ha)
-        ),
-        *(filled(one, _measure(result, inputs, one, threads)) for one in from_pixels(inputs)),
+    return (
+        *map(reworked, from_sums(inputs, forest_t_ha)),
+        *map(measured_again, from_pixels(inputs)),
         *without_figures(inputs),
+    )
+
+
+def _cycles_after(recorded: Sequence[Json], stocks: Stocks, cycles: Sequence[Cycle]) -> list[Json]:
+    """Measure the cycles again. What they make good for recorded ones stays as it is."""
+    inputs = stocks.inputs
+    afresh = (all_cycles(stocks, None, None, Findings()) or ())[len(recorded) :]
+    restated = [
+        replace(new, restated_tco2e=old.restated_tco2e)
+        for new, old in zip(afresh, cycles, strict=True)
     ]
-    return replace(result, sensitivity=tuple(found))
+    return Reworking(inputs, None, inputs.project.parameters).cycles(restated, recorded, None)
 
 
-def _reworking(
-    inputs: Inputs, controls: DynamicBaseline | None, other: Alternative, forest_t_ha: float | None
-) -> Reworking:
-    shrub_factor = 1.0
-    if other.parameter == "forest_agb" and forest_t_ha:
-        shrub_factor = float(other.value or 0) / forest_t_ha
-    return Reworking(inputs, controls, _under(inputs, other).project.parameters, shrub_factor)
-
-
-def _measure(
-    result: Result, inputs: Inputs, other: Alternative, threads: int | None
-) -> Figures | str:
-    """From the maps, or else the reason why not."""
-    if reason := _why_not(result, inputs):
-        return reason
-    again = Stocks.of(_under(inputs, other), threads)
-    try:
-        certification = certify(again, Findings()) if result.certification else None
-        cycles = all_cycles(again, None, None, Findings()) if result.cycles else None
-    except InputError:
-        return "The run would be refused."
-    vrus = [cycle.vru for cycle in cycles or ()][len(result.recorded_cycles) :]
-    return certification.pru if certification else None, vrus
-
-
-def _why_not(result: Result, inputs: Inputs) -> str | None:
+def _why_not(inputs: Inputs, certification: Certification | None) -> str | None:
+    """Return the reason why the maps are not read again, or None if that is quick."""
     if inputs.project.has_baseline:
         return "The maps would have to be read again, and the control plots chosen again."
-    area_ha = inputs.site.area_ha
-    area_ha += result.certification.reference.area_ha if result.certification else 0
+    area_ha = inputs.site.area_ha + (certification.reference.area_ha if certification else 0)
     pixel_ha = (inputs.maps(inputs.year_0).agb.grid.nominal_pixel_m / 100) ** 2
     if area_ha / pixel_ha * (1 + len(inputs.years)) > MOST_PIXELS_AGAIN:
         return "The maps would have to be read again, which takes long for a site this large."
@@ -305,24 +322,17 @@ def _under(inputs: Inputs, other: Alternative) -> Inputs:
     return replace(inputs, project=project)
 
 
-def _deducted(result: Result, measured: Stocks) -> list[Correction | None]:
-    """The leakage before each cycle. A ledger's records keep no sums, so it is measured again."""
-    if result.recorded_cycles:
-        *earlier, last = result.recorded_cycles
-        account = Account(measured.inputs.year_0, None, list(earlier))
+def _last_recorded_leakage(stocks: Stocks, recorded: Sequence[Json]) -> Correction | None:
+    """Measure the last recorded cycle's leakage again, since a ledger keeps no sums of it."""
+    if recorded:
+        account = Account(stocks.inputs.year_0, None, list(recorded[:-1]))
         with suppress(InputError):  # Land that was declared since may have no maps of that year.
-            return [correction(measured, last["year"], account, Findings())]
-    return [None, *(cycle.leakage for cycle in result.cycles or ())]
+            return correction(stocks, recorded[-1]["year"], account, Findings())
+    return None
 
 
-def _with_units(
-    other: Alternative, result: Result, pru: float | None, vrus: Sequence[float]
-) -> Alternative:
-    if not vrus:
+def _with_units(other: Alternative, pru: float | None, cycles: Sequence[Json]) -> Alternative:
+    if not cycles:
         return replace(other, pru=pru)
-    recorded, issued = result.recorded_cycles, 0
-    deficit_tco2e = recorded[-1]["deficit_tco2e"] if recorded else 0.0
-    for vru in vrus:
-        issuable, deficit_tco2e = settle(vru, deficit_tco2e)
-        issued += issuable
-    return replace(other, pru=pru, vru=math.fsum(vrus), issuable=issued)
+    vru = math.fsum(cycle["vru"] for cycle in cycles)
+    return replace(other, pru=pru, vru=vru, issuable=sum(cycle["issuable"] for cycle in cycles))

@@ -21,12 +21,12 @@ from ers_pipeline.render.workbook.functions import (
     total,
 )
 from ers_pipeline.render.workbook.stocks import StockCells, add_stock
+from ers_pipeline.standards.ers.account import ROUNDING
 from ers_pipeline.standards.ers.certification_sheets import (
     add_certification,
     add_loss_events,
     add_losses,
 )
-from ers_pipeline.standards.ers.cycles import ROUNDING
 from ers_pipeline.standards.ers.equations import LAST_LEAKAGE_YEAR
 from ers_pipeline.standards.ers.result import Cycle
 
