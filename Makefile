@@ -1,17 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench fixtures
+.PHONY: demo lint quick test bench fixtures
 
 demo: .venv/installed  ## Write the synthetic example project and run it
 	rm -rf build/demo
 	$(BIN)/ers demo build/demo
 
-test: .venv/installed-dev  ## Lint, check types and imports, and run the tests
+lint: .venv/installed-dev  ## Check the style, the types and the imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+quick: lint  ## Lint, and run the fast tests: about a minute
+	$(BIN)/pytest --numprocesses auto --dist loadfile -m "not slow" --ignore notebooks
+
+test: lint  ## Lint, and run all tests
 	$(BIN)/pytest --numprocesses auto --dist loadfile
 
 bench: .venv/installed-dev  ## Time the stock engine and the baseline beside their peers

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ers_pipeline.baseline.control_plots import Picks
+from ers_pipeline.standards import settlement
 from ers_pipeline.standards.ers import equations
 
 ROUNDING = 1e-11  # of a stock: sums of the same pixels in another order
@@ -65,7 +66,7 @@ class Account:
         vru = equations.verified_units(
             conservative_tco2e, terms.leakage_tco2e, terms.baseline_tco2e
         )
-        issuable, deficit_tco2e = equations.settle(vru, self.deficit_tco2e)
+        settled = settlement.settle(settlement.Account(deficit_tco2e=self.deficit_tco2e), vru)
         return {
             "change_tco2e": change_tco2e,
             "restated_tco2e": restated_tco2e,
@@ -73,11 +74,11 @@ class Account:
             "leakage_tco2e": terms.leakage_tco2e,
             "baseline_tco2e": terms.baseline_tco2e,
             "vru": vru,
-            "issuable": issuable,
-            "deficit_tco2e": deficit_tco2e,
+            "issuable": settled.issuable,
+            "deficit_tco2e": settled.deficit_tco2e,
             "reversal": equations.is_reversal(change_tco2e, restated_tco2e),
-            "buffer_units": equations.buffer_units(issuable, buffer_share),
-            "issued_so_far": int(self.total("issuable")) + issuable,
+            "buffer_units": settlement.buffer_units(settled.issuable, buffer_share),
+            "issued_so_far": int(self.total("issuable")) + settled.issuable,
         }
 
     def leakage_due(

@@ -134,22 +134,3 @@ def conservative_change_tco2e(
     1500.0
     """
     return change_tco2e - math.hypot(earlier_uncertainty_tco2e, later_uncertainty_tco2e)
-
-
-def settle(vru: float, deficit_tco2e: float) -> tuple[int, float]:
-    """The whole units to issue once an earlier deficit is repaid, and the deficit that is left.
-
-    >>> settle(80.75, deficit_tco2e=30.0), settle(20.0, 30.0), settle(-5.5, 30.0)
-    ((50, 0.0), (0, 10.0), (0, 35.5))
-    """
-    balance = vru - deficit_tco2e
-    return max(0, math.floor(balance)), max(0.0, -balance)
-
-
-def buffer_units(issuable: int, buffer_share: float) -> int:
-    """The whole units that go to the buffer pool, rounded up.
-
-    >>> buffer_units(101, 0.2), buffer_units(100, 0.07)
-    (21, 7)
-    """
-    return math.ceil(round(issuable * buffer_share, 9))
