@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import ers_pipeline as ers
-from ers_pipeline.standards.ers.equations import settle
+from ers_pipeline.standards.settlement import Account, settle
 from tests.history import TCO2E_PER_T, History
 from tests.synthetic import CO2, Files, numbers, pixels
 
@@ -62,10 +62,10 @@ def test_growth_then_a_fire_then_regrowth_that_first_repays_the_deficit(history,
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=30))
 @settings(max_examples=300)
 def test_the_units_issued_never_exceed_the_highest_running_sum(vrus):
-    issued, deficit = 0, 0.0
+    issued, account = 0, Account()
     for count, vru in enumerate(vrus, start=1):
-        issuable, deficit = settle(vru, deficit)
-        issued += issuable
+        account = settle(account, vru)
+        issued += account.issuable
         highest = max(0, *np.cumsum(vrus[:count]))
         assert highest - count - 1e-6 < issued <= highest + 1e-6
 
