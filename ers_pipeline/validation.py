@@ -134,6 +134,12 @@ def percent(value: object) -> object:
         raise ValueError(f"{value!r} is not a percentage. Write it like 12.5%.") from None
 
 
+def require_one_area(area: object, area_ha: float | None) -> None:
+    """Refuse land that is given both as a boundary and in hectares, or as neither."""
+    if (area is None) == (area_ha is None):
+        raise ValueError("give exactly one of `area` (a boundary) and `area_ha`.")
+
+
 def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 

@@ -23,10 +23,10 @@ from ers_pipeline.io.raster.layers import awaited
 from ers_pipeline.io.raster.opening import open_raster
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.io.vector.boundary import SLIVER_HA, from_shape
+from ers_pipeline.pipeline.loading import load_project
 from ers_pipeline.project.belt import leakage_belt
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.open_data import open_alert_data
 from ers_pipeline.project.schema import AlertsSection, Project
 from ers_pipeline.project.stocks import Stocks

@@ -18,10 +18,10 @@ from ers_pipeline.baseline.kmeans import find_clusters
 from ers_pipeline.baseline.squares import SIDE_M, Squares, draw
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84, transformer
+from ers_pipeline.pipeline.loading import load_project
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline, required
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.render.terminal import figure_table, text

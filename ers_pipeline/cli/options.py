@@ -31,7 +31,7 @@ def option(metavar: str, text: str) -> Any:
 
 def flag_value(name: str, given: object) -> object:
     """A flag's text, or the mapping or list that it spells in YAML."""
-    from ers_pipeline.project.loading import parse_yaml
+    from ers_pipeline.project.yaml_text import parse_yaml
 
     if isinstance(given, str) and given[:1] + given[-1:] in ("{}", "[]"):
         with blame(name):

@@ -1,6 +1,5 @@
 """`ers run`"""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -53,7 +52,7 @@ def run(
     typer.echo(f"Wrote {output / SUMMARY}", err=True)
     if status := max(entry.status for entry in entries):
         raise typer.Exit(status)
-    is_reversal = any(entry.reversal for entry in entries)
+    is_reversal = any(entry.figures.get("reversal") for entry in entries)
     fail_if(fail_on, reversal=is_reversal, warning=any(entry.warnings for entry in entries))
 
 
@@ -74,7 +73,9 @@ def _show_portfolio(entries: list["Entry"], as_json: bool) -> None:
     warnings = [f"{entry.project}: {text}" for entry in entries for text in entry.warnings]
     with terminal.exit_status():
         if as_json:
-            terminal.print_json({"projects": [*map(asdict, entries)], "warnings": warnings})
+            terminal.print_json(
+                {"projects": [entry.to_dict() for entry in entries], "warnings": warnings}
+            )
         else:
             terminal.show(portfolio_table(entries))
     terminal.tell("Warning", warnings)

@@ -11,7 +11,6 @@ from typing import Any
 from distributed import Client, KilledWorker, default_client, get_worker
 
 from ers_pipeline import __version__
-from ers_pipeline.engine.scheduler import AHEAD, ahead
 from ers_pipeline.errors import ClusterError, InputError
 from ers_pipeline.io.raster.datasets import Outcome, Piece, keeping_files_open
 
@@ -60,12 +59,15 @@ def active_client() -> Client | None:
 
 
 def on_cluster(
-    client: Client, work: Callable[[Piece], Outcome], pieces: Iterable[Piece]
+    client: Client,
+    work: Callable[[Piece], Outcome],
+    pieces: Iterable[Piece],
+    ahead: Callable[[Callable[[Piece], Any], Iterable[Piece], int], Iterator[Any]],
 ) -> Iterator[Outcome]:
     """The scheduler gives the blocks of a worker that dies to another."""
     submit = partial(client.submit, partial(_on_worker, __version__, work), pure=False)
     try:
-        for future in ahead(lambda piece: submit(_Sealed(piece)), pieces, AHEAD * _threads(client)):
+        for future in ahead(lambda piece: submit(_Sealed(piece)), pieces, _threads(client)):
             yield _outcome(client, future)
     except KilledWorker:
         raise ClusterError(

@@ -24,7 +24,7 @@ def in_order(
         from ers_pipeline.engine.cluster import active_client, on_cluster
 
         if client := active_client():
-            return on_cluster(client, work, pieces)
+            return on_cluster(client, work, pieces, ahead)
     return on_threads(work, pieces, threads)
 
 
@@ -38,17 +38,17 @@ def on_threads(
             yield from map(work, pieces)
             return
         with ThreadPoolExecutor(threads) as pool:
-            for future in ahead(lambda piece: pool.submit(work, piece), pieces, AHEAD * threads):
+            for future in ahead(lambda piece: pool.submit(work, piece), pieces, threads):
                 yield future.result()
 
 
-def ahead(submit: Callable[[Piece], Any], pieces: Iterable[Piece], count: int) -> Iterator[Any]:
+def ahead(submit: Callable[[Piece], Any], pieces: Iterable[Piece], threads: int) -> Iterator[Any]:
     """Each piece's future, with only some submitted beyond it, so that memory stays level."""
     futures: deque[Any] = deque()
     try:
         for piece in pieces:
             futures.append(submit(piece))
-            if len(futures) > count:
+            if len(futures) > AHEAD * threads:
                 yield futures.popleft()
         while futures:
             yield futures.popleft()

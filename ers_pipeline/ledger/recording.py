@@ -11,16 +11,16 @@ from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.contents import settings_of
 from ers_pipeline.ledger.records import Record, append, only_cycles
 from ers_pipeline.ledger.restatement import fingerprints, restatements, unpaid_baseline_tco2e
-from ers_pipeline.pipeline.result import Opened, Result
-from ers_pipeline.pipeline.run import first_baseline, require_readable, with_sensitivity
+from ers_pipeline.pipeline.result import Result
+from ers_pipeline.pipeline.run import require_readable, result_of, with_sensitivity
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.project.provenance import provenance_of
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.standards.ers.account import Account
 from ers_pipeline.standards.ers.baseline import Baseline, describe
+from ers_pipeline.standards.ers.calculation import ErsFigures, first_baseline
 from ers_pipeline.standards.ers.certification import (
     Certification,
     certify,
@@ -29,6 +29,7 @@ from ers_pipeline.standards.ers.certification import (
 )
 from ers_pipeline.standards.ers.cycles import next_cycle
 from ers_pipeline.standards.ers.result import Cycle
+from ers_pipeline.standards.ers.standard import ErsStandard
 
 
 @dataclass
@@ -113,18 +114,11 @@ class Recorder:
         baseline: Baseline | None = None,
         cycles: tuple[Cycle, ...] | None = None,
     ) -> Result:
-        return Result(
-            name=self.inputs.project.title,
-            warnings=findings.warnings,
-            missing=self.missing,
-            certification=certification,
-            baseline=baseline,
-            cycles=cycles,
-            provenance=provenance_of(stocks.inputs, findings, stocks.calculator.threads),
-            opened=Opened(stocks, controls, (*stocks.inputs.files, *findings.files)),
-            recorded_certification=self.certified,
-            recorded_cycles=tuple(record.cycle for record in self.cycles),
+        recorded = tuple(record.cycle for record in self.cycles)
+        figures = ErsFigures(
+            self.missing, certification, baseline, cycles, self.certified, recorded
         )
+        return result_of({ErsStandard(): figures}, stocks, controls, findings)
 
     def _add(
         self, inputs: Inputs, kind: str, year: int, result: Result, more: dict[str, Any]

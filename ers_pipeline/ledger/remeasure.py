@@ -17,15 +17,15 @@ from ers_pipeline.ledger.restatement import changed_layers, unpaid_baseline_tco2
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.project.loading import read_yaml
-from ers_pipeline.project.schema import Project
 from ers_pipeline.project.stocks import Stocks
+from ers_pipeline.project.yaml_text import read_yaml
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.ers.account import Account
 from ers_pipeline.standards.ers.certification import certify
 from ers_pipeline.standards.ers.cycles import correction, loss_events
 from ers_pipeline.standards.ers.result import Opening
+from ers_pipeline.standards.registry import project_schema
 from ers_pipeline.validation import parse
 
 
@@ -37,7 +37,7 @@ def as_recorded(
     If those maps are absent, or are not the recorded ones, it is an InputError.
     """
     content = read_yaml(record.folder / contents.PROJECT)
-    recorded = parse(Project, content, folder=project.parent, path=project)
+    recorded = parse(project_schema(), content, folder=project.parent, path=project)
     inputs = replace(
         Inputs.of(recorded, progress, may_download=False),
         years=tuple(years),

@@ -14,8 +14,8 @@ from ers_pipeline.ledger.contents import differences
 from ers_pipeline.ledger.recording import Recorder
 from ers_pipeline.ledger.records import locked, read_records
 from ers_pipeline.ledger.restatement import restatements
+from ers_pipeline.pipeline.loading import load_project
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.schema import Project, awaited_inputs
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.files import require_folder

@@ -9,10 +9,10 @@ from ers_pipeline.baseline.kmeans import Clusters, find_clusters
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.sub_zones import SubZones
 from ers_pipeline.errors import InputError, blame
+from ers_pipeline.pipeline.loading import load_project
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline, required
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.project.loading import load_project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.settings import Parameters
 from ers_pipeline.validation import Year, parse

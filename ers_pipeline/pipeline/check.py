@@ -1,24 +1,20 @@
 """Finding every problem of a project at once, without writing anything."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.files import require_file
 from ers_pipeline.io.raster.layers import PATTERN
-from ers_pipeline.pipeline.run import first_baseline, require_readable
+from ers_pipeline.pipeline.loading import salvage_project
+from ers_pipeline.pipeline.run import require_readable
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.project.loading import salvage_project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.measure import Progress
-from ers_pipeline.standards.biocarbon.calculation import biocarbon
-from ers_pipeline.standards.ers.certification import certify, missing_evidence, omissions
-from ers_pipeline.standards.ers.cycles import all_cycles
-from ers_pipeline.standards.gold_standard.calculation import gold_standard
+from ers_pipeline.standards.registry import standards_of
 
 
 @dataclass(frozen=True)
@@ -45,22 +41,19 @@ def check(
             inputs = Inputs.of(salvage.project, progress, may_download=False)
             stocks = Stocks.of(inputs, threads, progress)
             controls = DynamicBaseline.of(stocks)
-            findings.warn(
-                *inputs.open_data.warnings, *omissions(inputs.project, inputs.waiting_years)
-            )
+            findings.warn(*inputs.open_data.warnings)
+            for standard in standards_of(inputs.project):
+                findings.warn(*standard.omissions(inputs))
             require_readable(inputs, controls, findings)
     _find_the_rest(salvage.named, problems)
     if stocks is None or salvage.problems:  # Without its bad keys it would be another project.
         return Check(tuple(dict.fromkeys(problems.found)))
     missing = [
-        *missing_evidence(stocks.inputs.project),
-        *_calculate(stocks, controls, findings, problems),
+        evidence
+        for standard in standards_of(stocks.inputs.project)
+        for evidence in standard.check(stocks, controls, findings, problems)
     ]
-    return Check(
-        tuple(dict.fromkeys(problems.found)),
-        findings.warnings,
-        tuple(missing),
-    )
+    return Check(tuple(dict.fromkeys(problems.found)), findings.warnings, tuple(missing))
 
 
 def _find_the_rest(named: list[Path], problems: Problems) -> None:
@@ -69,27 +62,3 @@ def _find_the_rest(named: list[Path], problems: Problems) -> None:
         if PATTERN not in str(path) and not any(str(path) in text for text in problems.found):
             with problems.collect():
                 require_file(path)
-
-
-def _calculate(
-    stocks: Stocks, controls: DynamicBaseline | None, findings: Findings, problems: Problems
-) -> Iterator[str]:
-    """Every step of a run, each by itself, so that one that fails hides no other.
-
-    It gives the evidence that the other standards lack.
-    """
-    project, pru, cycles = stocks.inputs.project, None, None
-    with problems.collect():
-        if certification := certify(stocks, findings):
-            pru = certification.pru
-    for year in [project.start_year, *stocks.inputs.years] if project.layers else ():
-        with problems.collect():
-            findings.note(stocks.site(year))
-    with problems.collect():
-        cycles = all_cycles(stocks, controls, pru, findings)
-    with problems.collect():
-        first_baseline(controls, cycles or (), findings)
-    for name, standard in {"Gold Standard": gold_standard, "BioCarbon": biocarbon}.items():
-        with problems.collect():
-            if found := standard(stocks, controls, findings):
-                yield from (f"for {name}, {evidence}" for evidence in found.missing)

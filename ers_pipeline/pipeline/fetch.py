@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from ers_pipeline.project.loading import load_project
+from ers_pipeline.pipeline.loading import load_project
 from ers_pipeline.project.open_data import DataSet, OpenData, open_alert_data, open_data
 from ers_pipeline.sources.fetcher import cache_folder
 from ers_pipeline.stages.measure import Progress

@@ -2,8 +2,8 @@
 
 import csv
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +17,15 @@ from ers_pipeline.render.terminal import figure_table, text
 from ers_pipeline.report.folder import RESULT, replacing_results, require_no_input
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.stages.measure import Progress
+from ers_pipeline.standards.registry import (
+    FIRST_PORTFOLIO_COLUMNS,
+    all_standards,
+    missing_by_standard,
+)
 from ers_pipeline.standards.settlement import whole_units
 
 SUMMARY = "summary.csv"
 FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
-
-COLUMNS = {
-    "PRUs": "pru",
-    "Issuable": "issuable",
-    "VERs": "gold_standard_vers",
-    "Planned": "gold_standard_planned_units",
-    "BioCarbon": "biocarbon_issuable",
-}
 
 
 @dataclass(frozen=True)
@@ -39,16 +36,15 @@ class Entry:
     output: str
     status: int
     name: str | None = None
-    pru: float | None = None
-    issuable: int | None = None
-    deficit_tco2e: float | None = None
-    reversal: bool | None = None
     provisional: bool | None = None
-    gold_standard_vers: int | None = None
-    biocarbon_issuable: int | None = None
+    figures: Mapping[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
-    gold_standard_planned_units: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the value in each column of summary.csv. Every standard has its columns."""
+        own = {name: value for name, value in vars(self).items() if name != "figures"}
+        return dict.fromkeys([*FIRST_PORTFOLIO_COLUMNS, *_figures({})]) | own | dict(self.figures)
 
 
 def run_into(
@@ -76,7 +72,7 @@ def run_portfolio(
         place = str(project), str(folder / name)
         try:
             result = run_into(project, folder / name, rasters, threads, progress)
-            entries.append(Entry(*place, 0, **_figures(result)))
+            entries.append(_entry(*place, result))
         except InputError as error:
             entries.append(Entry(*place, 2, errors=list(error.problems)))
         except Exception as error:  # Whatever stops one project must not stop the others.
@@ -109,29 +105,26 @@ def folder_names(projects: Sequence[Path]) -> list[str]:
     return [f"{number}-{path.stem}" for number, path in enumerate(paths, start=1)]
 
 
-def _figures(result: Result) -> dict[str, Any]:
-    cycles, gold, bio = result.cycles, result.gold_standard, result.biocarbon
-    # ERS's evidence is no matter to a project that has only the other standards.
-    ers = result if result.certification or cycles is not None or not (gold or bio) else None
+def _entry(project: str, output: str, result: Result) -> Entry:
+    document = result.to_dict()
+    is_provisional, figures = bool(missing_by_standard(document)), _figures(document)
+    return Entry(project, output, 0, result.name, is_provisional, figures, list(result.warnings))
+
+
+def _figures(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the columns of every standard, with None where the result has no such figure."""
     return {
-        "name": result.name,
-        "pru": result.certification and result.certification.pru,
-        "issuable": cycles[-1].issued_so_far if cycles else None,
-        "deficit_tco2e": cycles[-1].deficit_tco2e if cycles else None,
-        "reversal": any(cycle.reversal for cycle in cycles) if cycles else None,
-        "provisional": any(part and part.missing for part in (ers, gold, bio)),
-        "gold_standard_vers": gold and gold.verified_vers,
-        "gold_standard_planned_units": gold and gold.planned_units,
-        "biocarbon_issuable": bio and sum(period.issuable for period in bio.periods),
-        "warnings": list(result.warnings),
+        column: figure
+        for standard in all_standards()
+        for column, figure in standard.portfolio_figures(standard.part_of(document)).items()
     }
 
 
 def _write_summary(entries: Sequence[Entry], path: Path) -> None:
     with replacing(path) as partial, partial.open("w", encoding="utf-8-sig", newline="") as file:
         table = csv.writer(file)
-        table.writerow(column.name for column in fields(Entry))
-        table.writerows(map(_as_cell, asdict(entry).values()) for entry in entries)
+        table.writerow(entries[0].to_dict())
+        table.writerows(map(_as_cell, entry.to_dict().values()) for entry in entries)
 
 
 def _as_cell(value: object) -> object:
@@ -144,15 +137,16 @@ def _as_cell(value: object) -> object:
 def portfolio_table(entries: Sequence[Entry]) -> Table:
     shown = {
         heading: key
-        for heading, key in COLUMNS.items()
-        if any(getattr(entry, key) is not None for entry in entries)
+        for standard in all_standards()
+        for key, heading in standard.portfolio_headings().items()
+        if any(entry.figures.get(key) is not None for entry in entries)
     }
     table = figure_table("Project", *shown, "")
     for entry in entries:
-        figures = [getattr(entry, key) for key in shown.values()]
+        figures = [entry.figures.get(key) for key in shown.values()]
         notes = {
             "failed": entry.status,
-            "reversal": entry.reversal,
+            "reversal": entry.figures.get("reversal"),
             "provisional": entry.provisional,
         }
         table.add_row(

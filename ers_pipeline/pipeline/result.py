@@ -1,26 +1,26 @@
 """What a run returns, and its form as JSON, tables and a plot."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from pandas import DataFrame
 
 from ers_pipeline.errors import InputError, suggest
-from ers_pipeline.project.dynamic_baseline import DynamicBaseline
-from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.provenance import Provenance
-from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.documents import NOT_JSON, json_form
+from ers_pipeline.report.reportable import OpenProject
 from ers_pipeline.stages.display import DISTINCT, axes, html_table
 from ers_pipeline.standards.biocarbon.result import BioCarbon
+from ers_pipeline.standards.contract import Standard, Totals
 from ers_pipeline.standards.ers.baseline import Baseline
+from ers_pipeline.standards.ers.calculation import ErsFigures
 from ers_pipeline.standards.ers.certification import Certification
 from ers_pipeline.standards.ers.result import Cycle
+from ers_pipeline.standards.ers.standard import ErsStandard
 from ers_pipeline.standards.gold_standard.result import GoldStandard
+from ers_pipeline.standards.registry import all_standards, missing_by_standard, units_of
 from ers_pipeline.standards.sensitivity import Alternative
-from ers_pipeline.standards.side_by_side import Standard, Units, units_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,32 +29,15 @@ FORMAT_VERSION = 1
 
 Json = dict[str, Any]
 
-# Each table's place in result.json, and the column that names its rows.
-TABLES = {
-    "cycles": (["cycles"], "year"),
-    "clusters": (["baseline", "clusters"], "id"),
-    "balance": (["baseline", "balance"], "indicator"),
-    "gold_standard": (["gold_standard", "years"], "year"),
-    "biocarbon": (["biocarbon", "periods"], "end"),
+# The standards whose figures are a field of a result. ERS M001's are several fields.
+OWN_FIELDS = ("gold_standard", "biocarbon")
+UNIT_COLUMNS = ["key", "standard", "kind", "through", "units", "provisional"]
+
+# Besides the standards' own: each table's place in result.json, and the column that names its rows.
+TABLES: dict[str, tuple[Sequence[str], str]] = {
     "standards": (["standards"], "name"),
     "sensitivity": (["sensitivity"], "parameter"),
 }
-
-
-@dataclass(frozen=True)
-class Opened:
-    """What the writers of files need of a run. Copies and pickles of a result go without it."""
-
-    stocks: Stocks
-    controls: DynamicBaseline | None
-    files: tuple[Path, ...]
-
-    @property
-    def inputs(self) -> Inputs:
-        return self.stocks.inputs
-
-    def __reduce__(self) -> tuple[type[None], tuple[()]]:
-        return type(None), ()
 
 
 @dataclass(frozen=True)
@@ -70,16 +53,34 @@ class Result:
     cycles: tuple[Cycle, ...] | None = None
     gold_standard: GoldStandard | None = None
     biocarbon: BioCarbon | None = None
-    standards: tuple[Standard, ...] | None = None
+    standards: tuple[Totals, ...] | None = None
     sensitivity: tuple[Alternative, ...] | None = field(default=None, repr=False)
     # For the writers of files: the opened inputs, and what a ledger held before this record.
-    opened: Opened | None = field(default=None, repr=False, compare=False, metadata=NOT_JSON)
+    opened: OpenProject | None = field(default=None, repr=False, compare=False, metadata=NOT_JSON)
     recorded_certification: Json | None = field(default=None, repr=False, metadata=NOT_JSON)
     recorded_cycles: tuple[Json, ...] = field(default=(), repr=False, metadata=NOT_JSON)
+    # The figures of standards from other packages, by their keys.
+    others: Mapping[str, Any] = field(default_factory=dict, repr=False, metadata=NOT_JSON)
+
+    @classmethod
+    def of(cls, figures: Mapping[Standard[Any], Any], **shared: Any) -> Self:
+        """Return the result that holds these figures. Built-in standards have their own fields."""
+        by_key = {standard.key: own for standard, own in figures.items()}
+        ers = by_key.pop(ErsStandard.key, ErsFigures(missing=()))
+        in_fields = {key: by_key.pop(key) for key in list(by_key) if key in OWN_FIELDS}
+        return cls(**shared, **vars(ers), **in_fields, others=by_key)
+
+    @property
+    def figures(self) -> dict[Standard[Any], Any]:
+        """The figures of each standard that was calculated."""
+        ers = ErsFigures(**{part.name: getattr(self, part.name) for part in fields(ErsFigures)})
+        by_key = {ErsStandard.key: ers, **{k: getattr(self, k) for k in OWN_FIELDS}, **self.others}
+        return {s: by_key[s.key] for s in all_standards() if by_key.get(s.key) is not None}
 
     def to_dict(self) -> dict[str, Any]:
         """The content of result.json."""
-        return {"format_version": FORMAT_VERSION, **json_form(self)}
+        others = {key: json_form(figures) for key, figures in self.others.items()}
+        return {"format_version": FORMAT_VERSION, **json_form(self), **others}
 
     def to_frame(self, table: str = "units") -> "DataFrame":
         """The units of every standard, or another of the tables that docs/outputs.md lists."""
@@ -95,11 +96,12 @@ class Result:
 
 def frame(document: Mapping[str, Any], table: str) -> DataFrame:
     if table == "units":
-        units = DataFrame(units_of(document), columns=[part.name for part in fields(Units)])
+        units = DataFrame(map(vars, units_of(document)), columns=UNIT_COLUMNS)
         return units.astype({"through": "Int64"}).set_index("key")
-    if table not in TABLES:
-        raise InputError(f"A result has no table {table}. {suggest(table, ['units', *TABLES])}")
-    path, index = TABLES[table]
+    tables = {k: v for each in all_standards() for k, v in each.frames.items()} | TABLES
+    if table not in tables:
+        raise InputError(f"A result has no table {table}. {suggest(table, ['units', *tables])}")
+    path, index = tables[table]
     rows: Any = document
     for key in path:
         rows = rows.get(key, {})
@@ -108,8 +110,8 @@ def frame(document: Mapping[str, Any], table: str) -> DataFrame:
 
 
 def html(document: Mapping[str, Any]) -> str:
-    parts = (document, document.get("gold_standard", {}), document.get("biocarbon", {}))
-    missing = [f"Missing evidence: {item}" for part in parts for item in part.get("missing", ())]
+    lacking = missing_by_standard(document).values()
+    missing = [f"Missing evidence: {item}" for evidence in lacking for item in evidence]
     table = frame(document, "units").set_index(["standard", "kind"])
     table["through"] = table.through.astype("string").fillna("")
     table["units"] = table.units.map("{:,}".format)

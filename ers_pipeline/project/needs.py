@@ -9,8 +9,6 @@ from ers_pipeline.sources.local import Needs
 from ers_pipeline.validation import Key, spelled
 
 SITE = ("sites", "restoration")
-# No map is read over these: they only rule land out.
-UNMEASURED = {"baseline", "other_projects"}
 
 
 def needs_of_run(project: Project) -> Needs:
@@ -37,14 +35,22 @@ def _boundaries(project: Project) -> dict[Key, Boundary]:
     found = {}
     with Problems() as problems:
         for key, files in files_in(project):
-            if isinstance(files[0], VectorFile) and UNMEASURED.isdisjoint(key):
+            if isinstance(files[0], VectorFile) and _is_measured(project, key):
                 with problems.collect(), blame(spelled(key)):
                     found[key] = read_boundary(files)
     return found
 
 
+def _is_measured(project: Project, key: Key) -> bool:
+    """Return whether maps are read over a boundary. The baseline's own only rule land out."""
+    section = project.sections.get(str(key[0]))
+    return key[1] not in section.UNMEASURED if section else key[0] != "baseline"
+
+
 def _years(project: Project) -> tuple[int, ...]:
     years = {activity.since for activity in project.leakage.pre_submission}
+    for section in project.sections.values():
+        years.update(section.stock_years(project.start_year))
     if project.verification:
         years |= set(project.verification.years)
         years |= {
@@ -55,8 +61,6 @@ def _years(project: Project) -> tuple[int, ...]:
 
 def _eligibility_years(project: Project) -> tuple[int, ...]:
     years: set[int] = set()
-    for section, key in ((project.gold_standard, "modelling_units"), (project.biocarbon, "strata")):
-        if section and section.eligibility:
-            years.add(project.start_year - section.eligibility.years_before)
-            years |= {planting.planted for planting in getattr(section, key) if planting.planted}
+    for section in project.sections.values():
+        years.update(section.cover_years(project.start_year))
     return tuple(sorted(years))

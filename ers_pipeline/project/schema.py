@@ -1,8 +1,8 @@
 """The keys of a project file. docs/project-file.md describes each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -10,10 +10,15 @@ from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.io.raster.layers import Layers, _has_arrived, awaited
 from ers_pipeline.io.references import RasterFiles, VectorFile, VectorFiles
 from ers_pipeline.settings import Ecology, Parameters
-from ers_pipeline.standards.biocarbon.settings import BioCarbonSection
-from ers_pipeline.standards.gold_standard.settings import GoldStandardSection
-from ers_pipeline.standards.planting.settings import require_one_area
-from ers_pipeline.validation import ONE_OR_LIST, Model, NonNegative, Positive, Share, Year
+from ers_pipeline.validation import (
+    ONE_OR_LIST,
+    Model,
+    NonNegative,
+    Positive,
+    Share,
+    Year,
+    require_one_area,
+)
 
 
 class Sites(Model):
@@ -72,8 +77,31 @@ class VerificationSection(Model):
     change_layers: dict[Year, ChangeLayers] = Field(default_factory=dict)
 
 
+class StandardSection(Model):
+    """The base of a standard's section, which also says what to download for that standard.
+
+    Maps are downloaded over every boundary in the section, except under the keys in `UNMEASURED`.
+    """
+
+    UNMEASURED: ClassVar[tuple[str, ...]] = ()
+
+    def stock_years(self, start_year: int) -> Iterable[int]:
+        """Return the years whose biomass maps it needs, besides year 0 and the cycles' years."""
+        return ()
+
+    def cover_years(self, start_year: int) -> Iterable[int]:
+        """Return the further years whose maps of cover it needs, as for a check of eligibility."""
+        return ()
+
+
+SectionT = TypeVar("SectionT", bound=StandardSection)
+
+
 class Project(Model):
-    """A validated project file, with its paths resolved."""
+    """A validated project file, with its paths resolved.
+
+    These are the shared sections. `standards.registry` adds a key for each standard's own.
+    """
 
     name: str | None = None
     start_year: Year
@@ -85,8 +113,6 @@ class Project(Model):
     verification: VerificationSection | None = None
     alerts: AlertsSection | None = None
     parameters: Parameters = Parameters()
-    gold_standard: GoldStandardSection | None = None
-    biocarbon: BioCarbonSection | None = None
 
     _path: Path = PrivateAttr()
 
@@ -100,6 +126,16 @@ class Project(Model):
     @property
     def title(self) -> str:
         return self.name or self.path.stem
+
+    @property
+    def sections(self) -> dict[str, StandardSection]:
+        """The standards' sections that are given, by their keys."""
+        return {key: value for key, value in self if isinstance(value, StandardSection)}
+
+    def section(self, kind: type[SectionT]) -> SectionT:
+        """Return the section of a standard that the project asks for."""
+        (section,) = (value for value in self.sections.values() if type(value) is kind)
+        return section
 
     @property
     def years(self) -> list[int]:

@@ -7,11 +7,31 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from ers_pipeline.render import tables
+from ers_pipeline.render.tables import Figure, Json, figure_tables
 from ers_pipeline.render.terminal import figure_table, text
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables import Default
 
 MOST_PARCELS = 25
+PAGE_ROWS = (
+    Figure("area_ha", "Area"),
+    Figure("cover_ha.woody", " woody"),
+    Figure("cover_ha.shrubland", " shrubland"),
+    Figure("cover_ha.grassland", " grassland"),
+    Figure("cover_ha.bare_or_crop", " bare or crop"),
+    Figure("cover_ha.non_forestable", " non-forestable"),
+    Figure("forestable_ha", "Forestable area"),
+    Figure("gap_ha", "Gaps, filled with the mean", is_optional=True),
+    Figure("woody_agb_t", "Woody AGB"),
+    Figure("woody_se_t", " standard error", "23"),
+    Figure("woody_bgb_t", "Woody roots", "1, 7"),
+    Figure("non_woody_agb_t", "Non-woody AGB"),
+    Figure("non_woody_bgb_t", "Non-woody roots", "2"),
+    Figure("biomass_t", "Biomass", "3 to 5, 8"),
+    Figure("stock_tco2e", "Carbon stock", "6, 9"),
+    Figure("uncertainty_tco2e", " uncertainty, 95%", "24 to 28"),
+)
 STOCK_ROWS = {
     "area_ha": "Area",
     "cover_ha.woody": "  woody",
@@ -35,6 +55,11 @@ PARCEL_COLUMNS = {
     "uncertainty_tco2e": "+/- 95%",
 }
 UNITS = {"ha": "ha", "t": "t", "tco2e": "tCO2e"}
+
+
+def stock_tables(stocks: Mapping[str, Json]) -> Iterator[tables.Table]:
+    """Return the page's tables of stocks in their JSON form, with a column for each."""
+    return figure_tables("Stocks", PAGE_ROWS, stocks, ["Carbon stock"])
 
 
 def stock_summary(stock: Stock) -> Group:

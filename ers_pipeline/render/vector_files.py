@@ -3,6 +3,7 @@
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,6 +18,16 @@ from ers_pipeline.geo.geodesy import full_turn, transformer
 from ers_pipeline.io.vector.boundary import Boundary
 from ers_pipeline.io.vector.staging import SHAPEFILE_LAYER_OPTIONS, WRITING_OPTIONS, gdal_options
 from ers_pipeline.render.files import replacing, require_folder
+
+
+@dataclass(frozen=True)
+class VectorLayer:
+    """A layer of the GeoPackage `file`.gpkg. If `is_zipped`, `file`.zip has it as a shapefile."""
+
+    name: str
+    frame: GeoDataFrame
+    file: str = "standard_layers"
+    is_zipped: bool = False
 
 
 def beside(site: Boundary, frame: GeoDataFrame) -> GeoDataFrame:

@@ -11,7 +11,8 @@ from ers_pipeline.errors import InputError
 
 RESULT, RASTERS = "result.json", "rasters"
 OURS = re.compile(
-    r"result\.json|report\.html|calculations\.xlsx|(sites|clusters|eligibility)\.gpkg"
+    r"result\.json|report\.html|calculations\.xlsx|"
+    r"(sites|clusters|eligibility|standard_layers)\.gpkg"
     r"|control_plots(_\d{4})?\.(gpkg|zip)"
     r"|rasters/(woody_mask|cover|biomass|change_\d{4})_\d{4}\.tif",
     re.IGNORECASE,  # as many file systems are

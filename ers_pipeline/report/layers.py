@@ -1,6 +1,6 @@
 """The GeoPackages of a result: its boundaries, its parcels and its eligible land."""
 
-from collections.abc import Sequence
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +8,11 @@ from geopandas import GeoDataFrame
 from pandas import DataFrame, concat
 from pandas.api.types import is_numeric_dtype
 
-from ers_pipeline.geo.geodesy import WGS84
 from ers_pipeline.geo.polygons import move
-from ers_pipeline.pipeline.result import Result
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.render.vector_files import beside, write_geopackage
+from ers_pipeline.render.vector_files import beside, write_geopackage, write_zipped_shapefile
+from ers_pipeline.report.reportable import Reportable, opened
 from ers_pipeline.report.site_stocks import Ground
-from ers_pipeline.standards.biocarbon.result import StratumFigures
-from ers_pipeline.standards.gold_standard.modelling_units import UnitFigures
 
 RESERVED = ("fid", "geom")  # by the format
 
@@ -58,23 +55,13 @@ def _with_own_fields(results: GeoDataFrame, parcels: GeoDataFrame) -> GeoDataFra
     return GeoDataFrame(concat([DataFrame(own, results.index), results], axis=1))
 
 
-def write_eligibility(result: Result, folder: Path) -> None:
-    """A layer for each standard that checked its land."""
-    checked: dict[str, Sequence[UnitFigures | StratumFigures]] = {
-        "gold_standard": result.gold_standard.modelling_units if result.gold_standard else (),
-        "biocarbon": result.biocarbon.strata if result.biocarbon else (),
-    }
-    assert result.opened is not None
-    site, layers = result.opened.inputs.site, {}
-    for standard, lands in checked.items():
-        rows = [
-            (land.name, status, getattr(land.eligibility, f"{status}_ha"), shape)
-            for land in lands
-            if land.eligibility
-            for status, shape in land.eligibility.shapes.items()
-        ]
-        if rows:
-            columns = ["name", "status", "area_ha", "geometry"]
-            layers[standard] = beside(site, GeoDataFrame(rows, columns=columns, crs=WGS84))
-    if layers:
-        write_geopackage(layers, folder / "eligibility.gpkg")
+def write_layers(result: Reportable, folder: Path) -> None:
+    """Write the layers of every standard, each into the GeoPackage that it names."""
+    inputs, files = opened(result).inputs, defaultdict[str, dict[str, GeoDataFrame]](dict)
+    for standard, figures in result.figures.items():
+        for layer in standard.layers(figures, inputs):
+            files[layer.file][layer.name] = frame = beside(inputs.site, layer.frame)
+            if layer.is_zipped:
+                write_zipped_shapefile(frame, folder / f"{layer.file}.zip")
+    for file, layers in files.items():
+        write_geopackage(layers, folder / f"{file}.gpkg")

@@ -2,21 +2,19 @@
 
 from pathlib import Path
 
-from ers_pipeline.pipeline.result import Result
 from ers_pipeline.render.rasters import written
 from ers_pipeline.render.site_maps import SitePictures
 from ers_pipeline.report.folder import RASTERS
-from ers_pipeline.report.layers import write_eligibility, write_sites
+from ers_pipeline.report.layers import write_layers, write_sites
 from ers_pipeline.report.page import write_report
+from ers_pipeline.report.reportable import Reportable
 from ers_pipeline.report.site_stocks import Ground
 from ers_pipeline.report.workbook import write_workbook
-from ers_pipeline.standards.ers.layers import write_baseline
 
 
-def write_outputs(result: Result, folder: Path, rasters: bool) -> None:
+def write_outputs(result: Reportable, folder: Path, rasters: bool) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    write_baseline(result, folder)
-    write_eligibility(result, folder)
+    write_layers(result, folder)
     write_workbook(result, folder / "calculations.xlsx")
 
     ground = Ground.of(result)

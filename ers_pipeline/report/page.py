@@ -7,19 +7,18 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from ers_pipeline.pipeline.result import Result
-from ers_pipeline.render import charts
 from ers_pipeline.render.canvas import HEIGHT, WIDTH, Map
 from ers_pipeline.render.files import replacing
+from ers_pipeline.render.page import Block, Section
 from ers_pipeline.render.site_maps import SitePictures
+from ers_pipeline.render.stocks import stock_tables
 from ers_pipeline.render.tables import Json, Table, number, setting
-from ers_pipeline.report import standard_tables
 from ers_pipeline.report.maps import controls_map, sites_map
+from ers_pipeline.report.reportable import Reportable, map_contents, opened
 from ers_pipeline.report.site_stocks import Ground
-from ers_pipeline.report.workbook import missing_evidence
 from ers_pipeline.stages.stock import Stock
-from ers_pipeline.standards.ers import tables as ers_tables
-from ers_pipeline.standards.side_by_side import units_of
+from ers_pipeline.standards.registry import missing_by_standard, units_of
+from ers_pipeline.standards.side_by_side import side_by_side_table
 
 ASSUMPTION = "Assumption: "
 
@@ -27,32 +26,46 @@ HEADINGS = {"pru": "PRUs", "vru": "VRUs", "issuable": "Issuable"}
 NOTABLE_TCO2E = 0.05
 
 
-def write_report(result: Result, ground: Ground, pictures: SitePictures, path: Path) -> None:
+def write_report(result: Reportable, ground: Ground, pictures: SitePictures, path: Path) -> None:
     document, stocks = result.to_dict(), ground.stocks
-    warnings, assumptions = warnings_and_assumptions(document, stocks)
+    warnings, assumptions = warnings_and_assumptions(result, document, stocks)
     page = _template().render(
         result=document,
         site=ground.inputs.site,
         units=list(units_of(document)),
-        missing=missing_evidence(result),
+        missing=missing_by_standard(document),
         warnings=warnings,
         assumptions=assumptions,
         maps=_maps(result, ground, pictures),
         pictures=pictures,
-        stocks={str(year): stock.to_dict() for year, stock in stocks.items()},
-        recorded_certification=result.recorded_certification,
-        recorded_cycles=list(result.recorded_cycles),
+        years=list(stocks),
+        summaries=[standard.summary(figures) for standard, figures in result.figures.items()],
+        sections=list(_sections(result, document, stocks)),
     )
     with replacing(path) as partial:
         partial.write_bytes(page.encode(errors="backslashreplace"))
 
 
-def _maps(result: Result, ground: Ground, pictures: SitePictures) -> list[Map]:
+def _sections(result: Reportable, document: Json, stocks: Mapping[int, Stock]) -> Iterator[Section]:
+    """Yield the sections between the maps and the sensitivity."""
+    own = [s for standard, figures in result.figures.items() for s in standard.sections(figures)]
+    if stocks and not ("certification" in document or document.get("cycles")):
+        tables = stock_tables({str(year): stock.to_dict() for year, stock in stocks.items()})
+        yield Section("stock", "Carbon stock", list(tables))
+    yield from own
+    if totals := document.get("standards"):
+        lead = "Totals since year 0. Each standard's own section gives the equations."
+        blocks: list[Block] = [lead, side_by_side_table(totals)]
+        yield Section("standards", "The standards side by side", blocks, "Side by side")
+
+
+def _maps(result: Reportable, ground: Ground, pictures: SitePictures) -> list[Map]:
     """In rows of two, with the first and the last year beside each other."""
     singles = [sites_map(ground), *pictures.changes(list(ground.stocks))]
-    if result.baseline and result.opened and (controls := result.opened.controls):
-        singles.insert(1, controls_map(controls, pictures, result.baseline.plots))
-        singles.append(pictures.clusters(result.baseline.plots.clusters))
+    for content in map_contents(result):
+        if (plots := content.control_plots) and (controls := opened(result).controls):
+            singles.insert(1, controls_map(controls, pictures, plots))
+            singles.append(pictures.clusters(plots.clusters))
     return [*singles[:2], *pictures.ends(ground.stocks), *singles[2:]]
 
 
@@ -68,9 +81,7 @@ def _template() -> Template:
     environment.filters |= {"number": number, "setting": setting}
     environment.globals |= {
         "input_tables": input_tables,
-        "charts": charts,
-        "ers_tables": ers_tables,
-        "standard_tables": standard_tables,
+        "kind_of": lambda block: type(block).__name__,
         "Dependence": Dependence,
         "WIDTH": WIDTH,
         "HEIGHT": HEIGHT,
@@ -79,7 +90,7 @@ def _template() -> Template:
 
 
 def warnings_and_assumptions(
-    document: Json, stocks: Mapping[int, Stock]
+    result: Reportable, document: Json, stocks: Mapping[int, Stock]
 ) -> tuple[list[str], list[str]]:
     of_stocks = (warning for stock in stocks.values() for warning in stock.warnings)
     notes = dict.fromkeys([*document["warnings"], *of_stocks])
@@ -87,8 +98,8 @@ def warnings_and_assumptions(
     assumptions = [note[:1].upper() + note[1:] for note in stated]
     if stocks:
         assumptions += _of_stock(next(iter(stocks.values())), document["provenance"]["parameters"])
-    if document.get("cycles") and "baseline" not in document:
-        assumptions.append("With no control plots, the baseline is taken as 0.")
+    for standard, figures in result.figures.items():
+        assumptions += standard.assumptions(figures)
     if count := len(document["provenance"]["defaults"]):
         assumptions.append(f"The last table lists every default value ({count}) with its source.")
     return [note for note in notes if not note.startswith(ASSUMPTION)], assumptions

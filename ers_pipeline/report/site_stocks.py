@@ -14,16 +14,15 @@ from ers_pipeline.engine.plan import plan
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.vector.boundary import Boundary, ParcelId
-from ers_pipeline.pipeline.result import Result
 from ers_pipeline.project.belt import leakage_belt, sample_plots
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.rasters import Series
+from ers_pipeline.report.reportable import Reportable, map_contents, opened
 from ers_pipeline.stages import totals
 from ers_pipeline.stages.kernels import MeasuredYear
 from ers_pipeline.stages.measure import StockCalculator
 from ers_pipeline.stages.stock import Stock
-from ers_pipeline.standards.ers.equations import stock_change_tco2e
 from ers_pipeline.tables.vegetation import root_bands
 
 BLOCK_SIZE = 512  # Each block holds every layer of every year.
@@ -47,14 +46,15 @@ class Ground:
     sample: Geometries
 
     @classmethod
-    def of(cls, result: Result) -> "Ground":
-        assert result.opened is not None
-        inputs, certified = result.opened.inputs, result.certification
+    def of(cls, result: Reportable) -> "Ground":
+        measured, contents = opened(result).stocks, map_contents(result)
+        inputs = measured.inputs
         belt = leakage_belt(inputs.site, inputs.project.leakage.belt_km)
         sample: Geometries = np.empty(0, object)
-        if certified and certified.leakage.belt:
+        if any(content.has_belt_sample for content in contents):
             sample = sample_plots(belt, inputs.project.parameters.seed)
-        return cls(result.opened.stocks, _site_stocks(result, result.opened.stocks), belt, sample)
+        stocks = {year: stock for each in contents for year, stock in each.site_stocks.items()}
+        return cls(measured, dict(sorted(stocks.items())) or _in_year_0(measured), belt, sample)
 
     @property
     def inputs(self) -> Inputs:
@@ -86,8 +86,8 @@ class Ground:
                 figure = attrgetter(name.replace("_{}", ""))
                 columns[name.format(year)] = list(map(figure, parts))
         for years in pairwise(self.stocks):
-            ends = (columns[f"stock_{year}_tco2e"] for year in years)
-            columns[f"change_{years[1]}_tco2e"] = list(map(stock_change_tco2e, *ends))
+            before, after = (columns[f"stock_{year}_tco2e"] for year in years)
+            columns[f"change_{years[1]}_tco2e"] = np.subtract(after, before).tolist()
         return GeoDataFrame(columns, geometry=list(shapes.values()), crs=site.crs)
 
     def _with(self, parcels: dict[ParcelId, Geometry]) -> dict[int, Stock]:
@@ -107,11 +107,8 @@ class Ground:
             yield years, [*map(maps, years)], self.inputs.maps_before(years[0])
 
 
-def _site_stocks(result: Result, measured: Stocks) -> dict[int, Stock]:
-    """At both ends of the result's cycles, or else in year 0 if the project's maps give one."""
-    if cycles := result.cycles:
-        opening = cycles[0].opening
-        return {opening.year: opening.stock} | {cycle.year: cycle.stock for cycle in cycles}
+def _in_year_0(measured: Stocks) -> dict[int, Stock]:
+    """Return the site's stock in year 0, if the project's maps give one."""
     year_0 = measured.inputs.year_0
     try:
         return {year_0: measured.site(year_0)}

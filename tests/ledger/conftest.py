@@ -1,7 +1,7 @@
 import pytest
 
 from ers_pipeline.ledger import recording
-from ers_pipeline.standards.ers.layers import write_baseline
+from ers_pipeline.report.layers import write_layers
 from tests.history import History
 
 
@@ -21,7 +21,7 @@ def ledger(tmp_path):
 def quick_records(request, monkeypatch):
     """Records without the report, the workbook and the rasters, unless a test asks for them."""
     if "whole_records" not in request.fixturenames:
-        monkeypatch.setattr(recording, "write_outputs", lambda *a: write_baseline(*a[:2]))
+        monkeypatch.setattr(recording, "write_outputs", lambda *a: write_layers(*a[:2]))
 
 
 @pytest.fixture

@@ -63,8 +63,10 @@ def test_a_forecast_is_not_listed_as_verified_units(files, monkeypatch):
 
     (entry,) = portfolio.run_portfolio([project], files.folder / "out", False, 1, None)
 
-    assert entry.gold_standard_vers == 0
-    assert entry.gold_standard_planned_units == round(100 * 300 * 0.8 * 1.25 * 0.475 * 44 / 12)
+    assert entry.figures["gold_standard_vers"] == 0
+    assert entry.figures["gold_standard_planned_units"] == round(
+        100 * 300 * 0.8 * 1.25 * 0.475 * 44 / 12
+    )
 
 
 @pytest.mark.parametrize("has_ers", [False, True])

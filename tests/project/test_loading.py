@@ -1,7 +1,7 @@
 import pytest
 
 from ers_pipeline import InputError
-from ers_pipeline.project.loading import load_project
+from ers_pipeline.pipeline.loading import load_project
 
 START = "start_year: 2020\nsites: {restoration: a.shp}\n"
 

@@ -41,7 +41,7 @@ def test_so_do_the_names_in_a_project(result):
 
 
 def test_a_portfolios_prus_are_rounded_down_as_in_each_report():
-    entry = Entry("north.yaml", "north", status=0, pru=1999.9)
+    entry = Entry("north.yaml", "north", status=0, figures={"pru": 1999.9})
 
     assert printed(portfolio_table([entry])).split()[-2:] == ["north", "1,999"]
 

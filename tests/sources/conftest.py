@@ -1,6 +1,6 @@
 import pytest
 
-from ers_pipeline.project.loading import load_project
+from ers_pipeline.pipeline.loading import load_project
 from tests.sources.providers import REFERENCE, SITE, stock_up
 
 

@@ -13,7 +13,7 @@ from ers_pipeline import read_boundary
 from ers_pipeline.geo.geodesy import WGS84
 from ers_pipeline.io.raster.layers import Layers
 from ers_pipeline.io.references import OPEN_DATA
-from ers_pipeline.project.loading import parse_yaml
+from ers_pipeline.project.yaml_text import parse_yaml
 from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.catalogue import CATALOGUE
 from ers_pipeline.validation import parse

@@ -8,7 +8,7 @@ from pytest import approx
 
 from ers_pipeline import read_boundary
 from ers_pipeline.io.vector.boundary import overlap_ha
-from ers_pipeline.project.loading import load_project
+from ers_pipeline.pipeline.loading import load_project
 from tests.sources.providers import REFERENCE, SITE
 from tests.synthetic import frame, pixels
 

@@ -1,11 +1,12 @@
 """The workbook's sheets, the parameters that they share, and the checks against result.json."""
 
 import re
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from ers_pipeline.render.workbook.formulas import Cell, Figure, Line, Number, Sheet
-from ers_pipeline.render.workbook.functions import if_, size, total
+from ers_pipeline.render.workbook.functions import if_, size, sqrt, total
 from ers_pipeline.settings import Parameters
 from ers_pipeline.tables import Default
 
@@ -14,24 +15,26 @@ VALUE = Line("Value")
 TOLERANCE = 1e-9  # of the figure, or of 1,000 if it is smaller: the rounding of long sums
 
 
+@dataclass(frozen=True)
+class Tab:
+    """The name and the purpose of a sheet that a standard adds.
+
+    Items run across the sheet, or down it where there may be thousands.
+    """
+
+    name: str
+    purpose: str
+    runs_down: bool = False
+
+
 class Book:
-    """Its sheets are in the order of their tabs. One that stays empty is not written."""
+    """A workbook in the making. The standards' sheets lie between the parameters and the checks."""
 
     def __init__(self, name: str, settings: Parameters) -> None:
         self.summary = Sheet("Summary", name, runs_down=True)
         self.parameters = Sheet("Parameters", "Formulas call these by name", runs_down=True)
-        self.stocks = Sheet("Stocks", "ERS M001: from the rasters' sums to carbon stocks")
-        self.losses = Sheet("Losses", "ERS M001: carbon lost on pieces of land", runs_down=True)
-        self.certification = Sheet("Certification", "ERS M001: capacity, leakage and PRUs")
-        self.baseline = Sheet("Baseline", "ERS M001: the change on the control plots")
-        self.cycles = Sheet("Cycles", "ERS M001: from each cycle's change to its units")
-        self.maps = Sheet("Mapped trees", "Gold Standard and BioCarbon: from the rasters' sums")
-        self.plots = Sheet("Field plots", "From field plots to means and margins", runs_down=True)
-        self.modelling_units = Sheet("Modelling units", "Gold Standard A/R: each unit's trees")
-        self.gold_standard = Sheet("Gold Standard", "Gold Standard A/R: deductions and VERs")
-        self.strata = Sheet("Strata", "BioCarbon BCR0001: each stratum's pools")
-        self.biocarbon = Sheet("BioCarbon", "BioCarbon BCR0001: net removals and units")
         self.checks = Sheet("Checks", "These formulas against result.json", runs_down=True)
+        self._of_standards: dict[Tab, Sheet] = {}
 
         self.settings = settings
         self._named: dict[str, Cell] = {}
@@ -41,7 +44,22 @@ class Book:
 
     @property
     def sheets(self) -> list[Sheet]:
-        return [part for part in vars(self).values() if isinstance(part, Sheet) and part.filled()]
+        """The sheets in the order of their tabs, without those that stayed empty."""
+        sheets = self.summary, self.parameters, *self._of_standards.values(), self.checks
+        return [sheet for sheet in sheets if sheet.filled()]
+
+    def sheet(self, tab: Tab) -> Sheet:
+        """Return the sheet of a tab, which is added after the others if it is new."""
+        return self._of_standards.setdefault(tab, Sheet(tab.name, tab.purpose, tab.runs_down))
+
+    def add_tabs(self, *tabs: Tab) -> None:
+        """Fix the order of some sheets, before they are filled in another order."""
+        for tab in tabs:
+            self.sheet(tab)
+
+    def standard_error_t(self, se_sum_t: Figure, se_square_sum_t2: Figure) -> Figure:
+        """Return the standard error of a sum of pixels whose errors correlate."""
+        return sqrt((1 - self.correlation) * se_square_sum_t2 + self.correlation * se_sum_t**2)
 
     @cached_property
     def co2_per_carbon(self) -> Figure:

@@ -35,12 +35,8 @@ EXCLUDED = ("wetland", "organic_soil", "flood_irrigation", "invasive_species")
 EXCLUDED_FOR_SOIL = ("litter_removed", "repeated_disturbance")
 
 
-def biocarbon(
-    stocks: Stocks, controls: DynamicBaseline | None, findings: Findings
-) -> BioCarbon | None:
-    section = stocks.inputs.project.biocarbon
-    if section is None:
-        return None
+def biocarbon(stocks: Stocks, controls: DynamicBaseline | None, findings: Findings) -> BioCarbon:
+    section = stocks.inputs.project.section(BioCarbonSection)
     workings = Workings(stocks, controls, findings, "biocarbon", "BioCarbon")
     rules = Rules(natural_vegetation=True, is_restoration=section.restoration)
     lands = credited_lands(workings, "strata", section.strata, section.eligibility, lambda _: rules)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ers_pipeline.render.workbook.book import Book
+from ers_pipeline.render.workbook.book import Book, Tab
 from ers_pipeline.render.workbook.formulas import Figure, Item, Table
 from ers_pipeline.render.workbook.functions import (
     exp,
@@ -22,10 +22,18 @@ from ers_pipeline.standards.biocarbon.pools import Shrubs, farming_factors, refe
 from ers_pipeline.standards.biocarbon.result import Leak
 from ers_pipeline.standards.biocarbon.settings import Displacement, Farming, Fire, Soil, SoilKind
 from ers_pipeline.standards.biocarbon.trees import CARBON_FRACTION, TreeSeries
-from ers_pipeline.standards.planting.sheets import Measured, from_map, from_plots, paired_change
+from ers_pipeline.standards.planting.sheets import (
+    MAPPED_TREES,
+    Measured,
+    from_map,
+    from_plots,
+    paired_change,
+)
 from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.tables import factors
 from ers_pipeline.tables.factors import cdm
+
+STRATA = Tab("Strata", "BioCarbon BCR0001: each stratum's pools")
 
 FACTORS = ("land use", "management", "input")
 
@@ -43,7 +51,7 @@ def add_maps(book: Book, strata: Sequence[TreeSeries]) -> list[dict[int, Measure
     pooled = next((series.pooled_stocks for series in strata if series.pooled_stocks), {})
     for year, stock in pooled.items():
         whole_t = from_map(book, "BioCarbon's clusters as one", year, stock).se_t
-        item = book.maps.table("Pooling the clusters' errors").add(year)
+        item = book.sheet(MAPPED_TREES).table("Pooling the clusters' errors").add(year)
         apart_t = hypot(
             *(item.let(f"Error of {name}", "t", own[year].se_t) for name, own in clusters.items())
         )
@@ -87,7 +95,7 @@ class Trees:
         }
 
     def table(self, subject: str) -> Table:
-        return self.book.strata.table(f"{self.land.name}: {subject}")
+        return self.book.sheet(STRATA).table(f"{self.land.name}: {subject}")
 
     def tco2e_per_t_ha(self, item: Item, name: str, agb_t_ha: Figure) -> Figure:
         """The stratum's stock for each t/ha of AGB. Without a given ratio, roots follow Eq. 8."""

@@ -1,10 +1,11 @@
 """The keys of a project file's `biocarbon` section. docs/biocarbon.md describes each."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from ers_pipeline.io.references import VectorFiles
+from ers_pipeline.project.schema import StandardSection
 from ers_pipeline.standards.planting.settings import (
     Agb,
     Amount,
@@ -15,12 +16,21 @@ from ers_pipeline.standards.planting.settings import (
     RemoteSensing,
     by_year,
     either,
+    eligibility_years,
     is_word,
     one_or_by_year,
     require_distinct,
+)
+from ers_pipeline.validation import (
+    ONE_OR_LIST,
+    Model,
+    NonNegative,
+    Positive,
+    Share,
+    Year,
+    one_of,
     require_one_area,
 )
-from ers_pipeline.validation import ONE_OR_LIST, Model, NonNegative, Positive, Share, Year, one_of
 
 Pool = Literal["trees", "shrubs", "dead_wood", "litter", "soil"]
 SoilType = Literal["hac", "lac", "sandy", "spodic", "volcanic"]
@@ -141,7 +151,9 @@ class Conditions(Model):
     repeated_disturbance: bool = False
 
 
-class BioCarbonSection(Model):
+class BioCarbonSection(StandardSection):
+    UNMEASURED: ClassVar[tuple[str, ...]] = ("other_projects",)
+
     pools: Annotated[tuple[Annotated[Pool, one_of(Pool)], ...], ONE_OR_LIST] = ("trees",)
     strata: Annotated[tuple[Stratum, ...], ONE_OR_LIST]
     risk_reserve: Annotated[Share, Field(le=0.9)] | None = None
@@ -165,3 +177,6 @@ class BioCarbonSection(Model):
                 "the time limit on new areas runs from registration. Give `registered`."
             )
         return self
+
+    def cover_years(self, start_year: int) -> set[int]:
+        return eligibility_years(self.eligibility, self.strata, start_year)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.stocks import Stocks
-from ers_pipeline.render.workbook.book import Book, titled
+from ers_pipeline.render.workbook.book import Book, Tab, titled
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item, Number
 from ers_pipeline.render.workbook.functions import (
     highest,
@@ -22,6 +22,7 @@ from ers_pipeline.standards.biocarbon import pool_sheets
 from ers_pipeline.standards.biocarbon.equations import ALLOWED_MARGIN, FIXED_RESERVE
 from ers_pipeline.standards.biocarbon.periods import given_deductions
 from ers_pipeline.standards.biocarbon.pool_sheets import (
+    STRATA,
     ShrubCells,
     SoilCells,
     Trees,
@@ -33,9 +34,12 @@ from ers_pipeline.standards.biocarbon.pools import Shrubs, StratumAccount
 from ers_pipeline.standards.biocarbon.result import BioCarbon
 from ers_pipeline.standards.biocarbon.settings import BioCarbonSection
 from ers_pipeline.standards.biocarbon.trees import spans
+from ers_pipeline.standards.planting.sheets import FIELD_PLOTS, MAPPED_TREES
 from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.tables import rows
 from ers_pipeline.tables.factors import dead_matter_share
+
+BIOCARBON = Tab("BioCarbon", "BioCarbon BCR0001: net removals and units")
 
 # The keys of a period's figures that strata add up to, with their labels and equations.
 PARTS = {
@@ -212,8 +216,11 @@ class Reserve:
 
 
 def add_biocarbon(book: Book, result: BioCarbon, stocks: Stocks) -> None:
-    section, title = stocks.inputs.project.biocarbon, titled("BioCarbon BCR0001", result.missing)
-    assert section is not None
+    section, title = (
+        stocks.inputs.project.section(BioCarbonSection),
+        titled("BioCarbon BCR0001", result.missing),
+    )
+    book.add_tabs(MAPPED_TREES, FIELD_PLOTS, STRATA, BIOCARBON)
     # What the workbook looks up, the run has listed already.
     workings = Workings(stocks, None, Findings(), "biocarbon", "BioCarbon")
     ends = [period.end for period in result.periods]
@@ -229,7 +236,7 @@ def add_biocarbon(book: Book, result: BioCarbon, stocks: Stocks) -> None:
     for at, period in enumerate(result.periods):
         years, path = f"{period.start} to {period.end}", f"biocarbon.periods[{at}]"
         removal, precision, units = (
-            book.biocarbon.table(name).add(years, path)
+            book.sheet(BIOCARBON).table(name).add(years, path)
             for name in ("Net removal", "Precision", "Reserve and units")
         )
         net = _net_tco2e(removal, changes[period.end], leaks[period.end])
@@ -251,7 +258,7 @@ def _add_leaks(
         zip(result.displacements, section.leakage or (), strict=True)
     ):
         path = f"biocarbon.displacements[{at}]"
-        item = book.biocarbon.table("Displaced farming").add(leak.name, path)
+        item = book.sheet(BIOCARBON).table("Displaced farming").add(leak.name, path)
         item.note("Year", leak.year)
         item.note("Exemption", leak.exemption or "none")
         if not leak.exemption:
@@ -262,7 +269,7 @@ def _add_leaks(
 
 
 def _add_changes(book: Book, strata: Sequence[Stratum], end: int) -> list[dict[str, Figure]]:
-    table = book.biocarbon.table(f"Each stratum's change up to {end}")
+    table = book.sheet(BIOCARBON).table(f"Each stratum's change up to {end}")
     return [s.add_period(table.add(s.land.name), end) for s in strata if end in s.starts]
 
 

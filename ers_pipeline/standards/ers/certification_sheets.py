@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
-from ers_pipeline.render.workbook.book import Book
+from ers_pipeline.render.workbook.book import Book, Tab
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import highest, hypot, total
-from ers_pipeline.render.workbook.stocks import StockCells, add_stock
 from ers_pipeline.standards.ers.certification import Certification
 from ers_pipeline.standards.ers.leakage import Leakage, Loss
 from ers_pipeline.standards.ers.result import LossEvent
+from ers_pipeline.standards.ers.stock_sheets import StockCells, add_stock
+
+LOSSES = Tab("Losses", "ERS M001: carbon lost on pieces of land", runs_down=True)
+CERTIFICATION = Tab("Certification", "ERS M001: capacity, leakage and PRUs")
 
 PATH, LEAKAGE = "certification", "certification.leakage"
 
@@ -18,7 +21,7 @@ def add_losses(book: Book, title: str, equation: str, pieces: Sequence[Loss], pa
     losses = []
     for at, piece in enumerate(pieces):
         heading = f"Piece {at + 1}: {piece.area_ha:,.2f} ha, since {piece.since}"
-        item = book.losses.table(title).add(heading, f"{path}[{at}]")
+        item = book.sheet(LOSSES).table(title).add(heading, f"{path}[{at}]")
         earlier, later = _stocks_tco2e(book, item, piece.earlier_tco2e, piece.later_tco2e)
         loss = highest(0, earlier - later)
         losses.append(item.let("Leakage", "tCO2e", loss, equation, "leakage_tco2e"))
@@ -26,7 +29,7 @@ def add_losses(book: Book, title: str, equation: str, pieces: Sequence[Loss], pa
 
 
 def add_loss_events(book: Book, events: Sequence[LossEvent], path: str) -> None:
-    table = book.losses.table("Loss events, already in the site's change")
+    table = book.sheet(LOSSES).table("Loss events, already in the site's change")
     for at, event in enumerate(events):
         item = table.add(f"{event.name}, {event.before} to {event.after}", f"{path}[{at}]")
         earlier, later = _stocks_tco2e(book, item, event.before_tco2e, event.after_tco2e)
@@ -45,7 +48,7 @@ def _stocks_tco2e(book: Book, item: Item, earlier: float, later: float) -> tuple
 def add_certification(book: Book, title: str, certified: Certification, site: StockCells) -> Figure:
     """Returns the PRUs."""
     reference = add_stock(book, "Reference site", certified.reference, f"{PATH}.reference")
-    item = book.certification.table("Removal capacity").add("Project", PATH)
+    item = book.sheet(CERTIFICATION).table("Removal capacity").add("Project", PATH)
     mean, spread = _per_hectare(item, "Reference site", reference, "Eq. 10")
     area_ha = item.let("Forestable area", "ha", site.forestable_ha, "Eq. 11")
     initial = item.let("Initial stock", "tCO2e", site.stock_tco2e, "Eq. 6")
@@ -57,7 +60,7 @@ def add_certification(book: Book, title: str, certified: Certification, site: St
     )
 
     leakage = _leakage_tco2e(book, certified.leakage)
-    item = book.certification.table("Projected Restoration Units").add("Project", PATH)
+    item = book.sheet(CERTIFICATION).table("Projected Restoration Units").add("Project", PATH)
     pru = item.let("PRUs", "tCO2e", highest(0, conservative - leakage), "Eq. 20", "pru")
     book.headline(title, "Removal capacity", capacity, "tCO2e", "Eq. 11")
     book.headline(title, "Conservative capacity", conservative, "tCO2e", "Eq. 32")
@@ -84,7 +87,7 @@ def _leakage_tco2e(book: Book, leakage: Leakage) -> Figure:
     title, path = "Before submission, off the PRUs", f"{LEAKAGE}.pre_submission"
     earlier = add_losses(book, title, "Eq. 12", leakage.pre_submission, path)
 
-    item = book.certification.table("Leakage").add("Project", LEAKAGE)
+    item = book.sheet(CERTIFICATION).table("Leakage").add("Project", LEAKAGE)
     parts = (
         item.let("Hosting areas", "tCO2e", hosting, "Eq. 6", "hosting_tco2e"),
         item.let("Displaced activities", "tCO2e", displaced, "Eq. 14", "displaced_tco2e"),
@@ -103,12 +106,12 @@ def _displaced_tco2e(book: Book, leakage: Leakage) -> tuple[Figure, Figure]:
         return ZERO, ZERO
     path = f"{LEAKAGE}.belt.plots_stock"
     plots = add_stock(book, "Sample plots in the belt", leakage.belt.plots_stock, path)
-    belt = book.certification.table("Leakage belt").add("Project")
+    belt = book.sheet(CERTIFICATION).table("Leakage belt").add("Project")
     mean, spread = _per_hectare(belt, "Sample plots", plots, "Eq. 13")
     losses, spreads = [], []
     for at, activity in enumerate(leakage.displaced_activities):
         path = f"{LEAKAGE}.displaced_activities[{at}]"
-        item = book.certification.table("Displaced activities").add(activity.name, path)
+        item = book.sheet(CERTIFICATION).table("Displaced activities").add(activity.name, path)
         area_ha = item.given("Area", "ha", activity.area_ha)
         share = item.given("Share that is displaced", "share", activity.share)
         loss, doubt = area_ha * mean * share, area_ha * spread * share

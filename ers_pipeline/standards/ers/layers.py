@@ -1,7 +1,6 @@
 """The control plots and the clusters, as files to publish."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
 
 from geopandas import GeoDataFrame
 from pyproj import CRS
@@ -9,25 +8,23 @@ from pyproj import CRS
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.baseline.control_plots import ControlPlots
 from ers_pipeline.geo.polygons import move_frame
-from ers_pipeline.pipeline.result import Result
-from ers_pipeline.render.vector_files import beside, write_geopackage, write_zipped_shapefile
+from ers_pipeline.render.vector_files import (
+    VectorLayer,
+)
+from ers_pipeline.standards.ers.calculation import ErsFigures
 
 
-def write_baseline(result: Result, folder: Path) -> None:
-    """Cycles whose plots were replaced get files of their own."""
-    if (baseline := result.baseline) is None:
+def baseline_layers(figures: ErsFigures) -> Iterator[VectorLayer]:
+    """Yield the control plots and the clusters. Cycles whose plots changed get their own files."""
+    if (baseline := figures.baseline) is None:
         return
-    assert result.opened is not None
-    site, crs = result.opened.inputs.site, baseline.crs
-    changes = (cycle.baseline for cycle in result.cycles or () if cycle.baseline)
+    changes = (cycle.baseline for cycle in figures.cycles or () if cycle.baseline)
     for index, (plots, used_in) in enumerate(_sets_of_plots(baseline.plots, changes)):
-        stem = f"control_plots_{used_in[0].end}" if index else "control_plots"
-        frame = beside(site, _with_stocks(plots, used_in, crs))
-        write_geopackage({"control_plots": frame}, folder / f"{stem}.gpkg")
-        write_zipped_shapefile(frame, folder / f"{stem}.zip")
+        file = f"control_plots_{used_in[0].end}" if index else "control_plots"
+        frame = _with_stocks(plots, used_in, baseline.crs)
+        yield VectorLayer("control_plots", frame, file, is_zipped=True)
     clusters = baseline.plots.clusters.to_frame().assign(matched_ha=baseline.plots.cluster_ha)
-    clusters = beside(site, move_frame(clusters, crs))
-    write_geopackage({"clusters": clusters}, folder / "clusters.gpkg")
+    yield VectorLayer("clusters", move_frame(clusters, baseline.crs), file="clusters")
 
 
 def _sets_of_plots(

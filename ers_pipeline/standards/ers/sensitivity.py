@@ -83,7 +83,6 @@ def from_pixels(inputs: Inputs) -> Iterator[Alternative]:
 
 def without_figures(inputs: Inputs) -> Iterator[Alternative]:
     """Those that are only named, each with the reason."""
-    project = inputs.project
     notes = {
         "max_gap": "It decides only whether a run is refused, and changes no unit.",
         "units, land_cover_classes": "They say what the maps hold, and are no choice.",
@@ -92,12 +91,6 @@ def without_figures(inputs: Inputs) -> Iterator[Alternative]:
         notes["search_km, clusters, neighbours, caliper"] = (
             "Other control plots would have to be chosen and measured. They move the baseline "
             "alone, whose standard error shows how much another sample may differ."
-        )
-    if project.gold_standard:
-        notes["gold_standard.version"] = "The versions differ in which land is eligible, too."
-    if project.biocarbon:
-        notes["biocarbon: root_shoot, baseline_growth, deduction, risk_reserve"] = (
-            "Only the project's own evidence, or BioCarbon, can give another value."
         )
     for parameter, note in notes.items():
         yield Alternative(parameter, None, "", not_calculated=note)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ers_pipeline.baseline.change import BaselineChange
-from ers_pipeline.pipeline.result import Result
 from ers_pipeline.project.stocks import Stocks
-from ers_pipeline.render.workbook.book import Book, titled
+from ers_pipeline.render.workbook.book import Book, Tab, titled
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import (
     ceiling,
@@ -20,21 +19,28 @@ from ers_pipeline.render.workbook.functions import (
     size,
     total,
 )
-from ers_pipeline.render.workbook.stocks import StockCells, add_stock
 from ers_pipeline.standards.ers.account import ROUNDING
+from ers_pipeline.standards.ers.calculation import ErsFigures
 from ers_pipeline.standards.ers.certification_sheets import (
+    CERTIFICATION,
+    LOSSES,
     add_certification,
     add_loss_events,
     add_losses,
 )
 from ers_pipeline.standards.ers.equations import LAST_LEAKAGE_YEAR
 from ers_pipeline.standards.ers.result import Cycle
+from ers_pipeline.standards.ers.stock_sheets import STOCKS, StockCells, add_stock
+
+BASELINE = Tab("Baseline", "ERS M001: the change on the control plots")
+CYCLES = Tab("Cycles", "ERS M001: from each cycle's change to its units")
 
 HOSTING = "Leakage in hosting areas", "tCO2e"
 EARLIER = "Leakage before submission", "tCO2e"
 
 
-def add_ers(book: Book, result: Result, measured: Stocks) -> None:
+def add_ers(book: Book, result: ErsFigures, measured: Stocks) -> None:
+    book.add_tabs(STOCKS, LOSSES, CERTIFICATION, BASELINE, CYCLES)
     title, year_0 = titled("ERS M001", result.missing), measured.inputs.year_0
     site = _site(book, result, measured)
     book.headline(title, f"Carbon stock, {year_0}", site[year_0].stock_tco2e, "tCO2e", "Eq. 6")
@@ -42,7 +48,7 @@ def add_ers(book: Book, result: Result, measured: Stocks) -> None:
     if result.certification:
         pru = add_certification(book, title, result.certification, site[year_0])
     elif result.recorded_certification:
-        item = book.cycles.table("Certification, as recorded").add(year_0)
+        item = book.sheet(CYCLES).table("Certification, as recorded").add(year_0)
         pru = item.given("PRUs", "tCO2e", result.recorded_certification["pru"], "Eq. 20")
     cycles = Cycles(book, title, site, pru, LeakageDue(book))
     for recorded in result.recorded_cycles:
@@ -51,7 +57,7 @@ def add_ers(book: Book, result: Result, measured: Stocks) -> None:
         cycles.add(cycle, f"cycles[{at}]")
 
 
-def _site(book: Book, result: Result, measured: Stocks) -> dict[int, StockCells]:
+def _site(book: Book, result: ErsFigures, measured: Stocks) -> dict[int, StockCells]:
     """The restoration site in year 0, and at both ends of each cycle."""
     year_0 = measured.inputs.year_0
     path = "certification.restoration" if result.certification else None
@@ -63,7 +69,7 @@ def _site(book: Book, result: Result, measured: Stocks) -> dict[int, StockCells]
 
 
 def add_baseline(book: Book, baseline: BaselineChange, path: str) -> Figure:
-    table = book.baseline.table(f"{baseline.start} to {baseline.end}")
+    table = book.sheet(BASELINE).table(f"{baseline.start} to {baseline.end}")
     per_hectare, changes = [], []
     for cluster in baseline.clusters:
         item = table.add(f"Cluster {cluster.id}")
@@ -144,7 +150,7 @@ class Cycles:
 
     def add_recorded(self, cycle: Mapping[str, Any]) -> None:
         """A cycle that a ledger holds never changes, so its figures are inputs."""
-        item = self.book.cycles.table("Earlier cycles, as recorded").add(cycle["year"])
+        item = self.book.sheet(CYCLES).table("Earlier cycles, as recorded").add(cycle["year"])
         self.changes.append(item.given("Change", "tCO2e", cycle["change_tco2e"], "Eq. 18"))
         self.leakage.add_recorded(item, cycle["leakage"])
         self.issued.append(item.given("Issuable", "units", cycle["issuable"], "Eq. 21"))
@@ -153,7 +159,8 @@ class Cycles:
     def add(self, cycle: Cycle, path: str) -> None:
         book, years = self.book, f"{cycle.opening.year} to {cycle.year}"
         change, deductions, units = (
-            book.cycles.table(title).add(years, path) for title in ("Change", "Deductions", "Units")
+            book.sheet(CYCLES).table(title).add(years, path)
+            for title in ("Change", "Deductions", "Units")
         )
         is_early = cycle.opening.year - min(self.site) < LAST_LEAKAGE_YEAR
         net = self._conservative_tco2e(change, cycle)

@@ -5,28 +5,14 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from ers_pipeline.render.documents import json_form
+from ers_pipeline.render.stocks import stock_table, stock_tables
 from ers_pipeline.render.tables import Figure, Json, Table, figure_tables, number
 from ers_pipeline.render.terminal import across, figure_table, text
 from ers_pipeline.standards.ers.baseline import Baseline
+from ers_pipeline.standards.ers.calculation import ErsFigures
+from ers_pipeline.standards.ers.certification import Certification
 
-STOCK = (
-    Figure("area_ha", "Area"),
-    Figure("cover_ha.woody", " woody"),
-    Figure("cover_ha.shrubland", " shrubland"),
-    Figure("cover_ha.grassland", " grassland"),
-    Figure("cover_ha.bare_or_crop", " bare or crop"),
-    Figure("cover_ha.non_forestable", " non-forestable"),
-    Figure("forestable_ha", "Forestable area"),
-    Figure("gap_ha", "Gaps, filled with the mean", is_optional=True),
-    Figure("woody_agb_t", "Woody AGB"),
-    Figure("woody_se_t", " standard error", "23"),
-    Figure("woody_bgb_t", "Woody roots", "1, 7"),
-    Figure("non_woody_agb_t", "Non-woody AGB"),
-    Figure("non_woody_bgb_t", "Non-woody roots", "2"),
-    Figure("biomass_t", "Biomass", "3 to 5, 8"),
-    Figure("stock_tco2e", "Carbon stock", "6, 9"),
-    Figure("uncertainty_tco2e", " uncertainty, 95%", "24 to 28"),
-)
 LEAKAGE = (
     Figure("hosting_tco2e", "Hosting areas", "15"),
     Figure("displaced_tco2e", "Displaced activities", "14"),
@@ -73,10 +59,6 @@ CYCLE_ROWS = {
     "deficit_tco2e": ("Deficit carried on", ""),
 }
 ONLY_IF_ANY = ("baseline_se_tco2e", "deficit_tco2e")
-
-
-def stock_tables(stocks: Mapping[str, Json]) -> Iterator[Table]:
-    return figure_tables("Stocks", STOCK, stocks, ["Carbon stock"])
 
 
 def certification_tables(certified: Json) -> Iterator[Table]:
@@ -135,6 +117,39 @@ def baseline_tables(baseline: Json, own: Sequence[Json]) -> Iterator[Table]:
     else:
         rows = [[number(cluster[key]) for key in CLUSTER] for cluster in baseline["clusters"]]
         yield Table("Clusters", "tnn", head, rows)
+
+
+def for_terminal(figures: ErsFigures) -> Iterator[RenderableType]:
+    if certified := figures.certification:
+        yield stock_table({"Restoration": certified.restoration, "Reference": certified.reference})
+        yield _certification_summary(certified, is_provisional=bool(figures.missing))
+    if figures.baseline:
+        yield from baseline_summaries(figures.baseline)
+    yield from cycle_summaries(json_form(figures.cycles or ()), bool(figures.missing))
+    if figures.has_units:
+        yield from (text(f"Missing evidence: {evidence}") for evidence in figures.missing)
+
+
+def _certification_summary(certified: Certification, is_provisional: bool) -> RenderableType:
+    leakage = certified.leakage
+    rows = [
+        ("Removal capacity", certified.capacity_tco2e, "11"),
+        ("Conservative capacity", certified.capacity_conservative_tco2e, "32"),
+        ("Conservative leakage", leakage.conservative_tco2e, "33"),
+    ]
+    if leakage.conservative_tco2e:
+        rows += [
+            ("  hosting areas", leakage.hosting_tco2e, "15"),
+            ("  displaced activities", leakage.displaced_tco2e, "14"),
+            ("  before submission", leakage.pre_submission_tco2e, "12"),
+            ("  uncertainty, 95%", leakage.uncertainty_tco2e, "31"),
+        ]
+    table = figure_table("ERS M001", "tCO2e", "Eq.")
+    for label, figure, equation in rows:
+        table.add_row(label, f"{figure:,.2f}", equation)
+    label = "PRUs (provisional)" if is_provisional else "PRUs"
+    table.add_row(label, f"{certified.pru:,.2f}", "20", style="bold")
+    return table
 
 
 def cycle_summaries(

@@ -26,10 +26,8 @@ SIGNIFICANT_SHARE = 0.05
 
 def gold_standard(
     stocks: Stocks, controls: DynamicBaseline | None, findings: Findings
-) -> GoldStandard | None:
-    section = stocks.inputs.project.gold_standard
-    if section is None:
-        return None
+) -> GoldStandard:
+    section = stocks.inputs.project.section(GoldStandardSection)
     workings = Workings(stocks, controls, findings, "gold_standard", "Gold Standard")
     factors, first = Factors(workings, section), workings.start_year + 1
     years = range(first, first + int(factors.value("crediting_years", section.crediting_years)))

@@ -1,12 +1,13 @@
 """The keys of a project file's `gold_standard` section. docs/gold-standard.md describes each."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ers_pipeline.fieldwork.rows import WoodDensity
 from ers_pipeline.io.references import VectorFiles
 from ers_pipeline.io.table import TableFile
+from ers_pipeline.project.schema import StandardSection
 from ers_pipeline.standards.planting.settings import (
     Agb,
     Amount,
@@ -19,13 +20,22 @@ from ers_pipeline.standards.planting.settings import (
     RootShoot,
     Volume,
     either,
+    eligibility_years,
     is_numbered,
     is_word,
     one_or_by_year,
     require_distinct,
+)
+from ers_pipeline.validation import (
+    ONE_OR_LIST,
+    Model,
+    NonNegative,
+    Positive,
+    Share,
+    Year,
+    one_of,
     require_one_area,
 )
-from ers_pipeline.validation import ONE_OR_LIST, Model, NonNegative, Positive, Share, Year, one_of
 
 System = Literal["conservation", "selective", "rotation"]
 Activity = Literal["wood_collection", "timber", "agriculture", "livestock"]
@@ -136,7 +146,9 @@ class Conditions(Model):
     baseline_increase_tco2e: NonNegative = 0.0
 
 
-class GoldStandardSection(Model):
+class GoldStandardSection(StandardSection):
+    UNMEASURED: ClassVar[tuple[str, ...]] = ("baseline",)
+
     version: Annotated[str, BeforeValidator(_version)] = "2.1"
     crediting_years: CreditingYears | None = None
     modelling_units: Annotated[tuple[ModellingUnit, ...], ONE_OR_LIST]
@@ -168,3 +180,6 @@ class GoldStandardSection(Model):
                 "twice. Remove it."
             )
         return self
+
+    def cover_years(self, start_year: int) -> set[int]:
+        return eligibility_years(self.eligibility, self.modelling_units, start_year)

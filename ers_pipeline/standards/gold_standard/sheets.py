@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.render.workbook.book import Book, titled
+from ers_pipeline.render.workbook.book import Book, Tab, titled
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import highest, total, whole_units
 from ers_pipeline.standards.gold_standard.deductions import standing_share
@@ -14,8 +14,15 @@ from ers_pipeline.standards.gold_standard.result import (
     GoldStandard,
     Shift,
 )
-from ers_pipeline.standards.gold_standard.settings import BaselineStratum, ShiftedActivity
-from ers_pipeline.standards.gold_standard.unit_sheets import Factors, UnitCells
+from ers_pipeline.standards.gold_standard.settings import (
+    BaselineStratum,
+    GoldStandardSection,
+    ShiftedActivity,
+)
+from ers_pipeline.standards.gold_standard.unit_sheets import MODELLING_UNITS, Factors, UnitCells
+from ers_pipeline.standards.planting.sheets import FIELD_PLOTS, MAPPED_TREES
+
+GOLD_STANDARD = Tab("Gold Standard", "Gold Standard A/R: deductions and VERs")
 
 PATH = "gold_standard"
 
@@ -40,7 +47,7 @@ def add_baseline(factors: Factors, result: GoldStandard) -> Baseline:
     for at, stratum in enumerate(result.baseline_strata):
         keys = given[at] if isinstance(given, tuple) else None
         path = f"gold_standard.baseline_strata[{at}]"
-        item = factors.book.gold_standard.table("Baseline").add(stratum.name, path)
+        item = factors.book.sheet(GOLD_STANDARD).table("Baseline").add(stratum.name, path)
         area_ha = item.given("Area", "ha", stratum.area_ha)
         trees = _trees_tco2e(factors, item, stratum, keys, area_ha)
         agb_t = area_ha * item.given("Non-tree AGB", "t/ha", stratum.non_tree_agb_t_ha)
@@ -80,7 +87,7 @@ def add_leakage(factors: Factors, shifts: Sequence[Shift]) -> Figure:
     losses = []
     for at, (shift, keys) in enumerate(zip(shifts, factors.section.leakage or (), strict=True)):
         path = f"gold_standard.shifted_activities[{at}]"
-        item = factors.book.gold_standard.table("Leakage").add(shift.name, path)
+        item = factors.book.sheet(GOLD_STANDARD).table("Leakage").add(shift.name, path)
         loss = _shifted_ha(item, shift, keys) * _receiving_tco2e_ha(factors, item, shift, keys)
         losses.append(item.let("Leakage", "tCO2e", loss, "Eq. 6, 7", "leakage_tco2e"))
     return total(losses)
@@ -118,8 +125,8 @@ def other_tco2e(factors: Factors, item: Item, year: int, first: int, baseline: F
 
 
 def add_gold_standard(book: Book, result: GoldStandard, inputs: Inputs) -> None:
-    assert inputs.project.gold_standard is not None
-    factors = Factors(book, inputs.project.gold_standard)
+    book.add_tabs(MAPPED_TREES, FIELD_PLOTS, MODELLING_UNITS, GOLD_STANDARD)
+    factors = Factors(book, inputs.project.section(GoldStandardSection))
     units = [
         UnitCells(factors, unit, f"{PATH}.modelling_units[{at}]")
         for at, unit in enumerate(result.grown)
@@ -127,7 +134,7 @@ def add_gold_standard(book: Book, result: GoldStandard, inputs: Inputs) -> None:
     ]
     baseline = add_baseline(factors, result)
     leakage = add_leakage(factors, result.shifted_activities)
-    item = book.gold_standard.table("Deductions of the first year").add("Project", PATH)
+    item = book.sheet(GOLD_STANDARD).table("Deductions of the first year").add("Project", PATH)
     years = Years(
         factors,
         units,
@@ -137,7 +144,9 @@ def add_gold_standard(book: Book, result: GoldStandard, inputs: Inputs) -> None:
         result.years[0].year,
     )
     for at, year in enumerate(result.years):
-        years.add(book.gold_standard.table("Years").add(year.year, f"{PATH}.years[{at}]"), year)
+        years.add(
+            book.sheet(GOLD_STANDARD).table("Years").add(year.year, f"{PATH}.years[{at}]"), year
+        )
     _add_totals(book, titled(f"Gold Standard A/R v{result.version}", result.missing), years)
 
 
@@ -206,9 +215,9 @@ class Years:
 
 
 def _add_totals(book: Book, title: str, years: Years) -> None:
-    table = book.gold_standard.table("Long-term removal")
+    table = book.sheet(GOLD_STANDARD).table("Long-term removal")
     parts = [table.add(u.name).let("Removal", "tCO2e", u.long_term_tco2e) for u in years.units]
-    item = book.gold_standard.table("Totals").add("Project", PATH)
+    item = book.sheet(GOLD_STANDARD).table("Totals").add("Project", PATH)
     for label, unit, figures, equation, key in (
         ("Long-term removal", "tCO2e", [*parts, years.standing], "§3.6", "long_term_tco2e"),
         ("VERs of the verified years", "units", years.verified, "Eq. 2", "verified_vers"),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ers_pipeline.render.workbook.book import Book
+from ers_pipeline.render.workbook.book import Book, Tab
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item, Number, Table
 from ers_pipeline.render.workbook.functions import (
     average,
@@ -21,6 +21,8 @@ from ers_pipeline.standards.gold_standard.settings import GoldStandardSection
 from ers_pipeline.standards.planting.sheets import Measured, from_map, from_plots
 from ers_pipeline.tables import Default
 from ers_pipeline.tables.factors import gold_standard
+
+MODELLING_UNITS = Tab("Modelling units", "Gold Standard A/R: each unit's trees")
 
 UNITS = {
     "wood_density": "t/m³",
@@ -131,7 +133,7 @@ class UnitCells:
         )
 
     def _table(self, subject: str) -> Table:
-        return self.book.modelling_units.table(f"{self.name}: {subject}")
+        return self.book.sheet(MODELLING_UNITS).table(f"{self.name}: {subject}")
 
     def _curve(self) -> dict[int, Figure]:
         table = self._table("growth curve")

@@ -115,14 +115,19 @@ class EligibilitySection(Model):
         return self
 
 
+def eligibility_years(
+    section: EligibilitySection | None, plantings: Sequence[Planting], start_year: int
+) -> set[int]:
+    """Return the years whose maps show whether the land is eligible."""
+    if section is None:
+        return set()
+    planted = {planting.planted for planting in plantings if planting.planted}
+    return {start_year - section.years_before, *planted}
+
+
 def require_distinct(key: str, plantings: Sequence[Planting]) -> None:
     if not plantings:
         raise ValueError(f"`{key}` is empty. List at least one.")
     for name, count in Counter(planting.name for planting in plantings).items():
         if name and count > 1:
             raise ValueError(f"`{key}` has {count} named {name}. Give each its own name.")
-
-
-def require_one_area(area: object, area_ha: float | None) -> None:
-    if (area is None) == (area_ha is None):
-        raise ValueError("give exactly one of `area` (a boundary) and `area_ha`.")

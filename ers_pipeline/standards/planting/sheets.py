@@ -7,11 +7,13 @@ from typing import NamedTuple
 from ers_pipeline.fieldwork.plots import Plots
 from ers_pipeline.fieldwork.rows import Key
 from ers_pipeline.fieldwork.sampling import Z_90
-from ers_pipeline.render.workbook.book import Book
+from ers_pipeline.render.workbook.book import Book, Tab
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import average, count, deviation, sqrt, t_90, total
-from ers_pipeline.render.workbook.stocks import standard_error_t
 from ers_pipeline.stages.stock import Stock
+
+MAPPED_TREES = Tab("Mapped trees", "Gold Standard and BioCarbon: from the rasters' sums")
+FIELD_PLOTS = Tab("Field plots", "From field plots to means and margins", runs_down=True)
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,10 @@ class _Stratum(NamedTuple):
 
 def from_map(book: Book, title: str, year: int, stock: Stock) -> Measured:
     assert stock.sums is not None
-    item, bands = book.maps.table(title).add(year), stock.sums.bands
+    item, bands = book.sheet(MAPPED_TREES).table(title).add(year), stock.sums.bands
     area_ha = item.given("Area", "ha", stock.area_ha)
     agb_t = item.given("Sum of the woody pixels' AGB", "t", stock.woody_agb_t)
-    error_t = standard_error_t(
-        book,
+    error_t = book.standard_error_t(
         item.given("Sum of their errors", "t", sum(band.se_t for band in bands)),
         item.given("Sum of their squared errors", "t²", sum(band.se_square_t2 for band in bands)),
     )
@@ -68,12 +69,15 @@ def paired_change(
 
 def _list_plots(book: Book, title: str, plots: Plots) -> dict[Key, Item]:
     """Stratum by stratum, so that each is one range."""
-    table, keys = book.plots.table(title), sorted(plots.values, key=lambda key: key[0] or "")
+    table, keys = (
+        book.sheet(FIELD_PLOTS).table(title),
+        sorted(plots.values, key=lambda key: key[0] or ""),
+    )
     return {key: table.add(", ".join(filter(None, key))) for key in keys}
 
 
 def _estimate(book: Book, title: str, plots: Plots, values: Mapping[Key, Figure]) -> Measured:
-    table, strata = book.plots.table(f"{title}: estimate"), []
+    table, strata = book.sheet(FIELD_PLOTS).table(f"{title}: estimate"), []
     for name, sample in plots.samples().items():
         own = [value for (stratum, _), value in values.items() if stratum == name]
         item = table.add(f"Stratum {name}" if name else "All plots")
@@ -88,7 +92,7 @@ def _estimate(book: Book, title: str, plots: Plots, values: Mapping[Key, Figure]
                 item.let("Part of the variance", "t²/ha²", (weight * spread) ** 2 / number),
             )
         )
-    item = book.plots.table(f"{title}: margin").add("All strata")
+    item = book.sheet(FIELD_PLOTS).table(f"{title}: margin").add("All strata")
     mean = item.let("Mean", "t/ha", total(stratum.mean for stratum in strata), "AR-TOOL14")
     error = item.let("Standard error", "t/ha", sqrt(total(s.variance for s in strata)), "AR-TOOL14")
     degrees = item.let("Degrees of freedom", "count", total(s.plots for s in strata) - len(strata))

@@ -10,7 +10,7 @@ from scipy import ndimage
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.geo.tracing import patches
 from ers_pipeline.report.folder import replacing_results
-from ers_pipeline.report.layers import write_eligibility
+from ers_pipeline.report.layers import write_layers
 from tests.planted import SITE, maps, refusal, run, warned
 from tests.synthetic import CO2, EQUAL_AREA, pixels
 
@@ -77,7 +77,7 @@ def test_biocarbon_also_excludes_natural_cover_unless_it_is_restored(
 
 @pytest.mark.usefixtures("cover")
 def test_the_polygons_are_written_and_a_stale_file_is_removed(files, ers):
-    write_eligibility(run(files, gold_standard=gold(COVER)), files.folder / "out")
+    write_layers(run(files, gold_standard=gold(COVER)), files.folder / "out")
 
     found = geopandas.read_file(files.folder / "out/eligibility.gpkg", layer="gold_standard")
     forest = found.to_crs(EQUAL_AREA).set_index("status").geometry["forest"]
@@ -85,7 +85,7 @@ def test_the_polygons_are_written_and_a_stale_file_is_removed(files, ers):
     assert found["area_ha"].sum() == approx(200)
     assert "Not credited: forest" in ers("run", "project.yaml").stdout
     with replacing_results(files.folder / "out") as scratch:
-        write_eligibility(run(files, gold_standard=gold(None)), scratch)
+        write_layers(run(files, gold_standard=gold(None)), scratch)
     assert not (files.folder / "out/eligibility.gpkg").exists()
 
 

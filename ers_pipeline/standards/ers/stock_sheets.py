@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ers_pipeline.render.workbook.book import Book
+from ers_pipeline.render.workbook.book import Book, Tab
 from ers_pipeline.render.workbook.formulas import Figure, Item
-from ers_pipeline.render.workbook.functions import hypot, if_, sqrt, total
+from ers_pipeline.render.workbook.functions import hypot, if_, total
 from ers_pipeline.settings import Z_95
 from ers_pipeline.stages.stock import Band, RasterSums, Stock
+
+STOCKS = Tab("Stocks", "ERS M001: from the rasters' sums to carbon stocks")
 
 COVER = {
     "woody": "Woody land",
@@ -41,7 +43,7 @@ class _Band(NamedTuple):
 def add_stock(book: Book, heading: str, stock: Stock, path: str | None) -> StockCells:
     assert stock.sums is not None
     tco2e_per_t = book.tco2e_per_t
-    land = book.stocks.table("Land, with its gaps filled").add(heading, path)
+    land = book.sheet(STOCKS).table("Land, with its gaps filled").add(heading, path)
     cover = {
         key: land.given(name, "ha", getattr(stock.cover_ha, key)) for key, name in COVER.items()
     }
@@ -49,11 +51,11 @@ def add_stock(book: Book, heading: str, stock: Stock, path: str | None) -> Stock
     forestable = total(ha for key, ha in cover.items() if key != "non_forestable")
     forestable_ha = land.let("Forestable area", "ha", forestable, "Eq. 11", "forestable_ha")
 
-    woody = _woody(book, book.stocks.table("Woody biomass").add(heading, path), stock.sums)
-    open_land = book.stocks.table("Non-woody biomass").add(heading, path)
+    woody = _woody(book, book.sheet(STOCKS).table("Woody biomass").add(heading, path), stock.sums)
+    open_land = book.sheet(STOCKS).table("Non-woody biomass").add(heading, path)
     non_woody = _non_woody(book, open_land, stock.sums, cover["shrubland"], cover["grassland"])
 
-    item = book.stocks.table("Carbon stock").add(heading, path)
+    item = book.sheet(STOCKS).table("Carbon stock").add(heading, path)
     both_t = woody.biomass_t + non_woody.biomass_t
     biomass_t = item.let("Biomass", "t", both_t, "Eq. 5", "biomass_t")
     stock_tco2e = item.let(
@@ -66,11 +68,6 @@ def add_stock(book: Book, heading: str, stock: Stock, path: str | None) -> Stock
     return StockCells(area_ha, forestable_ha, stock_tco2e, uncertainty)
 
 
-def standard_error_t(book: Book, se_sum_t: Figure, se_square_sum_t2: Figure) -> Figure:
-    """ERS M001 Eq. 23."""
-    return sqrt((1 - book.correlation) * se_square_sum_t2 + book.correlation * se_sum_t**2)
-
-
 def _woody(book: Book, item: Item, sums: RasterSums) -> _Pool:
     """Pixels are summed in bands of AGB, since each band has its own root ratio."""
     bands = [_band(item, f"Band {at}", band) for at, band in enumerate(sums.bands, start=1)]
@@ -79,12 +76,11 @@ def _woody(book: Book, item: Item, sums: RasterSums) -> _Pool:
     bgb_t = item.let("Woody roots", "t", roots_t, "Eq. 1, 7", "woody_bgb_t")
     biomass_t = item.let("Woody biomass", "t", agb_t + bgb_t, "Eq. 3, 8")
 
-    error_t = standard_error_t(
-        book, total(band.se_t for band in bands), total(band.se_square_t2 for band in bands)
+    error_t = book.standard_error_t(
+        total(band.se_t for band in bands), total(band.se_square_t2 for band in bands)
     )
     se_t = item.let("Standard error of the AGB", "t", error_t, "Eq. 23", "woody_se_t")
-    with_roots_t = standard_error_t(
-        book,
+    with_roots_t = book.standard_error_t(
         total(band.se_t * (1 + band.root_shoot) for band in bands),
         total(band.se_square_t2 * (1 + band.root_shoot) ** 2 for band in bands),
     )
