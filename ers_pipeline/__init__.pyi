@@ -30,6 +30,7 @@ from .pipeline.baseline_steps import sub_zones as sub_zones
 from .pipeline.check import Check as Check
 from .pipeline.check import check as check
 from .pipeline.fetch import fetch as fetch
+from .pipeline.loading import read_project as read_project
 from .pipeline.result import Result as Result
 from .pipeline.run import run as run
 from .settings import Ecology as Ecology

@@ -7,7 +7,22 @@ from typing import Self
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Each problem names the file or key, the cause and the fix."""
+    """Input that cannot be used. The commands exit with status 2 on it.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        Each names the file or the key, the cause and the fix.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> try:
+    ...     ers.run({"start_year": 2020})
+    ... except ers.InputError as error:
+    ...     error.problems
+    ('sites: this key is required. Add it.',)
+    """
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -19,15 +34,42 @@ class InputError(ValueError):
 
 
 class DownloadError(OSError):
-    """Data that could not be downloaded. The message names the address, the cause and the fix."""
+    """Data that could not be downloaded. The message names the address, the cause and the fix.
+
+    The input may be right, so a job can try again later. The commands exit with status 1 on it.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> issubclass(ers.DownloadError, OSError), issubclass(ers.DownloadError, ers.InputError)
+    (True, False)
+    """
 
 
 class ClusterError(OSError):
-    """A dask cluster that cannot be reached or cannot do the work. The message names the fix."""
+    """A dask cluster that cannot be reached or cannot do the work. The message names the fix.
+
+    The commands exit with status 1 on it.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> issubclass(ers.ClusterError, OSError)
+    True
+    """
 
 
 class LedgerError(OSError):
-    """A ledger that is in use, damaged or not what it says. The message names the first cause."""
+    """A ledger that another job is using, or that is damaged. The message names the first cause.
+
+    The commands exit with status 1 on it.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> issubclass(ers.LedgerError, OSError)
+    True
+    """
 
 
 class Problems:

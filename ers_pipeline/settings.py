@@ -92,7 +92,31 @@ Legend = Annotated[
 
 
 class Ecology(Model):
-    """Where the site lies, which chooses its default values. A key is asked for when needed."""
+    """Where the site lies, which chooses the IPCC's default values for it.
+
+    Every key is optional. A calculation that needs one that is not given asks for it.
+
+    Parameters
+    ----------
+    continent : str, optional
+        With `ecological_zone`, it chooses the root-to-shoot ratios and the AGB of mature forest.
+    ecological_zone : str, optional
+        One of the FAO's global ecological zones, such as ``tropical_rainforest``.
+    climate_zone : str, optional
+        One of the IPCC's climate zones, such as ``tropical_wet``. It chooses the biomass of grass.
+    species_group : str, optional
+        ``conifer``, ``eucalyptus``, ``quercus`` or ``other_broadleaf``, for the zones whose root
+        ratios depend on it.
+    forest_agb : float, optional
+        The above-ground biomass (AGB) of the region's forest, in t/ha of dry matter, in place of
+        the IPCC's. The biomass of shrubland is a share of it.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> ers.Ecology(continent="South America", climate_zone="tropical_wet").continent
+    'south_america'
+    """
 
     continent: Annotated[Continent, one_of(Continent)] | None = None
     ecological_zone: Annotated[EcologicalZone, one_of(EcologicalZone)] | None = None
@@ -102,7 +126,39 @@ class Ecology(Model):
 
 
 class Parameters(Model):
-    """The choices that ERS M001 leaves open. docs/project-file.md describes each."""
+    """The choices that ERS M001 leaves open. A share is a fraction, or text such as ``"5%"``.
+
+    Parameters
+    ----------
+    root_shoot : float, optional
+        Tonnes of roots for each tonne of woody AGB. The default is the IPCC's, pixel by pixel.
+    pixel_correlation : float, default 0.01
+        How strongly the errors of any two pixels correlate, from 0 to 1 (r in Eq. 23).
+    carbon_fraction : float, default 0.47
+        The share of dry matter that is carbon.
+    propagate_roots : bool, default False
+        Whether roots add to the uncertainty of a stock.
+    woody_min_agb : float, default 0
+        Where there is no woody mask, land is woody if its AGB is above this, in t/ha.
+    nodata_means : {"gap", "non_woody"}, default "gap"
+        Whether land with no AGB value is a gap to be filled, or has no trees.
+    max_gap : float, default 0.02
+        The largest share of an area that may be gaps.
+    land_cover_classes : dict, optional
+        The class of each code in the land-cover map. The default is ESA WorldCover's legend.
+    seed : int, default 0
+        The seed of every random draw.
+    buffer_share : float, default 0
+        The share of the issuable ERS units that goes to the buffer pool.
+    crediting_years : int, optional
+        The length of the crediting period, after which no cycle may end.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> ers.Parameters(max_gap="5%").max_gap
+    0.05
+    """
 
     root_shoot: Annotated[NonNegative, Field(le=5)] | None = None
     pixel_correlation: Share = 0.01

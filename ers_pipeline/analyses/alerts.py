@@ -1,6 +1,5 @@
 """The monthly check of ERS M001 Appendix 3: forest loss on and around the site."""
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -23,7 +22,7 @@ from ers_pipeline.io.raster.layers import awaited
 from ers_pipeline.io.raster.opening import open_raster
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.io.vector.boundary import SLIVER_HA, from_shape
-from ers_pipeline.pipeline.loading import load_project
+from ers_pipeline.pipeline.loading import ProjectSource, load_project
 from ers_pipeline.project.belt import leakage_belt
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
@@ -75,7 +74,7 @@ class Alerts(Tabled):
 
 
 def alerts(
-    project: str | os.PathLike[str],
+    project: ProjectSource,
     since: date | str,
     *,
     hansen: object = None,

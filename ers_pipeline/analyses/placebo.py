@@ -1,6 +1,5 @@
 """The baseline's error, measured where there is no project and so the true effect is zero."""
 
-import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +17,7 @@ from ers_pipeline.baseline.kmeans import find_clusters
 from ers_pipeline.baseline.squares import SIDE_M, Squares, draw
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84, transformer
-from ers_pipeline.pipeline.loading import load_project
+from ers_pipeline.pipeline.loading import ProjectSource, load_project
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline, required
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
@@ -103,7 +102,7 @@ class _Design:
 
 
 def placebo(
-    project: str | os.PathLike[str],
+    project: ProjectSource,
     *,
     sites: int = 30,
     threads: int | None = None,

@@ -37,7 +37,33 @@ SOILS = {
 
 
 def write_demo(folder: str | os.PathLike[str], seed: int = 0) -> Path:
-    """Write the synthetic project, and return its project file. No other file is replaced."""
+    """Write a synthetic example project, with its maps and boundaries.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        It is made if need be. No file that is already in it is replaced.
+    seed : int, default 0
+        The seed of the random landscape.
+
+    Returns
+    -------
+    pathlib.Path
+        The project file, ready for `run`.
+
+    Raises
+    ------
+    InputError
+        If the folder holds other files with the demo's names.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ers.read_project(ers.write_demo(folder))["name"]
+    'Rio Verde (synthetic)'
+    """
     folder = Path(folder)
     with TemporaryDirectory() as scratch:
         draft = Path(scratch)

@@ -94,6 +94,7 @@ def _locate(value: object, info: ValidationInfo) -> Path:
     folder: Path = context.get("folder", Path())
     path = folder / os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 (never raises)
     context.get("named", []).append(path)
+    context.get("located", {})[id(value)] = path
     return path
 
 

@@ -1,7 +1,5 @@
 """The steps of the dynamic baseline, one function each, for notebooks."""
 
-import os
-
 from ers_pipeline.baseline.candidates import Candidates
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.baseline.control_plots import ControlPlots, choose_plots
@@ -9,7 +7,7 @@ from ers_pipeline.baseline.kmeans import Clusters, find_clusters
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.sub_zones import SubZones
 from ers_pipeline.errors import InputError, blame
-from ers_pipeline.pipeline.loading import load_project
+from ers_pipeline.pipeline.loading import ProjectSource, load_project
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline, required
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
@@ -17,10 +15,8 @@ from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.settings import Parameters
 from ers_pipeline.validation import Year, parse
 
-ProjectFile = str | os.PathLike[str]
 
-
-def sub_zones(project: ProjectFile, *, threads: int | None = None) -> SubZones:
+def sub_zones(project: ProjectSource, *, threads: int | None = None) -> SubZones:
     """The site's forestable land in squares of 1 ha, each with the project's indicators."""
     return _baseline(project, threads).zones(Findings())
 
@@ -31,7 +27,7 @@ def cluster(zones: SubZones, k: int | None = None, *, seed: int = 0) -> Clusters
     return find_clusters(zones, k, parse(Parameters, {"seed": seed}).seed)
 
 
-def find_candidates(project: ProjectFile, *, threads: int | None = None) -> Candidates:
+def find_candidates(project: ProjectSource, *, threads: int | None = None) -> Candidates:
     """The squares that may be control plots in the first cycle, with their indicators."""
     controls = _baseline(project, threads)
     year_0, years = controls.inputs.year_0, controls.inputs.years
@@ -50,7 +46,7 @@ def match(
 
 
 def baseline_change(
-    project: ProjectFile, plots: ControlPlots, start: int, end: int, *, threads: int | None = None
+    project: ProjectSource, plots: ControlPlots, start: int, end: int, *, threads: int | None = None
 ) -> BaselineChange:
     """Eq. 19 between two years, on the project's maps, with its standard error."""
     with blame("start, end"):
@@ -61,7 +57,7 @@ def baseline_change(
 
 
 def _baseline(
-    project: ProjectFile, threads: int | None, years: tuple[int, ...] = ()
+    project: ProjectSource, threads: int | None, years: tuple[int, ...] = ()
 ) -> DynamicBaseline:
     """Return a project's baseline. Those of `years` after year 0 count as verification years."""
     inputs = Inputs.of(load_project(project), progress=None)

@@ -1,13 +1,12 @@
 """Finding every problem of a project at once, without writing anything."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.files import require_file
 from ers_pipeline.io.raster.layers import PATTERN
-from ers_pipeline.pipeline.loading import salvage_project
+from ers_pipeline.pipeline.loading import ProjectSource, salvage_project
 from ers_pipeline.pipeline.run import require_readable
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
@@ -19,7 +18,26 @@ from ers_pipeline.standards.registry import standards_of
 
 @dataclass(frozen=True)
 class Check:
-    """`problems` must be mended. `warnings` and `missing` are as in a run's result."""
+    """What `check` found in a project.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        What would stop a run. Each names the key or the file, the cause and the fix.
+    warnings : tuple of str
+        What a run would warn of.
+    missing : tuple of str
+        The evidence without which a run's units would be provisional.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> found = ers.check("configs/minimal.yaml")
+    >>> found.problems
+    ()
+    >>> found.missing
+    ('a baseline, with its jurisdiction and exclusions',)
+    """
 
     problems: tuple[str, ...]
     warnings: tuple[str, ...] = ()
@@ -27,11 +45,36 @@ class Check:
 
 
 def check(
-    path: str | os.PathLike[str], *, threads: int | None = None, progress: Progress | None = None
+    path: ProjectSource, *, threads: int | None = None, progress: Progress | None = None
 ) -> Check:
-    """Check a project file's keys, every file that it names, and the pixels that count."""
+    """Check a project's keys, every file that it names, and the pixels that count.
+
+    Bad input is returned and not raised, so that one problem hides no other. Nothing is written
+    or downloaded.
+
+    Parameters
+    ----------
+    path : str, path-like or dict
+        A project file, or a dictionary with the same keys, such as `read_project` returns. In a
+        dictionary, relative paths start from the current folder.
+    threads : int, optional
+        How many threads read the maps. The default is one for each core, up to 8.
+    progress : callable, optional
+        Called as the work goes on, with what is being worked on, the parts done, and all parts.
+
+    Returns
+    -------
+    Check
+        The problems, the warnings and the missing evidence.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> ers.check({"start_yaer": 2020}).problems[0]
+    'start_yaer: unknown key. Did you mean start_year?'
+    """
     try:
-        salvage = salvage_project(Path(path))
+        salvage = salvage_project(path)
     except InputError as error:
         return Check(error.problems)
     stocks, controls, problems, findings = None, None, Problems(), Findings()

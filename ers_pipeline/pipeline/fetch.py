@@ -1,9 +1,8 @@
 """Downloading all that a project needs, so that later commands work offline."""
 
-import os
 from dataclasses import dataclass
 
-from ers_pipeline.pipeline.loading import load_project
+from ers_pipeline.pipeline.loading import ProjectSource, load_project
 from ers_pipeline.project.open_data import DataSet, OpenData, open_alert_data, open_data
 from ers_pipeline.sources.fetcher import cache_folder
 from ers_pipeline.stages.measure import Progress
@@ -26,7 +25,7 @@ class Fetched:
 
 
 def fetch(
-    project: str | os.PathLike[str], *, refresh: bool = False, progress: Progress | None = None
+    project: ProjectSource, *, refresh: bool = False, progress: Progress | None = None
 ) -> Fetched:
     """Cache the parts of open data and URLs that a project needs. `refresh` renews them."""
     loaded = load_project(project)

@@ -12,10 +12,8 @@ from rich.table import Table
 from ers_pipeline.errors import InputError
 from ers_pipeline.pipeline.result import Result
 from ers_pipeline.pipeline.run import run
-from ers_pipeline.render.files import replacing, require_folder, write_json
+from ers_pipeline.render.files import replacing, require_folder
 from ers_pipeline.render.terminal import figure_table, text
-from ers_pipeline.report.folder import RESULT, replacing_results, require_no_input
-from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.registry import (
     FIRST_PORTFOLIO_COLUMNS,
@@ -50,12 +48,10 @@ class Entry:
 def run_into(
     project: Path, folder: Path, rasters: bool, threads: int | None, progress: Progress | None
 ) -> Result:
+    """Run a project and write its files. A folder that cannot be used stops it before the run."""
     require_folder(folder)
     result = run(project, threads=threads, progress=progress)
-    require_no_input(folder, result.opened.files if result.opened else ())
-    with replacing_results(folder) as scratch:
-        write_outputs(result, scratch, rasters)
-        write_json(result.to_dict(), scratch / RESULT)
+    result.write(folder, rasters=rasters)
     return result
 
 
@@ -66,6 +62,7 @@ def run_portfolio(
     threads: int | None,
     progress: Progress | None,
 ) -> list[Entry]:
+    """Run each project into a folder of its own, and write summary.csv beside those."""
     require_folder(folder)
     entries = []
     for project, name in zip(projects, folder_names(projects), strict=True):
@@ -83,7 +80,7 @@ def run_portfolio(
 
 
 def folder_names(projects: Sequence[Path]) -> list[str]:
-    """Each file's name, or if two share one, as many of their folders as tell all apart.
+    """Return each file's name or, if two share one, as many of their folders as tell all apart.
 
     >>> folder_names([Path("a/north.yaml"), Path("a/south.yaml")])
     ['north', 'south']
@@ -128,13 +125,14 @@ def _write_summary(entries: Sequence[Entry], path: Path) -> None:
 
 
 def _as_cell(value: object) -> object:
-    """An apostrophe keeps a spreadsheet from taking text for a formula."""
+    """Return a value for the CSV. An apostrophe keeps text from being taken for a formula."""
     cell = " ".join(value) if isinstance(value, list) else value
     is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_MARKS)
     return f"'{cell}" if is_risky else cell
 
 
 def portfolio_table(entries: Sequence[Entry]) -> Table:
+    """Return the terminal's table of a portfolio, with the units that any project has."""
     shown = {
         heading: key
         for standard in all_standards()

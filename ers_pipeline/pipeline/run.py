@@ -1,6 +1,5 @@
-"""Running a project file."""
+"""Running a project: opening its inputs, and calculating each standard in turn."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 from ers_pipeline.errors import Problems, blame
 from ers_pipeline.io.vector.features import read_features
 from ers_pipeline.io.vector.staging import files_behind
-from ers_pipeline.pipeline.loading import load_project
+from ers_pipeline.pipeline.loading import ProjectSource, load_project
 from ers_pipeline.pipeline.result import Result
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
@@ -25,12 +24,45 @@ NOWHERE = (0.0, 0.0, 0.0, 0.0)  # to try a file without reading its rows
 
 
 def run(
-    project: str | os.PathLike[str],
+    project: ProjectSource,
     *,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Calculate what a project file describes. Nothing is written."""
+    """Calculate a project's units under every standard that it asks for.
+
+    Nothing is written, except that open data is downloaded to the cache. `Result.write` writes the
+    report and the other files.
+
+    Parameters
+    ----------
+    project : str, path-like or dict
+        A project file, or a dictionary with the same keys, such as `read_project` returns. In a
+        dictionary, relative paths start from the current folder.
+    threads : int, optional
+        How many threads read the maps. The default is one for each core, up to 8.
+    progress : callable, optional
+        Called as the work goes on, with what is being worked on, the parts done, and all parts.
+
+    Returns
+    -------
+    Result
+        The figures, with their warnings, the evidence that is missing, and their provenance.
+
+    Raises
+    ------
+    InputError
+        If a key or a file cannot be used. `check` lists all such problems at once.
+    DownloadError
+        If open data that is not in the cache cannot be downloaded.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> result = ers.run("configs/minimal.yaml")
+    >>> round(result.certification.pru)  # tCO2e
+    249984
+    """
     inputs = Inputs.of(load_project(project), progress)
     stocks, findings = Stocks.of(inputs, threads, progress), Findings(inputs.open_data.warnings)
     controls = DynamicBaseline.of(stocks)

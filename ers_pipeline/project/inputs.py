@@ -61,7 +61,8 @@ class Inputs:
             *self.opened_boundaries.values(),
             *self.opened_maps.values(),
         ]
-        return [self.project.path, *(file for each in opened for file in each.files)]
+        own = [self.project.file] if self.project.file else []
+        return [*own, *(file for each in opened for file in each.files)]
 
     @property
     def site(self) -> Boundary:

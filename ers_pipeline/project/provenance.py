@@ -41,7 +41,7 @@ class Provenance:
 def provenance_of(inputs: Inputs, findings: Findings, threads: int | None) -> Provenance:
     project, cached = inputs.project, inputs.open_data.labels
     files = {
-        cached.get(file) or relative_path(file, project.path.parent): file
+        cached.get(file) or relative_path(file, project.folder): file
         for file in (*inputs.files, *findings.files)
     }
     names = sorted(files)

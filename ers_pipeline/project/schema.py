@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar
 from pydantic import Field, PrivateAttr, model_validator
 
 from ers_pipeline.baseline.settings import BaselineSection
+from ers_pipeline.errors import InputError
 from ers_pipeline.io.raster.layers import Layers, _has_arrived, awaited
 from ers_pipeline.io.references import RasterFiles, VectorFile, VectorFiles
 from ers_pipeline.settings import Ecology, Parameters
@@ -114,18 +115,34 @@ class Project(Model):
     alerts: AlertsSection | None = None
     parameters: Parameters = Parameters()
 
-    _path: Path = PrivateAttr()
+    _file: Path | None = PrivateAttr()
 
     def model_post_init(self, context: Any) -> None:
-        self._path = context["path"]
+        self._file = context["path"]
+
+    @property
+    def file(self) -> Path | None:
+        """The project file, or None for a project that was given as a dictionary."""
+        return self._file
 
     @property
     def path(self) -> Path:
-        return self._path
+        """The project file, for a step that cannot do without one."""
+        if self._file is None:
+            raise InputError(
+                "A ledger keeps a copy of the project file, so it needs files on the disk and no "
+                "dictionary. Save the project as YAML, with its maps as files, and give that path."
+            )
+        return self._file
+
+    @property
+    def folder(self) -> Path:
+        """The folder that relative paths start from."""
+        return self._file.parent if self._file else Path()
 
     @property
     def title(self) -> str:
-        return self.name or self.path.stem
+        return self.name or (self._file.stem if self._file else "Unnamed project")
 
     @property
     def sections(self) -> dict[str, StandardSection]:
@@ -148,7 +165,7 @@ class Project(Model):
         return bool(self.baseline and self.baseline.indicators)
 
     def boundaries(self) -> dict[str, tuple[VectorFile, ...]]:
-        """The boundaries of ERS M001 that are given, by their key."""
+        """Return the boundaries that the shared sections give, by their keys."""
         named = {
             "sites.restoration": self.sites.restoration,
             "sites.reference": self.sites.reference,
@@ -167,7 +184,7 @@ class Project(Model):
         return {key: files for key, files in named.items() if isinstance(files, tuple)}
 
     def settings(self) -> dict[str, Any]:
-        """Every setting that is no file, with its default filled in."""
+        """Return every setting that is no file, with its default filled in."""
         matching = {"search_km", "clusters", "neighbours", "caliper"}
         return {
             "start_year": self.start_year,
@@ -179,6 +196,7 @@ class Project(Model):
 
 
 def conflicts(project: Project) -> Iterator[str]:
+    """Yield a problem for each year that does not fit the project's other years."""
     start = project.start_year
     for index, activity in enumerate(project.leakage.pre_submission):
         if activity.since >= start:
@@ -204,7 +222,7 @@ def conflicts(project: Project) -> Iterator[str]:
 
 
 def awaited_inputs(project: Project, year: int) -> list[str]:
-    """The keys of all that a cycle still lacks: also land cover and change maps named for it."""
+    """Return the keys of the maps that a cycle still lacks, with its land cover and change maps."""
     layers, section = project.layers, project.verification
     named = {}
     if layers and isinstance(cover := layers.land_cover, dict) and year in cover:

@@ -40,7 +40,10 @@ class Figure:
     def of(self, column: Json) -> Any:
         value: Any = column
         for key in self.key.split("."):
-            value = value.get(key) if value else None
+            if isinstance(value, list):  # of what is withheld, where a key names the rule
+                value = next((entry for entry in value if entry["rule"] == key), None)
+            else:
+                value = value.get(key) if value else None
         return value
 
 

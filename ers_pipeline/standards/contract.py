@@ -16,14 +16,16 @@ from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.schema import Project, StandardSection
 from ers_pipeline.project.stocks import Stocks
+from ers_pipeline.render.charts import Step
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.render.page import Section
-from ers_pipeline.render.tables import Json, Table, number
+from ers_pipeline.render.tables import Figure, Json, Table, number
 from ers_pipeline.render.terminal import table_for_terminal, text
 from ers_pipeline.render.vector_files import VectorLayer
 from ers_pipeline.render.workbook.book import Book
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.standards.sensitivity import Alternative
+from ers_pipeline.standards.settlement import withheld_label
 from ers_pipeline.tables import Default
 
 if TYPE_CHECKING:
@@ -91,6 +93,7 @@ class Totals:
     leakage_tco2e: float | None = None
     emissions_tco2e: float | None = None
     deduction_tco2e: float | None = None
+    withheld_tco2e: float | None = None
     reserve_tco2e: float | None = None
     units: int | None = None
     planned_units: int | None = None
@@ -281,3 +284,15 @@ def withheld_by_rule(*periods: Json) -> dict[str, float]:
     for entry in (entry for period in periods for entry in period.get("withheld", ())):
         totals[entry["rule"]] = totals.get(entry["rule"], 0.0) + entry["tco2e"]
     return totals
+
+
+def withheld_steps(*periods: Json) -> list[Step]:
+    """Return a waterfall's step for each safeguard, from periods in their JSON form."""
+    withheld = withheld_by_rule(*periods)
+    return [Step(withheld_label(rule), -tco2e, "") for rule, tco2e in withheld.items()]
+
+
+def withheld_figures(periods: Iterable[Json]) -> list[Figure]:
+    """Return a row of `figure_tables` for each safeguard that acts in any of the periods."""
+    rules = withheld_by_rule(*periods)
+    return [Figure(f"withheld.{rule}.tco2e", withheld_label(rule)) for rule in rules]

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 class Alternative:
     """The units if one parameter had another value, or else why they are `not_calculated`.
 
-    `vru` and `issuable` are totals over the result's cycles. No `value` stands for the default.
+    No `value` stands for the default. ERS M001 gives `pru`, and `vru` and `issuable` as totals over
+    the result's cycles. Any other standard gives its key as `standard`, the whole `units` of its
+    measured periods, and `planned_units` if it has a forecast.
     """
 
     parameter: str
@@ -17,3 +19,6 @@ class Alternative:
     vru: float | None = None
     issuable: int | None = None
     not_calculated: str | None = None
+    standard: str | None = None
+    units: int | None = None
+    planned_units: int | None = None

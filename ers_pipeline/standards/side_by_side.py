@@ -25,6 +25,7 @@ ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "leakage_tco2e": ("  less leakage", WHOLE),
     "emissions_tco2e": ("  less emissions", WHOLE),
     "deduction_tco2e": ("  less deduction", WHOLE),
+    "withheld_tco2e": ("  less withheld", WHOLE),
     "reserve_tco2e": ("  less reserve", WHOLE),
     "units": ("Units", WHOLE),
     "planned_units": ("Planned units", WHOLE),
@@ -47,6 +48,7 @@ def side_by_side_table(totals: Sequence[Json], title: str = "", blank: str = "")
     rows = [
         [label, *(show(one[key]) if key in one else blank for one in totals)]
         for key, (label, show) in ROWS.items()
+        if key != "withheld_tco2e" or any(one.get(key) for one in totals)
     ]
     return Table(
         title, "t" + "n" * len(totals), ["", *(one["name"] for one in totals)], rows, ["Units"]

@@ -43,7 +43,7 @@ def test_nor_does_a_failure_outside_the_input(ers, monkeypatch):
         if folder.parent.name == "good":
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(portfolio, "write_outputs", write_outputs)
+    monkeypatch.setattr("ers_pipeline.pipeline.result.write_outputs", write_outputs)
 
     done = ers("run", "good.yaml", "other.yaml", "--json")
 
@@ -53,7 +53,7 @@ def test_nor_does_a_failure_outside_the_input(ers, monkeypatch):
 
 
 def test_a_forecast_is_not_listed_as_verified_units(files, monkeypatch):
-    monkeypatch.setattr(portfolio, "write_outputs", lambda *_: None)
+    monkeypatch.setattr("ers_pipeline.pipeline.result.write_outputs", lambda *_: None)
     unit = {"name": "teak", "system": "conservation", "stem_volume": {30: 300}, "bcef": 0.8}
     gold = {
         "modelling_units": [unit | {"root_shoot": 0.25}],

@@ -71,7 +71,7 @@ def test_a_toy_standard_appears_in_every_output(install, project, ers, tmp_path)
 
 def test_it_is_checked_framed_and_listed_in_a_portfolio(install, project, ers, monkeypatch):
     install()
-    monkeypatch.setattr("ers_pipeline.pipeline.portfolio.write_outputs", lambda *_: None)
+    monkeypatch.setattr("ers_pipeline.pipeline.result.write_outputs", lambda *_: None)
     twin = shutil.copy(project, project.with_name("twin.yaml"))
 
     done = ers("run", project, twin, "-o", "out")
