@@ -1,8 +1,11 @@
 """The monthly check of ERS M001 Appendix 3: forest loss on and around the site."""
 
-from collections.abc import Iterator
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -35,31 +38,70 @@ from ers_pipeline.stages.measure import Progress
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.validation import parse
 
+_OneMap = str | os.PathLike[str] | Mapping[str, Any]
+LossMap = _OneMap | Sequence[_OneMap]
+
 DECODERS = {"hansen": forest_loss.hansen, "gfw": forest_loss.gfw}
 ALMOST_ALL = 1 - 1e-9
-
-YEARS_BACK = 10
+# In the name of a map whose pixels can alert more than once.
+ALERTS_AGAIN = re.compile(r"dist[\W_]*alert", re.IGNORECASE)
+GFW_VERSION = re.compile(r"(?<![a-z])v(20\d{6})(?!\d)")  # which is the day of its publication
+YEARS_BACK = 10  # how far before year 0 a biomass map is looked for
 ANY_GAP = 1 - 1e-9  # Each patch is held to `max_gap` by itself, and not all of them together.
 
 
 @dataclass(frozen=True)
 class Alerts(Tabled):
-    """`patches` has a row for each patch in each zone that it reaches, in WGS 84."""
+    """The patches of forest loss that `alerts` found.
+
+    Attributes
+    ----------
+    since : datetime.date
+        The first day that was searched.
+    min_ha : float
+        The smallest patch that is listed, in hectares over all zones together.
+    patches : geopandas.GeoDataFrame
+        A row for each patch in each zone that it reaches, in WGS 84. The columns are `patch`,
+        `source`, `zone`, `year`, `date`, `last_date`, `confidence`, `area_ha`, `carbon_tco2e`
+        and `carbon_year`.
+    warnings : tuple of str
+        What the maps cannot show, and any doubts about the inputs.
+    stale : bool
+        True if recent loss may be missing: GFW could not be asked for its latest alerts, or the
+        map ends before `since`. Where both maps are given, only GFW's is judged.
+
+    Examples
+    --------
+    On a synthetic map in which all the land was lost in 2023, each zone holds one patch.
+
+    >>> import pathlib, tempfile, rioxarray, ers_pipeline as ers
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> project = ers.write_demo(folder)
+    >>> loss = rioxarray.open_rasterio(folder / "agb_2020.tif").load()
+    >>> loss[:] = 23
+    >>> loss.rio.to_raster(folder / "loss.tif")
+    >>> found = ers.alerts(project, "2023-01-01", hansen=folder / "loss.tif")
+    >>> found.to_frame()["patches"].to_dict()
+    {('hansen', 'belt', 2023): 1, ('hansen', 'hosting', 2023): 1, ('hansen', 'site', 2023): 1}
+    >>> found.stale
+    False
+    """
 
     since: date
     min_ha: float
     patches: GeoDataFrame = field(repr=False)
     warnings: tuple[str, ...]
+    stale: bool = False
 
     PLOTTED = ("area_ha",)
 
     def to_frame(self) -> pd.DataFrame:
-        """The patches and their area, by source, zone and year."""
+        """Return the number of patches and their area, by source, zone and year."""
         by_year = pd.DataFrame(self.patches).groupby(["source", "zone", "year"])
         return by_year.agg(patches=("patch", "size"), area_ha=("area_ha", "sum"))
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ers alerts --json` prints."""
+        """Return what `ers alerts --json` prints."""
         table = pd.DataFrame(self.patches.drop(columns="geometry"))
         return {
             "since": self.since.isoformat(),
@@ -70,6 +112,7 @@ class Alerts(Tabled):
                 for row in table.to_dict("records")
             ],
             "warnings": list(self.warnings),
+            "stale": self.stale,
         }
 
 
@@ -77,55 +120,116 @@ def alerts(
     project: ProjectSource,
     since: date | str,
     *,
-    hansen: object = None,
-    gfw: object = None,
+    hansen: LossMap | None = None,
+    gfw: LossMap | None = None,
     min_ha: float | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Alerts:
-    """Patches of loss from a date on. The keywords replace those of the project's `alerts`."""
+    """Return the patches of forest loss in a project's site, belt and hosting areas.
+
+    `hansen`, `gfw` and `min_ha` replace the keys of the project file's `alerts` section.
+
+    Parameters
+    ----------
+    project : str, os.PathLike or mapping
+        The project file, or a dictionary with the same keys.
+    since : datetime.date or str
+        The first day to search, as a date, as "2025-01-31", or as days before today: "60d".
+    hansen : str, os.PathLike, mapping or sequence, optional
+        Hansen's loss years: a file, a URL, the name "hansen", a mapping of raster settings, or a
+        list of tiles.
+    gfw : str, os.PathLike, mapping or sequence, optional
+        GFW's alerts, in the same forms. The names are "gfw_dist_alerts" and "gfw_alerts".
+    min_ha : float, optional
+        The smallest patch to list, in hectares. The default is 0.5.
+    threads : int, optional
+        The number of threads. The default is one for each core.
+    progress : callable, optional
+        Called with the name of a task, the number of its parts that are done, and their total.
+
+    Returns
+    -------
+    Alerts
+        The patches, with their dates, areas and the carbon at stake.
+
+    Raises
+    ------
+    InputError
+        If no map of loss is given, or an input cannot be used.
+    DownloadError
+        If a map is neither cached nor can be downloaded.
+
+    Examples
+    --------
+    A synthetic GFW map holds one alert of high confidence (3), 3,300 days after the end of 2014.
+
+    >>> import pathlib, tempfile, rioxarray, ers_pipeline as ers
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> project = ers.write_demo(folder)
+    >>> loss = rioxarray.open_rasterio(folder / "agb_2020.tif").load()
+    >>> loss[:] = 0
+    >>> loss[0, 228:233, 248:253] = 33_300
+    >>> loss.rio.to_raster(folder / "gfw.tif")
+    >>> found = ers.alerts(project, "2024-01-01", gfw=folder / "gfw.tif")
+    >>> found.patches[["zone", "date", "confidence"]].values.tolist()
+    [['site', '2024-01-13', 'high']]
+    """
     since, loaded = _as_date(since), load_project(project)
-    given = parse(AlertsSection, {"hansen": hansen, "gfw": gfw, "min_ha": min_ha})
-    section = (loaded.alerts or AlertsSection()).model_copy(
-        update={key: getattr(given, key) for key in given.model_fields_set}
-    )
-    if not (section.hansen or section.gfw):
-        raise InputError("alerts: there is no map of loss. Give `hansen` or `gfw`, as key or flag.")
+    section = _section(loaded, hansen=hansen, gfw=gfw, min_ha=min_ha)
     local = open_alert_data(loaded.model_copy(update={"alerts": section}), progress)
     inputs = Inputs.of(local.project, progress, may_download=False)
     stocks = Stocks.of(inputs, threads, progress)
     findings = Findings([*inputs.open_data.warnings, *local.warnings])
     zones, crs = _zones(inputs, findings)
-    found = []
+    found, has_ended = [], False
     for source in DECODERS:
         if files := getattr(local.project.alerts, source):
             with blame(f"alerts.{source}"):
-                patches = _patches(source, open_raster(files), since, zones, crs, threads, findings)
-            whole_ha = patches.groupby("patch").area_ha.transform("sum")
-            found.append(
-                with_carbon(stocks, patches[whole_ha >= section.min_ha * ALMOST_ALL], findings)
+                raster = open_raster(files)
+                search = _search(source, raster, since, zones, crs, threads, findings)
+            has_ended = _last_day(source, raster) < since  # GFW's comes last, so it decides.
+            patches = _by_zone(source, search.patches, zones, crs)
+            is_large = (
+                patches.groupby("patch").area_ha.transform("sum") >= section.min_ha * ALMOST_ALL
             )
-    table = pd.concat(found).sort_values(
-        ["date", "area_ha"], ascending=[True, False], kind="stable"
+            found.append(_with_carbon(stocks, patches[is_large], findings))
+    stale = has_ended or any(delivery.is_stale for delivery in local.deliveries)
+    return Alerts(since, section.min_ha, _numbered(pd.concat(found)), findings.warnings, stale)
+
+
+def _section(project: Project, **keys: object) -> AlertsSection:
+    """Return the project's `alerts` section, with the keys that the caller gave in its place."""
+    given = parse(AlertsSection, keys)
+    section = (project.alerts or AlertsSection()).model_copy(
+        update={key: getattr(given, key) for key in given.model_fields_set}
     )
-    table["patch"] = table.groupby(["source", "patch"], sort=False).ngroup() + 1
-    warnings = findings.warnings
-    return Alerts(since, section.min_ha, move_frame(table.reset_index(drop=True), WGS84), warnings)
+    if not (section.hansen or section.gfw):
+        raise InputError("alerts: there is no map of loss. Give `hansen` or `gfw`, as key or flag.")
+    return section
 
 
 def _as_date(since: date | str) -> date:
+    """Return the day that a date, a year, a month or a number of days before today stands for."""
     text = str(since).strip()[:10] if isinstance(since, date) else str(since).strip()
     try:
+        if days := re.fullmatch(r"(\d+) *d(ays?)?", text, re.IGNORECASE):
+            return date.today() - timedelta(int(days[1]))
         day = date.fromisoformat(text + {4: "-01-01", 7: "-01"}.get(len(text), ""))
-    except ValueError:
-        raise InputError(f"--since: {since} is no date. Write it like 2025-01-31.") from None
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"--since: {since} is no date. Write it like 2025-01-31, or 60d for 60 days ago."
+        ) from None
     if day > date.today():
         raise InputError(f"--since: {day} is still to come, so nothing could be found.")
     return day
 
 
 def _zones(inputs: Inputs, findings: Findings) -> tuple[dict[str, Geometry], CRS]:
-    """They do not overlap: a hosting area in the belt counts as a hosting area."""
+    """Return the site, the hosting areas and the belt, and their CRS.
+
+    The zones do not overlap: a hosting area in the belt counts as a hosting area.
+    """
     for area in (inputs.site, *inputs.hosting_areas()):
         findings.warn(*area.warnings)
     site, crs = on_squares(inputs.site)
@@ -135,7 +239,7 @@ def _zones(inputs: Inputs, findings: Findings) -> tuple[dict[str, Geometry], CRS
     return {"site": site, "hosting": hosting, "belt": belt}, crs
 
 
-def _patches(
+def _search(
     source: str,
     raster: Raster,
     since: date,
@@ -143,12 +247,56 @@ def _patches(
     crs: CRS,
     threads: int | None,
     findings: Findings,
-) -> GeoDataFrame:
-    area = from_shape("the site and its belt", shapely.union_all(list(zones.values())), crs)
-    found, unmapped_ha = forest_loss.find_patches(area, raster, DECODERS[source], since, threads)
-    if unmapped_ha > ALMOST_ALL * area.area_ha - SLIVER_HA:
+) -> forest_loss.Search:
+    """Search all the zones for loss, and warn of the loss that the map cannot show."""
+
+    def within(shape: Geometry) -> tuple[forest_loss.Search, float]:
+        area = from_shape("the site and its belt", shape, crs)
+        return forest_loss.find_patches(
+            area, raster, DECODERS[source], since, threads
+        ), area.area_ha
+
+    search, area_ha = within(shapely.union_all(list(zones.values())))
+    if search.unmapped_ha > ALMOST_ALL * area_ha - SLIVER_HA:
         raise InputError(f"{raster.name} has no data around the site. Give the right tile.")
-    findings.warn(*raster.warnings, *_blind_spots(source, raster, since, unmapped_ha))
+    findings.warn(*raster.warnings)
+    if search.unmapped_ha > SLIVER_HA:
+        findings.warn(
+            f"{raster.name} has no data on {hectares(search.unmapped_ha)} of the site, the belt "
+            "and the hosting areas. A loss there is not seen."
+        )
+    if search.lost_earlier_ha > SLIVER_HA and not ALERTS_AGAIN.search(raster.name):
+        on_site_ha = within(zones["site"])[0].lost_earlier_ha
+        findings.warn(
+            f"{raster.name} keeps only a pixel's first loss. {hectares(search.lost_earlier_ha)} "
+            f"of the site, the belt and the hosting areas ({hectares(on_site_ha)} of the site) "
+            f"was lost before {since.year if source == 'hansen' else since} and cannot alert "
+            "again, even if it was replanted. Use `gfw: gfw_dist_alerts`, which can."
+        )
+    if (last_day := _last_day(source, raster)) < since:
+        end = f"in {last_day.year}" if source == "hansen" else f"on {last_day}"
+        findings.warn(f"{raster.name} ends {end}, and cannot show a loss since {since}.")
+    elif source == "hansen" and (since.month, since.day) != (1, 1):
+        findings.warn(
+            f"{raster.name} gives years, not days, so all the loss of {since.year} is listed."
+        )
+    return search
+
+
+def _last_day(source: str, raster: Raster) -> date:
+    """Return the last day that a map can show, as its files' names give it, or else today."""
+    if source == "hansen" and raster.years:
+        return date(max(raster.years), 12, 31)
+    versions = GFW_VERSION.findall(" ".join(path.name for path in raster.files))
+    with suppress(ValueError):
+        return date.fromisoformat(min(versions))
+    return date.today()
+
+
+def _by_zone(
+    source: str, found: GeoDataFrame, zones: dict[str, Geometry], crs: CRS
+) -> GeoDataFrame:
+    """Return a row for each patch's part in each zone, with its dates and its exact area."""
     first, last = ([date.fromordinal(int(day)) for day in found[end]] for end in ("first", "last"))
     columns = {
         "patch": np.arange(len(found)),
@@ -171,20 +319,15 @@ def _patches(
     return pd.concat(parts, ignore_index=True)
 
 
-def _blind_spots(source: str, raster: Raster, since: date, unmapped_ha: float) -> Iterator[str]:
-    if unmapped_ha > SLIVER_HA:
-        yield (
-            f"{raster.name} has no data on {hectares(unmapped_ha)} of the site, the belt and the "
-            "hosting areas. A loss there is not seen."
-        )
-    if source == "hansen" and max(raster.years, default=since.year) < since.year:
-        yield f"{raster.name} ends in {max(raster.years)}, and cannot show a loss since {since}."
-    elif source == "hansen" and (since.month, since.day) != (1, 1):
-        yield f"{raster.name} gives years, not days, so all the loss of {since.year} is listed."
+def _numbered(patches: GeoDataFrame) -> GeoDataFrame:
+    """Return the patches in WGS 84, numbered from 1 by date and then by size."""
+    table = patches.sort_values(["date", "area_ha"], ascending=[True, False], kind="stable")
+    table["patch"] = table.groupby(["source", "patch"], sort=False).ngroup() + 1
+    return move_frame(table.reset_index(drop=True), WGS84)
 
 
-def with_carbon(measured: Stocks, patches: GeoDataFrame, findings: Findings) -> GeoDataFrame:
-    """The stock on the latest maps before each loss, where they cover the patch."""
+def _with_carbon(measured: Stocks, patches: GeoDataFrame, findings: Findings) -> GeoDataFrame:
+    """Return the patches with their stock on the latest maps before the loss, where known."""
     patches = patches.assign(
         carbon_tco2e=np.nan, carbon_year=pd.array([None] * len(patches), "Int64")
     )
@@ -211,12 +354,14 @@ def with_carbon(measured: Stocks, patches: GeoDataFrame, findings: Findings) -> 
 
 
 def _map_before(project: Project, year: int) -> int | None:
+    """Return the latest year before this one that has biomass maps, if there is one."""
     earlier = range(year - 1, project.start_year - YEARS_BACK - 1, -1)
     arrived = (y for y in earlier if y == project.start_year or not awaited(project.layers, y))
     return next(arrived, None)
 
 
 def alerts_summary(alerts: Alerts) -> Group:
+    """Return the table that `ers alerts` prints."""
     heading = f"loss of {alerts.min_ha:g} ha or more since {alerts.since}"
     if alerts.patches.empty:
         return Group(text(f"No {heading}."))

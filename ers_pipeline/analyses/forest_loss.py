@@ -60,32 +60,44 @@ def gfw(codes: Floats, name: str) -> Loss:
     return Loss(day, day, confidence, np.zeros(len(codes)))
 
 
+@dataclass(frozen=True)
+class Search:
+    """The patches lost in an area since a date, and the land where a loss may go unseen."""
+
+    patches: GeoDataFrame  # in the raster's CRS
+    unmapped_ha: float
+    lost_earlier_ha: float
+
+
 def find_patches(
     area: Boundary, raster: Raster, decode: Decoder, since: date, threads: int | None
-) -> tuple[GeoDataFrame, float]:
-    """Return the patches lost since a date, in the raster's CRS, and the hectares unmapped.
+) -> Search:
+    """Search an area for the patches lost since a date.
 
     A patch is a set of pixels that touch, if only by a corner.
     """
     grid = raster.grid
     blocks = blocks_under(np.array([area.outline]), area.crs, grid)
     found = list(in_order(partial(_patches_in_block, raster, decode, since), blocks, threads))
-    patches = _join_across_blocks(pd.concat([pieces for pieces, _ in found], ignore_index=True))
+    pieces, unmapped_ha, lost_earlier_ha = zip(*found, strict=True)
+    patches = _join_across_blocks(pd.concat(pieces, ignore_index=True))
     outlines = on_map(patches.pop("shape").to_numpy(object), grid)
-    return GeoDataFrame(patches, geometry=outlines, crs=grid.crs), sum(ha for _, ha in found)
+    on_grid = GeoDataFrame(patches, geometry=outlines, crs=grid.crs)
+    return Search(on_grid, sum(unmapped_ha), sum(lost_earlier_ha))
 
 
 def _patches_in_block(
     raster: Raster, decode: Decoder, since: date, block: Block
-) -> tuple[pd.DataFrame, float]:
-    """Return a block's patches, in the raster's columns and rows, and its hectares unmapped."""
+) -> tuple[pd.DataFrame, float, float]:
+    """Return a block's patches, in columns and rows, and its ha unmapped and lost earlier."""
     cells = Cells.of(block)
     codes = raster.read(block.grid).ravel()[cells.pixel]
     is_lost = ~np.isnan(codes) & (codes != 0)
     table = pd.DataFrame(
         vars(decode(codes[is_lost], raster.name)) | {"pixel": cells.pixel[is_lost]}
     )
-    table = table[table["last"] >= since.toordinal()]
+    is_earlier = table["last"].to_numpy() < since.toordinal()
+    table = table[~is_earlier]
 
     labels, count = np.zeros(block.grid.shape, np.int32), 0
     for _, of_group in table.groupby("group"):
@@ -97,7 +109,8 @@ def _patches_in_block(
     pieces = _summarised(table, labels.flat[table.pixel.to_numpy()])
     outlines, their_labels = traced(labels, block.row, block.column)
     pieces["shape"] = outlines[np.argsort(their_labels)]  # A label is one piece.
-    return pieces, float(cells.area_ha[np.isnan(codes)].sum())
+    unmapped_ha, lost_ha = cells.area_ha[np.isnan(codes)], cells.area_ha[is_lost]
+    return pieces, float(unmapped_ha.sum()), float(lost_ha[is_earlier].sum())
 
 
 def _join_across_blocks(pieces: pd.DataFrame) -> pd.DataFrame:

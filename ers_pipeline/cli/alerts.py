@@ -12,13 +12,18 @@ from ers_pipeline.cli.terminal import FailOn, fail_if, working
 
 def alerts(
     project: ProjectFile,
-    since: Annotated[str, typer.Option(metavar="DATE", help="The first day, as 2025-01-31.")],
+    since: Annotated[
+        str,
+        typer.Option(metavar="DATE", help="The first day, as 2025-01-31, or 60d for 60 days ago."),
+    ],
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Default: alerts_DATE.gpkg."),
     ] = None,
     hansen: Annotated[str | None, typer.Option(metavar="F", help="Hansen's loss years.")] = None,
-    gfw: Annotated[str | None, typer.Option(metavar="F", help="GFW's integrated alerts.")] = None,
+    gfw: Annotated[
+        str | None, typer.Option(metavar="F", help="GFW's alerts: a file, or gfw_dist_alerts.")
+    ] = None,
     min_ha: Annotated[
         float | None, typer.Option(min=0, metavar="HA", help="The smallest patch. Default: 0.5.")
     ] = None,
@@ -31,7 +36,7 @@ def alerts(
 
     \b
     Example:
-      ers alerts project.yaml --since 2025-01-01 --gfw alerts.tif --fail-on alert
+      ers alerts project.yaml --since 60d --gfw gfw_dist_alerts --fail-on alert,stale
     """
     from ers_pipeline.analyses.alerts import alerts as find_alerts
     from ers_pipeline.analyses.alerts import alerts_summary
@@ -56,4 +61,4 @@ def alerts(
             terminal.show(alerts_summary(found))
     terminal.tell("Warning", found.warnings)
     typer.echo(f"Wrote {output}", err=True)
-    fail_if(fail_on, alert=len(found.patches), warning=found.warnings)
+    fail_if(fail_on, alert=len(found.patches), warning=found.warnings, stale=found.stale)

@@ -26,6 +26,7 @@ from ers_pipeline.validation import Key, Model, Positive, one_of, snake_case
 
 OPEN_DATA = (
     "cci",
+    "ctrees",
     "worldcover",
     "copernicus_dem",
     "glad",
@@ -35,6 +36,7 @@ OPEN_DATA = (
     "geoboundaries",
     "hansen",
     "gfw_alerts",
+    "gfw_dist_alerts",
 )
 
 Units = Literal["t_ha", "tc_ha", "t_pixel", "ci95", "relative"]
@@ -56,6 +58,11 @@ def remote_address(value: object) -> str | None:
 
 
 def is_url(address: str) -> bool:
+    """Return whether an address is on the web or in a bucket."""
+    return re.match(r"(https?|s3|gs|az)://", address, re.IGNORECASE) is not None
+
+
+def is_http(address: str) -> bool:
     return re.match(r"https?://", address, re.IGNORECASE) is not None
 
 
@@ -87,7 +94,10 @@ def _locate(value: object, info: ValidationInfo) -> Path:
     if address := remote_address(text):
         return Path(file_name(address))
     if "://" in text or text.startswith("/vsi"):
-        raise ValueError("this is neither a local file nor an http or https URL. Give one of them.")
+        raise ValueError(
+            "this is neither a local file nor an address that can be read. Give a path, or an "
+            "address that begins with https://, http://, s3://, gs:// or az://."
+        )
     if min(text) < " ":
         raise ValueError(f"{text!r} is not a path. Put a Windows path in single quotes, or none.")
     context = info.context or {}
@@ -128,6 +138,8 @@ class FileReference(Model, arbitrary_types_allowed=True):
         keys = value if isinstance(value, Mapping) else {"path": value}
         file = validate(keys)
         file._remote = remote_address(keys["path"])
+        if getattr(file, "asset", None) and not is_url(file.remote or ""):
+            file._remote = str(file.path.absolute())  # a local STAC item, whose asset may not be
         if file.remote and is_url(file.remote) and not cls.takes_urls:
             raise ValueError("only local files are boundaries. Download it, and give its path.")
         return file
@@ -160,6 +172,7 @@ class RasterFile(FileReference):
 
     band: Annotated[int, Field(ge=1)] | None = None
     variable: str | None = None
+    asset: str | None = None  # with it, `path` is a STAC item
     scale: Positive | None = None
     offset: float | None = None
     nodata: Annotated[float, Field(allow_inf_nan=True), BeforeValidator(_nodata)] | None = None

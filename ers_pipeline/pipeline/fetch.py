@@ -27,7 +27,44 @@ class Fetched:
 def fetch(
     project: ProjectSource, *, refresh: bool = False, progress: Progress | None = None
 ) -> Fetched:
-    """Cache the parts of open data and URLs that a project needs. `refresh` renews them."""
+    """Download the open data and remote maps that a project needs, and return a list of them.
+
+    Only the parts that cover the project's area and years are fetched. They go into the folder
+    that `ERS_CACHE` names, or else the system's cache folder, and the project then runs offline.
+
+    Parameters
+    ----------
+    project : str, os.PathLike or mapping
+        The project file, or a dictionary with the same keys.
+    refresh : bool, default False
+        Whether to download again what is already cached, as after a provider restates a map.
+    progress : callable, optional
+        Called with the name of a download, the number of its parts that are done, and their total.
+
+    Returns
+    -------
+    Fetched
+        `cache` is the cache folder and `warnings` lists what is missing or in doubt. Each of
+        `sources` has the `name`, `version`, `licence`, `attribution`, `address`, `retrieved`,
+        `files` and `size_bytes` of one data set.
+
+    Raises
+    ------
+    InputError
+        If the project file is wrong, or names a map that does not exist.
+    DownloadError
+        If a server cannot be reached, refuses the request or sends damaged data.
+
+    Examples
+    --------
+    The synthetic demo project names only local files, so there is nothing to download. With
+    `agb: ctrees` in its `layers`, `sources` would list CTrees' biomass maps.
+
+    >>> import tempfile, ers_pipeline as ers
+    >>> fetched = ers.fetch(ers.write_demo(tempfile.mkdtemp()))
+    >>> [source.name for source in fetched.sources]
+    []
+    """
     loaded = load_project(project)
     found = [step(loaded, progress, refresh=refresh) for step in (open_data, open_alert_data)]
     return Fetched(

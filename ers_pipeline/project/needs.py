@@ -1,4 +1,4 @@
-"""Where and when a project needs maps."""
+"""The area and the years for which a project needs maps."""
 
 from ers_pipeline.errors import Problems, blame
 from ers_pipeline.io.references import VectorFile, files_in
@@ -12,7 +12,7 @@ SITE = ("sites", "restoration")
 
 
 def needs_of_run(project: Project) -> Needs:
-    """Every area that is measured, the search area, and the belt if it is sampled."""
+    """Return the needs of a run: each measured area, the search area, and a sampled belt."""
     boundaries = _boundaries(project)
     distance_km = max(
         project.baseline.search_km if project.baseline else 0,
@@ -25,6 +25,7 @@ def needs_of_run(project: Project) -> Needs:
 
 
 def needs_of_alerts(project: Project) -> Needs:
+    """Return the needs of the alerts: the site, its belt and the hosting areas."""
     boundaries = _boundaries(project)
     hosts = [land for key, land in boundaries.items() if str(key[-1]).startswith("hosting_area")]
     areas = [Area.around(boundaries[SITE], project.leakage.belt_km), *map(Area.around, hosts)]
@@ -32,6 +33,7 @@ def needs_of_alerts(project: Project) -> Needs:
 
 
 def _boundaries(project: Project) -> dict[Key, Boundary]:
+    """Return every boundary over which a map is read, by its key."""
     found = {}
     with Problems() as problems:
         for key, files in files_in(project):
@@ -48,6 +50,7 @@ def _is_measured(project: Project, key: Key) -> bool:
 
 
 def _years(project: Project) -> tuple[int, ...]:
+    """Return year 0, followed by the other years whose stocks are measured."""
     years = {activity.since for activity in project.leakage.pre_submission}
     for section in project.sections.values():
         years.update(section.stock_years(project.start_year))
@@ -60,6 +63,7 @@ def _years(project: Project) -> tuple[int, ...]:
 
 
 def _eligibility_years(project: Project) -> tuple[int, ...]:
+    """Return the years whose land cover decides whether land is eligible for planting."""
     years: set[int] = set()
     for section in project.sections.values():
         years.update(section.cover_years(project.start_year))

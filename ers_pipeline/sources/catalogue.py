@@ -1,10 +1,10 @@
 """The open data sets by name, and the keys of a project file under which each may stand."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.io.references import Files, is_url
+from ers_pipeline.io.references import FileReference, Files
 from ers_pipeline.sources.datasets import forest_loss, terrain, vectors, vegetation
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
 from ers_pipeline.validation import Key, spelled
@@ -24,12 +24,16 @@ class Entry:
     fetch: Callable[[Fetcher, Order], Delivery]
     keys: tuple[str, ...]
     settings: Mapping[str, object] = field(default_factory=dict)
+    is_yearly: bool = False
 
 
 CATALOGUE = {
     entry.source.name: entry
     for entry in (
-        Entry(vegetation.CCI, vegetation.cci, ("agb", "agb_se", OWN_INDICATOR)),
+        Entry(vegetation.CCI, vegetation.cci, ("agb", "agb_se", OWN_INDICATOR), is_yearly=True),
+        Entry(
+            vegetation.CTREES, vegetation.ctrees, ("agb", "agb_se", OWN_INDICATOR), is_yearly=True
+        ),
         Entry(
             vegetation.WORLDCOVER,
             vegetation.worldcover,
@@ -49,6 +53,7 @@ CATALOGUE = {
         Entry(vectors.GEOBOUNDARIES, vectors.geoboundaries, ("jurisdiction",)),
         Entry(forest_loss.HANSEN, forest_loss.hansen, ("hansen",)),
         Entry(forest_loss.GFW, forest_loss.gfw_alerts, ("gfw",)),
+        Entry(forest_loss.GFW_DIST, forest_loss.gfw_dist_alerts, ("gfw",)),
     )
 }
 KNOWN_KEYS = {key for entry in CATALOGUE.values() for key in entry.keys} | {"slope"}
@@ -59,12 +64,18 @@ def name_of(key: Key) -> str:
     return next(part for part in reversed(key) if isinstance(part, str))
 
 
-def require_fitting(remote: Iterable[tuple[Key, Files]]) -> None:
+def data_set_of(file: FileReference) -> str | None:
+    """Return the name of the open data that a reference stands for, if it stands for any."""
+    name = (file.remote or "").partition(":")[0]
+    return name if name in CATALOGUE else None
+
+
+def require_fitting(remote: Mapping[Key, Files]) -> None:
     """Refuse a data set under a key that wants another quantity."""
     problems = []
-    for key, files in remote:
+    for key, files in remote.items():
         is_own = "indicators" in key and name_of(key) not in KNOWN_KEYS
-        names = [f.remote.partition(":")[0] for f in files if f.remote and not is_url(f.remote)]
+        names = filter(None, map(data_set_of, files))
         problems += [
             f"{spelled(key)}: {name} is for {' or '.join(CATALOGUE[name].keys)}. Give a file "
             "here, or the name of other open data."

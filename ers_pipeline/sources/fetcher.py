@@ -67,6 +67,7 @@ class Order:
     year: int
     area: Area
     site: Boundary
+    is_after_year_0: bool = False
 
     def option(self, source: Source, choices: Iterable[str], default: str) -> str:
         """Return the option after the name's colon, which must be one of the choices."""
@@ -93,17 +94,20 @@ class CachedFile:
 class Delivery:
     """The cached files that answer an order, with their version and credit.
 
-    A data set fills in the first four fields at most, and `Fetcher.download` adds the rest.
+    `declared` holds the scale, offset, nodata or unit that the provider states outside the files.
+    A data set fills in the fields up to that one, and `Fetcher.download` adds the rest.
     """
 
     files: tuple[CachedFile, ...]
     version: str
     warnings: tuple[str, ...] = ()
     licence: str = ""
+    declared: tuple[tuple[str, Any], ...] = ()
     title: str = ""
     attribution: str = ""
     address: str = ""
     retrieved: str = ""
+    is_stale: bool = False  # a cached copy of daily data, which could not be brought up to date
 
 
 @dataclass(frozen=True)
@@ -196,7 +200,13 @@ class Fetcher:
         note = self.cache.note(_record(source, request))
         try:
             files = tuple(CachedFile(**file) for file in note["files"])
-            delivery = replace(Delivery(**note), files=files, warnings=tuple(note["warnings"]))
+            delivery = replace(
+                Delivery(**note),
+                attribution=source.attribution,
+                files=files,
+                warnings=tuple(note["warnings"]),
+                declared=tuple(map(tuple, note.get("declared", ()))),
+            )
         except (KeyError, TypeError):  # no record, or a damaged one
             return None
         return delivery if all(map(self.cache.holds, files)) else None

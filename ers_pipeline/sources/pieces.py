@@ -3,11 +3,10 @@
 A piece keeps the grid, values and metadata of its original.
 """
 
-import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,21 +20,17 @@ from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.files import choose_crs
 from ers_pipeline.io.raster.metadata import NOTED_TAGS, tags_of
-from ers_pipeline.io.raster.opening import YEAR_IN_NAME, MissingBandError, tile_of
+from ers_pipeline.io.raster.opening import MissingBandError, tile_of
 from ers_pipeline.io.raster.raster import Slices, Tile
 from ers_pipeline.io.raster.vrt import require_gaps_kept
-from ers_pipeline.io.references import RasterFile, file_name, public
+from ers_pipeline.io.references import RasterFile
 from ers_pipeline.sources.area import Area, bounds_by_square
 from ers_pipeline.sources.fetcher import (
     CachedFile,
-    Delivery,
     Fetcher,
     Source,
-    UnpublishedError,
-    digest,
 )
-from ers_pipeline.sources.remote_raster import RemoteRaster, open_remote
-from ers_pipeline.sources.web import NotFoundError
+from ers_pipeline.sources.remote_raster import RemoteRaster
 
 PIECE_PIXELS = 4096
 TILE_PIXELS = 512
@@ -48,8 +43,6 @@ LAYOUT = {
     "bigtiff": "if_safer",
 }
 MEANINGFUL_TAGS = (*NOTED_TAGS, "copyright")
-
-ABSENT = "absent"  # in place of the version of a file, or a band, that the server did not have
 
 
 def cut(
@@ -175,74 +168,3 @@ def _read(remote: RemoteRaster, tile: Tile, part: Slices, is_masked: bool) -> ND
     elif tile.has_mask:
         is_data = is_data & (north_up(dataset.read_masks, tile.band) != 0)
     return np.where(is_data, values, np.nan)
-
-
-class _UserSource(Source):
-    """A raster at an address that the user gave, which no environment variable replaces."""
-
-    @property
-    def url(self) -> str:
-        return self.default_url
-
-
-def by_url(
-    fetcher: Fetcher, file: RasterFile, url: str, area: Area, years: Collection[int]
-) -> Delivery:
-    """Return the pieces that hold an area of the raster at an address.
-
-    The cache answers, unless the server lacked the file last time or its bands lacked one of
-    `years`. In those cases the server is asked again.
-    """
-    source = _UserSource("urls", file_name(url), url)
-    which = digest((url, file.variable, file.band, file.crs.to_wkt() if file.crs else None))
-    request = which, area.digest
-
-    def download() -> Delivery:
-        return _pieces(fetcher, source, file, which, area)
-
-    delivery = fetcher.cached(source, request)
-    if delivery is None or (_is_awaited(fetcher, delivery, years) and _answers(fetcher, file, url)):
-        delivery = fetcher.download(source, request, download)
-    if delivery.version == ABSENT:
-        no_file = f"{public(url)} does not exist (404 Not Found). Check the address."
-        raise UnpublishedError(*delivery.warnings or [no_file])
-    return delivery
-
-
-def _pieces(
-    fetcher: Fetcher, source: Source, file: RasterFile, folder: str, area: Area
-) -> Delivery:
-    stem = re.sub(r"[^\w.-]", "_", PurePosixPath(source.title).stem)[:100]
-    try:
-        with open_remote(fetcher.web, source.url, file.variable, with_sidecars=True) as remote:
-            pieces = cut(fetcher, source, remote, file, f"{folder}/{stem}", area)
-    except NotFoundError:
-        return Delivery((), ABSENT)
-    except MissingBandError as error:
-        return Delivery((), ABSENT, error.problems)
-    note = (
-        f"{source.title} lacks {len(remote.absent_chunks)} chunks, which read as its fill value. "
-        "That is right only if the folder was uploaded whole."
-    )
-    version = remote.file.modified if remote.file else ""
-    return Delivery(tuple(pieces), version, (note,) if remote.absent_chunks else ())
-
-
-def _is_awaited(fetcher: Fetcher, delivery: Delivery, years: Collection[int]) -> bool:
-    """Return whether the file, or its band for one of the years, was missing last time."""
-    if not delivery.files:
-        return delivery.version == ABSENT
-    with rasterio.open(fetcher.cache.path(delivery.files[0])) as piece:
-        held = YEAR_IN_NAME.findall(" ".join(filter(None, piece.descriptions)))
-    return bool(held) and max(years, default=0) > int(max(held))
-
-
-def _answers(fetcher: Fetcher, file: RasterFile, url: str) -> bool:
-    """Return whether the server gives the file now, asking only once."""
-    if not fetcher.may_download:
-        return False
-    try:
-        with fetcher.web.without_retries(), open_remote(fetcher.web, url, file.variable):
-            return True
-    except DownloadError:
-        return False

@@ -1,15 +1,25 @@
 """Reads byte ranges of a file on a server, as if it were a local file."""
 
+import hashlib
 import io
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
 
 from ers_pipeline.errors import DownloadError
 from ers_pipeline.io.references import public
-from ers_pipeline.sources.web import NotFoundError, TransientError, Web, body, content_range
+from ers_pipeline.sources.web import (
+    ForbiddenError,
+    NotFoundError,
+    RefusedError,
+    TransientError,
+    Web,
+    body,
+    content_range,
+)
 
 PAGE_BYTES = 2**14
 MOST_PAGES_AT_ONCE = 2**9
@@ -27,6 +37,9 @@ class RemoteFile:
         self.stamp = ""  # changes with the file's content
         self.modified = ""
         self._offsets: dict[int, int] = {}  # of each page, in the scratch file
+        self._start()
+
+    def _start(self) -> None:
         self._download(0, 1)
 
     def read(self, start: int, length: int) -> bytes:
@@ -52,6 +65,8 @@ class RemoteFile:
                     self._download(first, end)
             except NotFoundError:  # which must not pass for a tile that never existed
                 raise self._changed() from None
+            except ForbiddenError as error:  # nor for a map that is not yet published
+                raise RefusedError(str(error), error.status) from None
 
     def _pages(self, start: int, length: int) -> range:
         return range(start // PAGE_BYTES, math.ceil(min(start + length, self.size) / PAGE_BYTES))
@@ -84,6 +99,15 @@ class RemoteFile:
         return DownloadError(f"{public(self.url)} changed while it was read. Try again.")
 
 
+class LocalCopy(RemoteFile):
+    """A file on a server that is read from a whole copy of it, with no request."""
+
+    def _start(self) -> None:
+        self.stamp = hashlib.sha256(self._scratch.read()).hexdigest()
+        self.size = self._scratch.tell()
+        self._offsets = {page: page * PAGE_BYTES for page in self._pages(0, self.size)}
+
+
 class Reader(io.RawIOBase):
     """A seekable file object over a `RemoteFile`, for the libraries that take one."""
 
@@ -108,6 +132,7 @@ class Reader(io.RawIOBase):
 
 
 @contextmanager
-def remote_file(web: Web, url: str) -> Iterator[RemoteFile]:
-    with TemporaryFile() as scratch:
-        yield RemoteFile(web, url, scratch)
+def remote_file(web: Web, url: str, copy: Path | None = None) -> Iterator[RemoteFile]:
+    """Open a file on a server, or the local `copy` of it if there is one."""
+    with copy.open("rb") if copy else TemporaryFile() as scratch:
+        yield (LocalCopy if copy else RemoteFile)(web, url, scratch)

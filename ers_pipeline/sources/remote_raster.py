@@ -11,8 +11,8 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import IO, Any
-from urllib.parse import urljoin, urlsplit
 
 import rasterio
 from rasterio import DatasetReader
@@ -24,13 +24,13 @@ from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.raster.datasets import NETCDF_MARKS, NO_VARIABLES, TIFF_MARKS, is_cut_short
 from ers_pipeline.io.raster.metadata import require_whole_sidecar
 from ers_pipeline.io.raster.vrt import HEAD_BYTES, NESTED, is_vrt
-from ers_pipeline.io.references import file_name, is_url, public
+from ers_pipeline.io.references import file_name, public
 from ers_pipeline.sources.remote_file import Reader, RemoteFile, remote_file
-from ers_pipeline.sources.web import NotFoundError, RefusedError, Web, literal
+from ers_pipeline.sources.web import ForbiddenError, NotFoundError, RefusedError, Web, linked
 
 MAIN = "map"
 SIDECARS = (".aux.xml", ".msk")  # which may hold a scale or a mask
-SOURCE = re.compile(r"<SourceFilename[^>]*>\s*(?:/vsicurl/)?([^<]*?)\s*</SourceFilename>", re.I)
+SOURCE = re.compile(r"<SourceFilename[^>]*>\s*([^<]*?)\s*</SourceFilename>", re.I)
 READ_AHEAD_BYTES = 2**18
 
 # GDAL's own threads cannot reach a Python file.
@@ -68,11 +68,18 @@ class RemoteRaster:
 
 @contextmanager
 def open_remote(
-    web: Web, url: str, variable: str | None = None, with_sidecars: bool = False
+    web: Web,
+    url: str,
+    variable: str | None = None,
+    with_sidecars: bool = False,
+    copy: Path | None = None,
 ) -> Iterator[RemoteRaster]:
-    """Open a remote raster, and raise any download failure that a library has swallowed."""
+    """Open a remote raster, and raise any download failure that a library has swallowed.
+
+    `copy` is a local copy of the file at `url`, such as a cached VRT whose tiles are remote.
+    """
     with ExitStack() as stack:
-        remote = _open(stack, web, url, variable, with_sidecars)
+        remote = _open(stack, web, url, variable, with_sidecars, copy)
         try:
             yield remote
         except rasterio.RasterioIOError as error:
@@ -82,7 +89,12 @@ def open_remote(
 
 
 def _open(
-    stack: ExitStack, web: Web, url: str, variable: str | None, with_sidecars: bool
+    stack: ExitStack,
+    web: Web,
+    url: str,
+    variable: str | None,
+    with_sidecars: bool,
+    copy: Path | None,
 ) -> RemoteRaster:
     if file_name(url).lower().endswith(".zarr"):
         from ers_pipeline.sources.remote_zarr import WebStore
@@ -90,7 +102,7 @@ def _open(
         store = WebStore(web, url)
         cube = stack.enter_context(store.open_cube(variable))
         return RemoteRaster(cube, store.stamp, absent_chunks=store.absent)
-    file = stack.enter_context(remote_file(web, url))
+    file = stack.enter_context(remote_file(web, url, copy))
     if file.read(0, 4).startswith(NETCDF_MARKS):
         from ers_pipeline.io.raster.cube_file import engine_for, read_cube
 
@@ -184,6 +196,8 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
                 self._inspect(name)
             except NotFoundError as error:  # The VRT lists it, so it is no absent tile.
                 self.fail(DownloadError(str(error)))
+            except ForbiddenError as error:
+                self.fail(RefusedError(str(error), error.status))
             except BaseException as error:
                 self.fail(error)
         return name in self._files and not self._failure
@@ -202,19 +216,16 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
         if not text or re.search("subClass|<SourceDataset", text, re.IGNORECASE):
             raise InputError(
                 f"{public(file.url)} is no GeoTIFF, plain VRT mosaic, NetCDF or Zarr file. "
-                "Give the address of the file itself, and not of a page about it."
+                "Give the address of the file itself, and not of a page about it. For a STAC "
+                "item, name its `asset`."
             )
         self._texts[name] = SOURCE.sub(
             lambda found: self._source(file.url, found[1]), text
         ).encode()
 
     def _source(self, base: str, escaped: str) -> str:
-        source, own = literal(html.unescape(escaped)), urlsplit(base)
-        is_neighbour = not is_url(source) and urlsplit(urljoin(base, source))[:2] == own[:2]
-        if is_neighbour and own.query:  # A token that opens the VRT opens its neighbours.
-            source = f"{source}?{own.query}"
         name = f"source{len(self._urls)}"
-        self._urls[name] = urljoin(base, source)
+        self._urls[name] = linked(base, html.unescape(escaped))
         return f'<SourceFilename relativeToVRT="1">{name}</SourceFilename>'
 
 

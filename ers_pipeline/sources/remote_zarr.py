@@ -27,6 +27,7 @@ class WebStore(MemoryStore):
         self.web, self.url = web, url
         self.absent: set[str] = set()
         self.metadata: dict[str, bytes] = {}
+        self._refusal: RefusedError | None = None  # of a request for metadata
 
     @property
     def stamp(self) -> str:
@@ -40,7 +41,9 @@ class WebStore(MemoryStore):
         except InputError:
             if ".zmetadata" in self.metadata or b'"inline"' in self.metadata.get("zarr.json", b""):
                 raise
-        raise InputError(
+        if self._refusal and not self.metadata:
+            raise self._refusal
+        raise (InputError if self.metadata else NotFoundError)(
             f"{public(self.url)} is no Zarr folder with consolidated metadata. Check the address "
             "and any key, or run zarr.consolidate_metadata on the folder."
         )
@@ -53,9 +56,10 @@ class WebStore(MemoryStore):
             content = self._download(f"{folder.rstrip('/')}/{key}{mark}{query}", byte_range)
         except (NotFoundError, RefusedError) as error:
             if key.endswith(METADATA):
+                self._refusal = error if isinstance(error, RefusedError) else self._refusal
                 return None
-            if isinstance(error, RefusedError):
-                raise
+            if isinstance(error, RefusedError):  # A chunk's 403 is no unpublished map.
+                raise RefusedError(str(error), error.status) from None
             self.absent.add(key)
             return None
         if key.endswith(METADATA):

@@ -11,13 +11,15 @@ from contextlib import contextmanager
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import urljoin, urlsplit
 
 import httpx
 
 from ers_pipeline import __version__
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.files import DOWNLOAD_BYTES
-from ers_pipeline.io.references import public
+from ers_pipeline.io.references import is_http, public
+from ers_pipeline.sources.buckets import Request, Store, stores
 
 T = TypeVar("T")
 
@@ -29,6 +31,8 @@ WAITS_S: tuple[float, ...] = (1, 2, 4, 8, 16)  # between attempts
 LONGEST_WAIT_S = 120.0
 SILENCE_S = 60.0
 MOST_REDIRECTS = 10
+# No map lives here, so no link or redirect is followed to them.
+METADATA_HOSTS = ("169.254.169.254", "169.254.170.2", "fd00:ec2::254", "metadata.google.internal")
 TOKEN = re.compile(r"\$\{(\w*)\}")
 
 
@@ -39,13 +43,21 @@ class NotFoundError(DownloadError):
 class RefusedError(DownloadError):
     """The server refuses the request. Some servers say this of a file that does not exist."""
 
+    def __init__(self, message: str, status: int = 0) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class ForbiddenError(RefusedError):
+    """The server answers 403, as a bucket does for a missing file if it may not be listed."""
+
 
 class TransientError(Exception):
     """A failure that may not recur, so the request is tried again after at least `wait_s`."""
 
-    def __init__(self, cause: str, wait_s: float = 0) -> None:
+    def __init__(self, cause: str, wait_s: float = 0, status: int = 0) -> None:
         super().__init__(cause)
-        self.wait_s = wait_s
+        self.wait_s, self.status = wait_s, status
 
 
 class Web:
@@ -53,6 +65,7 @@ class Web:
 
     def __init__(self) -> None:
         self.keys: dict[bytes, Mapping[str, str]] = {}
+        self._stores = stores()
         self._may_retry = True
 
     @cached_property
@@ -68,6 +81,10 @@ class Web:
 
     def add_key(self, url: str, header: str, key: str) -> None:
         self.keys[httpx.URL(url).netloc] = {header: key}
+
+    def store_of(self, url: str) -> Store | None:
+        """Return the object store that an address is in, or None for an address on the web."""
+        return self._stores.get(url.partition("://")[0].lower())
 
     def retry(self, url: str, attempt: Callable[[], T]) -> T:
         """Return the result of `attempt`, trying again after each transient failure."""
@@ -138,20 +155,29 @@ class Web:
     ) -> Iterator[httpx.Response]:
         """Open a successful reply, after any redirects, with its body still to be read."""
         try:
-            target = httpx.URL(TOKEN.sub(_token, url))
+            address, store = TOKEN.sub(_token, url), self.store_of(url)
+            request = store.request(address) if store else Request(address)
             for _ in range(MOST_REDIRECTS):
+                target = httpx.URL(request.url)
+                if target.host in METADATA_HOSTS:
+                    raise DownloadError(f"{public(url)} leads to a cloud's metadata service.")
+                secrets = {**request.headers, **self.keys.get(target.netloc, {})}
                 with self._client.stream(
                     "POST" if form else "GET",
                     target,
-                    headers={**(headers or {}), **self.keys.get(target.netloc, {})},
+                    headers={**(headers or {}), **secrets},
                     data=form,
                     timeout=httpx.Timeout(SILENCE_S, read=SILENCE_S + work_s),
                 ) as reply:
-                    if not reply.has_redirect_location:
-                        _require_success(reply, url)
+                    if store and not reply.is_success and store.relocate(address, reply.headers):
+                        request = store.request(address)
+                    elif reply.has_redirect_location:  # where no signature may follow
+                        moved = target.join(reply.headers["Location"])
+                        request = Request(str(moved), advice=request.advice)
+                    else:
+                        _require_success(reply, url, request.advice)
                         yield reply
                         return
-                    target = target.join(reply.headers["Location"])
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise InputError(f"{public(url)} is not a valid http or https URL. Mend it.") from None
         except httpx.TimeoutException:
@@ -190,6 +216,29 @@ def parse_json(content: bytes) -> Any:
         raise TransientError("the reply is not whole JSON") from None
 
 
+def linked(base: str, link: str) -> str:
+    """Return the address of a file that a remote VRT or STAC item links to.
+
+    A relative link on the web keeps the query of `base`, because a token that opens a file opens
+    its neighbours. The query never passes to another host.
+
+    >>> linked("https://a.org/maps/item.json?key=1", "../agb.tif")
+    'https://a.org/agb.tif?key=1'
+    >>> linked("s3://maps/2020/item.json", "./agb.tif"), linked("gs://maps/a.vrt", "/vsis3/b/c.tif")
+    ('s3://maps/2020/agb.tif', 's3://b/c.tif')
+    """
+    link = literal(re.sub(r"^/vsi(s3|gs|az)/", r"\1://", link.removeprefix("/vsicurl/")))
+    if urlsplit(link).scheme:
+        return link
+    if not is_http(base):  # urljoin knows nothing of buckets
+        scheme, _, rest = base.partition(":")
+        return scheme + urljoin(f"http:{rest}", link).removeprefix("http")
+    own, joined = urlsplit(base), urljoin(base, link)
+    if own.query and urlsplit(joined)[:2] == own[:2] and "?" not in link:
+        return f"{joined}?{own.query}"
+    return joined
+
+
 def literal(url: str) -> str:
     """Return an address that a server gave, escaped so that no user's token is filled into it.
 
@@ -199,15 +248,17 @@ def literal(url: str) -> str:
     return re.sub(r"\$(?=\s*\{)", "%24", url)  # urljoin drops tabs and line ends
 
 
-def _require_success(reply: httpx.Response, url: str) -> None:
+def _require_success(reply: httpx.Response, url: str, advice: str) -> None:
     status = f"{reply.status_code} {httpx.codes.get_reason_phrase(reply.status_code)}"
     if reply.status_code in TRANSIENT_STATUSES:
         wait = reply.headers.get("Retry-After", "")
-        raise TransientError(f"the server answers {status}", int(wait) if wait.isdecimal() else 0)
+        wait_s = int(wait) if wait.isdecimal() else 0
+        raise TransientError(f"the server answers {status}", wait_s, reply.status_code)
     if reply.status_code == httpx.codes.NOT_FOUND:
         raise NotFoundError(f"{public(url)} does not exist ({status}). Check the address.")
     if reply.status_code not in (httpx.codes.OK, httpx.codes.PARTIAL_CONTENT):
-        raise RefusedError(f"{public(url)} is refused ({status}). Check the address and any key.")
+        kind = ForbiddenError if reply.status_code == httpx.codes.FORBIDDEN else RefusedError
+        raise kind(f"{public(url)} is refused ({status}). {advice}", reply.status_code)
 
 
 @cache

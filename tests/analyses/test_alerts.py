@@ -1,4 +1,5 @@
 import json
+from datetime import date, timedelta
 
 import geopandas
 import numpy as np
@@ -78,6 +79,7 @@ def test_the_file_is_a_loss_event_and_an_alert_fails_the_job(ers, history, files
         (np.nan, "--gfw loss.tif --since 2021", "has no data around the site"),
         (0, "--hansen loss.tif --since 01/02/2021", "is no date"),
         (0, "--hansen loss.tif --since 2021 -o site.gpkg", "must be a new"),
+        (0, "--hansen loss.tif --since 99999999999d", "is no date"),
         (0, "--since 2021", "no map of loss"),
     ],
 )
@@ -96,6 +98,32 @@ def test_land_that_the_map_does_not_reach_is_a_warning(history, files):
     found = ers_pipeline.alerts(history.project(), "2021", hansen=files.folder / "loss.tif")
 
     assert "A loss there is not seen" in found.warnings[0]
+
+
+@pytest.mark.parametrize(("source", "code"), [("hansen", 15), ("gfw", 30055)])
+def test_land_that_cannot_alert_again_is_a_warning(history, files, source, code):
+    loss = np.zeros((30, 30))
+    loss[11:13, 9:14] = code  # 2 ha in the belt and 8 in the site
+    path = files.raster("loss.tif", loss, dtype="uint16")
+
+    before, after = (
+        ers_pipeline.alerts(history.project(), since, **{source: path})
+        for since in ("2015", "2016")
+    )
+
+    (warning,) = after.warnings
+    assert "10.00 ha of the site, the belt and the hosting areas (8.00 ha of the site)" in warning
+    assert not any("alert again" in warning for warning in before.warnings)
+
+
+def test_since_may_count_days_back_and_only_the_most_frequent_map_can_be_stale(history, files):
+    hansen, gfw = (files.raster(name, np.zeros((30, 30))) for name in ("GFC-2020.tif", "gfw.tif"))
+
+    alone = ers_pipeline.alerts(history.project(), "60d", hansen=hansen)
+    both = ers_pipeline.alerts(history.project(), "60d", hansen=hansen, gfw=gfw)
+
+    assert alone.since == date.today() - timedelta(days=60)
+    assert (alone.stale, both.stale) == (True, False)
 
 
 def test_neiba_agrees_with_exactextract_in_every_year(files, real_data):

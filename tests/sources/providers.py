@@ -22,7 +22,7 @@ from rasterio.windows import Window
 from ers_pipeline.geo.geodesy import WGS84, transformer
 from ers_pipeline.io.raster.opening import open_raster
 from tests.server import Reply
-from tests.synthetic import frame
+from tests.synthetic import EQUAL_AREA, frame
 
 REACH = 0.12  # degrees from the corner
 HOMOLOSINE = "+proj=igh +datum=WGS84 +units=m"
@@ -114,6 +114,21 @@ def cci(years=(2018, 2020, 2022)):
                 yield f"/cci/v7.0/geotiff/{year}/{file}", content
 
 
+def ctrees():
+    """One file for each year and layer, in tenths of t/ha. The south-west has no data in 2000."""
+    grid = (-61, 1), 1 / 1125, (2250, 2250)
+    for year in (2000, 2020, 2022):
+        name = (
+            f"/ctrees/global_agb_100m_landsat0024_all_{year}_densenet_l1_agb_mosaic_100m_base_cd_ts"
+        )
+
+        def agb(x, y, year=year):
+            return np.where(year == 2000, -9999 * ((x < -60) & (y < 0)), 10 * agb_t_ha(x, y, year))
+
+        yield f"{name}.tif", later(*grid, agb, "int16", **TILED)
+        yield f"{name}_uncertainty_sem.tif", later(*grid, lambda x, y: 50, "int16", **TILED)
+
+
 def worldcover():
     for year, version, code in [(2020, "v100", 30), (2021, "v200", 20)]:
         for name, corner in THREES.items():
@@ -147,9 +162,16 @@ def glad():
         yield f"/glad/Forest_height_2019_{region}.tif", content
 
 
-def soilgrids():
-    """A VRT over tiles of 450 pixels. Each depth holds 12 more than the one above."""
+def soilgrids(masked_m=0):
+    """A VRT over tiles of 450 pixels. Each depth holds 12 more than the one above.
+
+    There is no data within `masked_m` of the corner's meridian.
+    """
     x, y = Transformer.from_crs("EPSG:4326", HOMOLOSINE, always_xy=True).transform(-60, 0)
+
+    def masked(value, eastings, _):
+        return np.where(abs(eastings - x) < masked_m, -32768, value)
+
     for name, top in SOIL.items():
         west = -19949000 if name in ("bdod", "soc") else -19949750
         column, row = round((x - west) / 250), round((8361000 - y) / 250)
@@ -159,7 +181,7 @@ def soilgrids():
             for number, (left, upper) in enumerate([*corners, (0, 0)]):
                 path = f"{layer}/tileSG-017-0{number}/tileSG-017-0{number}_1-1.tif"
                 grid = (west + 250 * left, 8361000 - 250 * upper), 250, (450, 450)
-                value = lambda x, y, value=top + 12 * index: value  # noqa: E731
+                value = partial(masked, top + 12 * index)
                 options = {"around": (x, y), "reach": 20_000, "crs": HOMOLOSINE, "nodata": -32768}
                 tiles.append(later(*grid, value, "int16", **options))
                 yield f"/soilgrids/{name}/{path}", tiles[-1]
@@ -241,7 +263,7 @@ def hansen():
             yield path, later(corner, 0.00025, (40000, 40000), values, "uint8", compress="lzw")
 
 
-def gfw(storage_url, version=GFW_VERSION):
+def gfw(storage_url, version=GFW_VERSION, name="gfw_alerts"):
     """The API sends each request for a tile on to a signed address."""
 
     def redirect(request):
@@ -249,9 +271,9 @@ def gfw(storage_url, version=GFW_VERSION):
         signed = f"{storage_url}/tiles/{request.query['tile_id']}.tif?Signature=signed"
         return Reply(307, headers={"Location": signed})
 
-    yield "/gfw_alerts/latest", Reply(307, headers={"Location": f"/gfw_alerts/{version}?"})
-    yield f"/gfw_alerts/{version}", json.dumps({"data": {"version": version}}).encode()
-    yield f"/gfw_alerts/{version}/download/geotiff", redirect
+    yield f"/{name}/latest", Reply(307, headers={"Location": f"/{name}/{version}?"})
+    yield f"/{name}/{version}", json.dumps({"data": {"version": version}}).encode()
+    yield f"/{name}/{version}/download/geotiff", redirect
     yield from _gfw_tiles()
 
 
@@ -266,11 +288,25 @@ def _gfw_tiles():
 
 @cache
 def _fixed():
-    parts = cci(), worldcover(), dem(), glad(), soilgrids(), resolve(), hansen()
+    parts = cci(), ctrees(), worldcover(), dem(), glad(), soilgrids(), resolve(), hansen()
     return {path: content for part in parts for path, content in part}
 
 
 def stock_up(server):
     server.files |= _fixed() | {"/osm/interpreter": overpass}
     server.files |= dict(geoboundaries(server.url)) | dict(gfw(server.url))
+    server.files |= dict(gfw(server.url, name="gfw_dist_alerts"))
     return server
+
+
+def item(href, **fields):
+    """A STAC item, with an asset `agb` that has these fields."""
+    assets = {"agb": {"href": href, **fields}, "thumbnail": {"href": "thumbnail.png"}}
+    return json.dumps({"type": "Feature", "stac_version": "1.0.0", "assets": assets}).encode()
+
+
+VRT = f"""<VRTDataset rasterXSize="2" rasterYSize="1"><SRS>{EQUAL_AREA}</SRS>
+    <GeoTransform>0, 100, 0, 0, 0, -100</GeoTransform>
+    <VRTRasterBand dataType="Float64" band="1"><SimpleSource>
+    <SourceFilename relativeToVRT="1">{{source}}</SourceFilename>
+    </SimpleSource></VRTRasterBand></VRTDataset>"""

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import shapely
 
 from ers_pipeline.io.raster.opening import open_raster
 from ers_pipeline.project.open_data import open_alert_data, open_data
@@ -57,6 +58,36 @@ def test_a_refusal_names_where_the_key_goes(ers, project, providers, part):
     done = ers("fetch", "project.yaml")
 
     assert (done.exit_code, "ERS_GFW_API_KEY" in done.stderr) == (1, True)
+    assert "may have expired" in done.stderr
+
+
+def test_a_job_can_fail_on_alerts_that_are_stale(ers, project, providers):
+    project(leakage={"belt_km": 0.1})
+
+    def alerts(since):
+        flags = "--gfw", "gfw_dist_alerts", "--fail-on", "stale", "--json"
+        done = ers("alerts", "project.yaml", "--since", since, *flags)
+        return done.exit_code, json.loads(done.stdout)["stale"], done.stderr
+
+    fresh, ended = alerts("2024-01-05"), alerts("2024-01-06")
+    providers.fail("latest", 403)
+    expired = alerts("2024-01-05")
+
+    assert [fresh[:2], ended[:2], expired[:2]] == [(0, False), (3, True), (3, True)]
+    assert "Warning" not in fresh[2]  # The north was lost in 2015, and can alert again.
+    assert "ends on 2024-01-05" in ended[2]
+    assert "may have expired" in expired[2]
+
+
+def test_the_disturbance_alerts_reach_beyond_the_tropics(project, providers):
+    grid = (10, 50), 0.01, (1000, 1000)
+    tile = synthetic.tile(*grid, lambda x, y: 30055, "uint16", (15, 45), nodata=0)
+    providers.serve("/tiles/50N_010E.tif", tile)
+    loaded = project(shapely.box(15, 45, 15.01, 45.01), alerts={"gfw": "gfw_dist_alerts"})
+
+    files = open_alert_data(loaded, None).project.alerts.gfw
+
+    assert values_at(files, [(15.005, 45.005)]).tolist() == [30055]
 
 
 def test_alerts_follow_the_latest_version_and_say_when_they_cannot(project, providers):

@@ -1,6 +1,7 @@
 """Each data set by its name, against synthetic providers on loopback."""
 
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -75,9 +76,57 @@ def test_cci_is_fetched_for_each_year_in_use_and_says_which_it_lacks(project, pr
         2020: 30,
         2022: 36,
     }
-    assert "There is no map of agb for 2025" in found.warnings[0]
+    assert "reliability flag, which was not applied" in found.warnings[0]
+    assert "There is no map of agb for 2025" in found.warnings[1]
+    assert not open_data(project(layers=CCI, leakage=earlier), None).warnings
     with pytest.raises(InputError, match=r"layers.agb: .* no map of 2013, only of 2005"):
         open_data(project(layers=CCI, start_year=2013), None)
+
+
+def test_ctrees_gives_tonnes_from_tenths_for_any_year_since_2000(project, providers):
+    layers = {"agb": "ctrees", "agb_se": "ctrees", "land_cover": "bare"}
+    earlier = {"pre_submission": {"area": "site.geojson", "since": 2000}}
+
+    found = open_data(project(layers=layers, leakage=earlier, verification={"years": [2022]}), None)
+
+    agb, se = found.project.layers.agb, found.project.layers.agb_se
+    np.testing.assert_equal(values_at(agb[2000], CORNERS), [0, 0, np.nan, 0])
+    assert values_at(agb[2022], CORNERS) == approx([36, 46, 16, 26])
+    assert values_at(se[2020], CORNERS) == approx([5] * 4)
+    assert open_raster(agb[2020]).years == {2020}
+    assert [(each.licence, found.warnings) for each in found.data_sets] == [("CC BY 4.0", ())]
+    with pytest.raises(InputError, match="no map of 1999, only of 2000 to 2025"):
+        open_data(project(layers=layers, start_year=1999), None)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "scale", "outcome"),
+    [
+        ("int16", 0.1, nullcontext()),
+        ("int16", 0.01, "notes the scale"),
+        ("float32", 1, "not known"),
+    ],
+)
+def test_the_scale_of_ctrees_errors_is_checked(project, providers, files, dtype, scale, outcome):
+    (path,) = [path for path in providers.files if "_2020_" in path and "_sem" in path]
+    grid = "EPSG:4326", 1, (-60.5, 0.5)
+    providers.serve(
+        path, files.raster("a.tif", [[50]], *grid, dtype=dtype, scales=[scale]).read_bytes()
+    )
+    loaded = project(layers={"agb": "ctrees", "agb_se": "ctrees", "land_cover": "bare"})
+
+    with pytest.raises((InputError, DownloadError), match=outcome) if scale != 0.1 else outcome:
+        se = open_data(loaded, None).project.layers.agb_se
+        assert values_at(se[2020], CORNERS) == approx([5] * 4)
+
+
+def test_the_layers_can_be_fetched_without_the_indicators(project, providers):
+    loaded = project(layers=CCI, baseline={"search_km": 1, "indicators": {"clay": "soilgrids"}})
+
+    layers = open_data(loaded, None, only="layers").project.layers
+
+    assert not providers.sent_bytes("soilgrids")
+    assert open_data(loaded, None, may_download=False).project.layers == layers
 
 
 @pytest.mark.parametrize(
@@ -97,12 +146,14 @@ def test_worldcover_is_one_map_for_all_years(indicator, start_year, name, code):
 
 
 def test_elevation_has_no_seam_where_four_tiles_meet(indicator):
-    raster = open_raster(indicator("elevation", "copernicus_dem")[0])
+    files, found = indicator("elevation", "copernicus_dem")
+    raster = open_raster(files)
 
     x, y = raster.grid.centres()
     np.testing.assert_allclose(raster.read(raster.grid), synthetic.elevation_m(x, y[:, None]), 1e-6)
     assert x[0] < -60.008 - 5 / 111.3
     assert y[0] > 0.008 + 5 / 110.6
+    assert "do not incur any liability" in found.data_sets[0].attribution
 
 
 def test_elevation_is_joined_where_its_pixels_widen_at_50_degrees(indicator, providers):
@@ -174,6 +225,42 @@ def test_soil_is_the_mean_of_the_top_30_cm_in_its_usual_unit(
     assert providers.sent_bytes("tileSG-017-04") == 0
 
 
+def test_a_second_area_downloads_no_vrt_of_the_soil(indicator, providers):
+    indicator("clay", "soilgrids")
+    providers.requests.clear()
+
+    files, found = indicator("clay", "soilgrids", site=shapely.box(-60.05, 0, -60.04, 0.01))
+
+    assert values_at(files, [(-60.045, 0.005)]) == approx([31.6])
+    assert found.data_sets[0].version == "2.0 of 2020-06-02"
+    assert (providers.sent_bytes(".vrt"), providers.sent_bytes(".tif") > 0) == (0, True)
+
+
+def test_half_a_vrt_is_not_kept(indicator, providers, cache):
+    providers.knows_ranges = False
+    providers.fail(".vrt", "short")
+
+    with pytest.raises(DownloadError, match="no whole VRT"):
+        indicator("clay", "soilgrids")
+    assert not list(cache.rglob("*.vrt"))
+
+
+def test_soil_that_is_masked_over_the_whole_site_is_left_out(project, providers):
+    providers.files |= dict(synthetic.soilgrids(masked_m=1500))
+
+    def fetch(site=synthetic.SITE, **others):
+        baseline = {"search_km": 5, "indicators": {"clay": "soilgrids", **others}}
+        return open_data(project(site, baseline=baseline), None)
+
+    found, partly = fetch(biome="resolve"), fetch(shapely.box(-60, 0, -59.98, 0.01))
+
+    assert list(found.project.baseline.indicators) == ["biome"]
+    assert "clay: SoilGrids has no data on the site, because it masks towns" in found.warnings[-1]
+    assert (list(partly.project.baseline.indicators), partly.warnings) == (["clay"], ())
+    with pytest.raises(InputError, match="Add an indicator from another source"):
+        fetch()
+
+
 @pytest.mark.parametrize("fault", [404, 503, "cut"])
 def test_a_soil_tile_that_fails_is_never_taken_for_no_data(indicator, providers, fault):
     providers.fail("clay_5-15cm_mean/tileSG-017-02", fault)
@@ -219,6 +306,19 @@ def test_a_partial_reply_of_200_is_never_taken_for_few_roads(indicator, provider
     assert not list(cache.rglob("*.geojson"))
 
 
+@pytest.mark.parametrize("status", [406, 429])
+def test_overpass_is_left_alone_for_30_s_after_a_rate_limit(
+    indicator, providers, monkeypatch, status
+):
+    waits = []
+    monkeypatch.setattr("ers_pipeline.sources.web.time.sleep", waits.append)
+    providers.fail("interpreter", status)
+
+    with pytest.raises(DownloadError, match=r"ERS_OSM_URL .* a roads file"):
+        indicator("roads", "osm")
+    assert waits == [30, 30]
+
+
 def test_a_region_with_no_road_is_said_to_have_none(indicator, providers):
     providers.serve("/osm/interpreter", lambda request: synthetic.overpass(request, elements=[]))
 
@@ -238,13 +338,19 @@ def test_the_jurisdiction_is_the_states_that_hold_more_than_a_sliver(project, pr
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("geoboundaries", "in no country"), ("geoboundaries:BRA", "lies outside")]
+    ("name", "message"),
+    [("geoboundaries", "in no country"), ("geoboundaries:BRA", "lies outside .*GLP:ADM0")],
 )
 def test_a_jurisdiction_is_not_guessed(project, providers, name, message):
     at_sea = project(shapely.box(-30, 0, -29.99, 0.01), baseline={"jurisdiction": name})
 
     with pytest.raises(InputError, match=message):
         open_data(at_sea, None)
+
+
+def test_the_advice_on_a_missing_level_keeps_the_country(project, providers):
+    with pytest.raises(DownloadError, match="as in geoboundaries:GLP:ADM0"):
+        open_data(project(baseline={"jurisdiction": "geoboundaries:GLP"}), None)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from pytest import approx
 from rasterio.transform import Affine
 
 from ers_pipeline import InputError, open_maps
+from ers_pipeline.errors import DownloadError
 from ers_pipeline.io.raster.opening import open_raster
 from ers_pipeline.project.open_data import open_data
 from tests.server import Reply, Server
@@ -294,6 +295,51 @@ def test_a_later_years_map_may_be_yet_to_come(project, server, files, publish):
     assert "no map of agb for 2022" in first.warnings[0]
     assert open_raster(second[2022]).years == {2022}
     assert second[2020] == first.project.layers.agb[2020]
+
+
+@pytest.mark.parametrize("is_pattern", [True, False])
+def test_a_later_years_403_is_awaited_only_while_year_0_answers(
+    project, server, files, publish, is_pattern
+):
+    files.raster("agb_2020.tif", [[7]], "EPSG:4326", 1, (-60.5, 0.5))
+    url = publish("agb_{year}.tif")
+    agb = url if is_pattern else {year: url.format(year=year) for year in (2020, 2022)}
+    layers = {"agb": agb, "agb_se": "10%", "land_cover": "bare"}
+    loaded = project(layers=layers, verification={"years": [2022]})
+    server.fail("agb_2022", 403)
+
+    first = open_data(loaded, None)
+    server.fail("agb_2020", 403)  # The key has expired, and year 0 is in the cache.
+    with pytest.raises(DownloadError, match=r"agb_2022.tif is refused \(403"):
+        open_data(loaded, None)
+    server.stop()
+    offline = open_data(loaded, None)
+
+    assert list(first.project.layers.agb) == [2020]
+    assert "taken as not yet published" in first.warnings[0]
+    assert (offline.project, offline.warnings) == (first.project, first.warnings)
+
+
+def test_land_cover_is_looked_for_past_the_years_that_give_403(project, server, files, publish):
+    files.raster("a_2018.tif", [[10]], "EPSG:4326", 1, (-60.5, 0.5))
+    layers = {"agb": "a_2018.tif", "agb_se": "10%", "land_cover": publish("a_{year}.tif")}
+    server.fail("a_2020", 403)
+    server.fail("a_2019", 403)
+
+    assert list(open_data(project(layers=layers), None).project.layers.land_cover) == [2018]
+    server.fail("a_", 403)
+    with pytest.raises(DownloadError, match="403"):
+        open_data(project(layers=layers), None)
+
+
+def test_a_403_within_a_map_that_exists_is_a_failure(project, server, files, publish):
+    files.raster("agb_2020.tif", [[7]], "EPSG:4326", 1, (-60.5, 0.5))
+    files.raster("agb_2022.tif", np.ones((200, 200)), "EPSG:4326", 0.005, (-60.5, 0.5))
+    layers = {"agb": publish("agb_{year}.tif"), "agb_se": "10%", "land_cover": "bare"}
+    server.fail("agb_2022", 403, after=1)
+
+    with pytest.raises(DownloadError, match="403"):
+        open_data(project(layers=layers, verification={"years": [2022]}), None)
 
 
 def test_a_later_years_band_may_be_yet_to_come(project, files, publish):

@@ -2,6 +2,8 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +32,14 @@ GFW = Source(
     "CC BY 4.0",
     "UMD/GLAD and WUR, through Global Forest Watch",
 )
+GFW_DIST = Source(
+    "gfw_dist_alerts",
+    "GFW integrated DIST alerts",
+    "https://data-api.globalforestwatch.org/dataset/gfw_integrated_dist_alerts",
+    "CC BY 4.0",
+    "UMD/GLAD, NASA and WUR, through Global Forest Watch",
+)
+GFW_TILE_SET = "grid=10/100000&pixel_meaning=date_conf"
 GFW_KEY = "ERS_GFW_API_KEY"
 
 
@@ -61,42 +71,56 @@ def hansen(fetcher: Fetcher, order: Order) -> Delivery:
 
 
 def gfw_alerts(fetcher: Fetcher, order: Order) -> Delivery:
-    """They change daily, so a cached copy serves only if it is the latest or none can be had."""
-    order.refuse_options(GFW)
-    cached = fetcher.cached(GFW, order.area.digest)
-    if cached is None:
-        return fetcher.download(GFW, order.area.digest, lambda: _alerts(fetcher, order.area))
-    if not fetcher.may_download:
-        return cached
-    try:
-        with fetcher.web.without_retries():
-            if _latest_version(fetcher) == cached.version:
-                return cached
-    except DownloadError as error:
-        note = f"{GFW.title} are those of {cached.version}, and may be out of date: {error}"
-        return replace(cached, warnings=(*cached.warnings, note))
-    return fetcher.download(GFW, order.area.digest, lambda: _alerts(fetcher, order.area))
+    """Fetch the tropical deforestation alerts, in which a pixel keeps its first alert."""
+    return _latest_alerts(fetcher, order, GFW, _tiles(order.area, -30, 30))
 
 
-def _alerts(fetcher: Fetcher, area: Area) -> Delivery:
+def gfw_dist_alerts(fetcher: Fetcher, order: Order) -> Delivery:
+    """Fetch the global disturbance alerts, in which a pixel can alert again after 180 days."""
+    return _latest_alerts(fetcher, order, GFW_DIST, _tiles(order.area, -90, 90))
+
+
+def _latest_alerts(fetcher: Fetcher, order: Order, source: Source, tiles: list[str]) -> Delivery:
+    """Return the latest version. If GFW cannot say which that is, a cached one serves, as stale."""
+    order.refuse_options(source)
+
+    def download() -> Delivery:
+        with _naming_the_key():
+            version = _latest_version(fetcher, source)
+            start = f"{source.url}/{version}/download/geotiff?{GFW_TILE_SET}"
+            urls = {tile: f"{start}&tile_id={tile}" for tile in tiles}
+            return mosaic(fetcher, source, f"gfw_{version}", urls, order.area, version, urls)
+
+    if cached := fetcher.cached(source, order.area.digest):
+        try:
+            with fetcher.web.without_retries(), _naming_the_key():
+                if not fetcher.may_download or _latest_version(fetcher, source) == cached.version:
+                    return cached
+        except DownloadError as error:
+            note = f"{source.title} are those of {cached.version}, and may be out of date: {error}"
+            return replace(cached, warnings=(*cached.warnings, note), is_stale=True)
+    return fetcher.download(source, order.area.digest, download)
+
+
+@contextmanager
+def _naming_the_key() -> Iterator[None]:
     try:
-        version = _latest_version(fetcher)
-        start = f"{GFW.url}/{version}/download/geotiff?grid=10/100000&pixel_meaning=date_conf"
-        urls = {tile: f"{start}&tile_id={tile}" for tile in _tiles(area, -30, 30)}
-        return mosaic(fetcher, GFW, f"gfw_{version}", urls, area, version, may_lack=urls)
+        yield
     except RefusedError as error:
-        raise DownloadError(f"{error} GFW's key goes in {GFW_KEY}.") from None
+        raise DownloadError(
+            f"{error} GFW's key goes in {GFW_KEY}. A key lasts a year, so it may have expired."
+        ) from None
 
 
-def _latest_version(fetcher: Fetcher) -> str:
+def _latest_version(fetcher: Fetcher, source: Source) -> str:
     if key := os.environ.get(GFW_KEY, "").strip():
         if not re.fullmatch(r"[!-~]+", key):
             raise InputError(f"{GFW_KEY} holds a space or an odd character. Copy the key again.")
-        fetcher.web.add_key(GFW.url, "x-api-key", key)
-    match fetcher.web.read_json(f"{GFW.url}/latest"):
+        fetcher.web.add_key(source.url, "x-api-key", key)
+    match fetcher.web.read_json(f"{source.url}/latest"):
         case {"data": {"version": str(version)}} if re.fullmatch(r"v[\d.]+", version):
             return version
-    raise DownloadError(f"{GFW.title} name no latest version. Check {GFW.setting}.")
+    raise DownloadError(f"{source.title} name no latest version. Check {source.setting}.")
 
 
 def _tiles(area: Area, southmost: int, northmost: int) -> list[str]:

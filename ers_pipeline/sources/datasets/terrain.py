@@ -2,11 +2,18 @@
 
 from dataclasses import replace
 from email.utils import parsedate_to_datetime
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from ers_pipeline.array_types import Floats
-from ers_pipeline.errors import InputError
+from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.plan import blocks_under
+from ers_pipeline.errors import DownloadError, InputError
+from ers_pipeline.io.raster.opening import open_raster
+from ers_pipeline.io.references import Files, RasterFile, public
+from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary
 from ers_pipeline.sources.datasets.tiles import (
     blend,
     interpolate_columns,
@@ -17,6 +24,8 @@ from ers_pipeline.sources.datasets.tiles import (
     tile_name,
 )
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source
+from ers_pipeline.sources.remote_file import remote_file
+from ers_pipeline.sources.web import Web
 
 DEM = Source(
     "copernicus_dem",
@@ -24,7 +33,9 @@ DEM = Source(
     "https://copernicus-dem-30m.s3.amazonaws.com",
     "Copernicus DEM licence: free, with this notice",
     "Produced using Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and Space "
-    "GmbH 2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved",
+    "GmbH 2014-2018 provided under COPERNICUS by the European Union and ESA; all rights reserved. "
+    "The organisations in charge of the Copernicus programme by law or by delegation do not incur "
+    "any liability for any use of the Copernicus WorldDEM-30",
 )
 DEM_TILE = "{ns}{lat:02}_00_{ew}{lon:03}_00"
 INTERPOLATED = (
@@ -52,6 +63,9 @@ SOIL_DIVISORS = {"bdod": 100, "nitrogen": 100} | dict.fromkeys(
 )
 THICKNESS_CM = {"0-5cm": 5, "5-15cm": 10, "15-30cm": 15}
 NO_SOIL = -32768
+SOIL_MASK = (
+    f"{SOILGRIDS.title} has no data on the site, because it masks towns, water, ice and bare land."
+)
 
 
 def copernicus_dem(fetcher: Fetcher, order: Order) -> Delivery:
@@ -91,8 +105,11 @@ def soilgrids(fetcher: Fetcher, order: Order) -> Delivery:
     def download() -> Delivery:
         depths, modified = [], ""
         for depth in THICKNESS_CM:
-            url = f"{SOILGRIDS.url}/{name}/{name}_{depth}_mean.vrt"
-            pieces, modified = pieces_of(fetcher, SOILGRIDS, url, f"{name}_{depth}", order.area)
+            stem = f"{name}_{depth}"
+            url = f"{SOILGRIDS.url}/{name}/{stem}_mean.vrt"
+            vrt = fetcher.cache.file(f"soilgrids/{stem}.vrt", partial(_save_vrt, fetcher.web, url))
+            copy, modified = fetcher.cache.path(vrt), vrt.version
+            pieces = pieces_of(fetcher, SOILGRIDS, url, stem, order.area, copy)
             require_some(pieces, SOILGRIDS)
             depths.append(pieces)
         names = {file: file.key.replace("_0-5cm_", "_0-30cm_") for file in depths[0]}
@@ -100,6 +117,26 @@ def soilgrids(fetcher: Fetcher, order: Order) -> Delivery:
         return Delivery(files, f"2.0{_as_of(modified)}")
 
     return fetcher.deliver(SOILGRIDS, (name, order.area.digest), download)
+
+
+def is_masked(files: Files, site: Boundary) -> bool:
+    """Return whether the cached pieces of a soil map have no data on a site, slivers aside."""
+    raster = open_raster([file for file in files if isinstance(file, RasterFile)])
+    mapped_ha = 0.0
+    for block in blocks_under(np.array([site.outline]), site.crs, raster.grid):
+        cells = Cells.of(block)
+        mapped_ha += cells.area_ha[~np.isnan(raster.read(block.grid).ravel()[cells.pixel])].sum()
+    return mapped_ha <= min(SLIVER_HA, site.area_ha / 2)
+
+
+def _save_vrt(web: Web, url: str, path: Path) -> str:
+    """Save a global VRT, whose 5 MB serve every area, and return the date of its last change."""
+    with remote_file(web, url) as file:
+        content = file.read(0, file.size)
+    if not content.rstrip().endswith(b"</VRTDataset>"):
+        raise DownloadError(f"{public(url)} is no whole VRT file. Check {SOILGRIDS.setting}.")
+    path.write_bytes(content)
+    return file.modified
 
 
 def _as_of(http_date: str) -> str:

@@ -33,14 +33,13 @@ def tile_name(west: int, latitude: int, form: str = "{ns}{lat:02}{ew}{lon:03}") 
 
 
 def pieces_of(
-    fetcher: Fetcher, source: Source, url: str, stem: str, area: Area
-) -> tuple[list[CachedFile], str]:
-    """Return the pieces of one of a provider's files, and the date of its last change."""
+    fetcher: Fetcher, source: Source, url: str, stem: str, area: Area, copy: Path | None = None
+) -> list[CachedFile]:
+    """Return the pieces of one of a provider's files, of which `copy` may be a local copy."""
     file = RasterFile.model_construct(path=Path(file_name(url)))
     try:
-        with open_remote(fetcher.web, url) as remote:
-            modified = remote.file.modified if remote.file else ""
-            return cut(fetcher, source, remote, file, stem, area), modified
+        with open_remote(fetcher.web, url, copy=copy) as remote:
+            return cut(fetcher, source, remote, file, stem, area)
     except InputError as error:  # It is not the user's file, so the fault is not in the input.
         cause = str(error).partition(". ")[0]
         raise DownloadError(f"{cause}. Check that {source.setting} is the right address.") from None
@@ -63,7 +62,7 @@ def mosaic(
     absent: list[str] = []
     for tile, url in urls.items():
         try:
-            files += pieces_of(fetcher, source, url, f"{stem}_{tile}", area)[0]
+            files += pieces_of(fetcher, source, url, f"{stem}_{tile}", area)
         except NotFoundError:
             if tile not in may_lack or len(absent) + 1 == len(urls):
                 raise DownloadError(

@@ -23,7 +23,13 @@ from ers_pipeline.io.vector.boundary import Boundary, from_shape, overlap_ha
 from ers_pipeline.io.vector.staging import READING_OPTIONS, gdal_options
 from ers_pipeline.sources.area import Area
 from ers_pipeline.sources.fetcher import CachedFile, Delivery, Fetcher, Order, Source, digest
-from ers_pipeline.sources.web import NotFoundError, TransientError, literal, parse_json
+from ers_pipeline.sources.web import (
+    NotFoundError,
+    RefusedError,
+    TransientError,
+    literal,
+    parse_json,
+)
 
 RESOLVE = Source(
     "resolve",
@@ -54,6 +60,8 @@ ROADS = (
 MARGIN_KM = 20  # since the nearest road to a place may lie outside the area
 QUERY_DEGREES = 0.5
 QUERY_S = 180
+# Overpass's operators block a client that does not wait this long after these statuses.
+RATE_LIMITED, RATE_LIMIT_WAIT_S = (406, 429), 30
 NO_ROADS = "no roads"
 
 GEOBOUNDARIES = Source(
@@ -127,12 +135,14 @@ def _countries_at(fetcher: Fetcher, longitude: float, latitude: float) -> list[s
     """Return the three-letter codes of the countries that hold or claim a point."""
     code = "ISO3166-1:alpha3"
     query = f'is_in({latitude:.5f},{longitude:.5f});area._["admin_level"="2"]["{code}"];out tags;'
-    found = _query_overpass(fetcher, query, "tags")["elements"]
+    alternative = "name the country, as in geoboundaries:BRA"
+    found = _query_overpass(fetcher, query, "tags", alternative)["elements"]
     return sorted({str(area["tags"][code]) for area in found if code in area["tags"]})
 
 
 def _write_roads(fetcher: Fetcher, box: str, path: Path) -> str:
-    reply = _query_overpass(fetcher, f'way["highway"~"{ROADS}"]({box});out geom qt;', "geometry")
+    query = f'way["highway"~"{ROADS}"]({box});out geom qt;'
+    reply = _query_overpass(fetcher, query, "geometry", "give a roads file in place of osm")
     ways = sorted((way for way in reply["elements"] if way["geometry"][1:]), key=lambda w: w["id"])
     _write_geojson(path, map(_road, ways))
     as_of = str(reply.get("osm3s", {}).get("timestamp_osm_base", "undated"))[:10]
@@ -145,7 +155,7 @@ def _road(way: dict[str, Any]) -> tuple[dict[str, object], object]:
     return fields, {"type": "LineString", "coordinates": points}
 
 
-def _query_overpass(fetcher: Fetcher, query: str, needed: str) -> dict[str, Any]:
+def _query_overpass(fetcher: Fetcher, query: str, needed: str, alternative: str) -> dict[str, Any]:
     """Return the reply to a query, in which every element has the `needed` member.
 
     A query that runs out of time or memory still answers 200, with a remark and fewer rows.
@@ -153,7 +163,13 @@ def _query_overpass(fetcher: Fetcher, query: str, needed: str) -> dict[str, Any]
     url, form = f"{OSM.url}/interpreter", {"data": f"[out:json][timeout:{QUERY_S}];{query}"}
 
     def attempt() -> dict[str, Any]:
-        reply = parse_json(fetcher.web.read_once(url, form, work_s=QUERY_S))
+        try:
+            reply = parse_json(fetcher.web.read_once(url, form, work_s=QUERY_S))
+        except (TransientError, RefusedError) as error:
+            if error.status not in RATE_LIMITED:
+                raise
+            wait_s = max(RATE_LIMIT_WAIT_S, getattr(error, "wait_s", 0))
+            raise TransientError(f"the server answers {error.status}", wait_s) from None
         if not isinstance(reply, dict) or not isinstance(reply.get("elements"), list):
             raise TransientError("the reply is not Overpass's")
         if "remark" in reply:
@@ -162,7 +178,12 @@ def _query_overpass(fetcher: Fetcher, query: str, needed: str) -> dict[str, Any]
             raise TransientError(f"the reply lacks some of its {needed}")
         return reply
 
-    return fetcher.web.retry(url, attempt)
+    try:
+        return fetcher.web.retry(url, attempt)
+    except DownloadError as error:
+        raise DownloadError(
+            f"{error} You can also set {OSM.setting} to another Overpass server, or {alternative}."
+        ) from None
 
 
 def geoboundaries(fetcher: Fetcher, order: Order) -> Delivery:
@@ -181,7 +202,7 @@ def geoboundaries(fetcher: Fetcher, order: Order) -> Delivery:
         if shares.sum() < 0.5:
             raise InputError(
                 f"most of the site lies outside the {level} units of {version}. Name its country "
-                "or territory, as in geoboundaries:GLP, or give a file of your own."
+                "or territory, as in geoboundaries:GLP:ADM0, or give a file of your own."
             )
         names = ", ".join(units["shapeName"].astype(str))
         note = f"The jurisdiction is taken from geoBoundaries ({level}): {names}."
@@ -225,7 +246,8 @@ def _boundary_metadata(fetcher: Fetcher, country: str, level: str) -> dict[str, 
         about = fetcher.web.read_json(f"{GEOBOUNDARIES.url}/gbOpen/{country}/{level}/")
     except NotFoundError as error:
         raise DownloadError(
-            f"{error} If {country} has no {level}, name another level: geoboundaries:ADM0."
+            f"{error} If {country} has no {level}, name another level, as in "
+            f"geoboundaries:{country}:ADM0."
         ) from None
     if not (isinstance(about, dict) and about.get("boundaryID") and about.get("gjDownloadURL")):
         raise DownloadError(

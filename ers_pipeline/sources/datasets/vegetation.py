@@ -1,10 +1,13 @@
-"""Open maps of vegetation: ESA CCI Biomass, ESA WorldCover and GLAD's forest height."""
+"""Open maps of vegetation: CCI and CTrees biomass, WorldCover, and GLAD's forest height."""
 
 from dataclasses import replace
 
 import numpy as np
+import rasterio
 
 from ers_pipeline.array_types import Floats
+from ers_pipeline.errors import DownloadError
+from ers_pipeline.io.references import public
 from ers_pipeline.sources.datasets.tiles import blend, mosaic, pieces_of, require_some, tile_name
 from ers_pipeline.sources.fetcher import Delivery, Fetcher, Order, Source, UnpublishedError
 
@@ -21,6 +24,22 @@ CCI_VERSIONS = {
     "v6.0": ((2007, 2010, *range(2015, 2023)), "10.5285/95913ffb6467447ca72c4e9d8cf30501"),
 }
 LATEST_CCI = max(CCI_VERSIONS)
+CCI_CHANGE = (
+    f"{CCI.title}: change is taken as the difference between two years' maps. The provider's own "
+    "change product has a reliability flag, which was not applied, so noise in the maps may count "
+    "as growth or as a reversal. Check each cycle with the provider's change tool."
+)
+
+CTREES = Source(
+    "ctrees",
+    "CTrees Global AGB",
+    "https://ctrees-agb-100m-global.s3.us-west-2.amazonaws.com/cogs",
+    "CC BY 4.0",
+    "CTrees, Global Aboveground Biomass at 100 m, through the Registry of Open Data on AWS",
+)
+CTREES_YEARS = range(2000, 2026)
+CTREES_FILE = "global_agb_100m_landsat0024_all_{year}_densenet_l1_agb_mosaic_100m_base_cd_ts"
+CTREES_STORAGE = (("scale", 0.1), ("nodata", -9999.0))  # 16-bit tenths of t/ha
 
 WORLDCOVER = Source(
     "worldcover",
@@ -61,7 +80,32 @@ def cci(fetcher: Fetcher, order: Order) -> Delivery:
         stem = f"cci_{version}_{layer.lower()}_{year}"
         return mosaic(fetcher, source, stem, urls, order.area, version, may_lack=urls)
 
-    return fetcher.deliver(source, (version, layer, year, order.area.digest), download)
+    found = fetcher.deliver(source, (version, layer, year, order.area.digest), download)
+    if order.key == "agb" and order.is_after_year_0:
+        return replace(found, warnings=(*found.warnings, CCI_CHANGE))
+    return found
+
+
+def ctrees(fetcher: Fetcher, order: Order) -> Delivery:
+    """Fetch one year's above-ground biomass, or its standard error, in tenths of t/ha."""
+    order.refuse_options(CTREES)
+    year, first, last = order.year, CTREES_YEARS[0], CTREES_YEARS[-1]
+    if year not in CTREES_YEARS:
+        raise UnpublishedError(f"{CTREES.title} has no map of {year}, only of {first} to {last}.")
+    layer, suffix = ("se", "_uncertainty_sem") if order.key == "agb_se" else ("agb", "")
+
+    def download() -> Delivery:
+        urls = {"global": f"{CTREES.url}/{CTREES_FILE.format(year=year)}{suffix}.tif"}
+        found = mosaic(fetcher, CTREES, f"ctrees_{layer}_{year}", urls, order.area, "100 m")
+        with rasterio.open(fetcher.cache.path(found.files[0])) as piece:
+            if piece.dtypes[0] != "int16":
+                raise DownloadError(
+                    f"{public(urls['global'])} holds {piece.dtypes[0]} in place of 16-bit tenths "
+                    "of t/ha, so its scale is not known. Give its address, with the right `scale`."
+                )
+        return replace(found, declared=CTREES_STORAGE)
+
+    return fetcher.deliver(CTREES, (layer, year, order.area.digest), download)
 
 
 def worldcover(fetcher: Fetcher, order: Order) -> Delivery:
@@ -95,7 +139,7 @@ def glad(fetcher: Fetcher, order: Order) -> Delivery:
         regions = []
         for region in GLAD_REGIONS:
             url, stem = f"{GLAD.url}/Forest_height_2019_{region}.tif", f"glad_2019_{region}"
-            if pieces := pieces_of(fetcher, GLAD, url, stem, order.area)[0]:
+            if pieces := pieces_of(fetcher, GLAD, url, stem, order.area):
                 regions.append(pieces)
         files = tuple(file for pieces in regions for file in pieces)
         require_some(files, GLAD)
