@@ -171,3 +171,4 @@ class Parameters(Model):
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     buffer_share: Share = 0.0
     crediting_years: Annotated[int, Field(ge=1, le=200)] | None = None
+    safeguards: bool = True

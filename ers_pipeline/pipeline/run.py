@@ -18,6 +18,7 @@ from ers_pipeline.report.reportable import OpenProject, opened
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.contract import Standard
 from ers_pipeline.standards.registry import standards_of
+from ers_pipeline.standards.settlement import SAFEGUARDS_OFF
 from ers_pipeline.standards.side_by_side import side_by_side
 
 NOWHERE = (0.0, 0.0, 0.0, 0.0)  # to try a file without reading its rows
@@ -84,6 +85,8 @@ def result_of(
 ) -> Result:
     """Return the result that holds the standards' figures, once all findings have been made."""
     inputs = stocks.inputs
+    if not inputs.project.parameters.safeguards:
+        findings.warn(SAFEGUARDS_OFF)
     return Result.of(
         figures,
         name=inputs.project.title,

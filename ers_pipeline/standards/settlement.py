@@ -18,6 +18,11 @@ from typing import Any
 
 NEGLIGIBLE_TCO2E = 1e-6  # the rounding error of long sums
 
+SAFEGUARDS_OFF = (
+    "The optional safeguards are turned off (parameters.safeguards), so the units may include "
+    "carbon that was not measured. The sensitivity shows the units with them."
+)
+
 
 @dataclass(frozen=True)
 class Withheld:
@@ -77,26 +82,34 @@ def withheld_rows(periods: Sequence[Mapping[str, Any]]) -> dict[str, list[float]
 class Account:
     """A period's units, and the running balances that it leaves to the next period.
 
-    The first three figures are the period's own. `fraction_tco2e` is the part of a unit that was
-    left over by rounding down, under a standard that carries it forward.
+    The first three figures are the period's own. `shortfall_tco2e` is the part of the deficit that
+    no reversal caused. `fraction_tco2e` is the part of a unit that was left over by rounding down,
+    under a standard that carries it forward.
     """
 
     issuable: int = 0
     reserved_tco2e: float = 0.0
     drawn_tco2e: float = 0.0
     deficit_tco2e: float = 0.0
+    shortfall_tco2e: float = 0.0
     reserve_balance_tco2e: float = 0.0
     owed_to_reserve_tco2e: float = 0.0
     fraction_tco2e: float = 0.0
 
 
 def settle(
-    before: Account, net_tco2e: float, reserve_share: float = 0.0, carries_fraction: bool = False
+    before: Account,
+    net_tco2e: float,
+    reserve_share: float = 0.0,
+    carries_fraction: bool = False,
+    is_reversal: bool = True,
 ) -> Account:
     """Return the account after a period with this net removal, less what is withheld.
 
     A loss takes back no unit that was issued. It becomes a deficit, which later periods repay
-    before they issue any more. A reserve covers the loss as far as it can, and is then refilled.
+    before they issue any more. A reserve covers a reversal as far as it can, and is then refilled.
+    Any other loss, such as leakage or a wider margin, is repaid before the reserve takes its share.
+    So it costs the same whether or not a period happens to end while it is owed.
 
     >>> first = settle(Account(), 1000.0, reserve_share=0.25)
     >>> second = settle(first, -300.0, reserve_share=0.25)
@@ -105,9 +118,12 @@ def settle(
     [(750, 250.0, 0.0), (0, 0.0, 300.0), (450, 500.0, 0.0)]
     """
     gain_tco2e, loss_tco2e = max(0.0, net_tco2e), max(0.0, -net_tco2e)
+    reversed_tco2e = loss_tco2e if is_reversal else 0.0
+    made_good_tco2e = min(before.shortfall_tco2e, gain_tco2e)
+    gain_tco2e -= made_good_tco2e
     reserved_tco2e = reserve_share * gain_tco2e
-    drawn_tco2e = min(before.reserve_balance_tco2e, loss_tco2e)
-    repaid_tco2e = min(before.deficit_tco2e, gain_tco2e - reserved_tco2e)
+    drawn_tco2e = min(before.reserve_balance_tco2e, reversed_tco2e)
+    repaid_tco2e = min(before.deficit_tco2e - made_good_tco2e, gain_tco2e - reserved_tco2e)
     refilled_tco2e = min(before.owed_to_reserve_tco2e, repaid_tco2e)
     free_tco2e = gain_tco2e - reserved_tco2e - repaid_tco2e + before.fraction_tco2e
     issuable = whole_units(free_tco2e)
@@ -116,7 +132,8 @@ def settle(
         issuable=issuable,
         reserved_tco2e=reserved_tco2e,
         drawn_tco2e=drawn_tco2e,
-        deficit_tco2e=before.deficit_tco2e + loss_tco2e - repaid_tco2e,
+        deficit_tco2e=before.deficit_tco2e - made_good_tco2e - repaid_tco2e + loss_tco2e,
+        shortfall_tco2e=before.shortfall_tco2e - made_good_tco2e + (loss_tco2e - reversed_tco2e),
         reserve_balance_tco2e=balance_tco2e,
         owed_to_reserve_tco2e=before.owed_to_reserve_tco2e + drawn_tco2e - refilled_tco2e,
         fraction_tco2e=free_tco2e - issuable if carries_fraction else 0.0,

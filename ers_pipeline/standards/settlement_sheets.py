@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import (
     ceiling,
     highest,
+    if_,
     lowest,
     rounded,
     total,
@@ -53,22 +55,25 @@ class AccountCells:
     label: str = "Issuable"
     key: str | None = "issuable"
     deficit: Figure = ZERO
+    shortfall: Figure = ZERO
     reserve_balance: Figure = ZERO
     owed_to_reserve: Figure = ZERO
     fraction: Figure = ZERO
 
-    def settle(self, item: Item, net: Figure) -> Figure:
-        """Return a period's units, from its net removal less what is withheld."""
+    def settle(self, item: Item, net: Figure, is_reversal: Figure | None = None) -> Figure:
+        """Return a period's units, from its net removal less what is withheld.
+
+        A standard that has a reserve also says whether a loss would be a reversal.
+        """
         gain = self._let(item, "Gain", highest(0, net))
         loss = self._let(item, "Loss", gain - net)
-        if self.reserve_share is not None:
-            reserved = self.reserve_share * gain
-            reserved = self._let(item, "Put in the reserve", reserved, "reserve_tco2e")
-            gain = gain - reserved
-        repaid = self._let(item, "Deficit repaid", lowest(self.deficit, gain))
-        if self.reserve_share is not None:
-            self._update_reserve(item, reserved, loss, repaid)
-        deficit = self.deficit + loss - repaid
+        if self.reserve_share is None:
+            repaid = self._let(item, "Deficit repaid", lowest(self.deficit, gain))
+        else:
+            lost = loss if is_reversal is None else if_(is_reversal, loss, 0)
+            reversal = self._let(item, "Of that, a reversal", lost)
+            gain, repaid = self._reserve(item, self.reserve_share, gain, loss, reversal)
+        deficit = self.deficit - repaid + loss
         self.deficit = self._let(item, "Deficit carried on", deficit, "deficit_tco2e")
         free = total([gain - repaid, self.fraction])
         units = item.let(self.label, "units", whole_units(free), self.equation, self.key)
@@ -76,15 +81,23 @@ class AccountCells:
             self.fraction = self._let(item, "Part of a unit carried on", free - units)
         return units
 
-    def _update_reserve(self, item: Item, reserved: Figure, loss: Figure, repaid: Figure) -> None:
-        drawn = lowest(self.reserve_balance, loss)
-        drawn = self._let(item, "Drawn from the reserve", drawn, "reserve_used_tco2e")
-        refilled = self._let(item, "Repaid to the reserve", lowest(self.owed_to_reserve, repaid))
+    def _reserve(
+        self, item: Item, share: Figure, gain: Figure, loss: Figure, reversal: Figure
+    ) -> tuple[Figure, Figure]:
+        """Return the gain that the reserve leaves, and the deficit that is repaid from it."""
+        let = partial(self._let, item)
+        made_good = let("Other losses repaid", lowest(self.shortfall, gain))
+        self.shortfall = let("Other losses owed", self.shortfall - made_good + (loss - reversal))
+        reserved = let("Put in the reserve", share * (gain - made_good), "reserve_tco2e")
+        drawn = lowest(self.reserve_balance, reversal)
+        drawn = let("Drawn from the reserve", drawn, "reserve_used_tco2e")
+        repaid = lowest(self.deficit - made_good, gain - made_good - reserved)
+        repaid = let("Reversals repaid", repaid)
+        refilled = let("Of that, back to the reserve", lowest(self.owed_to_reserve, repaid))
         balance = self.reserve_balance + reserved + refilled - drawn
-        key = "reserve_balance_tco2e"
-        self.reserve_balance = self._let(item, "Balance of the reserve", balance, key)
-        owed = self.owed_to_reserve + drawn - refilled
-        self.owed_to_reserve = self._let(item, "Owed to the reserve", owed)
+        self.reserve_balance = let("Balance of the reserve", balance, "reserve_balance_tco2e")
+        self.owed_to_reserve = let("Owed to the reserve", self.owed_to_reserve + drawn - refilled)
+        return gain - reserved, made_good + repaid
 
     def _let(self, item: Item, label: str, formula: Figure, key: str | None = None) -> Figure:
         return item.let(label, "tCO2e", formula, self.equation, key)

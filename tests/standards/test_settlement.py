@@ -51,12 +51,24 @@ def test_what_is_withheld_adds_up_to_the_latest_total_in_the_workbook_too(totals
         assert cell.value == approx(withheld_tco2e(due), abs=1e-5)
 
 
-@given(REMOVALS, st.floats(0, 1), st.booleans())
-def test_the_workbook_settles_as_the_calculation_does(removals, share, carries_fraction):
-    account, cells = Account(), AccountCells("", Number(share), carries_fraction)
+@given(REMOVALS, st.floats(0, 1))
+def test_without_a_reversal_the_units_follow_the_highest_total(removals, share):
+    account, issued = Account(), 0
     for removal in removals:
-        account = settle(account, removal, share, carries_fraction)
+        account = settle(account, removal, share, carries_fraction=True, is_reversal=False)
+        issued += account.issuable
 
-        assert cells.settle(Item("period", None), Number(removal)).value == account.issuable
-        assert cells.deficit.value == approx(account.deficit_tco2e)
-        assert cells.reserve_balance.value == approx(account.reserve_balance_tco2e)
+    highest = max(accumulate(removals, initial=0))
+    assert issued + account.fraction_tco2e == approx((1 - share) * highest, abs=1e-6)
+
+
+@given(st.lists(st.tuples(st.floats(-1000, 1000), st.booleans())), st.floats(0, 1), st.booleans())
+def test_the_workbook_settles_as_the_calculation_does(periods, share, carries_fraction):
+    account, cells = Account(), AccountCells("", Number(share), carries_fraction)
+    for removal, is_reversal in periods:
+        account = settle(account, removal, share, carries_fraction, is_reversal)
+        units = cells.settle(Item("period", None), Number(removal), Number(is_reversal))
+
+        assert units.value == account.issuable
+        assert cells.deficit.value == approx(account.deficit_tco2e, abs=1e-9)
+        assert cells.reserve_balance.value == approx(account.reserve_balance_tco2e, abs=1e-9)
