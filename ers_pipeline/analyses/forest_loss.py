@@ -15,7 +15,7 @@ from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells
 from ers_pipeline.engine.plan import blocks_under
-from ers_pipeline.engine.scheduler import in_order
+from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.tracing import on_map, traced
 from ers_pipeline.io.raster.raster import Raster
@@ -78,7 +78,8 @@ def find_patches(
     """
     grid = raster.grid
     blocks = blocks_under(np.array([area.outline]), area.crs, grid)
-    found = list(in_order(partial(_patches_in_block, raster, decode, since), blocks, threads))
+    work = partial(_patches_in_block, raster, decode, since)
+    found = map_blocks(work, blocks, [raster], threads)
     pieces, unmapped_ha, lost_earlier_ha = zip(*found, strict=True)
     patches = _join_across_blocks(pd.concat(pieces, ignore_index=True))
     outlines = on_map(patches.pop("shape").to_numpy(object), grid)

@@ -12,7 +12,6 @@ from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.indicators import Source
 from ers_pipeline.baseline.squares import Squares
 from ers_pipeline.baseline.vector_indicators import Polygons
-from ers_pipeline.engine.scheduler import default_threads, on_threads
 from ers_pipeline.errors import blame
 from ers_pipeline.stages.display import Mapped
 from ers_pipeline.stages.measure import StockCalculator
@@ -68,16 +67,11 @@ class Covariates(Mapped):
 
 
 def read_values(sources: Sequence[Source], squares: Squares, calculator: StockCalculator) -> Floats:
-    """Return a row for each square and a column for each source, reading the sources at once."""
-    threads = calculator.threads or default_threads()
-
-    def read(source: Source) -> Floats:
-        with blame(f"baseline.indicators.{source.name}"):
-            return source.read(squares, max(1, threads // len(sources)))
-
+    """Return a row for each square and a column for each source."""
     values = np.empty((len(squares), len(sources)), np.float32, order="F")
-    for done, column in enumerate(on_threads(read, sources, threads), start=1):
-        values[:, done - 1] = column
+    for done, source in enumerate(sources, start=1):
+        with blame(f"baseline.indicators.{source.name}"):
+            values[:, done - 1] = source.read(squares, calculator.threads)
         if calculator.progress:
             calculator.progress("the indicators", done, len(sources))
     return values

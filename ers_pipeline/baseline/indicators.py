@@ -53,7 +53,7 @@ class RasterIndicator(ABC):
     def read(self, squares: Squares, threads: int | None) -> Floats:
         """Return a value for each square, or NaN where the raster has none."""
         work = partial(self._read_patch, points_per_side(squares, self.raster.grid))
-        return over_patches(squares, [self.raster.grid], work, threads)
+        return over_patches(squares, [self.raster], work, threads)
 
     @abstractmethod
     def _read_patch(self, per_side: int, patch: Patch) -> Floats:
@@ -92,7 +92,7 @@ class Numbers(RasterIndicator):
         """Return the area of the squares that holds one of the special codes."""
         per_side = points_per_side(squares, self.raster.grid)
         work = partial(self._coded_share, per_side)
-        return float(over_patches(squares, [self.raster.grid], work, threads) @ squares.share)
+        return float(over_patches(squares, [self.raster], work, threads) @ squares.share)
 
     def _coded_share(self, per_side: int, patch: Patch) -> Floats:
         sample, found = SamplePoints(patch, self.raster.grid, per_side), np.empty(len(patch.row))
@@ -200,6 +200,8 @@ def open_indicators(
 
 
 def _is_vector(file: Indicator) -> bool:
+    if file.in_memory:
+        return not file.in_memory.is_array
     return file.path.suffix.lower() in (*SUFFIXES, *ARCHIVES)
 
 

@@ -18,9 +18,10 @@ from numpy.typing import NDArray
 from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.squares import ROW, SIDE_M, Squares, grid_of
 from ers_pipeline.engine.plan import power_of_two
-from ers_pipeline.engine.scheduler import in_order, on_threads
+from ers_pipeline.engine.scheduler import map_blocks, on_threads
 from ers_pipeline.engine.subcells import SampledSubCells, Sampling, fineness
 from ers_pipeline.geo.grid import Grid
+from ers_pipeline.io.raster.raster import Raster
 
 MOST_PER_SIDE, PER_CUT_SIDE = 5, 10
 WIDEST_PATCH, WIDEST_WINDOW = 256, 3000  # in squares, and in a raster's pixels
@@ -192,20 +193,24 @@ def points_per_side(squares: Squares, raster: Grid) -> int:
 
 
 def over_patches(
-    squares: Squares, rasters: Sequence[Grid], work: Callable[[Patch], Floats], threads: int | None
+    squares: Squares,
+    rasters: Sequence[Raster],
+    work: Callable[[Patch], Floats],
+    threads: int | None,
 ) -> Floats:
     """Return the result of `work` for each square, computed patch by patch.
 
     Patches are small enough to read the rasters under them. With no raster to read, the work stays
     in this process.
     """
-    finest = max((pixels_per_side(squares, raster) for raster in rasters), default=1)
+    finest = max((pixels_per_side(squares, raster.grid) for raster in rasters), default=1)
     side = min(WIDEST_PATCH, power_of_two(WIDEST_WINDOW / finest))
     with _CUTTING:
         patches = _PATCHES.setdefault(squares, {})
         if side not in patches:
             patches[side] = [Patch.of(squares[group]) for group in squares.in_blocks(side)]
-    parts = (in_order if rasters else on_threads)(work, patches[side], threads)
+    own = patches[side]
+    parts = map_blocks(work, own, rasters, threads) if rasters else on_threads(work, own, threads)
     by_patch = np.concatenate(list(parts))
     values = np.empty_like(by_patch)
     values[np.concatenate(squares.in_blocks(side))] = by_patch

@@ -44,8 +44,9 @@ class LandSummary:
     def of(
         cls, squares: Squares, maps: Maps, parameters: Parameters, threads: int | None
     ) -> "LandSummary":
-        grids = [layer.grid for layer in (maps.agb, maps.land_cover) if isinstance(layer, Raster)]
-        found = over_patches(squares, grids, partial(_read_patch, maps, parameters), threads)
+        found = over_patches(
+            squares, maps.rasters(), partial(_read_patch, maps, parameters), threads
+        )
         gaps, forestable, woody_agb_t_ha = found.T
         return cls(gaps > 0, forestable, woody_agb_t_ha)
 

@@ -104,13 +104,19 @@ class Block:
     labels: Integers
 
 
-def split(edges: Edges, grid: Grid, block_shape: tuple[int, int]) -> list[Block]:
-    """The blocks that hold any land, row by row, each cropped to the land in it."""
+def split(
+    edges: Edges, grid: Grid, block_shape: tuple[int, int], origin: tuple[int, int] = (0, 0)
+) -> list[Block]:
+    """Return the blocks that hold any land, row by row, each cropped to the land in it.
+
+    Blocks are counted from the row and column `origin`.
+    """
     row, column, height, width = edges.bounds()
-    column_lines = _lines(column, width, block_shape[1])
+    column_lines = origin[1] + _lines(column - origin[1], width, block_shape[1])
     pieces, strip, _ = edges.cut_at_columns(column_lines)
     seams, seam_strip = _seams(pieces, strip, column_lines)
-    pieces, band, edge = (pieces + seams).cut_at_rows(_lines(row, height, block_shape[0]))
+    row_lines = origin[0] + _lines(row - origin[0], height, block_shape[0])
+    pieces, band, edge = (pieces + seams).cut_at_rows(row_lines)
     block = band * len(column_lines) + np.append(strip, seam_strip)[edge]
     # Coverage comes from how far edges run north or south, so level ones have served their turn.
     sloping = pieces.y0 != pieces.y1

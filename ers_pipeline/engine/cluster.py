@@ -2,17 +2,19 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from distributed import Client, KilledWorker, default_client, get_worker
+from dask.base import get_scheduler
+from dask.task_spec import Task
+from distributed import Client, KilledWorker, get_worker
 
 from ers_pipeline import __version__
 from ers_pipeline.errors import ClusterError, InputError
-from ers_pipeline.io.raster.datasets import Outcome, Piece, keeping_files_open
 
 CONNECT_S, WITHOUT_WORKERS_S, POLL_S = 10, 60, 5
 SAME_EVERYWHERE = (
@@ -23,7 +25,7 @@ SAME_EVERYWHERE = (
 
 @contextmanager
 def connected(address: str) -> Iterator[None]:
-    """While it lasts, blocks run on the cluster at this address."""
+    """Connect to the cluster at an address, so that blocks run there until the context ends."""
     log = logging.getLogger("distributed")
     level = log.level
     log.setLevel(logging.CRITICAL)  # Its failures come with tracebacks, and are told below.
@@ -48,72 +50,80 @@ def connected(address: str) -> Iterator[None]:
         log.setLevel(level)
 
 
-def active_client() -> Client | None:
-    """None on a worker, where a task does its own work."""
+def is_worker() -> bool:
+    """Return whether this code runs inside a task of a cluster."""
     with suppress(ValueError):
         get_worker()
-        return None
-    with suppress(ValueError):
-        return default_client()
-    return None
+        return True
+    return False
 
 
-def on_cluster(
-    client: Client,
-    work: Callable[[Piece], Outcome],
-    pieces: Iterable[Piece],
-    ahead: Callable[[Callable[[Piece], Any], Iterable[Piece], int], Iterator[Any]],
-) -> Iterator[Outcome]:
-    """The scheduler gives the blocks of a worker that dies to another."""
-    submit = partial(client.submit, partial(_on_worker, __version__, work), pure=False)
+def chosen_client() -> Client | None:
+    """Return the client that dask would compute with, if it would use one."""
+    owner = getattr(get_scheduler(), "__self__", None)  # type: ignore[no-untyped-call]
+    return owner if isinstance(owner, Client) else None
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Runs batches of blocks on a cluster, which gives those of a worker that dies to another."""
+
+    client: Client
+
+    @property
+    def threads(self) -> int:
+        """The threads of all workers. A cluster that has no worker is given some time."""
+        deadline = time.monotonic() + WITHOUT_WORKERS_S
+        while not (threads := sum(self.client.nthreads().values())):
+            if time.monotonic() > deadline:
+                raise ClusterError(
+                    f"The scheduler has had no worker for {WITHOUT_WORKERS_S} s. Start some with "
+                    f"`dask worker {self.client.scheduler.address}`."
+                )
+            time.sleep(0.2)
+        return int(threads)
+
+    def compute(
+        self, graph: dict[Any, Any], wanted: list[Any], kept: list[Any]
+    ) -> tuple[Iterator[Any], dict[Any, Any]]:
+        """Return the values of the wanted keys as they come. The kept stay on the workers."""
+        for key in wanted:
+            block = graph[key]
+            graph[key] = Task(key, partial(_on_worker, __version__, block.func), *block.args)
+        with _explained():
+            futures, held = self.client.get(graph, [wanted, kept], sync=False)
+        return map(self._outcome, futures), dict(zip(kept, held, strict=True))
+
+    def _outcome(self, future: Any) -> Any:
+        with _explained():
+            while True:
+                with suppress(TimeoutError):
+                    outcome, hashes = future.result(POLL_S)
+                    break
+                _ = self.threads
+        # Only GDAL's words tell of a mosaic's lost tile.
+        if isinstance(outcome, InputError) and "No such file" in str(outcome):
+            raise ClusterError(f"A worker cannot find a map: {outcome} {SAME_EVERYWHERE}")
+        return outcome, hashes
+
+
+def _on_worker(version: str, task: Callable[..., Any], *chunks: Any) -> Any:
+    if version != __version__:
+        raise ClusterError(f"A worker has ers-pipeline {__version__}. Install {version} on all.")
+    return task(*chunks)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Turn a cluster's failures into a ClusterError that names the likely fix."""
     try:
-        for future in ahead(lambda piece: submit(_Sealed(piece)), pieces, _threads(client)):
-            yield _outcome(client, future)
+        yield
     except KilledWorker:
         raise ClusterError(
             f"A block killed every worker that tried it. Give each thread 1 GB. {SAME_EVERYWHERE}"
         ) from None
-    except (InputError, ClusterError):
+    except ClusterError:
         raise
     except (CancelledError, OSError, RuntimeError, ImportError) as error:
         cause = str(error).partition("\n")[0] or type(error).__name__
-        raise ClusterError(f"The cluster failed ({cause}). {SAME_EVERYWHERE}") from None
-
-
-class _Sealed:
-    """Keeps dask from searching a piece for tasks, and from rebuilding its dataclasses."""
-
-    def __init__(self, piece: Any) -> None:
-        self.piece = piece
-
-
-def _on_worker(version: str, work: Callable[[Any], Outcome], sealed: _Sealed) -> Outcome:
-    if version != __version__:
-        raise ClusterError(f"A worker has ers-pipeline {__version__}. Install {version} on all.")
-    try:
-        with keeping_files_open(work) as work:
-            return work(sealed.piece)
-    except InputError as error:
-        if "No such file" not in str(error):  # Only GDAL's words tell of a mosaic's lost tile.
-            raise
-        raise ClusterError(f"A worker cannot find a map: {error} {SAME_EVERYWHERE}") from None
-
-
-def _outcome(client: Client, future: Any) -> Any:
-    while True:
-        with suppress(TimeoutError):
-            return future.result(POLL_S)
-        _threads(client)
-
-
-def _threads(client: Client) -> int:
-    """Those of all workers. A cluster that is starting, or has lost them all, gets some time."""
-    deadline = time.monotonic() + WITHOUT_WORKERS_S
-    while not (threads := sum(client.nthreads().values())):
-        if time.monotonic() > deadline:
-            raise ClusterError(
-                f"The scheduler has had no worker for {WITHOUT_WORKERS_S} s. Start some with "
-                f"`dask worker {client.scheduler.address}`."
-            )
-        time.sleep(0.2)
-    return int(threads)
+        raise ClusterError(f"The cluster failed ({cause}). {SAME_EVERYWHERE}") from error

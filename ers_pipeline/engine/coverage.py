@@ -7,7 +7,6 @@ cells that hold a piece are stored: those between two of them are all covered al
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -117,11 +116,6 @@ class Cells:
     @property
     def pixel_count(self) -> int:
         return self.window.height * self.window.width
-
-    @cached_property
-    def pixel_ha(self) -> Floats:
-        """The area of every pixel in the window, inside a shape or not."""
-        return pixel_area_ha(self.window).ravel()
 
     def pick(self, by_pixel: NDArray[T], cells: slice = slice(None)) -> NDArray[T]:
         """Return the values of some cells' pixels, without a copy if the pixels are consecutive."""

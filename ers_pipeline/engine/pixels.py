@@ -14,7 +14,7 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.raster.raster import Raster
-from ers_pipeline.settings import Z_95, Parameters
+from ers_pipeline.settings import Parameters
 
 HIGHEST_POSSIBLE_T_HA = 2000.0
 
@@ -48,7 +48,7 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
 
     def read(raster: Raster, agb_t_ha: Floats | None = None) -> tuple[Floats, Floats]:
         values = raster.read(window, narrow=raster.units == "t_ha").ravel()
-        return values, as_t_ha(values, raster, cells, parameters, agb_t_ha)
+        return values, raster.as_t_ha(values, window, parameters.carbon_fraction, agb_t_ha)
 
     agb_values, agb = read(maps.agb)
     checked = {"agb": (agb_values, _is_impossible(agb, agb_values, maps.agb))}
@@ -116,23 +116,6 @@ def _is_impossible(t_ha: Floats, values: Floats, raster: Raster) -> Flags:
     if lowest >= 0 and highest <= HIGHEST_POSSIBLE_T_HA and not is_doubtful:
         return np.zeros(len(t_ha), bool)
     return (t_ha < 0) | exceeds(t_ha, HIGHEST_POSSIBLE_T_HA) | raster.may_be_nodata(values)
-
-
-def as_t_ha(
-    values: Floats, raster: Raster, cells: Cells, parameters: Parameters, agb: Floats | None
-) -> Floats:
-    """A layer's values as tonnes of dry matter per hectare."""
-    match raster.units:
-        case "tc_ha":
-            return values / parameters.carbon_fraction
-        case "t_pixel":
-            return values / cells.pixel_ha
-        case "ci95":
-            return values / Z_95
-        case "relative" if agb is not None:
-            with np.errstate(invalid="ignore"):  # an infinite share of no biomass
-                return values * agb
-    return values
 
 
 def _in_site(values: Floats, is_flagged: Flags, cells: Cells) -> Floats:

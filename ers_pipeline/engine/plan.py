@@ -32,6 +32,8 @@ MOST_SAMPLES_PER_SIDE = 512
 
 @dataclass(frozen=True)
 class Year:
+    """One year's maps, and how to count its land cover."""
+
     maps: Maps
     land_cover: LandCover | LandClass
 
@@ -49,15 +51,20 @@ class Job:
         return self.years[0].maps
 
     @property
-    def land_cover(self) -> LandCover | LandClass:
-        return self.years[0].land_cover
+    def rasters(self) -> list[Raster]:
+        """All that a block reads. Earlier years only say which land was woody."""
+        past = (r for maps in self.earlier for r in maps.rasters(("agb", "agb_se", "woody_mask")))
+        return [*past, *(raster for year in self.years for raster in year.maps.rasters())]
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A job, and the blocks to do it on."""
+
     job: Job
     block_shape: tuple[int, int]
     blocks: list[Block]
+    bounds: tuple[int, int, int, int]  # the site's row, column, height and width
 
 
 def plan(
@@ -68,10 +75,12 @@ def plan(
     block_size: int = BLOCK_SIZE,
     earlier: tuple[Maps, ...] = (),
     later: tuple[Maps, ...] = (),
+    from_site_corner: bool = False,
 ) -> Plan:
     """The blocks that the site touches. The site has label 0, and its parcels follow.
 
-    `later` years are measured in the same pass, and must be on the same grid.
+    `later` years are measured in the same pass, and must be on the same grid. Blocks follow the
+    file's tiles, unless they are counted `from_site_corner`.
     """
     grid = maps.agb.grid
     with blame(site.name):
@@ -81,9 +90,11 @@ def plan(
         _require_overlap(site, shapes[0], maps.agb)
         covers = [_land_cover(each, parameters, shapes[0]) for each in (maps, *later)]
         block_shape = _block_shape(maps.agb, block_size, max(per_side for _, per_side in covers))
-        blocks = split(Edges.of(shapes, grid), grid, block_shape)
+        edges = Edges.of(shapes, grid)
+        bounds = edges.bounds()
+        blocks = split(edges, grid, block_shape, bounds[:2] if from_site_corner else (0, 0))
     years = tuple(map(Year, (maps, *later), (cover for cover, _ in covers)))
-    return Plan(Job(years, parameters, earlier), block_shape, blocks)
+    return Plan(Job(years, parameters, earlier), block_shape, blocks, bounds)
 
 
 def blocks_under(shapes: Geometries, crs: CRS, grid: Grid) -> list[Block]:

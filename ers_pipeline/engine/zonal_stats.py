@@ -13,7 +13,7 @@ from ers_pipeline.engine.coverage import Cells, tally
 from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover, cover_under
 from ers_pipeline.engine.pixels import History, Pixels, Status, exceeds, read_pixels
 from ers_pipeline.engine.plan import Job, Plan
-from ers_pipeline.engine.scheduler import in_order
+from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.settings import Parameters
 
@@ -129,7 +129,8 @@ def sum_blocks(
 ) -> list[Sums]:
     """Each year's sums of all blocks. A band of AGB ends at each of the steps, and includes it."""
     totals = [Sums.zero(labels, len(agb_steps) + 1) for _ in plan.job.years]
-    parts = in_order(partial(sum_block, plan.job, agb_steps), plan.blocks, threads)
+    work = partial(sum_block, plan.job, agb_steps)
+    parts = map_blocks(work, plan.blocks, plan.job.rasters, threads)
     for done, (block, by_year) in enumerate(zip(plan.blocks, parts, strict=True), start=1):
         for total, part in zip(totals, by_year, strict=True):
             total.add(part, block.labels)
@@ -216,7 +217,8 @@ def zonal_agb(
     progress: Callable[[int, int], None] | None = None,
 ) -> MapSums:
     table = np.zeros((len(fields(MapSums)), shapes))
-    parts = in_order(partial(_zonal_agb_of_block, maps, parameters), blocks, threads)
+    work = partial(_zonal_agb_of_block, maps, parameters)
+    parts = map_blocks(work, blocks, maps.rasters(), threads)
     for done, (block, part) in enumerate(zip(blocks, parts, strict=True), start=1):
         table[:, block.labels] += part
         if progress:

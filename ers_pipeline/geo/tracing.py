@@ -1,8 +1,11 @@
 """Tracing the pixels of a map as polygons."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from threading import Lock
+from typing import Any
 
 import numpy as np
 import shapely
@@ -32,20 +35,20 @@ def patches(
     crs: CRS,
     min_area_ha: float = 0.0,
     block_size: int = BLOCK_SIZE,
+    run: Callable[[Any, Any], Iterable[Geometries]] = map,
 ) -> Geometry:
     """Return the selected pixels on and around some land as polygons, in the land's CRS.
 
     Patches below `min_area_ha` are left out. A patch counts whole, with what lies off the land, and
-    pixels that touch at a corner belong together.
+    pixels that touch at a corner belong together. `run` maps a function over the blocks.
     """
     in_pixels = _in_pixels(land, crs, grid)
     if in_pixels.area > MOST_PIXELS:
         raise InputError(f"the land covers over {MOST_PIXELS:,} pixels of it. Use a coarser map.")
+    windows = [_Window.around(grid, *at, min_area_ha) for at in _blocks(in_pixels, block_size)]
     whole, cut = [], []
-    for row, column, height, width in _blocks(in_pixels, block_size):
-        block = grid.window(row, column, height, width)
-        chosen = _in_large_patches(block, select, min_area_ha) if min_area_ha else select(block)
-        parts = _outlines(chosen, row, column)
+    for window, parts in zip(windows, run(partial(_trace, select), windows), strict=True):
+        row, column, height, width = window.block
         edges = shapely.bounds(parts) == (column, row, column + width, row + height)
         cut += list(parts[edges.any(axis=1)])
         whole += list(parts[~edges.any(axis=1)])
@@ -113,18 +116,37 @@ def _blocks(land: Geometry, size: int) -> Iterator[tuple[int, int, int, int]]:
                 yield row, column, height, width
 
 
-def _in_large_patches(block: Grid, select: Callable[[Grid], Flags], min_area_ha: float) -> Flags:
-    """Return which pixels of the block are selected, and lie in a patch that is large enough.
+@dataclass(frozen=True)
+class _Window:
+    """A block, and the grid that is read for it.
 
-    The block is read with a margin so wide that any patch which crosses it is large enough.
+    The grid has a margin so wide that any patch which crosses it is large enough.
     """
-    centre = block.window(block.height // 2, block.width // 2, 1, 1)
-    pixel_ha = ground_area_ha(np.array([shapely.box(*centre.bounds)]), block.crs)
-    fewest = math.ceil(round(min_area_ha / pixel_ha, 4))
-    margin = max(1, min(fewest, WIDEST_MARGIN))
-    window = block.window(-margin, -margin, block.height + 2 * margin, block.width + 2 * margin)
-    labels, _ = ndimage.label(select(window), structure=np.ones((3, 3)))
-    is_large = np.bincount(labels.ravel()) >= fewest
-    is_large[np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = True
-    is_large[0] = False
-    return np.asarray(is_large[labels[margin:-margin, margin:-margin]])
+
+    block: tuple[int, int, int, int]  # its row, column, height and width
+    grid: Grid
+    margin: int
+    fewest_pixels: int
+
+    @classmethod
+    def around(
+        cls, grid: Grid, row: int, column: int, height: int, width: int, min_area_ha: float
+    ) -> "_Window":
+        centre = grid.window(row + height // 2, column + width // 2, 1, 1)
+        pixel_ha = ground_area_ha(np.array([shapely.box(*centre.bounds)]), grid.crs)
+        fewest = math.ceil(round(min_area_ha / pixel_ha, 4))
+        margin = min(fewest, WIDEST_MARGIN)
+        read = grid.window(row - margin, column - margin, height + 2 * margin, width + 2 * margin)
+        return cls((row, column, height, width), read, margin, fewest)
+
+
+def _trace(select: Callable[[Grid], Flags], window: _Window) -> Geometries:
+    """Return the outlines of a block's selected pixels that lie in a large enough patch."""
+    chosen = select(window.grid)
+    if margin := window.margin:
+        labels, _ = ndimage.label(chosen, structure=np.ones((3, 3)))
+        is_large = np.bincount(labels.ravel()) >= window.fewest_pixels
+        is_large[np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = True
+        is_large[0] = False
+        chosen = is_large[labels[margin:-margin, margin:-margin]]
+    return _outlines(chosen, *window.block[:2])

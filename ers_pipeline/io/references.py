@@ -1,7 +1,9 @@
-"""How users point to a boundary or a raster: a path, a URL or the name of an open data set."""
+"""How users point to a boundary or a raster: by path, URL or open data's name, or in memory."""
 
+import hashlib
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
@@ -83,11 +85,88 @@ def file_name(address: str) -> str:
     return unquote(urlsplit(address).path).rstrip("/").rpartition("/")[2] or "map"
 
 
+class _Name(str):
+    """What messages call data that is in memory. It takes the place of a path."""
+
+
+class InMemory:
+    """A DataArray or a GeoDataFrame that stands in the place of a file.
+
+    A GeoDataFrame is hashed whole. An array is hashed by what each block used of it, so that the
+    hash costs no further computation, and does not depend on the array's chunks.
+    """
+
+    def __init__(self, value: Any, warnings: tuple[str, ...] = (), is_hashed: bool = True) -> None:
+        self.value, self.warnings, self.is_being_hashed = value, warnings, is_hashed
+        self._uses: set[bytes] = set()
+
+    @property
+    def is_array(self) -> bool:
+        return _is_a(self.value, "xarray", "DataArray")
+
+    def note_use(self, sha256: bytes) -> None:
+        """Add the hash of one block's pixels."""
+        if self.is_being_hashed:
+            self._uses.add(sha256)
+
+    def sha256(self) -> str | None:
+        """Return the hash, which later use does not change, or None for an array never read."""
+        self.is_being_hashed = False
+        if self.is_array:
+            return hashlib.sha256(b"".join(sorted(self._uses))).hexdigest() if self._uses else None
+        table = self.value.to_wkb(hex=True).to_csv(index=False, lineterminator="\n")
+        crs = self.value.crs.to_wkt() if self.value.crs else ""
+        return hashlib.sha256(f"{crs}\n{table}".encode(errors="replace")).hexdigest()
+
+
+def is_in_memory(value: object) -> bool:
+    """Return whether a value is an array, a table or a shape, and not the name of a file."""
+    is_data = hasattr(value, "__array__") or hasattr(value, "__geo_interface__")
+    return (is_data and not isinstance(value, str)) or hasattr(value, "outline")
+
+
+def array_name(array: Any) -> str:
+    """Return an array's name. One that dask made up is left out, as it may seem to hold a year."""
+    if array.name is None or re.search(r"[0-9a-f]{32}", str(array.name)):
+        return ""
+    return re.sub(r"[^\w-]+", " ", str(array.name))[:60].strip()
+
+
+def _is_a(value: object, module: str, name: str) -> bool:
+    """Return whether a value is of a library's class, without importing the library."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def _hold(value: Any, kind: type["FileReference"], is_hashed: bool) -> tuple[str, InMemory]:
+    """Return a name for data that is given in memory, and the data."""
+    if kind.takes_arrays and _is_a(value, "xarray", "DataArray"):
+        name = f"the array {array_name(value)}".strip()
+        return name, InMemory(value, is_hashed=is_hashed)
+    if kind.takes_frames:
+        if _is_a(value, "geopandas", "GeoSeries"):
+            value = value.to_frame("geometry")
+        if _is_a(value, "geopandas", "GeoDataFrame"):
+            return "the GeoDataFrame", InMemory(value)
+        if hasattr(value, "outline"):  # a Boundary, which has been read and repaired
+            return "the boundary", InMemory(value.frame, value.warnings)
+    if kind.takes_arrays and _is_a(value, "xarray", "Dataset"):
+        fix = f"Choose one of its variables: {', '.join(map(str, value.data_vars)):.200}."
+    elif kind.takes_frames and _is_a(value, "shapely", "Geometry"):
+        fix = "It has no CRS, so give `read_boundary(geometry, crs=...)`."
+    elif kind.takes_arrays:
+        fix = "Give a path, or an xarray DataArray with coordinates and a CRS."
+    else:
+        fix = "Give a path, or a GeoDataFrame." if kind.takes_frames else "Give a path."
+    raise ValueError(f"a value of the type {type(value).__name__} cannot be used here. {fix}")
+
+
 def _locate(value: object, info: ValidationInfo) -> Path:
     """Resolve a path against the project's folder, whichever system it was written on.
 
     It is also added to the context's `named`, which outlives a validation that fails.
     """
+    if isinstance(value, _Name):
+        return Path(value)
     if not isinstance(value, str | os.PathLike) or not str(value).strip():
         raise ValueError(f"{value!r:.60} is not a path. Give the name of a file.")
     text = os.fspath(value).strip()
@@ -127,15 +206,25 @@ class FileReference(Model, arbitrary_types_allowed=True):
     crs: Annotated[CRS, BeforeValidator(_crs)] | None = None
 
     takes_urls: ClassVar[bool] = False
+    takes_arrays: ClassVar[bool] = False
+    takes_frames: ClassVar[bool] = False
+    _in_memory: InMemory | None = PrivateAttr(None)
     _remote: str | None = PrivateAttr(None)
     _origin: str | None = PrivateAttr(None)
 
     @model_validator(mode="wrap")
     @classmethod
-    def _from_path(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    def _from_path(
+        cls, value: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> Any:
         if isinstance(value, cls):
             return value
-        keys = value if isinstance(value, Mapping) else {"path": value}
+        keys = value if isinstance(value, Mapping) and not is_in_memory(value) else {"path": value}
+        if is_in_memory(keys.get("path")):
+            name, data = _hold(keys["path"], cls, (info.context or {}).get("hashed", True))
+            file = validate({**keys, "path": _Name(name)})
+            file._in_memory = data
+            return file
         file = validate(keys)
         file._remote = remote_address(keys["path"])
         if getattr(file, "asset", None) and not is_url(file.remote or ""):
@@ -150,6 +239,11 @@ class FileReference(Model, arbitrary_types_allowed=True):
         return self._remote
 
     @property
+    def in_memory(self) -> InMemory | None:
+        """The array or GeoDataFrame that was given in place of a path, if one was."""
+        return self._in_memory
+
+    @property
     def name(self) -> str:
         """What messages call it. A cached piece goes by the name of what it was cut from."""
         return self._origin or self.path.name
@@ -162,6 +256,8 @@ class FileReference(Model, arbitrary_types_allowed=True):
 
 
 class VectorFile(FileReference):
+    takes_frames: ClassVar[bool] = True
+
     layer: str | None = None
     where: str | None = None
     stray_holes: Annotated[StrayHoles, one_of(StrayHoles)] | None = None
@@ -169,6 +265,7 @@ class VectorFile(FileReference):
 
 class RasterFile(FileReference):
     takes_urls: ClassVar[bool] = True
+    takes_arrays: ClassVar[bool] = True
 
     band: Annotated[int, Field(ge=1)] | None = None
     variable: str | None = None

@@ -1,6 +1,7 @@
 """What a result was made from, so that an auditor can make it again."""
 
 import platform
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -12,10 +13,12 @@ import shapely
 from ers_pipeline import __version__
 from ers_pipeline.engine.scheduler import on_threads
 from ers_pipeline.io.files import relative_path, sha256_of
+from ers_pipeline.io.references import files_in
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.open_data import DataSet
 from ers_pipeline.tables import Default
+from ers_pipeline.validation import spelled
 
 METHODOLOGY = "ERS M001 v1.1"
 LIBRARIES = ("numpy", "pyogrio", "pyproj", "rasterio", "shapely")
@@ -45,7 +48,8 @@ def provenance_of(inputs: Inputs, findings: Findings, threads: int | None) -> Pr
         for file in (*inputs.files, *findings.files)
     }
     names = sorted(files)
-    hashes = list(on_threads(sha256_of, [files[name] for name in names], threads))
+    hashes = on_threads(sha256_of, [files[name] for name in names], threads)
+    hashed = [*map(InputFile, names, hashes), *_in_memory(inputs)]
     return Provenance(
         versions={
             "ers_pipeline": __version__,
@@ -58,6 +62,15 @@ def provenance_of(inputs: Inputs, findings: Findings, threads: int | None) -> Pr
         },
         parameters=project.settings(),
         defaults=findings.defaults,
-        inputs=tuple(map(InputFile, names, hashes)),
+        inputs=tuple(hashed),
         sources=inputs.open_data.data_sets or None,
     )
+
+
+def _in_memory(inputs: Inputs) -> Iterator[InputFile]:
+    """Yield each array that was used, and each GeoDataFrame, under its key in the project."""
+    for key, files in files_in(inputs.project):
+        for index, file in enumerate(files):
+            if file.in_memory and (sha256 := file.in_memory.sha256()):
+                place = spelled((*key, index) if len(files) > 1 else key)
+                yield InputFile(f"{place} ({file.name})", sha256)

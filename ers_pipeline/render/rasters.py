@@ -19,7 +19,7 @@ from rasterio.windows import Window
 
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.plan import Job
-from ers_pipeline.engine.scheduler import default_threads, in_order
+from ers_pipeline.engine.scheduler import default_threads, map_blocks
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.render import canvas
 from ers_pipeline.render.files import replacing
@@ -48,9 +48,8 @@ class Series:
         return self.job.maps.agb.grid
 
     def layers(self) -> Iterator[BlockLayers]:
-        return in_order(
-            partial(layers_of_block, self.job, self.measured), self.blocks, self.threads
-        )
+        work = partial(layers_of_block, self.job, self.measured)
+        return map_blocks(work, self.blocks, self.job.rasters, self.threads, per_thread=4)
 
 
 @dataclass(frozen=True)

@@ -1,159 +1,449 @@
-"""Each stage of a stock as a lazy array on the AGB map's grid, with NaN outside the site.
+"""The flow as xarray stages: maps, woody mask, cover, biomass, and totals in tCO2e.
 
-Building a stage reads no pixel. Computing it runs the same steps on each block as `stock` does.
+Each stage is a lazy array on the AGB map's grid, with NaN outside the site. Building one reads no
+pixel. Computing it runs the same steps on each block as `stock` does.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import product
-from uuid import uuid4
+from os import PathLike
+from typing import Any
 
-import dask.array
 import numpy as np
-import rioxarray  # noqa: F401 (adds the .rio accessor)
 import xarray as xr
 
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells
-from ers_pipeline.engine.plan import Job, Plan, plan
-from ers_pipeline.errors import InputError
-from ers_pipeline.io.raster.maps import Maps
-from ers_pipeline.io.vector.boundary import read_boundary
+from ers_pipeline.engine.footprints import footprints_of
+from ers_pipeline.engine.plan import BLOCK_SIZE, Job, plan
+from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.io.raster.layers import Layers
+from ers_pipeline.io.raster.maps import Maps, maps_of_year
+from ers_pipeline.io.raster.tasks import BlockGraph
+from ers_pipeline.io.vector.boundary import parcels_by, read_boundary
 from ers_pipeline.settings import Ecology, Parameters
-from ers_pipeline.stages import kernels
-from ers_pipeline.stages.equations import total_standard_error_t, with_gap_filled
+from ers_pipeline.stages import equations, kernels
+from ers_pipeline.stages.measure import Progress, Site, StockCalculator, require_maps
 from ers_pipeline.stages.quality import require_small_gap
-from ers_pipeline.tables.vegetation import root_bands
-from ers_pipeline.validation import parse
+from ers_pipeline.stages.stock import POOLS, described, stock_uncertainty_t
+from ers_pipeline.tables import vegetation
+from ers_pipeline.validation import Year, parse
 
-# Gives some values for each cell of a block, one row for each layer.
-Kernel = Callable[[Job, Block, Cells], Floats]
+MapSource = str | PathLike[str] | xr.DataArray | Mapping[Any, Any] | Sequence[Any]
 
-MASSES = ("woody_agb_t", "woody_bgb_t", "non_woody_agb_t", "non_woody_bgb_t")
+# Gives each year's layers for a block, with a value for each cell.
+Kernel = Callable[[Job, Block, Cells], Iterable[Sequence[Floats]]]
+
+SUMMED = (*POOLS, "woody_se_t", "area_ha", "gap_ha")
 
 
-def lazy_layers(plan: Plan, kernel: Kernel, layers: Sequence[str]) -> xr.DataArray:
-    """A kernel's values by layer, y and x, over the site's bounding box. NaN outside the site."""
-    height, width = plan.block_shape
-    rows = _breaks([(block.row, block.grid.height) for block in plan.blocks], height)
-    columns = _breaks([(block.column, block.grid.width) for block in plan.blocks], width)
-    blocks = {(block.row // height, block.column // width): block for block in plan.blocks}
+def open_maps(
+    *,
+    agb: MapSource,
+    agb_se: MapSource,
+    land_cover: MapSource,
+    woody_mask: MapSource | None = None,
+    year: int | Iterable[int] | None = None,
+) -> Maps:
+    """Open the maps of one year or of several, and check them against each other.
 
-    name, graph = f"ers-stage-{uuid4().hex}", {}
+    No pixel is read. Each map is a `DataArray`, or is given as in a project file's `layers`: a
+    path, a list of tiles, a mapping such as ``{"path": array, "units": "tc_ha"}``, or a mapping
+    of years to any of these.
+
+    Parameters
+    ----------
+    agb : path, DataArray, mapping or list
+        Above-ground biomass in tonnes of dry matter per hectare.
+    agb_se : path, DataArray, mapping, list or str
+        The standard error of `agb` in t/ha, on the same grid, or a share of it such as "15%".
+    land_cover : path, DataArray, mapping, list or str
+        Land-cover codes on any grid, or one class for all non-woody land, such as "grassland".
+    woody_mask : path, DataArray, mapping or list, optional
+        1 or True on woody land, on the grid of `agb`. Without it, land with biomass is woody.
+    year : int or list of int, optional
+        The year to read. With a list, every stage has a `year` dimension, and land that was
+        woody in an earlier year and is so no more counts as bare.
+
+    Returns
+    -------
+    Maps
+        The opened maps.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> import xarray as xr
+    >>> agb = xr.DataArray(
+    ...     [[[10, 0], [20, 30]], [[15, 0], [25, 35]]],
+    ...     {"year": [2020, 2022], "lat": [-3.001, -3.002], "lon": [30.001, 30.002]},
+    ... )
+    >>> maps = ers.open_maps(agb=agb, agb_se="10%", land_cover="grassland", year=[2020, 2022])
+    >>> maps.to_xarray().agb_se.max(["y", "x"]).values.tolist()
+    [3.0, 3.5]
+    """
+    given = {"agb": agb, "agb_se": agb_se, "land_cover": land_cover, "woody_mask": woody_mask}
+    with blame("year"):
+        asked = year.tolist() if isinstance(year, np.ndarray) else year
+        asked = asked.to_numpy().tolist() if isinstance(asked, xr.DataArray) else asked
+        is_series = isinstance(asked, Iterable) and not isinstance(asked, str)
+        years = sorted(parse(list[Year], asked)) if is_series else [parse(Year | None, asked)]
+        if not years or len(set(years)) < len(years):
+            raise InputError("give at least one year, and each only once.")
+    layers, by_year = parse(Layers, given, hashed=False), []
+    with Problems() as problems:
+        for each in years:
+            with problems.collect():
+                by_year.append(maps_of_year(layers, each, undated_year=years[0]))
+    return replace(by_year[0], series=tuple(by_year)) if is_series else by_year[0]
+
+
+def pixel_area(site: Site, maps: Maps) -> xr.DataArray:
+    """Return the hectares of each pixel that lie inside the site.
+
+    Parameters
+    ----------
+    site : Boundary, GeoDataFrame or path
+        The land, as anything that `read_boundary` takes.
+    maps : Maps
+        The maps from `open_maps`, whose AGB map gives the grid.
+
+    Returns
+    -------
+    DataArray
+        Lazy areas in ha on the WGS 84 ellipsoid, by `y` and `x`, and by `year` if the maps are.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> demo = ers.write_demo(tempfile.mkdtemp()).parent
+    >>> maps = ers.open_maps(agb=demo / "agb_2020.tif", agb_se="10%", land_cover="grassland")
+    >>> site = ers.read_boundary(demo / "restoration.shp")
+    >>> round(float(ers.pixel_area(site, maps).sum()) / site.area_ha, 6)
+    1.0
+    """
+    area = _stage(site, maps, None, kernels.area, ["area_ha"], reads=())
+    return described(area.isel(layer=0, drop=True), "area_ha")
+
+
+def woody_mask(site: Site, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
+    """Return 1 where the site is woody, 0 where it is not, and NaN in the maps' gaps.
+
+    Parameters
+    ----------
+    site : Boundary, GeoDataFrame or path
+        The land, as anything that `read_boundary` takes.
+    maps : Maps
+        The maps from `open_maps`.
+    parameters : Parameters, optional
+        Without a mask among the maps, land is woody above their `woody_min_agb`, in t/ha.
+
+    Returns
+    -------
+    DataArray
+        A lazy mask, which can be changed and given to `open_maps` as its `woody_mask`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> demo = ers.write_demo(tempfile.mkdtemp()).parent
+    >>> maps = ers.open_maps(agb=demo / "agb_2020.tif", agb_se="10%", land_cover="grassland")
+    >>> mask = ers.woody_mask(demo / "restoration.shp", maps, ers.Parameters(woody_min_agb=10))
+    >>> mask.dims, float(mask.min()), float(mask.max())
+    (('y', 'x'), 0.0, 1.0)
+    """
+    reads = "agb", "agb_se", "woody_mask"
+    woody = _stage(site, maps, parameters, kernels.woody, ["woody"], reads)
+    return described(woody.isel(layer=0, drop=True), "woody")
+
+
+def cover_area(site: Site, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
+    """Return each pixel's hectares inside the site, divided among five classes and the gap.
+
+    Parameters
+    ----------
+    site : Boundary, GeoDataFrame or path
+        The land, as anything that `read_boundary` takes.
+    maps : Maps
+        The maps from `open_maps`.
+    parameters : Parameters, optional
+        They say which land is woody, and what the land-cover codes mean.
+
+    Returns
+    -------
+    DataArray
+        Lazy areas in ha, with a `cover` dimension along which they add up to `pixel_area`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> demo = ers.write_demo(tempfile.mkdtemp()).parent
+    >>> maps = ers.open_maps(agb=demo / "agb_2020.tif", agb_se="10%", land_cover="grassland")
+    >>> ers.cover_area(demo / "restoration.shp", maps).cover.values.tolist()
+    ['woody', 'shrubland', 'grassland', 'bare_or_crop', 'non_forestable', 'gap']
+    """
+    cover = _stage(site, maps, parameters, kernels.cover, kernels.LAYERS)
+    return described(cover.rename(layer="cover"), "cover_ha")
+
+
+def biomass(
+    site: Site, maps: Maps, ecology: Ecology | None = None, parameters: Parameters | None = None
+) -> xr.Dataset:
+    """Return each pixel's tonnes of dry matter inside the site, by pool.
+
+    Parameters
+    ----------
+    site : Boundary, GeoDataFrame or path
+        The land, as anything that `read_boundary` takes.
+    maps : Maps
+        The maps from `open_maps`.
+    ecology : Ecology, optional
+        Where the site lies, which chooses the root ratios and the biomass of non-woody land.
+    parameters : Parameters, optional
+        The choices that ERS M001 leaves open.
+
+    Returns
+    -------
+    Dataset
+        Lazy `woody_agb_t`, `woody_bgb_t`, `non_woody_agb_t`, `non_woody_bgb_t` and `woody_se_t` in
+        t, and `area_ha` and `gap_ha` in ha. With `propagate_roots` it also has
+        `woody_se_with_roots_t`. Its attributes hold the settings that `aggregate` needs.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> demo = ers.write_demo(tempfile.mkdtemp()).parent
+    >>> maps = ers.open_maps(agb=demo / "agb_2020.tif", agb_se="10%", land_cover="bare")
+    >>> tonnes = ers.biomass(demo / "restoration.shp", maps, None, ers.Parameters(root_shoot=0.25))
+    >>> round(float(tonnes.woody_bgb_t.sum() / tonnes.woody_agb_t.sum()), 6)
+    0.25
+    """
+    ecology, parameters = parse(Ecology, ecology or {}), parse(Parameters, parameters or {})
+    kernel = partial(kernels.biomass, ecology, vegetation.root_bands(ecology, parameters))
+    names = [*SUMMED, *["woody_se_with_roots_t"] * parameters.propagate_roots]
+    layers = _stage(site, maps, parameters, kernel, names)
+    settings = parameters.model_dump(include={"pixel_correlation", "max_gap", "carbon_fraction"})
+    settings["non_woody_relative_uncertainty"] = 0.0
+    with suppress(InputError):  # Without a climate zone, the kernel refuses grass and shrubs.
+        grass = vegetation.grassland(ecology)
+        settings["non_woody_relative_uncertainty"] = grass.relative_uncertainty
+    variables = {name: described(layers.sel(layer=name, drop=True), name) for name in names}
+    return xr.Dataset(variables, attrs={"Conventions": "CF-1.8", **settings})
+
+
+def aggregate(biomass: xr.Dataset, pixel_correlation: float | None = None) -> xr.Dataset:
+    """Return the totals of `biomass`, with gaps filled and the uncertainty of Eq. 23 to 28.
+
+    Parameters
+    ----------
+    biomass : Dataset
+        The result of `biomass`, which may have been changed, cut, or saved and opened again.
+    pixel_correlation : float, optional
+        The correlation of pixels' errors, from 0 to 1. By default it is the one that `biomass`
+        was built with.
+
+    Returns
+    -------
+    Dataset
+        Lazy sums over `y` and `x` in t and ha, with `stock_tco2e` and `uncertainty_tco2e`, the
+        half-width of its 95% interval. Those two need the attributes of `biomass`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> demo = ers.write_demo(tempfile.mkdtemp()).parent
+    >>> maps = ers.open_maps(agb=demo / "agb_2020.tif", agb_se="10%", land_cover="bare")
+    >>> inputs = demo / "restoration.shp", maps, None, ers.Parameters(root_shoot=0.25)
+    >>> totals = ers.aggregate(ers.biomass(*inputs)).compute()
+    >>> round(float(totals.stock_tco2e) / ers.stock(*inputs).stock_tco2e, 9)
+    1.0
+    """
+    if not isinstance(biomass, xr.Dataset):
+        raise InputError("aggregate takes the whole Dataset that `biomass` gives. Pass that.")
+    if absent := set(SUMMED) - set(biomass):
+        raise InputError(f"biomass lacks {', '.join(sorted(absent))}. Keep all its variables.")
+    noted = {key: biomass.attrs.get(key) for key in ("max_gap", "carbon_fraction")}
+    if pixel_correlation is None:
+        pixel_correlation = biomass.attrs.get("pixel_correlation")
+    if pixel_correlation is None:
+        raise InputError("biomass has lost its attributes. Give pixel_correlation.")
+    parameters = parse(Parameters, noted | {"pixel_correlation": pixel_correlation})
+    share = (
+        biomass.attrs.get("non_woody_relative_uncertainty") if noted["carbon_fraction"] else None
+    )
+
+    errors = [name for name in ("woody_se_t", "woody_se_with_roots_t") if name in biomass]
+    summed = [*dict.fromkeys([*SUMMED, *errors])]
+    pixels = [dim for dim in ("y", "x") if dim in biomass.dims]
+    sums = [biomass[name].sum(pixels) for name in summed]
+    squares = [(biomass[name] ** 2).sum(pixels) for name in errors]
+    names = [*SUMMED, *(["stock_tco2e", "uncertainty_tco2e"] if share is not None else [])]
+    totals = xr.apply_ufunc(
+        partial(_totals, parameters, share, [*summed, *(f"{name}2" for name in errors)], names),
+        *sums,
+        *squares,
+        output_core_dims=[[]] * len(names),
+        output_dtypes=[float] * len(names),
+        vectorize=True,
+        dask="parallelized",
+        keep_attrs=False,
+    )
+    found = {name: described(total, name) for name, total in zip(names, totals, strict=True)}
+    return xr.Dataset(found).assign_coords(sums[0].coords)
+
+
+def stocks(
+    site: Site,
+    maps: Maps,
+    ecology: Ecology | None = None,
+    parameters: Parameters | None = None,
+    *,
+    by: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Measure a site's carbon stock in each year of the maps, in one pass over them.
+
+    Parameters
+    ----------
+    site : Boundary, GeoDataFrame or path
+        The land, as anything that `read_boundary` takes.
+    maps : Maps
+        The maps from `open_maps`, of one year or of several.
+    ecology : Ecology, optional
+        Where the site lies, which chooses the root ratios and the biomass of non-woody land.
+    parameters : Parameters, optional
+        The choices that ERS M001 leaves open.
+    by : str, optional
+        A field of the site. Each of its values is then a `parcel`.
+    threads : int, optional
+        How many blocks to work on at once. By default it is the number of cores, up to 8.
+    progress : callable, optional
+        It is called with what is being measured, the blocks that are done, and their total.
+
+    Returns
+    -------
+    Dataset
+        The figures of `Stock.to_xarray` in ha, t and tCO2e, by `year` if the maps name any. Its
+        attribute `warnings` has a line for each warning.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> demo = ers.write_demo(tempfile.mkdtemp()).parent
+    >>> agb = demo / "agb_{year}.tif"
+    >>> maps = ers.open_maps(agb=agb, agb_se="10%", land_cover="bare", year=[2020, 2022])
+    >>> found = ers.stocks(demo / "restoration.shp", maps, None, ers.Parameters(root_shoot=0.25))
+    >>> found.year.values.tolist(), found.stock_tco2e.units
+    ([2020, 2022], 'tCO2e')
+    """
+    boundary, by_year = read_boundary(site), require_maps(maps).by_year
+    calculator = StockCalculator(
+        parse(Ecology, ecology or {}), parse(Parameters, parameters or {}), threads, progress
+    )
+    named = [replace(boundary, name=f"{boundary.name} in {each.year}") for each in by_year[1:]]
+    parcels = None if by is None else parcels_by(boundary, by)
+    found = calculator.measure_years([boundary, *named], by_year, parcels)
+    if maps.year is None:
+        return found[0].to_xarray()
+    years = xr.DataArray([each.year for each in by_year], dims="year", name="year")
+    joined = xr.concat([stock.to_xarray() for stock in found], years)
+    warnings = dict.fromkeys(warning for stock in found for warning in stock.warnings)
+    return joined.assign_attrs(warnings="\n".join(warnings))
+
+
+def _totals(
+    parameters: Parameters,
+    non_woody_share: float | None,
+    given: Sequence[str],
+    wanted: Sequence[str],
+    *values: float,
+) -> tuple[float, ...]:
+    """Return one year's totals from the sums of its pixels. A name that ends in 2 sums squares."""
+    sums = dict(zip(given, values, strict=True))
+    area_ha, gap_ha = sums["area_ha"], sums["gap_ha"]
+    require_small_gap(gap_ha, area_ha, parameters.max_gap)
+
+    def filled(amount: float) -> float:
+        return equations.with_gap_filled(amount, gap_ha, amount, area_ha - gap_ha or 1)
+
+    def error_t(name: str) -> float:
+        correlation = parameters.pixel_correlation
+        return filled(equations.total_standard_error_t(sums[name], sums[f"{name}2"], correlation))
+
+    pools = equations.Pools(*(filled(sums[name]) for name in POOLS))
+    totals = sums | vars(pools) | {"woody_se_t": error_t("woody_se_t")}
+    if non_woody_share is not None:
+        with_roots, fraction = "woody_se_with_roots_t" in sums, parameters.carbon_fraction
+        uncertainty_t = stock_uncertainty_t(
+            error_t("woody_se_with_roots_t" if with_roots else "woody_se_t"),
+            non_woody_share * (pools.non_woody_t if with_roots else pools.non_woody_agb_t),
+        )
+        totals["stock_tco2e"] = equations.carbon_stock_tco2e(pools.biomass_t, fraction)
+        totals["uncertainty_tco2e"] = equations.stock_uncertainty_tco2e(uncertainty_t, fraction)
+    return tuple(totals[name] for name in wanted)
+
+
+def _stage(
+    site: Site,
+    maps: Maps,
+    parameters: Parameters | None,
+    kernel: Kernel,
+    layers: Sequence[str],
+    reads: Sequence[str] = Maps.LAYERS,
+) -> xr.DataArray:
+    """Return a kernel's values by year, layer, y and x, over the site's bounding box."""
+    first, *later = require_maps(maps).by_year
+    whole = maps.shared_grid()
+    work = plan(
+        read_boundary(site),
+        first,
+        parse(Parameters, parameters or {}),
+        block_size=BLOCK_SIZE // 2 if later else BLOCK_SIZE,  # A chunk holds all the years.
+        later=tuple(later),
+        from_site_corner=True,  # Zarr takes only chunks of one size.
+    )
+    (top, left, height, width), (down, across) = work.bounds, work.block_shape
+    rows = [*range(top, top + height, down), top + height]
+    columns = [*range(left, left + width, across), left + width]
+    blocks = {((b.row - top) // down, (b.column - left) // across): b for b in work.blocks}
+    rasters = [raster for each in maps.by_year for raster in each.rasters(reads)]
+
+    graph = BlockGraph("ers-stage")
     for i, j in product(range(len(rows) - 1), range(len(columns) - 1)):
-        block = blocks.get((rows[i] // height, columns[j] // width))
-        shape = len(layers), rows[i + 1] - rows[i], columns[j + 1] - columns[j]
-        chunk = partial(_chunk, kernel, plan.job, block, (rows[i], columns[j]), shape)
-        graph[name, 0, i, j] = (chunk,)
-    chunks = (len(layers),), tuple(np.diff(rows).tolist()), tuple(np.diff(columns).tolist())
-    data = dask.array.Array(graph, name, chunks, meta=np.empty((0, 0, 0)))  # type: ignore[no-untyped-call]
-
-    # Counted from the whole map's first centre, as rioxarray does. xarray aligns arrays only
-    # where their coordinates agree to the last bit, and drops the other pixels.
-    whole = plan.job.maps.agb.grid
-    x = np.arange(columns[0], columns[-1]) * whole.pixel_width + whole.x(np.array(0.5))
-    y = np.arange(rows[0], rows[-1]) * -whole.pixel_height + whole.y(np.array(0.5))
-    grid = whole.window(rows[0], columns[0], len(y), len(x))
-    array = xr.DataArray(data, {"layer": list(layers), "y": y, "x": x}, ("layer", "y", "x"))
-    array.rio.write_crs(grid.crs, inplace=True)
-    array.rio.write_transform(grid.transform, inplace=True)
-    array.rio.write_nodata(np.nan, inplace=True)
-    return array
-
-
-def _breaks(spans: list[tuple[int, int]], step: int) -> list[int]:
-    """Where chunks begin and end along one axis."""
-    first, last = min(start for start, _ in spans), max(start + length for start, length in spans)
-    return [first, *range((first // step + 1) * step, last, step), last]
+        block = blocks.get((i, j))
+        shape = 1 + len(later), len(layers), rows[i + 1] - rows[i], columns[j + 1] - columns[j]
+        chunk = partial(_chunk, kernel, work.job, block, (rows[i], columns[j]), shape)
+        graph.add((0, 0, i, j), chunk, footprints_of(block, rasters) if block else [])
+    leading = {"year": [each.year or 0 for each in maps.by_year], "layer": layers}
+    stage = graph.as_map(whole, rows, columns, leading)
+    return stage if maps.series else stage.isel(year=0, drop=True)
 
 
 def _chunk(
     kernel: Kernel, job: Job, block: Block | None, origin: tuple[int, int], shape: tuple[int, ...]
 ) -> Floats:
-    chunk = np.full(shape, np.nan)
-    if block is not None and len((cells := Cells.of(block)).pixel):
-        row, column = np.divmod(cells.pixel, block.grid.width)
-        top, left = block.row - origin[0], block.column - origin[1]
-        chunk[:, row + top, column + left] = kernel(job, block, cells)
+    """Return one chunk of a stage, which is NaN where the site is not."""
+    if block is None or not len((cells := Cells.of(block)).pixel):
+        return np.full(shape, np.nan)
+    in_block = np.zeros(block.grid.shape, bool)
+    in_block.ravel()[cells.pixel] = True
+    top, left = block.row - origin[0], block.column - origin[1]
+    in_chunk = np.zeros(shape[2:], bool)
+    in_chunk[top : top + block.grid.height, left : left + block.grid.width] = in_block
+    is_full = in_chunk.all()
+    chunk = np.empty(shape) if is_full else np.full(shape, np.nan)
+    for of_year, layers in zip(chunk, kernel(job, block, cells), strict=True):
+        for target, values in zip(of_year, layers, strict=True):
+            target.ravel()[slice(None) if is_full else in_chunk.ravel()] = values
     return chunk
-
-
-def pixel_area(site: object, maps: Maps) -> xr.DataArray:
-    """The hectares of each pixel that lie inside the site."""
-    area = _stage(site, maps, None, kernels.area, ["area_ha"])
-    return area.isel(layer=0, drop=True).rename("area_ha").assign_attrs(units="ha")
-
-
-def woody_mask(site: object, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
-    """1 where the land is woody, 0 where it is not, and NaN in gaps."""
-    woody = _stage(site, maps, parameters, kernels.woody, ["woody"])
-    return woody.isel(layer=0, drop=True).rename("woody").assign_attrs(units="1")
-
-
-def cover_area(site: object, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
-    """Each pixel's hectares by `cover`: the five classes and `gap`, which add up to its area."""
-    cover = _stage(site, maps, parameters, kernels.cover, kernels.LAYERS)
-    return cover.rename("cover_ha", layer="cover").assign_attrs(units="ha")
-
-
-def biomass(
-    site: object, maps: Maps, ecology: Ecology | None = None, parameters: Parameters | None = None
-) -> xr.Dataset:
-    """Each pixel's tonnes inside the site, by pool, with `woody_se_t`, `area_ha` and `gap_ha`."""
-    ecology, parameters = parse(Ecology, ecology or {}), parse(Parameters, parameters or {})
-    kernel = partial(kernels.biomass, ecology, root_bands(ecology, parameters))
-    names = [*MASSES, "woody_se_t", "area_ha", "gap_ha"]
-    layers = _stage(site, maps, parameters, kernel, names)
-    return _with_units({name: layers.sel(layer=name, drop=True) for name in names}).assign_attrs(
-        pixel_correlation=parameters.pixel_correlation, max_gap=parameters.max_gap
-    )
-
-
-def aggregate(biomass: xr.Dataset, pixel_correlation: float | None = None) -> xr.Dataset:
-    """Lazy totals of `biomass`, with gaps filled and the standard error from Eq. 23.
-
-    The correlation is the one that `biomass` was built with, unless it is given here.
-    """
-    if absent := {*MASSES, "woody_se_t", "area_ha", "gap_ha"} - set(biomass):
-        raise InputError(f"biomass lacks {', '.join(sorted(absent))}. Keep all its variables.")
-    if pixel_correlation is None:
-        pixel_correlation = biomass.attrs.get("pixel_correlation")
-    if pixel_correlation is None:
-        raise InputError("biomass has lost its attributes. Give pixel_correlation.")
-    given = {"pixel_correlation": pixel_correlation, "max_gap": biomass.attrs.get("max_gap")}
-    settings, pixels = parse(Parameters, given), [dim for dim in ("y", "x") if dim in biomass.dims]
-    sums = biomass.sum(pixels)
-    fill = _lazily(partial(_fill_factor, settings.max_gap), sums.area_ha, sums.gap_ha)
-    se_t = _lazily(
-        partial(total_standard_error_t, correlation=settings.pixel_correlation),
-        sums.woody_se_t,
-        (biomass.woody_se_t**2).sum(pixels),
-    )
-    filled = {name: sums[name] * fill for name in MASSES} | {"woody_se_t": se_t * fill}
-    return _with_units(filled | {"area_ha": sums.area_ha, "gap_ha": sums.gap_ha})
-
-
-def _stage(
-    site: object, maps: Maps, parameters: Parameters | None, kernel: Kernel, layers: Sequence[str]
-) -> xr.DataArray:
-    work = plan(read_boundary(site), maps, parse(Parameters, parameters or {}))
-    return lazy_layers(work, kernel, layers)
-
-
-def _with_units(arrays: dict[str, xr.DataArray]) -> xr.Dataset:
-    return xr.Dataset(
-        {name: array.assign_attrs(units=name.rsplit("_", 1)[1]) for name, array in arrays.items()}
-    )
-
-
-def _lazily(function: partial[float], *totals: xr.DataArray) -> xr.DataArray:
-    result: xr.DataArray = xr.apply_ufunc(
-        function, *totals, vectorize=True, dask="parallelized", output_dtypes=[float]
-    )
-    return result
-
-
-def _fill_factor(max_gap: float, area_ha: float, gap_ha: float) -> float:
-    require_small_gap(gap_ha, area_ha, max_gap)
-    return with_gap_filled(1.0, gap_ha, 1.0, area_ha - gap_ha) if gap_ha else 1.0

@@ -1,6 +1,6 @@
 """The steps of a stock for each pixel of a block, where the engine keeps only their sums."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells
-from ers_pipeline.engine.land_cover import CLASSES, Cover, cover_under
+from ers_pipeline.engine.land_cover import CLASSES, Cover
 from ers_pipeline.engine.pixels import History, Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job
 from ers_pipeline.engine.zonal_stats import band_of, read_years
@@ -30,29 +30,30 @@ NO_CLASS = 255
 Layer = tuple[str, int]  # woody_mask, cover, biomass or change, and the year
 
 
-def area(job: Job, block: Block, cells: Cells) -> Floats:
-    return cells.area_ha
+def area(job: Job, block: Block, cells: Cells) -> Iterator[list[Floats]]:
+    """Yield each cell's hectares, once for each year."""
+    return ([cells.area_ha] for _ in job.years)
 
 
-def woody(job: Job, block: Block, cells: Cells) -> Floats:
-    status = read_pixels(job.maps, job.parameters, block.grid, cells).status[cells.pixel]
-    return np.where(status <= Status.WOODY, status, np.nan)
+def woody(job: Job, block: Block, cells: Cells) -> Iterator[list[Floats]]:
+    """Yield each year's mask of the cells, which is NaN in gaps."""
+    for year in job.years:
+        status = read_pixels(year.maps, job.parameters, block.grid, cells).status[cells.pixel]
+        yield [np.where(status <= Status.WOODY, status, np.nan)]
 
 
-def cover(job: Job, block: Block, cells: Cells) -> Floats:
-    pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
-    return cover_ha(cells, pixels, cover_under(job.land_cover, block, cells))
+def cover(job: Job, block: Block, cells: Cells) -> Iterator[list[Floats]]:
+    """Yield each year's hectares of the cells, for each of `LAYERS`."""
+    return (list(cover_ha(cells, *year)) for year in read_years(job, block, cells))
 
 
-def cover_ha(
-    cells: Cells, pixels: Pixels, land_cover: Cover, history: History | None = None
-) -> Floats:
+def cover_ha(cells: Cells, pixels: Pixels, land_cover: Cover, history: History) -> Floats:
     """Return each cell's hectares, in a row for each of `LAYERS`. Cleared land is bare."""
     status, found = pixels.status[cells.pixel], np.zeros((len(LAYERS), len(cells.pixel)))
     found[LAYERS.index("woody")] = cells.area_ha * (status == Status.WOODY.value)
     found[LAYERS.index("gap")] = cells.area_ha * (status >= Status.OUTSIDE.value)
     is_open = status == Status.NON_WOODY.value
-    if history:
+    if history.last:
         was_woody = history.was_woody[cells.pixel]
         found[LAYERS.index("bare_or_crop")] = cells.area_ha * (is_open & was_woody)
         is_open &= ~was_woody
@@ -70,24 +71,26 @@ def cover_ha(
 
 def biomass(
     ecology: Ecology, bands: Sequence[RootBand], job: Job, block: Block, cells: Cells
-) -> Floats:
-    """The four masses, the standard error, the area and the gap."""
-    pixels = read_pixels(job.maps, job.parameters, block.grid, cells)
-    land_cover = cover_under(job.land_cover, block, cells)
-    woody_ha, shrubland_ha, grassland_ha, *_, gap_ha = cover_ha(cells, pixels, land_cover)
-    agb_t_ha, se_t_ha = (
-        np.where(woody_ha > 0, values[cells.pixel], 0)
-        for values in (pixels.agb_t_ha, pixels.se_t_ha)
-    )
-    band = band_of(agb_t_ha, totals.agb_steps(bands))
-    ratios = totals.root_ratios(ecology, bands, np.bincount(band, agb_t_ha, len(bands)) > 0)
-    non_woody = totals.non_woody(ecology, shrubland_ha.any(), grassland_ha.any())
-    pools = biomass_pools(
-        [(agb_t_ha * woody_ha, ratios[band])],
-        non_woody.agb_t(shrubland_ha, grassland_ha),
-        non_woody.root_shoot,
-    )
-    return np.stack([*vars(pools).values(), se_t_ha * woody_ha, cells.area_ha, gap_ha])
+) -> Iterator[list[Floats]]:
+    """Yield each year's four pools, standard error, area and gap, and any error with roots."""
+    for pixels, land_cover, history in read_years(job, block, cells):
+        woody_ha, shrubland_ha, grassland_ha, *_, gap_ha = cover_ha(
+            cells, pixels, land_cover, history
+        )
+        is_woody = woody_ha > 0
+        agb_t_ha = np.where(is_woody, cells.pick(pixels.agb_t_ha), 0)
+        se_t = np.where(is_woody, cells.pick(pixels.se_t_ha), 0) * woody_ha
+        band, has_agb = band_of(agb_t_ha, totals.agb_steps(bands)), agb_t_ha > 0
+        is_used = np.array([(has_agb & (band == each)).any() for each in range(len(bands))])
+        ratios = totals.root_ratios(ecology, bands, is_used).take(band)
+        non_woody = totals.non_woody(ecology, shrubland_ha.any(), grassland_ha.any())
+        pools = biomass_pools(
+            [(agb_t_ha * woody_ha, ratios)],
+            non_woody.agb_t(shrubland_ha, grassland_ha),
+            non_woody.root_shoot,
+        )
+        with_roots = [se_t * (1 + ratios)] if job.parameters.propagate_roots else []
+        yield [*vars(pools).values(), se_t, cells.area_ha, gap_ha, *with_roots]
 
 
 @dataclass(frozen=True)

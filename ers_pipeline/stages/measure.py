@@ -3,15 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
+from geopandas import GeoDataFrame, GeoSeries
 from shapely import Geometry
 
 from ers_pipeline.array_types import Floats, Geometries
 from ers_pipeline.engine.plan import BLOCK_SIZE, plan
 from ers_pipeline.engine.zonal_stats import Sums, sum_blocks
-from ers_pipeline.errors import Problems, blame
+from ers_pipeline.errors import InputError, Problems, blame
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.vector.boundary import (
     Boundary,
@@ -28,12 +32,15 @@ from ers_pipeline.stages.totals import COVER, NonWoody, Totals, agb_steps, root_
 from ers_pipeline.tables.vegetation import root_bands
 from ers_pipeline.validation import parse
 
+Site: TypeAlias = (
+    Boundary | GeoDataFrame | GeoSeries | str | PathLike[str] | Mapping[str, Any] | Sequence[Any]
+)
 # Called with what is being measured, the blocks that are done, and the blocks in all.
 Progress = Callable[[str, int, int], None]
 
 
 def stock(
-    site: object,
+    site: Site,
     maps: Maps,
     ecology: Ecology | None = None,
     parameters: Parameters | None = None,
@@ -42,15 +49,54 @@ def stock(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Stock:
-    """The carbon stock of a site: a Boundary, or anything that `read_boundary` takes.
+    """Measure the carbon stock of a site, and of its parcels, in one year.
 
-    With `by`, the name of a field, `parcels` holds a stock for each of its values.
+    Parameters
+    ----------
+    site : Boundary, GeoDataFrame or path
+        The land, as anything that `read_boundary` takes.
+    maps : Maps
+        One year's maps from `open_maps`. For several years, use `stocks`.
+    ecology : Ecology, optional
+        Where the site lies, which chooses the root ratios and the biomass of non-woody land.
+    parameters : Parameters, optional
+        The choices that ERS M001 leaves open.
+    by : str, optional
+        A field of the site. `parcels` then holds a stock for each of its values.
+    threads : int, optional
+        How many blocks to work on at once. By default it is the number of cores, up to 8.
+    progress : callable, optional
+        It is called with what is being measured, the blocks that are done, and their total.
+
+    Returns
+    -------
+    Stock
+        Areas in ha, biomass in t, and the stock with its uncertainty in tCO2e.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> demo = ers.write_demo(tempfile.mkdtemp()).parent
+    >>> maps = ers.open_maps(agb=demo / "agb_2020.tif", agb_se="10%", land_cover="bare")
+    >>> found = ers.stock(demo / "restoration.shp", maps, None, ers.Parameters(root_shoot=0.25))
+    >>> round(found.biomass_t / found.woody_agb_t, 6)
+    1.25
     """
-    boundary = read_boundary(site)
+    boundary, (maps, *later) = read_boundary(site), require_maps(maps).by_year
+    if later:
+        raise InputError("these maps are of several years. Use `stocks`, or open one year.")
     calculator = StockCalculator(
         parse(Ecology, ecology or {}), parse(Parameters, parameters or {}), threads, progress
     )
     return calculator.measure(boundary, maps, None if by is None else parcels_by(boundary, by))
+
+
+def require_maps(maps: Maps) -> Maps:
+    """Return the maps, and refuse anything else that was passed in their place."""
+    if not isinstance(maps, Maps):
+        raise InputError(f"maps: a {type(maps).__name__} is no `Maps`. Pass it to `open_maps`.")
+    return maps
 
 
 @dataclass(frozen=True)
@@ -129,13 +175,17 @@ class StockCalculator:
         parcels: Geometries | None,
         earlier: tuple[Maps, ...],
     ) -> list[Sums]:
-        """Return each year's zonal sums from one pass. The years must share a grid."""
+        """Return each year's zonal sums, from one pass for the years that share a grid."""
+        grid = years[0].agb.grid
+        first, *later = takewhile(lambda maps: grid.locate(maps.agb.grid), years)
         steps = agb_steps(root_bands(self.ecology, self.parameters))
-        later, labels = tuple(years[1:]), 1 if parcels is None else len(parcels) + 1
-        work = plan(site, years[0], self.parameters, parcels, self.block_size, earlier, later)
+        work = plan(site, first, self.parameters, parcels, self.block_size, earlier, tuple(later))
         report = partial(self.progress or (lambda *_: None), site.name)
+        labels = 1 if parcels is None else len(parcels) + 1
         with blame(site.name):
-            return sum_blocks(work, labels, steps, self.threads, report)
+            sums = sum_blocks(work, labels, steps, self.threads, report)
+        rest = years[len(sums) :]
+        return sums + (self._sums(site, rest, parcels, (*earlier, first, *later)) if rest else [])
 
     def _site_stock(
         self, site: Boundary, maps: Maps, sums: Sums, woody_only: bool, earlier: tuple[Maps, ...]

@@ -17,6 +17,7 @@ from ers_pipeline.tables import Default
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from xarray import DataArray, Dataset
 
 MOST_PARCELS_ACROSS = 6
 MOST_BARS = 25
@@ -25,6 +26,28 @@ POOLS = {
     "woody_bgb_t": "Woody roots",
     "non_woody_agb_t": "Non-woody, above ground",
     "non_woody_bgb_t": "Non-woody roots",
+}
+UNITS = {"ha": "ha", "t": "t", "tco2e": "tCO2e"}
+LONG_NAMES = {
+    "woody": "Woody mask",
+    "area_ha": "Area inside the site",
+    "cover_ha": "Area of each cover class",
+    "forestable_ha": "Forestable area",
+    "gap_ha": "Area that the maps do not measure",
+    "woody_ha": "Woody land",
+    "shrubland_ha": "Shrubland",
+    "grassland_ha": "Grassland",
+    "bare_or_crop_ha": "Bare land and cropland",
+    "non_forestable_ha": "Non-forestable land",
+    "woody_agb_t": "Woody above-ground biomass",
+    "woody_bgb_t": "Woody below-ground biomass",
+    "woody_se_t": "Standard error of woody above-ground biomass",
+    "woody_se_with_roots_t": "Standard error of woody biomass with its roots",
+    "non_woody_agb_t": "Non-woody above-ground biomass",
+    "non_woody_bgb_t": "Non-woody below-ground biomass",
+    "biomass_t": "Biomass of all pools",
+    "stock_tco2e": "Carbon stock",
+    "uncertainty_tco2e": "Half-width of the carbon stock's 95% interval",
 }
 
 
@@ -83,7 +106,42 @@ class RasterSums:
 class Stock:
     """The carbon stock of a site or a parcel, with the areas and biomass behind it.
 
-    `t` is tonnes of dry matter. The uncertainty is the half-width of a 95% interval.
+    Attributes
+    ----------
+    area_ha, forestable_ha : float
+        All the land, and the part of it on which trees can grow, in ha.
+    gap_ha : float
+        The land that the maps do not measure, in ha. It takes the mean of the rest.
+    cover_ha : Cover
+        The hectares of each of the five cover classes.
+    woody_agb_t, woody_bgb_t, non_woody_agb_t, non_woody_bgb_t, biomass_t : float
+        The biomass above and below ground, and its total, in tonnes of dry matter.
+    woody_se_t : float
+        The standard error of `woody_agb_t`, in t.
+    stock_tco2e, uncertainty_tco2e : float
+        The stock, and the half-width of its 95% interval, in tCO2e.
+    id : str or number
+        A parcel's value of the field `by`. It is None for a whole site.
+    parcels : tuple of Stock
+        A stock for each value of the field `by`.
+    quality : Quality
+        The checks of ERS M001 Appendix 3, in ha.
+    defaults : tuple
+        Each default value that was used, with its source.
+    warnings : tuple of str
+        What is odd about the site or the maps.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> demo = ers.write_demo(tempfile.mkdtemp()).parent
+    >>> maps = ers.open_maps(agb=demo / "agb_2020.tif", agb_se="10%", land_cover="bare")
+    >>> found = ers.stock(demo / "restoration.shp", maps, None, ers.Parameters(root_shoot=0.25))
+    >>> round(found.stock_tco2e / found.biomass_t, 4)  # 0.47 x 44 / 12
+    1.7233
+    >>> found.to_xarray().biomass_t.units
+    't'
     """
 
     area_ha: float
@@ -131,6 +189,17 @@ class Stock:
         """A row for each parcel or, if there are none, one for the whole."""
         return _frame(self.parcels or (self,))
 
+    def to_xarray(self) -> "Dataset":
+        """Return the columns of `to_frame()` with their units, by `parcel` if there are any."""
+        from xarray import Dataset  # It is slow to import.
+
+        table = Dataset.from_dataframe(self.to_frame().rename_axis("parcel"))
+        table = table if self.parcels else table.isel(parcel=0, drop=True)
+        if self.parcels:  # as plain NumPy values, which every format can store
+            table = table.assign_coords(parcel=[parcel.id for parcel in self.parcels])
+        figures = {name: described(values, str(name)) for name, values in table.items()}
+        return Dataset(figures, attrs={"warnings": "\n".join(self.warnings)})
+
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """The biomass of each pool, as a bar for each row of `to_frame()`."""
         return _plot(self.to_frame(), ax)
@@ -170,14 +239,11 @@ def stock_of(
     )
 
     woody_se_t = _standard_error_t(sums, parameters, with_roots=False)
-    woody_t = equations.agb_uncertainty_t(woody_se_t)
-    non_woody_t = pools.non_woody_agb_t * sums.non_woody_relative_uncertainty
-    if parameters.propagate_roots:
-        woody_t = equations.agb_uncertainty_t(_standard_error_t(sums, parameters, True))
-        non_woody_t *= 1 + sums.non_woody_root_shoot
-    uncertainty_t = equations.biomass_uncertainty_t(
-        equations.pool_uncertainty_t(woody_t, equations.bgb_uncertainty_t()),
-        equations.pool_uncertainty_t(non_woody_t, equations.bgb_uncertainty_t()),
+    with_roots = parameters.propagate_roots
+    uncertainty_t = stock_uncertainty_t(
+        _standard_error_t(sums, parameters, with_roots) if with_roots else woody_se_t,
+        sums.non_woody_relative_uncertainty
+        * (pools.non_woody_t if with_roots else pools.non_woody_agb_t),
     )
 
     fraction = parameters.carbon_fraction
@@ -198,6 +264,21 @@ def stock_of(
         sums=sums,
         root_jump_t=root_jump_t,
     )
+
+
+def stock_uncertainty_t(woody_se_t: float, non_woody_uncertainty_t: float) -> float:
+    """Return the half-width of the 95% interval of all biomass, by ERS M001 Eq. 24 to 27."""
+    woody_t = equations.agb_uncertainty_t(woody_se_t)
+    return equations.biomass_uncertainty_t(
+        equations.pool_uncertainty_t(woody_t, equations.bgb_uncertainty_t()),
+        equations.pool_uncertainty_t(non_woody_uncertainty_t, equations.bgb_uncertainty_t()),
+    )
+
+
+def described(array: "DataArray", name: str) -> "DataArray":
+    """Return an array under one of `LONG_NAMES`, with CF's `long_name` and `units`."""
+    units = UNITS.get(name.rpartition("_")[2], "1")
+    return array.rename(name).assign_attrs(long_name=LONG_NAMES[name], units=units)
 
 
 def _standard_error_t(sums: RasterSums, parameters: Parameters, with_roots: bool) -> float:

@@ -126,7 +126,7 @@ def test_blocks_between_two_parcels_are_empty_and_never_read(files, reads):
 
     agb_t = ers.biomass(site, maps, WET, PARAMETERS).woody_agb_t.compute()
 
-    assert len(reads) == 3
+    assert len(reads) == 2
     assert int(agb_t.count()) == 5
     assert float(agb_t.sel(x=102_450, y=-50)) == approx(103.4)
     assert float(agb_t.sel(x=309_050, y=-250)) == approx(312)

@@ -28,7 +28,7 @@ from ers_pipeline.array_types import Geometries
 from ers_pipeline.engine.blocks import Block, Edges, count_up, split
 from ers_pipeline.engine.coverage import Coverage
 from ers_pipeline.engine.plan import placed
-from ers_pipeline.engine.scheduler import in_order
+from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import M2_PER_HA
 from ers_pipeline.geo.grid import Grid
@@ -139,7 +139,8 @@ def _tally_cells(
     outline = _outline(site, grid)
     blocks = split(Edges.of(outline, grid), grid, (BLOCK_CELLS, BLOCK_CELLS))
     totals = [Tally() for _ in maps[1:]]
-    parts = in_order(partial(_tally_block, outline[0], maps), blocks, threads)
+    rasters = [raster for own in maps for raster in own.maps.rasters()]
+    parts = map_blocks(partial(_tally_block, outline[0], maps), blocks, rasters, threads)
     for done, part in enumerate(parts, start=1):
         totals = [total + own for total, own in zip(totals, part, strict=True)]
         if progress:

@@ -8,13 +8,13 @@ import io
 import re
 import struct
 import warnings
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from threading import get_ident
-from typing import IO, TypeVar
+from threading import Condition, get_ident
+from typing import IO, Self
 
 import rasterio
 from rasterio import DatasetReader
@@ -35,8 +35,6 @@ NETWORK_SOURCE = re.compile(r"<SourceFilename[^>]*>\s*(/vsi(?!zip|gzip|tar)|\w+:
 ALLOWANCE_BYTES = 48 * 2**20
 BYTES_PER_FILE = 2**20  # at least, which also limits how many are open
 
-Piece = TypeVar("Piece")
-Outcome = TypeVar("Outcome")
 Key = tuple[Path, str | None]
 
 
@@ -175,23 +173,41 @@ def opened(path: Path, variable: str | None, decoded_bytes: int) -> Iterator[Dat
     shelf.trim(ALLOWANCE_BYTES, spare_stacks=True)
 
 
-@contextmanager
-def keeping_files_open(work: Callable[[Piece], Outcome]) -> Iterator[Callable[[Piece], Outcome]]:
-    """The same work, for any threads that have finished by the time that this ends."""
-    shelves: defaultdict[int, _Shelf] = defaultdict(_Shelf)
+class OpenFiles:
+    """The files that each thread keeps open between blocks, until this context ends.
 
-    def with_shelf(piece: Piece) -> Outcome:
-        shelf = shelves[get_ident()]
+    Outside the context, as in a lazy stage or on a dask worker, a block closes its own files.
+    """
+
+    def __init__(self) -> None:
+        self._shelves: dict[int, _Shelf] = {}
+        self._is_keeping, self._busy, self._changed = False, 0, Condition()
+
+    def __enter__(self) -> Self:
+        self._is_keeping = True
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._changed:
+            self._is_keeping = False
+            self._changed.wait_for(lambda: not self._busy)  # After a failure, some still run.
+            while self._shelves:
+                self._shelves.popitem()[1].trim(0)
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Let `opened` use this thread's files, for the work on one block."""
+        with self._changed:
+            shelf = self._shelves.pop(get_ident(), None) or _Shelf()
+            self._busy += 1
         token = _SHELF.set(shelf)
         try:
             with rasterio.Env():  # or GDAL would print its warnings
-                return work(piece)
+                yield
         finally:
             _SHELF.reset(token)
-            shelf.trim(ALLOWANCE_BYTES)
-
-    try:
-        yield with_shelf
-    finally:
-        for shelf in shelves.values():
-            shelf.trim(0)
+            shelf.trim(ALLOWANCE_BYTES if self._is_keeping else 0)
+            with self._changed:
+                self._shelves[get_ident()] = shelf
+                self._busy -= 1
+                self._changed.notify_all()

@@ -11,7 +11,7 @@ from pydantic import PlainValidator, TypeAdapter, ValidationInfo
 from ers_pipeline.errors import InputError, suggest
 from ers_pipeline.io.raster.opening import MissingBandError, open_raster
 from ers_pipeline.io.raster.raster import Raster
-from ers_pipeline.io.references import RasterFile, RasterFiles, remote_address
+from ers_pipeline.io.references import RasterFile, RasterFiles, is_in_memory, remote_address
 from ers_pipeline.settings import LandClass
 from ers_pipeline.validation import Model, Year, percent, snake_case
 
@@ -50,7 +50,7 @@ def _layer(assumed: Callable[[object], object] = lambda _: None) -> PlainValidat
     """Validates tiles, or an assumed value in their place, or a mapping of years to either."""
 
     def one(value: Any, info: ValidationInfo) -> Any:
-        constant = assumed(value)
+        constant = None if is_in_memory(value) else assumed(value)
         if constant is not None:
             return constant
         return TypeAdapter(RasterFiles).validate_python(value, context=info.context)
@@ -175,7 +175,7 @@ def _has_arrived(layer: object, year: int) -> bool:
 
 def _holds(file: RasterFile, year: int, is_dated: bool) -> bool:
     """Return whether a file has a year's map. `is_dated` says that it is listed for that year."""
-    if not file.path.exists():
+    if not (file.in_memory or file.path.exists()):
         return not is_dated  # Year 0's own file is lost, which opening it will say.
     seen: list[Collection[int]] = []
     try:

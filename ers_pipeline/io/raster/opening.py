@@ -36,8 +36,7 @@ def open_raster(
     tiles, years, paths, notes = [], [], [], []
     TILES.require(len(files), f"the map that begins with {files[0].path.name}")
     for file in files:
-        require_local(file)
-        with open_dataset(file.path, file.variable) as dataset:
+        with _open(file) as dataset:
             crs, crs_notes = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
             band = _band(file, dataset, choose_year)
             paths += [*files_of(dataset)]  # first, as it refuses a VRT inside itself
@@ -63,6 +62,15 @@ def open_raster(
         tuple(paths),
         tuple(notes),
     )
+
+
+def _open(file: RasterFile) -> DatasetReader:
+    if file.in_memory:
+        from ers_pipeline.io.raster.array_cube import ArrayCube  # xarray is slow to import
+
+        return ArrayCube(file)
+    require_local(file)
+    return open_dataset(file.path, file.variable)
 
 
 def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> int:
@@ -107,7 +115,7 @@ def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Ti
     held = tuple(sorted(value for value in nodata if _can_hold(dtype, value)))
     is_declared = held or has_mask or alpha_band or file.nodata is not None
     return Tile(
-        path=file.path.absolute(),
+        path=file.path if file.in_memory else file.path.absolute(),
         variable=getattr(dataset, "variable", None),
         band=band,
         grid=Grid(crs, place.c, north, place.a, abs(place.e), dataset.height, dataset.width),
@@ -121,6 +129,7 @@ def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Ti
         scale=dataset.scales[index] if file.scale is None else file.scale,
         offset=dataset.offsets[index] if file.offset is None else file.offset,
         sources=source_places(dataset, band),
+        array=dataset.band(band) if file.in_memory else None,
     )
 
 

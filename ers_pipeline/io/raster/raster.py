@@ -1,4 +1,4 @@
-"""One band of one or more files, read a window at a time."""
+"""One band of one or more files or arrays, read a window at a time."""
 
 import math
 from collections.abc import Iterator
@@ -14,8 +14,11 @@ from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import full_turn
 from ers_pipeline.geo.grid import Grid
+from ers_pipeline.geo.ground_area import pixel_area_ha
+from ers_pipeline.io.raster.arrays import ArrayBand
 from ers_pipeline.io.raster.datasets import opened
 from ers_pipeline.io.references import Units
+from ers_pipeline.settings import Z_95
 
 Slices = tuple[slice, slice]
 
@@ -24,7 +27,7 @@ NO_CODE = 65_535
 
 @dataclass(frozen=True)
 class Tile:
-    """One file's band. It holds no open file, so any thread or process can read it."""
+    """A band of a file or an array. It holds no open file, so any thread or worker can read it."""
 
     path: Path
     variable: str | None  # of a NetCDF or Zarr file
@@ -41,15 +44,19 @@ class Tile:
     offset: float
     # The row, column, height and width of each source of a mosaic. Between them it reads as data.
     sources: tuple[tuple[int, int, int, int], ...]
+    array: ArrayBand | None = None  # if it is no file, in which case `path` is only its name
 
     @property
     def holds_plain_codes(self) -> bool:
         is_masked = self.has_mask or self.alpha_band or self.sources
         is_scaled = (self.scale, self.offset) != (1, 0)
-        return self.dtype in ("uint8", "uint16") and not (is_masked or is_scaled)
+        is_decoded = self.array and self.array.dtype != self.dtype
+        return self.dtype in ("uint8", "uint16") and not (is_masked or is_scaled or is_decoded)
 
     def read_stored(self, part: Slices, mask: bool = False) -> NDArray[Any]:
         """The band, or its mask, as the file stores it, with north at the top."""
+        if self.array:
+            return self.array.read_mask(*part) if mask else self.array.read(*part)
         rows, columns = self.as_stored(part)
         try:
             with opened(self.path, self.variable, self._decoded_bytes(rows, columns)) as file:
@@ -129,7 +136,7 @@ class Raster:
 
         With `narrow` they may be 32-bit, if that loses nothing. Arithmetic must then widen them.
         """
-        parts = list(self._parts(window))
+        parts = list(self.parts(window))
         if _fills(parts, window):
             tile, source, _ = parts[0]
             return tile.read(source, nodata_zero, narrow)
@@ -142,9 +149,25 @@ class Raster:
                 np.copyto(values[target], tile.read(source, nodata_zero), where=is_blank)
         return values
 
+    def as_t_ha(
+        self, values: Floats, window: Grid, carbon_fraction: float, agb: Floats | None = None
+    ) -> Floats:
+        """Return a window's values in tonnes of dry matter per hectare, whatever their `units`."""
+        match self.units:
+            case "tc_ha":
+                return values / carbon_fraction
+            case "t_pixel":
+                return values / pixel_area_ha(window).reshape(values.shape)
+            case "ci95":
+                return values / Z_95
+            case "relative" if agb is not None:
+                with np.errstate(invalid="ignore"):  # an infinite share of no biomass
+                    return values * agb
+        return values
+
     def read_codes(self, window: Grid) -> tuple[Integers, tuple[float, ...]]:
         """Class codes from 0 to 65,535, and those among them that mean no data."""
-        parts = list(self._parts(window))
+        parts = list(self.parts(window))
         if _fills(parts, window) and parts[0][0].holds_plain_codes:
             tile, source, _ = parts[0]
             return tile.read_stored(source), tile.nodata
@@ -171,11 +194,11 @@ class Raster:
     def covers(self, window: Grid) -> Flags:
         """Which pixels of the window lie on a tile, with or without data."""
         covered = np.zeros(window.shape, bool)
-        for tile, source, target in self._parts(window):
+        for tile, source, target in self.parts(window):
             covered[target] |= tile.covers(source)
         return covered
 
-    def _parts(self, window: Grid) -> Iterator[tuple[Tile, Slices, Slices]]:
+    def parts(self, window: Grid) -> Iterator[tuple[Tile, Slices, Slices]]:
         """Each tile that meets the window, and where they meet in the tile and in the window."""
         turn = full_turn(window.crs) if window.crs.is_geographic else 0.0
         for tile in self.tiles:

@@ -23,9 +23,10 @@ def read_features(file: VectorFile, near: Bounds | None = None) -> list[Features
 
     Rows that lie wholly outside `near` may be left out, which spares reading a whole country.
     """
-    require_local(file)
+    if not file.in_memory:
+        require_local(file)
     with readable(file.path):
-        layers = read_download(file, near) or read_layers(file)
+        layers = (not file.in_memory and read_download(file, near)) or read_layers(file)
     return [protected_land(layer, file.path.name) if is_wdpa(layer) else layer for layer in layers]
 
 

@@ -19,7 +19,7 @@ from pyproj import CRS
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84, full_turn, transformer
 from ers_pipeline.io.files import ROWS, VERTICES, choose_crs, require_local
-from ers_pipeline.io.references import VectorFile
+from ers_pipeline.io.references import InMemory, VectorFile
 from ers_pipeline.io.vector.staging import members_of, require_whole, require_whole_in, staged
 from ers_pipeline.io.vector.text import Kml, require_all_features
 
@@ -42,6 +42,8 @@ class Features:
 
 def read_layers(file: VectorFile) -> list[Features]:
     """Return the layers that a reference chooses, with their shapes as they are stored."""
+    if file.in_memory:
+        return [_in_memory(file, file.in_memory)]
     require_local(file)
     with readable(file.path), staged(file.path) as (address, texts):
         layer = file.layer
@@ -117,6 +119,21 @@ def require_fit(frame: GeoDataFrame, crs: CRS, name: object) -> None:
             f"{name} has coordinates that its CRS, {crs.name}, cannot hold (x from {x.min():.8g} "
             f"to {x.max():.8g}, y from {y.min():.8g} to {y.max():.8g}). {fix}"
         )
+
+
+def _in_memory(file: VectorFile, given: InMemory) -> Features:
+    """Return the rows of a GeoDataFrame that stands in the place of a file."""
+    if file.layer or file.where:
+        raise InputError(f"{file.name} takes no `layer` or `where`. Select its rows with pandas.")
+    if given.value.active_geometry_name is None or not (given.value.crs or file.crs):
+        raise InputError(f"{file.name} has no CRS. Give it one with `set_crs`.")
+    frame = given.value.reset_index(drop=True)
+    if frame.geometry.name != "geometry":
+        frame = frame.drop(columns="geometry", errors="ignore").rename_geometry("geometry")
+    crs, notes = choose_crs(file, frame.crs)
+    require_fit(frame, crs, file.name)
+    frame = frame.set_geometry(frame.geometry.force_2d()).set_crs(crs, allow_override=True)
+    return Features(frame, (*given.warnings, *notes))
 
 
 def _find_in_archive(file: VectorFile) -> tuple[PurePosixPath, str | None]:

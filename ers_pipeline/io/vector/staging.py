@@ -76,7 +76,7 @@ def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
 def files_behind(path: Path) -> tuple[Path, ...]:
     """Return the file, and the sidecar files that a shapefile keeps beside it."""
     if path.suffix.lower() != ".shp":
-        return (path,)
+        return (path,) if path.exists() else ()  # A GeoDataFrame has only a name.
     beside = [file for file in path.parent.iterdir() if file.stem == path.stem]
     return (path, *sorted(file for file in beside if file.suffix.lower() in SIDECARS))
 

@@ -8,9 +8,9 @@ import numpy as np
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells
-from ers_pipeline.engine.pixels import HIGHEST_POSSIBLE_T_HA, as_t_ha
+from ers_pipeline.engine.pixels import HIGHEST_POSSIBLE_T_HA
 from ers_pipeline.engine.plan import plan
-from ers_pipeline.engine.scheduler import in_order
+from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.raster.opening import open_raster
@@ -48,9 +48,9 @@ def significant_change(
             )
 
     def sum_block(block: Block) -> Floats:
-        cells = Cells.of(block)
-        t_ha = as_t_ha(change.read(block.grid).ravel(), change, cells, parameters, None)
-        se = as_t_ha(error.read(block.grid).ravel(), error, cells, parameters, abs(t_ha))
+        cells, fraction = Cells.of(block), parameters.carbon_fraction
+        t_ha = change.as_t_ha(change.read(block.grid).ravel(), block.grid, fraction)
+        se = error.as_t_ha(error.read(block.grid).ravel(), block.grid, fraction, abs(t_ha))
         t_ha, se, p = (a[cells.pixel] for a in (t_ha, se, p_value.read(block.grid).ravel()))
         _require_within(change, t_ha, -HIGHEST_POSSIBLE_T_HA, HIGHEST_POSSIBLE_T_HA)
         _require_within(error, se, 0, HIGHEST_POSSIBLE_T_HA)
@@ -62,7 +62,8 @@ def significant_change(
         return np.array([amounts[:, kind].sum(axis=1) for kind in kinds])
 
     blocks = plan(site, Maps(change, 0.0, "bare_or_crop", None, None), parameters).blocks
-    *moved, unknown = np.sum(list(in_order(sum_block, blocks, calculator.threads)), axis=0).tolist()
+    parts = map_blocks(sum_block, blocks, [change, error, p_value], calculator.threads)
+    *moved, unknown = np.sum(list(parts), axis=0).tolist()
     gain, loss = (
         (area_ha, mass_t, total_standard_error_t(se_t, square_t2, parameters.pixel_correlation))
         for area_ha, mass_t, se_t, square_t2 in moved

@@ -11,6 +11,7 @@ from pyproj import CRS
 from shapely import Geometry
 
 from ers_pipeline.array_types import Flags, Floats
+from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.geo.geodesy import M2_PER_HA
 from ers_pipeline.geo.grid import Grid
@@ -100,6 +101,7 @@ class LandHistory:
         """`what` names the test, so that a map which stands for several years is searched once."""
         key = own.layer, own.raster.tiles, what, min_area_ha
         if key not in self._found:
+            threads = self.workings.stocks.calculator.threads
             with blame(own.raster.name):
                 self._found[key] = patches(
                     own.raster.grid,
@@ -107,6 +109,7 @@ class LandHistory:
                     self.land,
                     self.crs,
                     min_area_ha,
+                    run=partial(map_blocks, rasters=[own.raster], threads=threads, per_thread=4),
                 )
         return self._found[key]
 
@@ -139,7 +142,10 @@ class LandHistory:
         rules: dict[str, tuple[Test, str]] = {
             "woody_mask": (lambda v: np.isin(v, [0, 1]), "0 or 1"),
             "tree_cover": (_is_percent, "crown cover in per cent (`scale: 100` converts shares)"),
-            "land_cover": (lambda v: np.isin(v, list(self._legend)), "in `land_cover_classes`"),
+            "land_cover": (
+                partial(np.isin, test_elements=[*self._legend]),
+                "in `land_cover_classes`",
+            ),
         }
         is_possible, rule = rules[own.layer]
         odd = self._find(own, "impossible", lambda values: ~is_possible(values) & ~np.isnan(values))
@@ -159,7 +165,7 @@ def _is_of_year(layer: object, raster: Raster, year: int, undated_year: int) -> 
     """A user may let an earlier map stand for a year, but not a later one."""
     if isinstance(layer, dict):
         return year in layer and min(raster.years, default=year) <= year
-    in_path = all(str(year) in file.parent.name for file in raster.files)
+    in_path = bool(raster.files) and all(str(year) in file.parent.name for file in raster.files)
     return year in raster.years if raster.years else in_path or year == undated_year
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ers_pipeline.engine.scheduler import on_threads
+from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.io.raster import datasets as open_files
 from ers_pipeline.io.raster.datasets import ALLOWANCE_BYTES, BYTES_PER_FILE, opened
 from tests.synthetic import pixels, stock
@@ -23,6 +23,10 @@ def handles(monkeypatch):
     return found
 
 
+def one_pass(work, blocks, threads):
+    return map_blocks(work, blocks, [], threads)
+
+
 def look(path, decoded_bytes=0):
     with opened(path, None, decoded_bytes) as file:
         return file.read(1).item()
@@ -31,7 +35,7 @@ def look(path, decoded_bytes=0):
 def test_a_pass_opens_a_file_once_and_closes_it(files, handles):
     path = files.raster("agb.tif", [[7]])
 
-    assert list(on_threads(look, [path] * 5, 1)) == [7] * 5
+    assert list(one_pass(look, [path] * 5, 1)) == [7] * 5
     assert [file.closed for file in handles] == [True]
 
 
@@ -40,7 +44,7 @@ def test_a_pass_that_fails_closes_its_files(files, handles, threads):
     path = files.raster("agb.tif", [[7]])
 
     with pytest.raises(ZeroDivisionError):
-        list(on_threads(lambda by: look(path) / by, [1, 2, 0, 3, 4], threads))
+        list(one_pass(lambda by: look(path) / by, [1, 2, 0, 3, 4], threads))
 
     assert handles
     assert all(file.closed for file in handles)
@@ -49,7 +53,7 @@ def test_a_pass_that_fails_closes_its_files(files, handles, threads):
 def test_the_heavy_file_is_closed_and_the_light_one_kept(files, handles):
     light, heavy = (files.raster(name, [[7]]) for name in ("light.tif", "heavy.tif"))
 
-    list(on_threads(lambda _: look(light) + look(heavy, ALLOWANCE_BYTES), range(3), 1))
+    list(one_pass(lambda _: look(light) + look(heavy, ALLOWANCE_BYTES), range(3), 1))
 
     assert [file.name for file in handles] == [str(light), *[str(heavy)] * 3]
 
@@ -57,7 +61,7 @@ def test_the_heavy_file_is_closed_and_the_light_one_kept(files, handles):
 def test_a_heavy_file_of_several_years_lasts_for_one_block(files, handles):
     stack = files.raster("years.tif", [[[1]], [[2]], [[3]]])
 
-    list(on_threads(lambda _: [look(stack, ALLOWANCE_BYTES) for _ in range(3)], range(2), 1))
+    list(one_pass(lambda _: [look(stack, ALLOWANCE_BYTES) for _ in range(3)], range(2), 1))
 
     assert len(handles) == 2
 
@@ -70,7 +74,7 @@ def test_few_of_many_tiles_are_open_at_once(files, handles):
         look(tile)
         return sum(not file.closed for file in handles)
 
-    assert max(on_threads(open_after, tiles, 1)) == most
+    assert max(one_pass(open_after, tiles, 1)) == most
 
 
 def test_a_map_that_is_replaced_between_two_stocks_is_read_anew(files):
