@@ -271,7 +271,7 @@ def _search(
             f"{raster.name} keeps only a pixel's first loss. {hectares(search.lost_earlier_ha)} "
             f"of the site, the belt and the hosting areas ({hectares(on_site_ha)} of the site) "
             f"was lost before {since.year if source == 'hansen' else since} and cannot alert "
-            "again, even if it was replanted. Use `gfw: gfw_dist_alerts`, which can."
+            "again, even if it was replanted. It can in `gfw: gfw_dist_alerts`."
         )
     if (last_day := _last_day(source, raster)) < since:
         end = f"in {last_day.year}" if source == "hansen" else f"on {last_day}"
@@ -364,7 +364,8 @@ def alerts_summary(alerts: Alerts) -> Group:
     """Return the table that `ers alerts` prints."""
     heading = f"loss of {alerts.min_ha:g} ha or more since {alerts.since}"
     if alerts.patches.empty:
-        return Group(text(f"No {heading}."))
+        doubt = ", but the maps are stale" if alerts.stale else ""
+        return Group(text(f"No {heading}{doubt}."))
     table = figure_table("Zone", "source", "year", "patches", "ha", "tCO2e at stake")
     for (zone, source, year), patches in alerts.patches.groupby(["zone", "source", "year"]):
         carbon = patches.carbon_tco2e

@@ -26,7 +26,7 @@ from ers_pipeline.errors import Problems, blame
 def stock(
     context: typer.Context,
     site: Annotated[str, typer.Argument(metavar="SITE", help="The boundary file.")],
-    agb: Annotated[str, option("FILE", "Above-ground biomass in t/ha, or cci.")],
+    agb: Annotated[str, option("FILE", "Above-ground biomass in t/ha, or cci or ctrees.")],
     agb_se: Annotated[str, option("FILE", "Its standard error, or a share to assume: 15%.")],
     land_cover: Annotated[str, option("FILE", "A map, worldcover, or a class: grassland.")],
     woody_mask: Annotated[str | None, option("FILE", "1 where woody. Default: AGB > 0.")] = None,

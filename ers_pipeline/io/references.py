@@ -229,6 +229,11 @@ class FileReference(Model, arbitrary_types_allowed=True):
         file._remote = remote_address(keys["path"])
         if getattr(file, "asset", None) and not is_url(file.remote or ""):
             file._remote = str(file.path.absolute())  # a local STAC item, whose asset may not be
+        elif cls is RasterFile and not file.asset and file.path.suffix.lower() == ".json":
+            raise ValueError(
+                f"{file.path.name} is no raster. If it is a STAC item, name one of its assets, as "
+                f"in {{path: {file.path.name}, asset: agb}}."
+            )
         if file.remote and is_url(file.remote) and not cls.takes_urls:
             raise ValueError("only local files are boundaries. Download it, and give its path.")
         return file

@@ -39,7 +39,7 @@ ORDER_MARGIN_M = 300.0
 def project_text(typed: dict[str, Any], start_year: int, latitude: float) -> str:
     """The template, filled in. `typed` holds what came from the user, and is quoted as needed."""
     template = Template(files(__package__).joinpath("template.yaml").read_text(encoding="utf-8"))
-    no_map = f". DECIDE: CCI has no map of {start_year}, so name your own"
+    no_map = f". DECIDE: CCI has no map of {start_year}, so write ctrees or name your own"
     height = "forest_height: glad"
     text = template.substitute(
         {key: as_yaml(value) for key, value in typed.items()},
@@ -144,7 +144,8 @@ def init(
 
     warnings = [warning for read in sites.values() for warning in read.warnings]
     if not has_open_biomass(start_year):
-        warnings.append(f"ESA CCI Biomass has no map of {start_year}. Name your own in `layers`.")
+        fix = "In `layers`, write ctrees or name your own."
+        warnings.append(f"ESA CCI Biomass has no map of {start_year}. {fix}")
     order_ha = ground_area_ha(np.array([order]), WGS84)
     return NewProject(str(output), str(order_path), site.area_ha, order_ha, tuple(warnings))
 

@@ -65,6 +65,7 @@ def test_items_by_year(stock):
     ("content", "settings", "message"),
     [
         (item("a.tif"), {"asset": "biomass"}, "no asset biomass. Choose from agb, thumbnail."),
+        (item("a.tif"), {"asset": None}, "name one of its assets"),
         (item("none.tif"), {}, "none.tif does not exist"),
         (item("ftp://127.0.0.1/a.tif"), {}, "address"),
         (item("../my agb.tif", nodata=300), {}, "1.00 ha has no data"),
