@@ -2,6 +2,8 @@ from .analyses.alerts import Alerts as Alerts
 from .analyses.alerts import alerts as alerts
 from .analyses.compare.comparison import compare as compare
 from .analyses.compare.result import Comparison as Comparison
+from .analyses.inventory import Inventory as Inventory
+from .analyses.inventory import inventory as inventory
 from .analyses.placebo import Placebo as Placebo
 from .analyses.placebo import placebo as placebo
 from .baseline.balance import balance as balance

@@ -1,6 +1,6 @@
 """What `ers inventory` shows in a terminal, and the files of plot locations that it writes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,8 +8,10 @@ from geopandas import GeoDataFrame, points_from_xy
 from rich.console import Group, RenderableType
 from rich.table import Table
 
-from ers_pipeline.analyses.inventory import Change, Inventory, Layout
-from ers_pipeline.fieldwork.design import Audit
+from ers_pipeline.analyses.inventory import Change, Inventory
+from ers_pipeline.fieldwork.allometry import ANY_TREE
+from ers_pipeline.fieldwork.design import Audit, Location
+from ers_pipeline.fieldwork.trees import EquationUse
 from ers_pipeline.geo.geodesy import WGS84
 from ers_pipeline.render.files import replacing
 from ers_pipeline.render.terminal import figure_table, text
@@ -24,16 +26,19 @@ def inventory_summary(found: Inventory) -> Group:
     """Return the tables that show an inventory in a terminal."""
     names = [_name(plot.stratum, plot.plot) for plot in found.remeasure]
     more = f" and {len(names) - MOST_NAMES:,} more (see --json)" if len(names) > MOST_NAMES else ""
+    unused = ", ".join(found.unused_columns)
     return Group(
         _estimate(found),
         _standards(found),
         *([_strata_table(found)] if len(found.strata) > 1 else []),
+        *([_equations_table(found.equations)] if found.equations else []),
         *([_change_table(found.change, found.unit)] if found.change else []),
         *(
             _audit(found.check)
             if found.check
             else [text(f"Plots to measure again: {', '.join(names[:MOST_NAMES])}{more}")]
         ),
+        *([text(f"Columns not used: {unused}")] if unused else []),
     )
 
 
@@ -75,6 +80,21 @@ def _strata_table(found: Inventory) -> Table:
     return table
 
 
+def _equations_table(uses: Sequence[EquationUse]) -> Table:
+    table = figure_table(
+        "Equation", "Range, cm", "Stems", "Share of\nbiomass", "Outside\nits range"
+    )
+    for use in uses:
+        table.add_row(
+            text(use.source if use.taxon == ANY_TREE else f"{use.taxon}: {use.source}"),
+            f"{use.min_diameter_cm:g} to {use.max_diameter_cm:g}",
+            f"{use.stems:,}",
+            percent(use.share_of_agb),
+            percent(use.share_of_agb_outside_range),
+        )
+    return table
+
+
 def _change_table(change: Change, unit: str) -> Table:
     table = figure_table(f"Change, on {'the same' if change.same_plots else 'other'} plots", unit)
     table.add_row("Mean", f"{change.mean:+z,.3f}", style="bold")
@@ -98,9 +118,9 @@ def _name(stratum: str | None, plot: str) -> str:
     return f"{plot} ({stratum})" if stratum else plot
 
 
-def write_locations(layout: Layout, folder: Path) -> tuple[Path, Path]:
+def write_locations(locations: Sequence[Location], folder: Path) -> tuple[Path, Path]:
     """Write the plot centres as a GeoPackage and as GPX waypoints, and return both paths."""
-    locations, paths = layout.locations, (folder / "plots.gpkg", folder / "plots.gpx")
+    paths = folder / "plots.gpkg", folder / "plots.gpx"
     points = points_from_xy(
         [p.longitude for p in locations], [p.latitude for p in locations], crs=WGS84
     )

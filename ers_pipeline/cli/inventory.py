@@ -1,6 +1,7 @@
 """`ers inventory`"""
 
 import re
+import shlex
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -9,11 +10,8 @@ from typing import Annotated, Any
 import typer
 
 from ers_pipeline.cli import terminal
-from ers_pipeline.cli.options import AsJson, as_flags, flag_value, option, reworded
+from ers_pipeline.cli.options import AsJson, as_flags, flag_of, flag_value, option, reworded
 from ers_pipeline.errors import InputError
-
-# These say how to read a table, and hold for all tables of a call.
-READING = ("sheet", "decimal", "encoding", "plot_m2", "wood_density", "stress", "nested")
 
 
 def inventory(
@@ -22,19 +20,34 @@ def inventory(
         str | None, typer.Argument(metavar="TABLE", help="Plots or trees, as CSV or XLSX.")
     ] = None,
     column: Annotated[list[str] | None, option("OURS=YOURS", "Such as dbh_cm=DAP.")] = None,
+    ignore: Annotated[list[str] | None, option("COLUMN", "A column to leave out.")] = None,
+    status: Annotated[
+        list[str] | None, option("CODE=STATUS", "Such as 2=dead, or '*=alive' for all others.")
+    ] = None,
     sheet: Annotated[str | None, option("NAME", "The workbook's sheet.")] = None,
     decimal: Annotated[str | None, option("MARK", "point or comma, for 1,234.")] = None,
     encoding: Annotated[str | None, option("NAME", "A code page, such as cp1250.")] = None,
     year: Annotated[str | None, option("Y", "The year to read, if there are several.")] = None,
+    census: Annotated[str | None, option("NAME", "The census to read, by its number.")] = None,
     plot_m2: Annotated[str | None, option("X", "The size of a plot.")] = None,
     wood_density: Annotated[str | None, option("X", "In g/cm3, for rows with none.")] = None,
+    wood_densities: Annotated[
+        str | None, option("TABLE", "Wood densities by species, genus or family.")
+    ] = None,
+    equations: Annotated[
+        str | None, option("TABLE", "Allometric equations by species or group.")
+    ] = None,
     bef: Annotated[str | None, option("X", "With --wood-density, volume to biomass.")] = None,
     stress: Annotated[str | None, option("E", "Chave's E, for trees with no height.")] = None,
+    fit_heights: Annotated[
+        bool, typer.Option("--fit-heights", help="Fit missing heights from the measured ones.")
+    ] = False,
     nested: Annotated[bool, typer.Option("--nested", help="A plot has several sizes.")] = False,
     earlier: Annotated[
         str | None, option("TABLE", "An inventory to give the change since.")
     ] = None,
     earlier_year: Annotated[str | None, option("Y", "Its year, if it shares a table.")] = None,
+    earlier_census: Annotated[str | None, option("NAME", "Or its census.")] = None,
     remeasure: Annotated[str | None, option("X", "The share to measure again: 10% to 20%.")] = None,
     check: Annotated[str | None, option("TABLE", "Those plots, as measured again.")] = None,
     site: Annotated[str | None, option("FILE", "A boundary to place plots in.")] = None,
@@ -57,6 +70,7 @@ def inventory(
     Example:
       ers inventory plots.csv
       ers inventory trees.xlsx --column dbh_cm=DAP --plot-m2 400 --earlier 2022.xlsx
+      ers inventory trees.csv --equations equations.csv --wood-densities woods.csv --fit-heights
       ers inventory --site site.shp --by stratum --plot-m2 400 -o fieldwork
 
     A table has a row for each plot (plot, and agb_t_ha or volume_m3_ha) or for each tree (plot,
@@ -66,59 +80,56 @@ def inventory(
     from ers_pipeline.analyses.inventory_output import inventory_summary, write_locations
     from ers_pipeline.render.documents import json_form
     from ers_pipeline.render.files import require_folder
-    from ers_pipeline.validation import parse
 
+    reword = partial(_as_flags, flags=context.params)
     with terminal.exit_status():
-        with reworded(partial(_as_flags, flags=context.params)):
-            keys = _keys(context.params)
-            request = parse(steps.Request, {key: keys[key] for key in steps.Request.model_fields})
-            found = steps.inventory(request)
-            layout = steps.layout(request, found)
-        parts = [part for part in (found, layout) if part]
-        warnings = [warning for part in parts for warning in part.warnings]
-        if layout:
+        with reworded(reword):
+            request = steps.read_request(_arguments(context.params))
+            found = steps.estimate(request) if request.table else steps.layout(request)
+        warnings = list(map(reword, found.warnings))
+        if found.locations is not None:
             require_folder(output)
-            files = " and ".join(map(str, write_locations(layout, output)))
-            typer.echo(f"Wrote {len(layout.locations):,} plot locations to {files}", err=True)
+            files = " and ".join(map(str, write_locations(found.locations, output)))
+            typer.echo(f"Wrote {len(found.locations):,} plot locations to {files}", err=True)
         if as_json:
-            document = {key: value for part in parts for key, value in json_form(part).items()}
-            terminal.print_json(document | {"warnings": warnings})
-        elif found:
+            terminal.print_json(json_form(found) | {"warnings": warnings})
+        elif isinstance(found, steps.Inventory):
             terminal.show(inventory_summary(found))
     terminal.tell("Warning", warnings)
 
 
-def _keys(flags: dict[str, Any]) -> dict[str, Any]:
-    """The flags, with each file as the mapping that a project file would give."""
-    reading = {name: flags[name] for name in READING} | {"columns": _columns(flags["column"] or [])}
-    shared = flags["table"] if flags["earlier_year"] else None
-    tables = {
-        "table": (flags["table"], flags["year"]),
-        "earlier": (flags["earlier"] or shared, flags["earlier_year"]),
-        "check": (flags["check"], flags["year"]),
+def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the flags as the arguments of `ers.inventory`."""
+    columns = _pairs("--column", flags["column"], "dbh_cm=DAP")
+    return flags | {
+        "columns": {ours.lower(): theirs for ours, theirs in columns.items()},
+        "status": _pairs("--status", flags["status"], "2=dead"),
+        **{key: flag_value(key, flags[key]) for key in ("site", "equations", "wood_densities")},
     }
-    files = {
-        key: None if path is None else {"path": path, "year": year, **reading}
-        for key, (path, year) in tables.items()
-    }
-    return flags | files | {"site": flag_value("site", flags["site"])}
 
 
-def _columns(pairs: list[str]) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for pair in pairs:
-        ours, _, theirs = (part.strip() for part in pair.partition("="))
-        if not theirs or ours.lower() in columns:
-            raise InputError(f"--column {pair}: map each column once, as in dbh_cm=DAP.")
-        columns[ours.lower()] = theirs
-    return columns
+def _pairs(flag: str, given: Iterable[str] | None, example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for pair in given or ():
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not value or name.lower() in map(str.lower, pairs):
+            raise InputError(f"{flag} {pair}: give each name once, as in {example}.")
+        pairs[name] = value
+    return pairs
 
 
 def _as_flags(message: str, flags: Iterable[str]) -> str:
-    """A table's setting is a flag too.
+    """Return a message with its settings spelled as flags, ready to be pasted.
 
-    >>> _as_flags("table.plot_m2: give `decimal: point`.", ["table", "plot_m2", "decimal"])
-    '--plot-m2: give --decimal point.'
+    >>> _as_flags("plot_m2: give `columns: {dbh_mm: DAP 1}` or `ignore: x`.", ["plot_m2", "ignore"])
+    "--plot-m2: give --column 'dbh_mm=DAP 1' or --ignore x."
     """
-    message = re.sub(r"^(table|earlier|check)\.(?=\w+: )", "", message)
+
+    def flag(match: re.Match[str]) -> str:
+        key, *words = filter(None, match.groups())
+        return f"{flag_of(key)} {shlex.quote('='.join(words))}"
+
+    message = re.sub(
+        r"`(columns|status): \{([^`]+?): ([^`]+)\}`|`(ignore): ([^`]+)`", flag, message
+    )
     return as_flags(message, [*flags, "columns"])

@@ -1,23 +1,40 @@
 """From a table of plots or of trees to an inventory's plots, as a stratified sample."""
 
 import math
+import re
 import statistics
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from pathlib import Path
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.fieldwork import rows
+from ers_pipeline.fieldwork.allometry import HeightModel
+from ers_pipeline.fieldwork.checks import check_unread, tree_tags, without_repeats
+from ers_pipeline.fieldwork.columns import (
+    LIFE,
+    NUMBERS,
+    columns_of,
+    is_mapped,
+    mapping,
+    numbers,
+    unit_advice,
+)
+from ers_pipeline.fieldwork.headings import mentions
 from ers_pipeline.fieldwork.rows import InventoryFile, Key
 from ers_pipeline.fieldwork.sampling import FEWEST_PLOTS, Estimate, Sample, stratified_estimate
-from ers_pipeline.fieldwork.trees import per_hectare, statuses
-from ers_pipeline.io.table import Table, refuse
+from ers_pipeline.fieldwork.status import statuses, with_status
+from ers_pipeline.fieldwork.trees import DIAMETERS, EquationUse, sum_trees
+from ers_pipeline.io.table import Table, TableFile, refuse
 
 AGB, VOLUME, SURVIVAL = "t/ha", "m3/ha", "share alive"
 
 UNITS = {"agb_t_ha": AGB, "volume_m3_ha": VOLUME, "dbh_cm": AGB, "volume_m3": VOLUME}
+UNITS["collar_cm"] = AGB
 PER_PLOT = {AGB: "agb_t_ha", VOLUME: "volume_m3_ha"}
+
+Survivors = dict[Key, tuple[float, float]]  # each plot's living trees, and those planted
 
 
 @dataclass(frozen=True)
@@ -29,9 +46,13 @@ class Plots:
     values: dict[Key, float]
     strata_ha: dict[str | None, float]  # empty for one stratum of unknown size
     plot_m2: float | None
-    survivors: dict[Key, tuple[float, float]]  # the trees alive, and those planted
+    survivors: Survivors
     are_named: bool  # and not just numbered by their rows
     warnings: tuple[str, ...]
+    unused_columns: tuple[str, ...] = ()
+    equations: tuple[EquationUse, ...] = ()
+    height_model: HeightModel | None = None
+    files: tuple[Path, ...] = ()  # the table, and any tables of equations and wood densities
 
     def samples(self) -> dict[str | None, Sample]:
         """Return the sample of each stratum."""
@@ -71,26 +92,43 @@ class Plots:
         return self.strata_ha[stratum] / math.fsum(self.strata_ha.values()) if self.strata_ha else 1
 
 
-def read_plots(file: InventoryFile, name: str | None = None, names: Collection[str] = ()) -> Plots:
-    """Read a table of plots or trees. `name` and `names` choose rows, as in `read_rows`."""
-    table = rows.read_rows(file, name, names)
-    keys = rows.plot_keys(table)
+def read_plots(
+    file: InventoryFile,
+    name: str | None = None,
+    names: Collection[str] = (),
+    also: Collection[str] = (),
+) -> Plots:
+    """Read a table of plots or of trees. The other arguments are those of `read_rows`."""
+    table = rows.read_rows(file, name, names, also)
     measures = [column for column in UNITS if column in table]
-    measure = min(measures, key=lambda column: column not in file.columns, default=None)
-    survivors = _survivors(table, keys, is_per_plot=measure in PER_PLOT.values())
+    measure = min(measures, key=lambda c: not is_mapped(table, file, c), default=None)
+    if not (measure or columns_of(table, *LIFE)) or (not measure and unit_advice(table, "dbh_cm")):
+        raise _no_measurement(table)
+    counts_survivors = (
+        "alive" in table and "planted" in table and measure in (None, *PER_PLOT.values())
+    )
+    trees = None
+    if measure in PER_PLOT.values() or counts_survivors:
+        table, survivors = _plot_rows(table, counts_survivors)
+    else:
+        table = _tree_rows(table, file, measure)
+        survivors = _surviving_trees(table)
+    keys = rows.plot_keys(table)
     if measure and measure in PER_PLOT.values():
-        rows.require_one_row_each(table, keys)
-        values = dict(zip(keys, rows.numbers(table, measure), strict=True))
+        values = dict(zip(keys, numbers(table, measure), strict=True))
     elif measure:
-        values = per_hectare(table, file, measure)
+        trees = sum_trees(table, file, measure)
+        values = trees.per_hectare
         refuse(_impossible_totals(table, values, UNITS[measure]))
     elif survivors:
         values = {key: alive / planted for key, (alive, planted) in survivors.items()}
     else:
-        raise InputError(
-            f"{table.name} has none of the columns {', '.join(UNITS)}. Rename the column that "
-            "holds the measurement, or map it with `columns`."
-        )
+        raise _no_measurement(table)
+    others = [
+        other for other in (file.wood_densities, file.equations) if isinstance(other, TableFile)
+    ]
+    if measure not in DIAMETERS and (file.equations or file.wood_densities or file.fit_heights):
+        table = table.noting("its biomass does not come from diameters, so no allometry is used.")
     return Plots(
         name=table.name,
         unit=UNITS[measure] if measure else SURVIVAL,
@@ -99,38 +137,85 @@ def read_plots(file: InventoryFile, name: str | None = None, names: Collection[s
         plot_m2=_mean_size_m2(table, keys) or file.plot_m2,
         survivors=survivors,
         are_named="plot" in table,
-        warnings=(*table.warnings, *_doubts(table, values, measures, measure)),
+        warnings=(
+            *table.warnings,
+            *_doubts(table, values, measures, measure),
+            *(trees.warnings if trees else ()),
+        ),
+        unused_columns=table.unread,
+        equations=trees.equations if trees else (),
+        height_model=trees.height_model if trees else None,
+        files=(file.path, *(other.path for other in others if measure in DIAMETERS)),
     )
 
 
-def _survivors(table: Table, keys: list[Key], is_per_plot: bool) -> dict[Key, tuple[float, float]]:
-    if "alive" in table and "planted" in table:
-        rows.require_one_row_each(table, keys)
-        counts = list(
-            zip(rows.numbers(table, "alive"), rows.numbers(table, "planted"), strict=True)
-        )
-        refuse(
-            f"{table.place(index, 'alive')}: {alive:g} is more than the {planted:g} planted. "
-            "Count only planted trees."
-            for index, (alive, planted) in enumerate(counts)
-            if alive > planted
-        )
-        return dict(zip(keys, counts, strict=True))
-    if "alive" in table and "status" not in table and not is_per_plot:
+def _no_measurement(table: Table) -> InputError:
+    advices = (unit_advice(table, column) for column in ("dbh_cm", *UNITS))
+    advice = next(filter(None, advices), "")
+    return InputError(
+        f"{table.name} has none of the columns agb_t_ha, volume_m3_ha, dbh_cm and volume_m3. "
+        f"Rename the column that holds the measurement, or map it with `columns`.{advice}"
+    )
+
+
+def _plot_rows(table: Table, counts_survivors: bool) -> tuple[Table, Survivors]:
+    """Check a table with a row for each plot, and return it with any counts of its trees."""
+    keys = rows.plot_keys(table)
+    rows.require_one_row_each(table, keys)
+    for column in columns_of(table, *LIFE, "tag", "stem", "subplot", "height_m", "wood_density"):
+        if not (counts_survivors and column == "alive"):
+            table = table.without(column)
+    if not counts_survivors:
+        return table, {}
+    counts = list(zip(numbers(table, "alive"), numbers(table, "planted"), strict=True))
+    refuse(
+        f"{table.place(index, 'alive')}: {alive:g} is more than the {planted:g} planted. "
+        "Count only planted trees."
+        for index, (alive, planted) in enumerate(counts)
+        if alive > planted
+    )
+    return table, dict(zip(keys, counts, strict=True))
+
+
+def _tree_rows(table: Table, file: InventoryFile, measure: str | None) -> Table:
+    """Check a table with a row for each stem, and return it with statuses and without repeats."""
+    if "plot" not in table and measure:
+        links = [h for h in table.unread if re.search("parent|plot|submission", h, re.IGNORECASE)]
+        heading = [*links, *(table.headings[name] for name in columns_of(table, "subplot"))]
         raise InputError(
-            f"{table.name} has a column alive, but not planted. Add it if rows are plots; if they "
-            "are trees, write alive or dead in a column status."
+            f"{table.name} lists trees, but not their plots. Add a column plot, or map one, as in "
+            f"{mapping('plot', heading[0] if heading else 'HEADING')}."
         )
-    if "status" not in table or is_per_plot:
+    if "planted" in table:
+        table = table.without("planted")
+    table = with_status(table, file.status)
+    table = check_unread(table, file)
+    return without_repeats(table)
+
+
+def _surviving_trees(table: Table) -> Survivors:
+    """Count each plot's living trees and all its trees. A tree lives if one of its stems does."""
+    if "status" not in table:
         return {}
-    trees = Counter(zip(keys, statuses(table), strict=True))
-    totals = {key: trees[key, "alive"] + trees[key, "dead"] for key in keys}
-    return {key: (trees[key, "alive"], total) for key, total in totals.items() if total}
+    keys = rows.plot_keys(table)
+    tags = tree_tags(table) if "stem" in table else [None] * len(keys)
+    counts = rows.column_or(table, "count", 1)
+    trees: dict[tuple[Key, object], tuple[float, float]] = {}
+    for index, status in enumerate(statuses(table)):
+        tree = keys[index], tags[index] or index
+        if status != "empty":
+            alive = max(trees.get(tree, (0, 0))[0], counts[index] * (status == "alive"))
+            trees[tree] = alive, counts[index]
+    survivors: Survivors = {}
+    for (key, _), (alive, total) in trees.items():
+        before = survivors.get(key, (0, 0))
+        survivors[key] = before[0] + alive, before[1] + total
+    return {key: counted for key, counted in survivors.items() if counted[1]}
 
 
 def _mean_size_m2(table: Table, keys: list[Key]) -> float | None:
     """Return the mean size of the plots. A nested plot counts at its largest."""
-    given = rows.numbers(table, "plot_m2", may_be_blank=True) if "plot_m2" in table else []
+    given = numbers(table, "plot_m2", may_be_blank=True) if "plot_m2" in table else []
     sizes: dict[Key, float] = {}
     for key, size_m2 in zip(keys, given, strict=False):
         if size_m2 > sizes.get(key, 0):
@@ -139,7 +224,7 @@ def _mean_size_m2(table: Table, keys: list[Key]) -> float | None:
 
 
 def _impossible_totals(table: Table, values: Mapping[Key, float], unit: str) -> Iterator[str]:
-    highest = rows.NUMBERS[PER_PLOT[unit]].highest
+    highest = NUMBERS[PER_PLOT[unit]].highest
     for (_, plot), value in values.items():
         if value > highest:
             yield (
@@ -151,12 +236,13 @@ def _impossible_totals(table: Table, values: Mapping[Key, float], unit: str) -> 
 def _doubts(
     table: Table, values: Mapping[Key, float], measures: list[str], measure: str | None
 ) -> Iterator[str]:
-    unread = {heading.lower(): heading for heading in table.unread}
-    for column in ("stratum", "status"):  # Without these, the mean is another.
-        if column not in table and (near := get_close_matches(column, unread, n=1, cutoff=0.7)):
-            heading = unread[near[0]]
-            yield f"{table.name}: column {heading} is not read. If it is {column}, rename it."
-    if len(measures) > 1:
+    """Yield a sentence for each choice that was made where the table allows several."""
+    for heading in table.unread if "stratum" not in table else ():
+        is_near = get_close_matches("stratum", [heading.lower()], cutoff=0.7)
+        if is_near or mentions(heading, "stratum"):
+            yield f"{table.name}: column {heading} is not read. If it is stratum, rename it."
+            break
+    if len(measures) > 1 and set(measures) != set(DIAMETERS):
         yield f"{table.name} has {' and '.join(measures)}. Only {measure} is used."
     if "plot" not in table:
         yield f"{table.name} has no column plot, so each row is taken as one plot."

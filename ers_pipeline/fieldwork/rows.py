@@ -2,84 +2,102 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated
+from itertools import pairwise
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from ers_pipeline.errors import InputError, suggest
-from ers_pipeline.io.table import Range, Table, TableFile, read_table, refuse
-from ers_pipeline.validation import Year
+from ers_pipeline.errors import InputError
+from ers_pipeline.fieldwork.allometry import Equations
+from ers_pipeline.fieldwork.censuses import choose, one_census
+from ers_pipeline.fieldwork.columns import (
+    MEASURES,
+    columns_of,
+    is_mapped,
+    numbers,
+    read_columns,
+    unit_advice,
+)
+from ers_pipeline.fieldwork.status import Status
+from ers_pipeline.io.table import Table, TableFile, heading_key, refuse
+from ers_pipeline.validation import ONE_OR_LIST, Year, one_of
 
 WoodDensity = Annotated[float, Field(ge=0.05, le=1.5)]
 PlotSize = Annotated[float, Field(ge=1, le=1e6)]
+Text = Annotated[str, BeforeValidator(str)]  # YAML reads a code such as 1 as a number
 
-LABELS = ("plot", "stratum", "status")
-NUMBERS = {
-    "agb_t_ha": Range(0, 2000, "t/ha"),
-    "volume_m3_ha": Range(0, 5000, "m3/ha"),
-    "dbh_cm": Range(0.1, 1000, "cm"),
-    "height_m": Range(0.1, 130, "m"),
-    "wood_density": Range(0.05, 1.5, "g/cm3"),
-    "volume_m3": Range(0, 1500, "m3"),
-    "plot_m2": Range(1, 1e6, "m2"),
-    "stratum_ha": Range(1e-4, 1e9, "ha"),
-    "planted": Range(1, 1e6, "trees"),
-    "alive": Range(0, 1e6, "trees"),
-    "year": Range(1900, 2200),
-}
 TOTAL = re.compile(r"(grand |sub-?)?total[es]?( .*)?|suma?|soma|somme", re.IGNORECASE)
 MEAN = re.compile(r"mean|average|avg|m[eé]dia|moyenne|promedio", re.IGNORECASE)
 
 Key = tuple[str | None, str]  # a plot's stratum and name
 
 
+def _spelled_codes(codes: Any) -> Any:
+    """Refuse the codes that YAML has read as true or false, whose spelling is lost."""
+    if isinstance(codes, Mapping) and any(isinstance(code, bool) for code in codes):
+        raise ValueError("put quotes around a code such as 'yes', 'no' or 'true'.")
+    return codes
+
+
+StatusCodes = Annotated[
+    dict[Text, Annotated[Status, one_of(Status)]], BeforeValidator(_spelled_codes)
+]
+
+
 class InventoryFile(TableFile):
-    """A table of plots or trees. `year` and `stratum` choose rows; the rest fill in for columns."""
+    """A table of plots or trees, and how to read it. docs/inventory.md describes each key."""
 
     year: Year | None = None
+    census: Text | None = None
     stratum: str | None = None
+    ignore: Annotated[tuple[Text, ...], ONE_OR_LIST] = ()
+    status: StatusCodes = Field(default_factory=dict)
     plot_m2: PlotSize | None = None
-    wood_density: WoodDensity | None = None
-    stress: Annotated[float, Field(ge=-1, le=3)] | None = None
     nested: bool = False
+    wood_density: WoodDensity | None = None
+    wood_densities: TableFile | None = None
+    equations: Equations | None = None
+    stress: Annotated[float, Field(ge=-1, le=3)] | None = None
+    fit_heights: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_way_to_heights(self) -> Self:
+        if self.fit_heights and self.stress is not None:
+            raise ValueError(
+                "`fit_heights` and `stress` both serve trees with no height. Give one."
+            )
+        return self
 
 
-def read_rows(file: InventoryFile, name: str | None = None, names: Collection[str] = ()) -> Table:
-    """The rows of the file's year and stratum.
+def read_rows(
+    file: InventoryFile,
+    name: str | None = None,
+    names: Collection[str] = (),
+    also: Collection[str] = (),
+) -> Table:
+    """Return the rows of the file's census and stratum, in which each plot has its own name.
 
     Where strata bear any of `names`, the table serves several lands, and `name` takes its own.
+    `also` names further columns of numbers to read.
     """
-    table = read_table(file, NUMBERS, LABELS)
+    unwanted = [] if file.equations else ["group", "collar_cm"]
+    if not (file.equations or file.wood_densities):
+        unwanted += ["species", "genus", "family"]
+    table = read_columns(file, unwanted, file.ignore, file.year, also)
     refuse(_summary_rows(table))
-    if "year" in table:
-        years = [f"{year:g}" for year in numbers(table, "year")]
-        if file.year is None and len(set(years)) > 1:
-            listed = ", ".join(sorted(set(years)))
-            raise InputError(f"{table.name} holds the years {listed}. Choose one with `year`.")
-        table = _choose(table, "year", years, str(file.year or years[0]))
-    if "stratum" not in table:
-        if file.stratum:
-            raise InputError(f"{table.name} has no column stratum to choose {file.stratum} from.")
-        return table
-    strata = distinct_labels(table, "stratum")
-    is_shared = {other.casefold() for other in names} & {text.casefold() for text in strata}
-    wanted = file.stratum or (name if is_shared else None)
-    return _choose(table, "stratum", strata, wanted) if wanted else table
-
-
-def numbers(table: Table, column: str, may_be_blank: bool = False) -> list[float]:
-    return table.numbers(column, NUMBERS[column], may_be_blank)
+    table = one_census(_filled_down(table), file.year, file.census)
+    return _named_by_site(_of_stratum(table, file, name, names))
 
 
 def column_or(table: Table, column: str, stand_in: float | None) -> list[float]:
-    """A column's numbers, with the stand-in for those that it lacks."""
+    """Return a column's numbers, with the stand-in for those that it lacks."""
     if column not in table:
         if stand_in is None:
             raise InputError(
                 f"{table.name} has no column {column}. Add it, map it with `columns`, or give "
-                f"one `{column}` for all rows."
+                f"one `{column}` for all rows.{unit_advice(table, column)}"
             )
         return [stand_in] * len(table.rows)
     given = numbers(table, column, may_be_blank=stand_in is not None)
@@ -87,7 +105,7 @@ def column_or(table: Table, column: str, stand_in: float | None) -> list[float]:
 
 
 def distinct_labels(table: Table, column: str) -> list[str]:
-    """Labels that differ in case alone would split one plot or stratum into two."""
+    """Return a column's labels. Two that differ only in case would split a plot: refuse them."""
     labels, spelling = table.labels(column), dict[str, str]()
     refuse(
         f"{table.place(index, column)}: {label} is also written {first}. Write it one way."
@@ -98,7 +116,7 @@ def distinct_labels(table: Table, column: str) -> list[str]:
 
 
 def plot_keys(table: Table) -> list[Key]:
-    """Each row's plot. With no such column, a plot is named after its place in the table."""
+    """Return each row's plot. With no such column, a plot is named after its place in the table."""
     count = len(table.rows)
     plots = distinct_labels(table, "plot") if "plot" in table else map(str, range(1, count + 1))
     strata = table.labels("stratum") if "stratum" in table else [None] * count
@@ -106,6 +124,7 @@ def plot_keys(table: Table) -> list[Key]:
 
 
 def require_one_row_each(table: Table, keys: list[Key]) -> None:
+    """Refuse a table in which a plot has several rows."""
     first: dict[Key, int] = {}
     refuse(
         f"{table.place(index, 'plot')}: plot {key[1]} is also in row "
@@ -116,7 +135,7 @@ def require_one_row_each(table: Table, keys: list[Key]) -> None:
 
 
 def strata_ha(table: Table, keys: list[Key]) -> dict[str | None, float]:
-    """Each stratum's area, which one of its rows is enough to give."""
+    """Return each stratum's area, which one of its rows is enough to give."""
     areas: dict[str | None, float] = {}
     given = numbers(table, "stratum_ha", may_be_blank=True) if "stratum_ha" in table else []
     refuse(
@@ -128,17 +147,72 @@ def strata_ha(table: Table, keys: list[Key]) -> dict[str | None, float]:
     return areas
 
 
-def _choose(table: Table, column: str, labels: list[str], wanted: str) -> Table:
-    pairs = zip(table.rows, labels, strict=True)
-    rows = [row for row, label in pairs if label.casefold() == wanted.casefold()]
-    if not rows:
-        hint = suggest(wanted, sorted(set(labels)))
-        raise InputError(f"{table.name} has no row of the {column} {wanted}. {hint}")
-    return replace(table, rows=rows)
+def _of_stratum(
+    table: Table, file: InventoryFile, name: str | None, names: Collection[str]
+) -> Table:
+    if "stratum" not in table:
+        if file.stratum:
+            raise InputError(f"{table.name} has no column stratum to choose {file.stratum} from.")
+        return table
+    strata = {text.casefold() for text in table.texts("stratum")}
+    is_shared = strata.intersection(other.casefold() for other in names)
+    if wanted := file.stratum or (name if is_shared else None):
+        return choose(table, "stratum", distinct_labels(table, "stratum"), wanted)
+    is_named = heading_key(table.headings["stratum"]) == "stratum"
+    if not (is_named or is_mapped(table, file, "stratum") or "stratum_ha" in table):
+        return table.without("stratum")  # With no areas it may be no stratum, but a canopy layer.
+    distinct_labels(table, "stratum")
+    return table
+
+
+def _named_by_site(table: Table) -> Table:
+    """Return the table with plots named site/plot, if several sites use the same plot names."""
+    columns = [name for name in columns_of(table, "site") if len(set(table.texts(name))) > 1]
+    if not columns or "plot" not in table:
+        return table
+    keys = plot_keys(table)
+    if len(set(zip(keys, *map(table.texts, columns), strict=True))) == len(set(keys)):
+        return table
+    sites = zip(*(distinct_labels(table, column) for column in columns), strict=True)
+    plots = ["/".join([*site, plot]) for site, (_, plot) in zip(sites, keys, strict=True)]
+    rows = [(n, cells | {"plot": plot}) for (n, cells), plot in zip(table.rows, plots, strict=True)]
+    heading = table.headings[columns[0]]
+    return replace(table, rows=rows).noting(
+        f"plot names repeat across column {heading}, so each site's plots are taken as its own, "
+        f"with names such as {plots[0]}."
+    )
+
+
+def _filled_down(table: Table) -> Table:
+    """Return a table of trees in which a plot that is named only in its first row fills the rest.
+
+    That is how merged cells look in a CSV file. A name that is missing only here and there
+    is not filled in.
+    """
+    plots = table.texts("plot")
+    if not (plots[0] and "" in plots and columns_of(table, *MEASURES[2:])):
+        return table
+    named = [plot for plot in plots if plot]
+    if len(named) > len(plots) / 2 or any(one == other for one, other in pairwise(named)):
+        return table
+    rows = [(number, dict(cells)) for number, cells in table.rows]
+    for column in columns_of(table, "plot", "plot_m2", "site", "stratum", "year", "date", "census"):
+        texts = table.texts(column)
+        if any(text and not plot for text, plot in zip(texts, plots, strict=True)):
+            continue  # It varies within plots.
+        for index in range(1, len(rows)):
+            if not texts[index] and not (column == "plot_m2" and plots[index]):
+                rows[index][1][column] = rows[index - 1][1][column]
+    return replace(table, rows=rows).noting(
+        f"column {table.headings['plot']} names each plot once, and is filled down from there."
+    )
 
 
 def _summary_rows(table: Table) -> Iterator[str]:
-    """Beside a plot's name, a word for a mean is a class of land, as in alta, media and baja."""
+    """Yield a problem for each row of totals or means.
+
+    Beside a plot's name, a word for a mean is a class of land, as in alta, media and baja.
+    """
     for index, (_, cells) in enumerate(table.rows):
         names = {column: str(cells.get(column, "")).strip(" :") for column in ("plot", "stratum")}
         for column, name in names.items():

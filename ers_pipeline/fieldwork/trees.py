@@ -1,77 +1,262 @@
-"""From a table with one row for each tree to each plot's value per hectare."""
+"""From a table with a row for each tree or stem to each plot's value per hectare."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from ers_pipeline.errors import InputError, Problems
-from ers_pipeline.fieldwork.allometry import tree_agb_kg, tree_agb_without_height_kg
-from ers_pipeline.fieldwork.rows import InventoryFile, Key, column_or, numbers, plot_keys
+import numpy as np
+from numpy.typing import NDArray
+
+from ers_pipeline.array_types import Floats
+from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.fieldwork import allometry
+from ers_pipeline.fieldwork.allometry import Equation, HeightModel
+from ers_pipeline.fieldwork.columns import numbers, unit_advice
+from ers_pipeline.fieldwork.rows import InventoryFile, Key, column_or, plot_keys
+from ers_pipeline.fieldwork.species import Taxon, WoodDensities, taxa_of
+from ers_pipeline.fieldwork.status import statuses
+from ers_pipeline.fieldwork.stems import Stems, read_stems
 from ers_pipeline.geo.geodesy import M2_PER_HA
-from ers_pipeline.io.table import Table, refuse
+from ers_pipeline.io.table import Table, counted, listed, refuse
 
-# `empty` marks the one row of a plot that has no tree.
-STATUSES = {"alive": "alive", "live": "alive", "dead": "dead", "missing": "dead", "empty": "empty"}
+DIAMETERS = ("dbh_cm", "collar_cm")
+MOST_TIMES_CHAVE = 5  # An equation that is further from Chave's than this may be in other units.
 
-
-def statuses(table: Table) -> list[str]:
-    if "status" not in table:
-        return ["alive"] * len(table.rows)
-    labels = table.labels("status")
-    refuse(
-        f"{table.place(index, 'status')}: {label} is not known. Use alive, dead, missing or empty."
-        for index, label in enumerate(labels)
-        if label.lower() not in STATUSES
-    )
-    return [STATUSES[label.lower()] for label in labels]
+Indices = NDArray[np.intp]
 
 
-def per_hectare(table: Table, file: InventoryFile, measure: str) -> dict[Key, float]:
-    """The living trees' AGB in t/ha, or their volume in m³/ha."""
-    if "plot" not in table:
-        raise InputError(f"{table.name} lists trees, but not their plots. Add a column plot.")
-    pairs = zip(table.rows, statuses(table), strict=True)
-    living = replace(table, rows=[row for row, status in pairs if status == "alive"])
+@dataclass(frozen=True)
+class EquationUse:
+    """An allometric equation, and how much of the inventory it served.
+
+    Both shares are of the summed t/ha of all plots, without the weights of strata.
+    """
+
+    taxon: str
+    formula: str
+    unit: str
+    min_diameter_cm: float
+    max_diameter_cm: float
+    source: str
+    stems: int
+    share_of_agb: float
+    stems_outside_range: int
+    share_of_agb_outside_range: float
+
+
+@dataclass(frozen=True)
+class TreeSums:
+    """Each plot's living trees in t/ha or m³/ha, and the models that gave their biomass."""
+
+    per_hectare: dict[Key, float]
+    equations: tuple[EquationUse, ...] = ()
+    height_model: HeightModel | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def sum_trees(table: Table, file: InventoryFile, measure: str) -> TreeSums:
+    """Return each plot's above-ground biomass or stem volume. A plot with no living tree has 0."""
+    living = replace(table, warnings=()).where(status == "alive" for status in statuses(table))
+    keys = plot_keys(living)
     with Problems() as problems:
         with problems.collect():
             sizes_m2 = column_or(living, "plot_m2", file.plot_m2)
+            if not file.nested:
+                refuse(_mixed_sizes(living, keys, sizes_m2))
+            counts = numbers(living, "count") if "count" in living else 1.0
+            trees_per_ha = np.array(counts) * M2_PER_HA / np.array(sizes_m2)
         with problems.collect():
-            amounts = _agb_t(living, file) if measure == "dbh_cm" else numbers(living, measure)
-    keys = plot_keys(living)
-    if not file.nested:
-        refuse(_mixed_sizes(living, keys, sizes_m2))
+            if measure in DIAMETERS:
+                biomass = _Biomass(read_stems(living, file), file)
+            else:
+                volumes_m3 = np.array(numbers(living, measure))
+    if measure not in DIAMETERS:
+        return TreeSums(_by_plot(table, keys, volumes_m3 * trees_per_ha))
+    rows = biomass.stems.rows
+    agb_t_ha = biomass.agb_t * trees_per_ha[rows]
+    uses = biomass.uses(agb_t_ha)
+    notes = biomass.stems.table.noting(*biomass.notes, *_range_warnings(uses)).warnings
+    sums = _by_plot(table, [keys[row] for row in rows], agb_t_ha)
+    return TreeSums(sums, uses, biomass.height_model, notes)
+
+
+class _Biomass:
+    """Works out each stem's biomass: its equation, its height and wood density, and its value."""
+
+    def __init__(self, stems: Stems, file: InventoryFile) -> None:
+        self.stems, self.file, self.table = stems, file, stems.table
+        self.notes: list[str] = []
+        self.measurements = dict(stems.measurements)
+        by_row = taxa_of(self.table)
+        self.taxa = [by_row[row] for row in stems.rows]
+        self.height_model = self._fit_heights() if file.fit_heights else None
+        self.served = self._choose_equations(allometry.read_equations(file.equations))
+        self._fill_wood_densities()
+        self._require_measurements()
+        self.agb_t = np.zeros(len(stems.rows))
+        for equation, indices in self.served.items():
+            self.agb_t[indices] = self._evaluate(equation, indices)
+
+    def uses(self, agb_t_ha: Floats) -> tuple[EquationUse, ...]:
+        """Return how much of the stems' biomass each equation gave, in and outside its range."""
+        shares, uses = agb_t_ha / (agb_t_ha.sum() or 1), []
+        for equation, indices in self.served.items():
+            outside = indices[equation.beyond_range_cm(self._of(indices)) > 1e-9]
+            use = EquationUse(
+                **equation.model_dump(),
+                stems=len(indices),
+                share_of_agb=math.fsum(shares[indices]),
+                stems_outside_range=len(outside),
+                share_of_agb_outside_range=math.fsum(shares[outside]),
+            )
+            uses.append(use)
+        return tuple(uses)
+
+    def _of(self, indices: Indices) -> dict[str, Floats]:
+        return {column: values[indices] for column, values in self.measurements.items()}
+
+    def _fit_heights(self) -> HeightModel | None:
+        """Fill in the missing heights, and return the curve that gave them."""
+        diameters, heights = self.measurements["dbh_cm"], self.measurements["height_m"]
+        is_missing = np.isnan(heights) & ~np.isnan(diameters)
+        if not is_missing.any():
+            return None
+        measured = np.where(self.stems.has_own_height, heights, np.nan)
+        with blame(self.table.name):
+            model = HeightModel.fit(diameters, measured)
+        self.measurements["height_m"] = np.where(is_missing, model.heights_m(diameters), heights)
+        known, filled = diameters[~np.isnan(measured + diameters)], diameters[is_missing]
+        beyond = np.count_nonzero((filled < known.min()) | (filled > known.max()))
+        self.notes.append(
+            f"the curve H = {model.multiplier:.4g} * D^{model.exponent:.4g} gives the height of "
+            f"{counted(len(filled), 'stem')}, {beyond:,} of them outside the {known.min():.3g} to "
+            f"{known.max():.3g} cm of the {model.measured_stems:,} that it was fitted on. The "
+            "margin leaves out the curve's error."
+        )
+        return model
+
+    def _choose_equations(self, own: Sequence[Equation]) -> dict[Equation, Indices]:
+        """Return the stems that each equation serves. Chave et al. 2014 serve all the others."""
+        by_taxon: dict[Taxon, list[int]] = defaultdict(list)
+        for index, taxon in enumerate(self.taxa):
+            by_taxon[taxon].append(index)
+        choice = np.full(len(self.taxa), len(own))
+        for taxon, members in by_taxon.items():
+            if candidates := allometry.equations_for(taxon, own):
+                stems = self._of(np.array(members))
+                distances = [equation.beyond_range_cm(stems) for equation in candidates]
+                nearest = np.argmin(np.nan_to_num(distances, nan=np.inf), axis=0)
+                choice[members] = np.array([own.index(e) for e in candidates])[nearest]
+        if own and (others := np.flatnonzero(choice == len(own))).size:
+            self.notes.append(
+                f"Chave et al. 2014 serve {counted(len(others), 'stem')} that none of the "
+                f"`equations` is for: {listed(str(self.taxa[index]) for index in others)}."
+            )
+        equations = [*own, allometry.chave_with_height()]
+        if self.file.stress is not None:
+            choice[(choice == len(own)) & np.isnan(self.measurements["height_m"])] += 1
+            equations.append(allometry.chave_without_height(self.file.stress))
+        return {equations[at]: np.flatnonzero(choice == at) for at in np.unique(choice)}
+
+    def _fill_wood_densities(self) -> None:
+        """Give each stem with no density of its own that of its species, or else the stand-in."""
+        densities = self.measurements["wood_density"].copy()
+        stand_in = self.file.wood_density or math.nan
+        needing = [own for e, own in self.served.items() if "wood_density" in e.columns]
+        lacking = [index for own in needing for index in own if math.isnan(densities[index])]
+        densities[lacking] = stand_in
+        self.measurements["wood_density"] = densities
+        if self.file.wood_densities is None:
+            return
+        with blame("wood_densities"):
+            known = WoodDensities.read(self.file.wood_densities)
+        found = {taxon: known.find(taxon) for taxon in set(self.taxa)}
+        names: dict[str, list[str]] = {"species": [], "genus": [], "family": [], "": []}
+        for index in lacking:
+            density, rank = found[self.taxa[index]]
+            densities[index] = density if rank else stand_in
+            names[rank].append(str(self.taxa[index]))
+        if names[""] and not self.file.wood_density:
+            raise InputError(
+                f"{self.file.wood_densities.name} has no wood density for the species, genus or "
+                f"family of {listed(names[''], most=20)}, in {self.table.name}. Add them, or give "
+                "one `wood_density` for the rest."
+            )
+        parts = [
+            f"{f'by {rank}' if rank else f'{stand_in:g}'} for {counted(len(own), 'stem')}"
+            + ("" if rank == "species" else f" ({listed(own)})")
+            for rank, own in names.items()
+            if own
+        ]
+        self.notes += known.warnings
+        if parts:
+            self.notes.append(f"wood density is {'; '.join(parts)}.")
+
+    def _require_measurements(self) -> None:
+        fixes = {
+            "height_m": "give the site's `stress` (Chave's E), or `fit_heights`",
+            "wood_density": "give `wood_densities`, or one `wood_density` for all rows",
+        }
+        if self.file.equations:
+            fixes["height_m"] = "give `fit_heights`, or `stress` for Chave et al. 2014's trees"
+        with Problems() as problems:
+            for column, values in self.measurements.items():
+                needing = [own for e, own in self.served.items() if column in e.columns]
+                rows = sorted(
+                    {r for own in needing for r in self.stems.rows[own[np.isnan(values[own])]]}
+                )
+                fix = f", or {fixes[column]}" if column in fixes else ""
+                with problems.collect():
+                    if rows and column not in self.table:
+                        raise InputError(
+                            f"{self.table.name} has no column {column}. Add it, map it with "
+                            f"`columns`{fix}.{unit_advice(self.table, column)}"
+                        )
+                    refuse(
+                        f"{self.table.place(row, column)}: the value is missing. Fill it in{fix}."
+                        for row in rows
+                    )
+
+    def _evaluate(self, equation: Equation, indices: Indices) -> Floats:
+        stems = self._of(indices)
+        agb_t = equation.agb_t(stems)
+        bad = ~np.isfinite(agb_t) | (agb_t < 0)
+        refuse(
+            f"{self.table.name}, row {self.table.rows[self.stems.rows[index]][0]}: the equation "
+            f"for {equation.taxon} gives {value * 1000:g} kg. Check its formula, or give such "
+            "trees an equation of their own."
+            for index, value in zip(indices[bad], agb_t[bad], strict=True)
+        )
+        has_dbh = ~np.isnan(stems["dbh_cm"])
+        typical = {"dbh_cm": stems["dbh_cm"][has_dbh], "wood_density": np.array(0.6)}
+        expected_t = allometry.chave_without_height(0).agb_t(typical).sum()
+        times = agb_t[has_dbh].sum() / expected_t if expected_t else 1
+        is_own = not equation.source.startswith("Chave et al. 2014, equation")
+        if is_own and not 1 / MOST_TIMES_CHAVE < times < MOST_TIMES_CHAVE:
+            self.notes.append(
+                f"the equation for {equation.taxon} gives {times:.3g} times the biomass of typical "
+                f"trees of that size. Check that it takes cm and m, and gives {equation.unit}."
+            )
+        return agb_t
+
+
+def _by_plot(table: Table, keys: Sequence[Key], values: Floats) -> dict[Key, float]:
     parts = defaultdict(list)
-    for key, amount, size_m2 in zip(keys, amounts, sizes_m2, strict=True):
-        parts[key].append(amount * M2_PER_HA / size_m2)
+    for key, value in zip(keys, values.tolist(), strict=True):
+        parts[key].append(value)
     return {key: math.fsum(parts[key]) for key in dict.fromkeys(plot_keys(table))}
 
 
-def _agb_t(table: Table, file: InventoryFile) -> list[float]:
-    with Problems() as problems:
-        with problems.collect():
-            diameters = numbers(table, "dbh_cm")
-        with problems.collect():
-            heights = _heights_m(table, has_stress=file.stress is not None)
-        with problems.collect():
-            densities = column_or(table, "wood_density", file.wood_density)
-    return [
-        tree_agb_without_height_kg(dbh_cm, density, file.stress or 0.0) / 1000
-        if math.isnan(height_m)
-        else tree_agb_kg(dbh_cm, height_m, density) / 1000
-        for dbh_cm, height_m, density in zip(diameters, heights, densities, strict=True)
-    ]
-
-
-def _heights_m(table: Table, has_stress: bool) -> list[float]:
-    if "height_m" in table:
-        return numbers(table, "height_m", may_be_blank=has_stress)
-    if not has_stress:
-        raise InputError(
-            f"{table.name} has no column height_m. Add it, map it with `columns`, or give the "
-            "site's `stress` (Chave's E)."
-        )
-    return [math.nan] * len(table.rows)
+def _range_warnings(uses: Sequence[EquationUse]) -> Iterator[str]:
+    for use in uses:
+        if use.stems_outside_range:
+            yield (
+                f"{use.share_of_agb_outside_range:.1%} of the biomass comes from "
+                f"{counted(use.stems_outside_range, 'stem')} outside the range of "
+                f"{use.min_diameter_cm:g} to {use.max_diameter_cm:g} cm that the equation was "
+                f"fitted on ({use.source}). `equations` can give such trees their own."
+            )
 
 
 def _mixed_sizes(table: Table, keys: list[Key], sizes_m2: list[float]) -> Iterator[str]:

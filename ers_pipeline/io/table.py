@@ -1,16 +1,17 @@
-"""A table's known columns, as clean labels and numbers."""
+"""A table's columns, found by their headings and read as clean labels and numbers."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from itertools import islice
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from ers_pipeline.errors import InputError, suggest
 from ers_pipeline.io.references import FileReference
@@ -20,22 +21,45 @@ from ers_pipeline.validation import one_of
 DecimalMark = Literal["point", "comma"]
 HEADER_WITHIN_ROWS = 50
 MOST_PROBLEMS = 10
-BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "-")
+
+# What databases, GIS, statistics packages and people write for a value that is missing.
+BLANK = re.compile(
+    r"[-\u2013\u2014_.?]*|[<(\[#]?(null?|nulo|na[nt]?|n[/.][ad]\.?|s[/.]d\.?|no ?data)[>)\]!]?|\\n",
+    re.IGNORECASE,
+)
+BLANK_NUMBERS = ("none", "nil", "nd", "sd", "nr", "nm")  # each of which could be a plot's name
+NODATA_NUMBERS = (-99, -999, -9999, -99999)
 
 
 class TableFile(FileReference):
-    """A CSV file or workbook, and how to read it. `columns` maps our names to its headings."""
+    """A CSV file or workbook, and how to read it. `columns` maps our names to its headings.
+
+    A DataFrame stands in for the file if the validation context's `frames` has one for its path.
+    """
 
     sheet: str | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     decimal: Annotated[DecimalMark, one_of(DecimalMark)] | None = None
     encoding: str | None = None
 
+    _data_frame: Any = PrivateAttr(None)
+
     @model_validator(mode="after")
     def _has_no_crs(self) -> Self:
         if self.crs:
             raise ValueError("a table has no `crs`. Remove the key.")
         return self
+
+    @model_validator(mode="after")
+    def _takes_its_frame(self, info: ValidationInfo) -> Self:
+        if frames := (info.context or {}).get("frames"):
+            self._data_frame = frames.get(str(self.path))
+        return self
+
+    @property
+    def source(self) -> Path | Any:
+        """The path to read, or the DataFrame that stands in for it."""
+        return self.path if self._data_frame is None else self._data_frame
 
 
 @dataclass(frozen=True)
@@ -49,7 +73,10 @@ class Range:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are read on demand, so that one that is not needed stops nothing."""
+    """Rows of cells under our names. A column is checked only when it is read.
+
+    `conversions` turn a column's numbers into our unit, and `raw` has the unread columns' cells.
+    """
 
     name: str
     headings: dict[str, str]  # as the file spells them
@@ -57,38 +84,161 @@ class Table:
     rows: list[tuple[int, dict[str, Cell]]]
     notation: Notation
     warnings: tuple[str, ...]
+    conversions: Mapping[str, Callable[[float], float]] = field(default_factory=dict)
+    raw: "RawTable | None" = None
 
     def __contains__(self, column: str) -> bool:
         return column in self.headings
 
     def place(self, index: int, column: str) -> str:
+        """Return the words by which a message points to a cell."""
         return f"{self.name}, row {self.rows[index][0]}, column {self.headings.get(column, column)}"
 
+    def texts(self, column: str) -> list[str]:
+        """Return a column's cells as tidy text, which is empty where a value is missing."""
+        return [_text(cells.get(column, "")) for _, cells in self.rows]
+
+    def unread_texts(self, heading: str) -> list[str]:
+        """Return the same for a column that has none of our names."""
+        if self.raw is None:
+            return []
+        position = self.raw.headings.index(heading)
+        return [_text(self.raw.rows[number][position]) for number, _ in self.rows]
+
     def labels(self, column: str) -> list[str]:
-        labels = [_label(cells[column]) for _, cells in self.rows]
+        """Return a column's cells as tidy text, and refuse any that is missing."""
+        labels = self.texts(column)
         refuse(self._empty(index, column) for index, label in enumerate(labels) if not label)
         return labels
 
     def numbers(self, column: str, possible: Range, may_be_blank: bool = False) -> list[float]:
-        """A blank cell is NaN, where it is allowed."""
+        """Return a column's numbers in our unit. A blank is NaN, where one is allowed."""
+        convert = self.conversions.get(column, float)
+
+        @cache  # Most values come again and again.
+        def read(cell: Cell) -> float:
+            if _text(cell).lower() in ("", *BLANK_NUMBERS):
+                return math.nan
+            number = self.notation.read(cell)
+            if number in NODATA_NUMBERS and number < possible.lowest:
+                return math.nan
+            return _within(convert(number), possible)
+
         numbers, problems = [], []
-        read = cache(self.notation.read)  # Most values come again and again.
         for index, (_, cells) in enumerate(self.rows):
-            cell = cells[column]
-            if isinstance(cell, str) and cell.strip().lower() in BLANKS:
-                numbers.append(math.nan)
-                if not may_be_blank:
-                    problems.append(self._empty(index, column))
-                continue
             try:
-                numbers.append(_within(read(cell), possible))
+                numbers.append(read(cells[column]))
             except ValueError as error:
                 problems.append(f"{self.place(index, column)}: {error}")
+                continue
+            if math.isnan(numbers[-1]) and not may_be_blank:
+                problems.append(self._empty(index, column))
         refuse(iter(problems))
         return numbers
 
+    def where(self, is_kept: Iterable[object]) -> Self:
+        """Return the table with only the rows whose flag is true."""
+        pairs = zip(self.rows, is_kept, strict=True)
+        return replace(self, rows=[row for row, flag in pairs if flag])
+
+    def without(self, column: str) -> Self:
+        """Return the table with one of our columns counted among the unread ones."""
+        headings = {name: heading for name, heading in self.headings.items() if name != column}
+        rows = [
+            (n, {k: cell for k, cell in cells.items() if k != column}) for n, cells in self.rows
+        ]
+        unread = (*self.unread, self.headings[column])
+        if self.raw:
+            unread = tuple(sorted(unread, key=self.raw.headings.index))
+        return replace(self, headings=headings, rows=rows, unread=unread)
+
+    def noting(self, *warnings: str) -> Self:
+        """Return the table with further warnings, each of which is led by the table's name."""
+        named = (f"{self.name}: {warning}" for warning in warnings)
+        return replace(self, warnings=(*self.warnings, *named))
+
     def _empty(self, index: int, column: str) -> str:
         return f"{self.place(index, column)}: the value is missing. Fill it in."
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """The headings of a file and the rows below them, before any column has a meaning."""
+
+    file: TableFile
+    headings: list[str]
+    rows: dict[int, list[Cell]]  # by their number in the file, each as long as the headings
+    layout: Layout
+
+    @property
+    def name(self) -> str:
+        return self.file.path.name
+
+    def distinct(self, position: int) -> set[str]:
+        """Return the different texts in a column, without its blanks."""
+        return set(map(_text, {cells[position] for cells in self.rows.values()})) - {""}
+
+    def position(self, heading: str, is_required: bool) -> int | None:
+        """Return the place of the one column with this heading, whatever its case."""
+        key = heading_key(heading)
+        found = [at for at, text in enumerate(self.headings) if heading_key(text) == key]
+        if len(found) > 1 and is_required:
+            found = [at for at in found if self.headings[at] == heading] or found
+        if len(found) > 1:
+            raise InputError(f"{self.name} has several columns named {heading}. Keep one.")
+        if is_required and not found:
+            hint = suggest(heading, filter(None, self.headings))
+            raise InputError(f"{self.name} has no column {heading}. {hint}")
+        return found[0] if found else None
+
+    def select(self, positions: Mapping[str, int], numbers: Collection[str]) -> Table:
+        """Return the columns at these places under our names. `numbers` show the decimal mark."""
+        rows = [
+            (number, {name: cells[at] for name, at in positions.items()})
+            for number, cells in self.rows.items()
+        ]
+        figures = (cells[name] for name in numbers if name in positions for _, cells in rows)
+        usual = "." if self.layout.delimiter == "," else None
+        decimal = self.file.decimal
+        return Table(
+            name=self.name,
+            headings={name: self.headings[at] for name, at in positions.items()},
+            unread=tuple(h for at, h in enumerate(self.headings) if at not in positions.values()),
+            rows=rows,
+            notation=Notation.stated(decimal) if decimal else Notation.shown_by(figures, usual),
+            warnings=self.layout.warnings,
+            raw=self,
+        )
+
+
+def read_table(file: TableFile, numbers: Collection[str], labels: Collection[str] = ()) -> Table:
+    """Read whichever of the named columns a CSV file or a workbook has."""
+    known = [*labels, *numbers]
+    for column in file.columns:
+        if column not in known:
+            raise InputError(f"{column} is no column that is read here. {suggest(column, known)}")
+    taken = set(map(heading_key, file.columns.values()))
+    wanted = {name: name for name in known if heading_key(name) not in taken} | file.columns
+    keys = set(map(heading_key, wanted.values()))
+    raw = read_raw_table(file, lambda headings: len(keys.intersection(map(heading_key, headings))))
+    found = {name: raw.position(text, name in file.columns) for name, text in wanted.items()}
+    return raw.select({name: at for name, at in found.items() if at is not None}, numbers)
+
+
+def read_raw_table(file: TableFile, score: Callable[[Sequence[str]], float]) -> RawTable:
+    """Read a file from its header on. `score` counts the known headings among a row's cells."""
+    with layouts(file.source, file.encoding) as ways:
+        layout, (first, header) = _find_header(file, ways, score)
+        body = [row for row in layout.rows() if row[0] > first and any(map(_label, row[1]))]
+    if not body:
+        raise InputError(f"{file.path.name} has no row below its header. Check the file.")
+    if layout.delimiter:
+        refuse(_overlong(file, header, body))
+    width = max(len(header), *(len(cells) for _, cells in body))
+    for cells in (header, *(cells for _, cells in body)):
+        cells.extend([""] * (width - len(cells)))
+    headings = [_label(cell) or f"unnamed_{number}" for number, cell in enumerate(header, 1)]
+    return RawTable(file, headings, dict(body), layout)
 
 
 def refuse(problems: Iterator[str]) -> None:
@@ -100,47 +250,43 @@ def refuse(problems: Iterator[str]) -> None:
         raise InputError(*first)
 
 
-def read_table(file: TableFile, numbers: Collection[str], labels: Collection[str] = ()) -> Table:
-    """Read whichever of the named columns a CSV file or a workbook has."""
-    known = [*labels, *numbers]
-    for column in file.columns:
-        if column not in known:
-            raise InputError(f"{column} is no column that is read here. {suggest(column, known)}")
-    taken = {_key(heading) for heading in file.columns.values()}
-    wanted = {column: column for column in known if _key(column) not in taken} | file.columns
-    with layouts(file.path, file.encoding) as ways:
-        layout, (first, header) = _find_header(file, ways, {_key(n) for n in wanted.values()})
-        positions = _positions(file, header, wanted)
-        body = [row for row in layout.rows() if row[0] > first and any(map(_label, row[1]))]
-    if not body:
-        raise InputError(f"{file.path.name} has no row below its header. Check the file.")
-    if layout.delimiter:
-        refuse(_overlong(file, header, body))
-    rows = [
-        (number, {name: cells[at] if at < len(cells) else "" for name, at in positions.items()})
-        for number, cells in body
-    ]
-    figures = (cells[name] for _, cells in rows for name in numbers if name in positions)
-    usual = "." if layout.delimiter == "," else None
-    return Table(
-        name=file.path.name,
-        headings={name: _label(header[at]) for name, at in positions.items()},
-        unread=tuple(
-            _label(name) for at, name in enumerate(header) if at not in positions.values()
-        ),
-        rows=rows,
-        notation=Notation.stated(file.decimal)
-        if file.decimal
-        else Notation.shown_by(figures, usual),
-        warnings=layout.warnings,
-    )
+def counted(number: int, noun: str) -> str:
+    """Return a number of things, for a message.
+
+    >>> counted(1, "stem"), counted(1200, "stem")
+    ('1 stem', '1,200 stems')
+    """
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _find_header(file: TableFile, ways: list[Layout], keys: set[str]) -> tuple[Layout, Row]:
-    """The row that names most of the columns, in the layout that shows most of them."""
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """Return the first few of some names, each once, for a message.
+
+    >>> listed("abcab"), listed("abcd", most=2)
+    ('a, b, c', 'a, b and 2 more')
+    """
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more
+
+
+def heading_key(heading: Cell) -> str:
+    """Return a heading without what people vary: its case, spaces and punctuation.
+
+    >>> heading_key(" AGB (t/ha) "), heading_key("Volume, m³/ha")
+    ('agb_t_ha', 'volume_m3_ha')
+    """
+    plain = unicodedata.normalize("NFKC", _label(heading)).casefold()
+    return re.sub(r"[\W_]+", "_", plain).strip("_")
+
+
+def _find_header(
+    file: TableFile, ways: list[Layout], score: Callable[[Sequence[str]], float]
+) -> tuple[Layout, Row]:
+    """Return the row that names most of the columns, in the layout that shows most of them."""
     sheets = [way.sheet for way in ways if way.sheet]
     if file.sheet and sheets:
-        ways = [way for way in ways if _key(way.sheet or "") == _key(file.sheet)]
+        ways = [way for way in ways if heading_key(way.sheet or "") == heading_key(file.sheet)]
         if not ways:
             raise InputError(
                 f"{file.path} has no sheet {file.sheet}. {suggest(file.sheet, sheets)}"
@@ -149,10 +295,10 @@ def _find_header(file: TableFile, ways: list[Layout], keys: set[str]) -> tuple[L
     for way in ways:
         top: list[Row] = []
         with suppress(InputError):  # which is raised again if this layout is the one
-            top.extend(islice(way.rows(), HEADER_WITHIN_ROWS))
-        found += [(len(keys.intersection(map(_key, row[1]))), way, row) for row in top]
-    score, layout, header = max(found, key=lambda item: item[0], default=(0, None, (0, [])))
-    if not (score and layout):
+            top.extend(islice(way.rows(), 1 if way.starts_with_header else HEADER_WITHIN_ROWS))
+        found += [(score(list(map(_label, row[1]))), way, row) for row in top]
+    best, layout, header = max(found, key=lambda item: item[0], default=(0, None, (0, [])))
+    if not (best and layout):
         if not (widest := max((row[1] for *_, row in found), key=len, default=[])):
             raise InputError(f"{file.path} is empty. Check the path, and save the table again.")
         raise InputError(
@@ -160,31 +306,15 @@ def _find_header(file: TableFile, ways: list[Layout], keys: set[str]) -> tuple[L
             f"{', '.join(map(_label, widest))!r:.200}. Rename the columns, or map them with "
             "`columns`."
         )
-    rivals = {way.sheet for count, way, _ in found if way.sheet and count >= min(score, 2)}
+    rivals = {way.sheet for count, way, _ in found if way.sheet and count >= min(0.75 * best, 2)}
     if len(rivals) > 1:
         names = ", ".join(sheet for sheet in sheets if sheet in rivals)
         raise InputError(f"{file.path} has such a table on several sheets: {names}. Give `sheet`.")
     return layout, header
 
 
-def _positions(file: TableFile, header: list[Cell], wanted: Mapping[str, str]) -> dict[str, int]:
-    positions, headings = {}, [_label(cell) for cell in header]
-    for column, heading in wanted.items():
-        found = [at for at, text in enumerate(headings) if _key(text) == _key(heading)]
-        if len(found) > 1 and column in file.columns:
-            found = [at for at in found if headings[at] == heading] or found
-        if len(found) > 1:
-            raise InputError(f"{file.path.name} has several columns named {heading}. Keep one.")
-        if found:
-            positions[column] = found[0]
-        elif column in file.columns:
-            hint = suggest(heading, filter(None, headings))
-            raise InputError(f"{file.path.name} has no column {heading}. {hint}")
-    return positions
-
-
 def _overlong(file: TableFile, header: list[Cell], body: list[Row]) -> Iterator[str]:
-    """Rows whose cells have shifted. An empty cell at the end of every row is harmless."""
+    """Yield rows whose cells have shifted. An empty cell at the end of every row is harmless."""
     width = max(at for at, cell in enumerate(header, 1) if _label(cell))
     usual = max(len(header), min(len(cells) for _, cells in body))
     for number, cells in body:
@@ -210,11 +340,6 @@ def _label(cell: Cell) -> str:
     return re.sub(r"^(\d+)\.0$", r"\1", " ".join(visible.split()))  # plot 1.0 is plot 1
 
 
-def _key(heading: Cell) -> str:
-    """A heading without what people vary.
-
-    >>> _key(" AGB (t/ha) "), _key("Volume, m³/ha")
-    ('agb_t_ha', 'volume_m3_ha')
-    """
-    plain = unicodedata.normalize("NFKC", _label(heading)).casefold()
-    return re.sub(r"[\W_]+", "_", plain).strip("_")
+@lru_cache(maxsize=2**16)
+def _text(cell: Cell) -> str:
+    return "" if BLANK.fullmatch(label := _label(cell)) else label

@@ -1,4 +1,4 @@
-"""From a CSV file or a workbook to rows of cells and numbers, however it was saved."""
+"""From a CSV file, a workbook or a DataFrame to rows of cells, however it was saved."""
 
 import csv
 import io
@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import TABLE_BYTES, TABLE_ROWS, marked_encoding, read_whole
@@ -25,6 +26,7 @@ MARKS = {"point": ".", "comma": ","}
 PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)
 TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+MERGED_CELLS = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
 LOOKALIKES = str.maketrans("\u2212\u2019", "-'")
 
 
@@ -36,11 +38,15 @@ class Layout:
     sheet: str | None = None
     delimiter: str | None = None
     warnings: tuple[str, ...] = ()
+    starts_with_header: bool = False
 
 
 @contextmanager
-def layouts(path: Path, encoding: str | None) -> Iterator[list[Layout]]:
-    """Open a file, and give each way in which it could be cut into rows of cells."""
+def layouts(path: Path | Any, encoding: str | None) -> Iterator[list[Layout]]:
+    """Open a file or a DataFrame, and give each way in which it could be cut into rows of cells."""
+    if not isinstance(path, Path):
+        yield [Layout(partial(_frame_rows, path), starts_with_header=True)]
+        return
     content = read_whole(path, TABLE_BYTES)
     if content.startswith(OLD_EXCEL):
         raise InputError(f"{path} is an old or locked workbook. Save it as XLSX or CSV.")
@@ -101,9 +107,20 @@ def _sheets(path: Path, content: bytes) -> list[Layout]:
         sheet = book[name]
         sheet.reset_dimensions()  # Some programs declare fewer rows than they write.
         with _as_damaged(path):
-            for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+            merged = _merged_cells(sheet)
+            above: dict[int, tuple[Cell, int]] = {}  # a column's merged value, and its last row
+            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
                 TABLE_ROWS.require(number, path)
-                yield number, [_cell(value) for value in cells]
+                cells = [_cell(value) for value in values]
+                if any(cell != "" for cell in cells):
+                    for column, (value, last) in above.items():
+                        if number <= last:
+                            cells.extend([""] * (column + 1 - len(cells)))
+                            cells[column] = value
+                for column, last in merged.get(number, ()):
+                    if column < len(cells):
+                        above[column] = cells[column], last
+                yield number, cells
 
     with _as_damaged(path):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -111,6 +128,31 @@ def _sheets(path: Path, content: bytes) -> list[Layout]:
         TABLE_BYTES.require(unpacked, path)
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     return [Layout(partial(rows, sheet.title), sheet.title) for sheet in book.worksheets]
+
+
+def _merged_cells(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """Return the column and last row of each merged range, by the range's first row.
+
+    openpyxl lists merged ranges only when it holds every cell in memory, so they are read here.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    merged: dict[int, list[tuple[int, int]]] = {}
+    with sheet._get_source() as xml:
+        for letters, first, last in MERGED_CELLS.findall(xml.read()):
+            column = column_index_from_string(letters.decode()) - 1
+            merged.setdefault(int(first), []).append((column, int(last)))
+    return merged
+
+
+def _frame_rows(frame: Any) -> Iterator[Row]:
+    """Yield a DataFrame's headings, and then its rows from 1. A named index is a column too."""
+    if levels := [name for name in frame.index.names if name and name not in frame.columns]:
+        frame = frame.reset_index(levels)
+    yield 0, ["/".join(map(str, h)) if isinstance(h, tuple) else str(h) for h in frame.columns]
+    values = frame.astype(object).where(frame.notna(), None)
+    for number, row in enumerate(values.itertuples(index=False, name=None), 1):
+        yield number, [_cell(value) for value in row]
 
 
 @contextmanager
@@ -124,8 +166,8 @@ def _as_damaged(path: Path) -> Iterator[None]:
 
 
 def _cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return value
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
     return "" if value is None else str(value)
 
 

@@ -3,10 +3,12 @@ import math
 from xml.etree import ElementTree
 
 import geopandas
+import pandas as pd
 import pytest
 import shapely
 from pytest import approx
 
+import ers_pipeline
 from tests.planted import plots
 from tests.synthetic import EQUAL_AREA, pixels
 
@@ -258,7 +260,7 @@ def test_the_tables_show_names_as_text(files, ers):
         (STRATA.replace("2,a,75", "2,a,70"), "", "row 3, column stratum_ha: 70 differs"),
         ("plot,year,agb_t_ha\nA,2022,1\nB,2024,2", "", "Choose one with --year"),
         ("plot,planted,alive\nA,5,6", "", "6 is more than the 5 planted"),
-        (f"{TREES},alive\nA,400,30,25,0.6,0", "", "write alive or dead in a column status"),
+        ("plot,alive\nA,12\nB,9", "", "If its rows count trees, add a column planted"),
         ("plot,height\nA,5", "", "map it with --column"),
         (STRATA, "--column dbh=DAP", "Did you mean dbh_cm?"),
         (STRATA, "--column dbh_cm", "as in dbh_cm=DAP"),
@@ -271,6 +273,29 @@ def test_bad_input_names_its_place_and_its_fix(files, ers, text, flags, message)
 
     assert (done.exit_code, done.stdout) == (2, "")
     assert message in done.stderr
+
+
+def test_python_gives_the_commands_document_from_a_path_or_a_frame(files, inventory):
+    table, shapes = files.text("plots.csv", STRATA), [pixels(0, 0, 15, 5), pixels(15, 0, 20, 5)]
+    site = files.boundary("site.gpkg", shapes, kind=["a", "b"])
+    frame = pd.read_csv(table, index_col="plot", dtype_backend="numpy_nullable")
+
+    printed = inventory(table, "--earlier", table, "--site", site, "--by", "kind")
+    found = ers_pipeline.inventory(frame, earlier=table, site=geopandas.read_file(site), by="kind")
+
+    assert found.to_dict() == printed
+    assert all(hasattr(found, key) for key in printed)
+    assert (ers_pipeline.inventory(table).mean, found.plots_needed.biocarbon) == (80, 10)
+
+
+def test_a_frames_booleans_dates_and_gaps_are_read_as_a_files_are():
+    frame = pd.DataFrame({"plot": [1, 1, 2, 1], "volume_m3": [2, None, 4, 9]})
+    frame["dead"] = [False, True, False, False]
+    frame["date"] = pd.to_datetime(["2024-05-01"] * 3 + ["2020-05-01"])
+
+    assert ers_pipeline.inventory(frame, plot_m2=1000, year=2024).mean == 30
+    with pytest.raises(ers_pipeline.InputError, match="row 2, column volume_m3: the value is"):
+        ers_pipeline.inventory(frame, plot_m2=1000, year=2024, ignore="dead")
 
 
 def test_the_nouragues_trees_give_the_biomass_packages_figures(real_data, inventory):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
@@ -14,12 +14,13 @@ from pyproj import CRS
 from ers_pipeline.array_types import Floats, Geometries
 from ers_pipeline.errors import InputError, blame, suggest
 from ers_pipeline.fieldwork import rows
+from ers_pipeline.fieldwork.columns import numbers
 from ers_pipeline.fieldwork.plots import AGB, read_plots
 from ers_pipeline.fieldwork.rows import InventoryFile, Key, PlotSize
 from ers_pipeline.geo.geodesy import WGS84, local_crs, reproject
 from ers_pipeline.geo.polygons import move
 from ers_pipeline.io.references import VectorFile
-from ers_pipeline.io.table import Range, Table, read_table, refuse
+from ers_pipeline.io.table import Range, Table, refuse
 from ers_pipeline.io.table_file import Cell, Notation
 from ers_pipeline.io.vector.boundary import Boundary, read_boundary
 from ers_pipeline.io.vector.layers import SUFFIXES, read_layers
@@ -98,7 +99,7 @@ def _plots_in_vectors(keys: Mapping[str, Any], crs: CRS) -> FieldPlots:
     plot_keys = rows.plot_keys(table)
     rows.require_one_row_each(table, plot_keys)
     ids = [plot for _, plot in plot_keys]
-    agb_t_ha = np.array(rows.numbers(table, "agb_t_ha"))
+    agb_t_ha = np.array(numbers(table, "agb_t_ha"))
     return FieldPlots(table.name, ids, agb_t_ha, _outlines_of(layer, file.plot_m2), table.warnings)
 
 
@@ -106,13 +107,11 @@ def _plots_in_table(
     keys: Mapping[str, Any], crs: CRS, outlines: _PlotLayer | None, site: _PlotLayer
 ) -> FieldPlots:
     """Return a table's plots, placed at their `outlines`, coordinates or the site's polygons."""
-    located: InventoryFile = parse(InventoryFile, keys)
-    others = {ours: theirs for ours, theirs in located.columns.items() if ours not in COORDINATES}
-    file = located.model_copy(update={"columns": others})
-    plots = read_plots(file)
+    file: InventoryFile = parse(InventoryFile, keys)
+    plots = read_plots(file, also=COORDINATES)
     if plots.unit != AGB:
         raise InputError(f"{plots.name} holds no biomass. Give agb_t_ha, or the trees' diameters.")
-    table = _same_rows(located, rows.read_rows(file))
+    table = rows.read_rows(file, also=COORDINATES)
     if outlines is None and all(column in table for column in COORDINATES):
         land = _at_coordinates(table, file, crs)
     else:
@@ -124,13 +123,6 @@ def _plots_in_table(
         np.array([land[key] for key in plots.values]),
         (*plots.warnings, *(outlines.table.warnings if outlines else ())),
     )
-
-
-def _same_rows(file: InventoryFile, chosen: Table) -> Table:
-    """Return the rows of the chosen year and stratum, with their coordinates."""
-    table = read_table(file, [*rows.NUMBERS, *COORDINATES], rows.LABELS)
-    numbers = {number for number, _ in chosen.rows}
-    return replace(table, rows=[row for row in table.rows if row[0] in numbers])
 
 
 def _at_coordinates(table: Table, file: InventoryFile, crs: CRS) -> dict[Key, shapely.Geometry]:

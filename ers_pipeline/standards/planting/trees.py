@@ -118,7 +118,7 @@ def from_inventories(
                 plots = read_plots(file.model_copy(update=filled), land.name, names)
                 _require_own_plots(workings, land, (file.path.resolve(), file.sheet, year), plots)
                 found[year] = _measured(year, plots, bcef_t_m3)
-                workings.findings.add_files(file.path)
+                workings.findings.add_files(*plots.files)
                 workings.findings.warn(*plots.warnings)
     return found
 
