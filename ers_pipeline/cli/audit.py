@@ -17,7 +17,11 @@ def audit(
         typer.Option(metavar="FILE", help="The project file, if it and its maps have moved."),
     ] = None,
     head: Annotated[
-        str | None, typer.Option(metavar="HASH", help="A published hash that a record must have.")
+        str | None,
+        typer.Option(
+            metavar="HASH",
+            help="A published hash that a record must have, or its first 12 characters or more.",
+        ),
     ] = None,
     as_json: AsJson = False,
     threads: Threads = None,

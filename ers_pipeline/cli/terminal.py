@@ -20,7 +20,7 @@ FAILED, BAD_INPUT = 1, 2
 SECONDS_BETWEEN_LOG_LINES = 5.0
 
 FOUND = 3
-FINDINGS = ("reversal", "warning", "alert", "stale")
+FINDINGS = ("reversal", "warning", "alert", "stale", "overdue")
 
 
 def show(summary: "RenderableType") -> None:
@@ -126,7 +126,7 @@ FailOn = Annotated[
     typer.Option(
         metavar="LIST",
         callback=_words,
-        help="Exit with status 3 on any of, between commas: reversal, warning, alert, stale.",
+        help=f"Exit with status 3 on any of, between commas: {', '.join(FINDINGS)}.",
     ),
 ]
 

@@ -14,7 +14,7 @@ def verify(
     project: ProjectFile,
     ledger: Annotated[Path, typer.Option(metavar="DIR", help="The ledger's folder.")],
     year: Annotated[
-        int | None, typer.Option(metavar="Y", help="Record no cycle after this year.")
+        int | None, typer.Option(metavar="Y", help="Record nothing after this year.")
     ] = None,
     provisional: Annotated[
         bool,
@@ -26,6 +26,19 @@ def verify(
         str | None,
         typer.Option(metavar="REASON", help="Record a changed boundary or setting, for a reason."),
     ] = None,
+    accept: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Record a map that seems implausible, for a reason."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print what would be recorded, and write nothing.")
+    ] = False,
+    grace_months: Annotated[
+        int,
+        typer.Option(
+            min=0, metavar="N", help="Months after its end when an awaited year is overdue."
+        ),
+    ] = 9,
     wait: Annotated[
         float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for another job.")
     ] = 0,
@@ -35,23 +48,26 @@ def verify(
     threads: Threads = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Record every cycle that is due in a ledger. For scheduled jobs.
+    """Record every measurement that is due in a ledger. For scheduled jobs.
 
     \b
     Example:
-      ers verify project.yaml --ledger ledger --fail-on reversal
+      ers verify project.yaml --ledger ledger --fail-on reversal,overdue
     """
     from ers_pipeline.ledger.summaries import verification_summary
-    from ers_pipeline.ledger.verify import verify as record_cycles
+    from ers_pipeline.ledger.verify import verify as record
 
     with terminal.exit_status():
         with working(scheduler) as progress:
-            done = record_cycles(
+            done = record(
                 project,
                 ledger,
                 year=year,
                 provisional=provisional,
                 amend=amend,
+                accept=accept,
+                dry_run=dry_run,
+                grace_months=grace_months,
                 wait_s=wait,
                 rasters=rasters,
                 threads=threads,
@@ -62,5 +78,7 @@ def verify(
         else:
             terminal.show(verification_summary(done))
     terminal.tell("Warning", done.warnings)
-    is_reversal = any(c["reversal"] for c in done.cycles if c["year"] in done.recorded)
-    fail_if(fail_on, reversal=is_reversal, warning=done.warnings)
+    if dry_run:
+        typer.echo("This was a dry run, so nothing was written.", err=True)
+    is_reversal = any(one["reversal"] for one in done.issuances if one["record"] in done.added)
+    fail_if(fail_on, reversal=is_reversal, warning=done.warnings, overdue=done.overdue)

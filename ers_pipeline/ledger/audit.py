@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,43 @@ from ers_pipeline.errors import InputError, LedgerError
 from ers_pipeline.io.files import require_file
 from ers_pipeline.ledger import arithmetic, contents, remeasure
 from ers_pipeline.ledger.arithmetic import Claims, Json
-from ers_pipeline.ledger.records import Record, only_cycles, read_records
+from ers_pipeline.ledger.entries import Entry, entries_of, settle_new_vintages
+from ers_pipeline.ledger.records import Record, only_cycles, passed_over, read_records, with_stocks
 from ers_pipeline.stages.measure import Progress
 
 # Arithmetic agrees to rounding. Stocks may differ a little more under other libraries.
 ARITHMETIC, STOCKS, NEGLIGIBLE = 1e-9, 1e-6, 1e-3
+HASH_PREFIX = re.compile(r"[0-9a-f]{12,64}")
 
 
 @dataclass(frozen=True)
 class Audit:
-    """The outcome of an audit. `problem` is the first fault, and `head` the newest hash."""
+    """The outcome of an audit of a ledger.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether every hash and every figure that could be worked out again is as recorded.
+    problem : str or None
+        The first thing that differs, if the audit failed. The attributes below are then empty.
+    head : str or None
+        The SHA-256 of the newest record.
+    provisional : bool
+        Whether the ledger has ever accepted missing evidence.
+    records : list of str
+        The names of all records, from the oldest.
+    remeasured : list of str
+        The records that were also calculated again from the maps and tables.
+    warnings : list of str
+        Why any record could not be calculated again, and which files were passed over.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> found = ers.audit("configs")  # a folder that is no ledger
+    >>> found.passed, found.problem
+    (False, 'configs holds no record.')
+    """
 
     passed: bool
     problem: str | None = None
@@ -43,27 +71,74 @@ def audit(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Audit:
-    """Maps are looked for beside `project`, or else where they lay when a record was made.
+    """Check a ledger's hashes, and work out its figures again.
 
-    `head` is a hash that was published earlier, which one of the records must have.
+    Every record's arithmetic is repeated. Where the recorded maps and tables are at hand, so are
+    its measurements. Nothing is written or downloaded.
+
+    Parameters
+    ----------
+    ledger : str or path-like
+        The ledger's folder.
+    project : str or path-like, optional
+        The project file beside which the maps and tables lie. By default they are looked for where
+        they lay, seen from the ledger, when each record was made.
+    head : str, optional
+        A hash that was published earlier, or its first 12 characters or more. One of the records
+        must have it.
+    threads : int, optional
+        How many threads read the maps. The default is one for each core, up to 8.
+    progress : callable, optional
+        Called with the name of a task, its parts that are done, and its parts in all.
+
+    Returns
+    -------
+    Audit
+        Whether it passed, and if not, the first thing that differs. A failure raises no error.
+
+    Raises
+    ------
+    InputError
+        If `ledger` or `project` does not exist, or `head` is no hash.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> with tempfile.TemporaryDirectory() as ledger:
+    ...     done = ers.verify("configs/minimal.yaml", ledger, provisional=True, rasters=False)
+    ...     found = ers.audit(ledger, head=done.head[:12])
+    >>> found.passed, found.records, found.remeasured
+    (True, ['2020'], ['2020'])
     """
     folder = Path(ledger)
     if not folder.is_dir():
         raise InputError(f"{folder} is no folder. Give the folder that `ers verify` wrote.")
     if project is not None:
         require_file(Path(project))
-    remeasured, warnings = [], []
+    if head is not None and not HASH_PREFIX.fullmatch(head := head.strip().lower()):
+        raise InputError(
+            f"--head {head!r:.80} is not a hash. Give the published hash, or at least its first 12 "
+            "characters."
+        )
+    remeasured = []
     try:
         records = _chain(folder, head)
+        warnings = passed_over(records)
         for index, record in enumerate(records):
             earlier = records[:index]
             _require(record, _arithmetic(record, earlier), ARITHMETIC, "its other figures give")
-            if record.kind == "amendment":
+            if not (with_stocks([record]) or entries_of([record])):
                 continue
             inputs = Path(project or folder / record.manifest["project"])
             try:
                 stocks = _stocks(record, earlier, inputs, threads, progress)
-                _require(record, stocks, STOCKS, "the maps give")
+                _require(
+                    record,
+                    stocks,
+                    STOCKS,
+                    "the maps give" if record.manifest["maps"] else "the tables give",
+                )
                 remeasured.append(record.name)
             except InputError as error:
                 warnings.append(
@@ -85,7 +160,7 @@ def _chain(folder: Path, head: str | None) -> list[Record]:
     records = read_records(folder)
     if not records:
         raise LedgerError(f"{folder} holds no record.")
-    if head is not None and head.strip().lower() not in [record.hash for record in records]:
+    if head is not None and not any(record.hash.startswith(head) for record in records):
         raise LedgerError(
             f"No record has the hash {head}: records were removed or rewritten since it was "
             "published."
@@ -95,7 +170,7 @@ def _chain(folder: Path, head: str | None) -> list[Record]:
 
 def _arithmetic(record: Record, earlier: Sequence[Record]) -> Claims:
     result = record.result
-    if record.kind == "certification":
+    if "stock" in result:
         yield from arithmetic.of_stock(result["stock"], "stock", result["provenance"])
     if "certification" in result:
         yield from arithmetic.of_certification(result["certification"], result["provenance"])
@@ -105,9 +180,19 @@ def _arithmetic(record: Record, earlier: Sequence[Record]) -> Claims:
             yield from arithmetic.of_baseline(baseline, contents.read_plots(record))
         cycles = [other.cycle for other in only_cycles(earlier)]
         yield from arithmetic.of_cycle(record.cycle, cycles, result["provenance"])
-        last, maps = earlier[-1], record.manifest["maps"]
-        if last.kind != "amendment" and last.manifest["maps"].items() <= maps.items():
+        last, maps = [r for r in earlier if r.kind != "measurement"][-1], record.manifest["maps"]
+        if with_stocks([last]) and last.manifest["maps"].items() <= maps.items():
             yield from _unmoved(record.cycle, last)
+    for entry, before in _entries(record, earlier):
+        for_land = {k: t for one in entry.settlements for k, t in one.withheld_for_land.items()}
+        again = settle_new_vintages(entry.standard, entry.calculation, before, for_land)
+        yield from remeasure.of_settlements(entry, again)
+
+
+def _entries(record: Record, earlier: Sequence[Record]) -> Iterator[tuple[Entry, list[Entry]]]:
+    """Yield each of a record's entries, with the earlier entries of its standard."""
+    for standard, (entry,) in entries_of([record]).items():
+        yield entry, entries_of(earlier).get(standard, [])
 
 
 def _unmoved(cycle: Json, last: Record) -> Claims:
@@ -132,8 +217,11 @@ def _stocks(
     years = [other.year for other in only_cycles([*earlier, record])]
     stocks = remeasure.as_recorded(record, years, project, threads, progress)
     if record.kind == "cycle":
-        return remeasure.of_cycle(record, earlier, stocks)
-    return remeasure.of_certification(record, stocks)
+        yield from remeasure.of_cycle(record, earlier, stocks)
+    elif with_stocks([record]):
+        yield from remeasure.of_certification(record, stocks)
+    for entry, before in _entries(record, earlier):
+        yield from remeasure.of_entry(entry, before, stocks)
 
 
 def _require(record: Record, claims: Claims, tolerance: float, source: str) -> None:
@@ -144,7 +232,9 @@ def _require(record: Record, claims: Claims, tolerance: float, source: str) -> N
                     f"{record.folder}: {key} is recorded as {recorded:.12g}, but {source} "
                     f"{again:.12g}."
                 )
-    except (KeyError, IndexError, TypeError, AttributeError, ZeroDivisionError) as error:
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
         raise LedgerError(
             f"{record.folder} lacks a figure or has a wrong one: {error!r}."
         ) from None

@@ -2,23 +2,30 @@
 
 import json
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pyogrio
 from geopandas import GeoDataFrame
+from pydantic import BaseModel
 
 from ers_pipeline.baseline.control_plots import Picks
+from ers_pipeline.geo.geodesy import local_crs
+from ers_pipeline.geo.polygons import move
+from ers_pipeline.io.references import FileReference, VectorFile, files_in
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary, from_shape, merge, overlap_ha
+from ers_pipeline.ledger.land import REPROJECTION
 from ers_pipeline.ledger.records import RESULT, Record
 from ers_pipeline.project.inputs import HOSTING, Inputs
 from ers_pipeline.project.schema import Project
 from ers_pipeline.render.files import to_json
+from ers_pipeline.render.tables import setting
 from ers_pipeline.render.vector_files import write_geopackage
 from ers_pipeline.stages.quality import hectares
+from ers_pipeline.validation import Key, spelled
 
 PROJECT = "project.yaml"
 BOUNDARIES = "boundaries.gpkg"
@@ -26,16 +33,19 @@ PICKS = "picks.csv"
 PLOTS = "control_plots.gpkg"
 
 EVENTS, EXCLUSIONS = ".loss_events", "exclusions"
-REPROJECTION = 1e-7  # of a boundary's area
+
+File = TypeVar("File", bound=FileReference)
 
 
-def write_basis(inputs: Inputs, text: bytes, result: Mapping[str, object], folder: Path) -> None:
+def write_basis(
+    result: Mapping[str, object], text: bytes, boundaries: Mapping[str, Boundary], folder: Path
+) -> None:
     """Write the result, the project file, and each boundary as a layer named by its key."""
     (folder / RESULT).write_bytes(to_json(dict(result)).encode())
     (folder / PROJECT).write_bytes(text)
     layers = {
         key: GeoDataFrame({"name": [area.name]}, geometry=[area.outline], crs=area.crs)
-        for key, area in inputs.boundaries().items()
+        for key, area in boundaries.items()
     }
     write_geopackage(layers, folder / BOUNDARIES)
 
@@ -45,6 +55,24 @@ def read_boundaries(record: Record) -> dict[str, Boundary]:
         keys = pyogrio.list_layers(content)[:, 0]
         frames = {key: pyogrio.read_dataframe(content, layer=key) for key in keys}
     return {key: from_shape(f["name"][0], f.geometry[0], f.crs) for key, f in frames.items()}
+
+
+def write_credited_land(lands: Mapping[str, Boundary], key: str, folder: Path) -> None:
+    """Write the boundaries, by name, of the land that the standard with this key credits."""
+    if first := next(iter(lands.values()), None):
+        crs = local_crs(np.array([first.outline]), first.crs)
+        shapes = [move(np.array([land.outline]), land.crs, crs)[0] for land in lands.values()]
+        frame = GeoDataFrame({"name": list(lands)}, geometry=shapes, crs=crs)
+        write_geopackage({key: frame}, folder / f"{key}_land.gpkg")
+
+
+def read_credited_land(record: Record, key: str) -> dict[str, Boundary]:
+    if (file := f"{key}_land.gpkg") not in record.manifest["files"]:
+        return {}
+    with _reading(record, file) as content:
+        frame = pyogrio.read_dataframe(content)
+    rows = zip(frame["name"], frame.geometry, strict=True)
+    return {name: from_shape(name, shape, frame.crs) for name, shape in rows}
 
 
 def read_plots(record: Record) -> GeoDataFrame:
@@ -91,20 +119,113 @@ def settings_of(project: Project) -> dict[str, Any]:
     return dict(json.loads(json.dumps(settings)))  # as it will read back
 
 
-def differences(inputs: Inputs, records: Sequence[Record]) -> list[str]:
+def section_settings(project: Project, keys: Iterable[str]) -> dict[str, Any]:
+    """Return the sections of some standards in JSON form, with the words "a file" for each file."""
+    return {key: _plain(project.sections.get(key)) for key in keys}
+
+
+def boundaries_of(inputs: Inputs, keys: Iterable[str]) -> dict[str, Boundary]:
+    """Return the shared boundaries, and each `area` in the sections of some standards.
+
+    One that is open data and has not been fetched is left out.
+    """
+    named, sections = inputs.project.boundaries(), inputs.project.sections
+    for key in filter(sections.__contains__, keys):
+        for inner, files in files_in(sections[key], (key,)):
+            if inner[-1] == "area":
+                named[spelled(inner)] = cast(tuple[VectorFile, ...], files)
+    local = {key: files for key, files in named.items() if not any(f.remote for f in files)}
+    return {key: inputs.boundary(key, files) for key, files in local.items()}
+
+
+def files_named(settings: object, kind: type[File], key: Key = ()) -> dict[str, File]:
+    """Return each file of one kind that some settings name, by its key."""
+    if isinstance(settings, FileReference):
+        return {spelled(key): settings} if isinstance(settings, kind) else {}
+    parts = (files_named(part, kind, (*key, name)) for name, part in _parts(settings).items())
+    return {key: file for files in parts for key, file in files.items()}
+
+
+def _parts(value: Any) -> dict[Any, Any]:
+    if isinstance(value, tuple):
+        return dict(enumerate(value))
+    return dict(value) if isinstance(value, BaseModel | dict) else {}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value[0] if isinstance(value, tuple) and value else value, FileReference):
+        return "a file"
+    if isinstance(value, BaseModel | dict):
+        return {str(key): _plain(part) for key, part in _parts(value).items()}
+    return [_plain(part) for part in value] if isinstance(value, tuple) else value
+
+
+def differences(inputs: Inputs, records: Sequence[Record], through: Mapping[str, int]) -> list[str]:
     """Return a phrase for each change to the project that needs an amendment.
 
-    Further exclusions, hosting areas and loss events need none, since the standard expects them.
+    `through` has the last recorded year of each standard with a section in the ledger, by its key.
+    What such a section gives for later years is free to change. So are further exclusions, hosting
+    areas and loss events, since ERS M001 expects them.
     """
     if not records:
         return []
-    agreed = next(record for record in reversed(records) if record.kind != "cycle")
-    today = inputs.boundaries()
-    return [
-        *_in_settings(records[-1].manifest["settings"], settings_of(inputs.project)),
-        *_in_boundaries(read_boundaries(agreed), today),
-        *_in_hosting_areas(read_boundaries(records[-1]), today),
-    ]
+    last = records[-1]
+    agreed = next(r for r in reversed(records) if r.kind in ("certification", "amendment"))
+    today, newest = boundaries_of(inputs, through), read_boundaries(last)
+    recorded = newest | read_boundaries(agreed)
+    for unfetched in inputs.project.boundaries().keys() - today.keys():
+        recorded.pop(unfetched, None)
+    found = [*_in_settings(last.manifest["settings"], settings_of(inputs.project))]
+    for key, section in section_settings(inputs.project, through).items():
+        before = _until(last.manifest["sections"][key], through[key])
+        found += _in_section(before, _until(section, through[key]), key)
+    return [*found, *_in_boundaries(recorded, today), *_in_hosting_areas(newest, today)]
+
+
+def _until(value: Any, year: int) -> Any:
+    """Return a section's settings without all that is dated after a year.
+
+    >>> _until({"fires": [{"year": 2021}, {"year": 2023}], "agb": {"2020": 0, "2024": 9}}, 2022)
+    {'fires': [{'year': 2021}], 'agb': {'2020': 0}}
+    """
+    if isinstance(value, list):
+        dated = [(isinstance(item, dict) and item.get("year")) or 0 for item in value]
+        return [_until(item, year) for item, own in zip(value, dated, strict=True) if own <= year]
+    if isinstance(value, dict):
+        kept = (key for key in value if not (key.isdigit() and int(key) > year))
+        return {key: _until(value[key], year) for key in kept} or None
+    return value
+
+
+def _in_section(recorded: Any, today: Any, key: str) -> Iterator[str]:
+    """Yield the differences under one key. A key that the record lacks, being newer, is none."""
+    if _has_keys(recorded) and _has_keys(today):
+        for name, before in recorded.items():
+            yield from _in_section(before, today.get(name), f"{key}.{name}")
+    elif isinstance(recorded, list) and isinstance(today, list) and len(recorded) == len(today):
+        for index, before in enumerate(recorded):
+            yield from _in_section(before, today[index], f"{key}[{index}]")
+    elif recorded != today:
+        yield f"{key} was {_summary(recorded)} and is now {_summary(today)}"
+
+
+def _has_keys(value: object) -> bool:
+    """Return whether a value is a group of settings, and not a mapping by year or by age."""
+    return isinstance(value, dict) and not any(key.isdigit() for key in value)
+
+
+def _summary(value: Any) -> str:
+    """Return a setting in few words. A group goes by its name and area, if it has them.
+
+    >>> _summary([{"name": "teak", "area_ha": 60.0, "bef": 1.3}, {"name": None}])
+    '[teak (60 ha), one with no name]'
+    """
+    if isinstance(value, list):
+        return f"[{', '.join(map(_summary, value))}]"
+    if not _has_keys(value):
+        return setting(value)
+    name = value.get("name") or ("one with no name" if "name" in value else "given")
+    return f"{name} ({value['area_ha']:,g} ha)" if value.get("area_ha") else name
 
 
 def _in_settings(recorded: Mapping[str, Any], today: Mapping[str, Any]) -> Iterator[str]:

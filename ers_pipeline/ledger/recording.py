@@ -1,6 +1,6 @@
-"""Working out one record and adding it: the certification, a cycle or an amendment."""
+"""Working out one record and adding it to a ledger."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,39 +8,59 @@ from typing import Any
 
 from ers_pipeline.io.files import relative_path
 from ers_pipeline.ledger import contents
-from ers_pipeline.ledger.contents import settings_of
-from ers_pipeline.ledger.records import Record, append, only_cycles
+from ers_pipeline.ledger.entries import Calculation, entries_of, next_entry
+from ers_pipeline.ledger.records import Record, append, next_name, only_cycles
 from ers_pipeline.ledger.restatement import fingerprints, restatements, unpaid_baseline_tco2e
-from ers_pipeline.pipeline.result import Result
 from ers_pipeline.pipeline.run import require_readable, result_of, with_sensitivity
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.plausibility import growth_warnings
+from ers_pipeline.project.schema import Project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.report.outputs import write_outputs
+from ers_pipeline.standards.contract import Standard
 from ers_pipeline.standards.ers.account import Account
-from ers_pipeline.standards.ers.baseline import Baseline, describe
+from ers_pipeline.standards.ers.baseline import describe
 from ers_pipeline.standards.ers.calculation import ErsFigures, first_baseline
-from ers_pipeline.standards.ers.certification import (
-    Certification,
-    certify,
-    missing_evidence,
-    omissions,
-)
+from ers_pipeline.standards.ers.certification import certify, missing_evidence, omissions
 from ers_pipeline.standards.ers.cycles import next_cycle
-from ers_pipeline.standards.ers.result import Cycle
 from ers_pipeline.standards.ers.standard import ErsStandard
+
+
+def asks_for_ers(project: Project) -> bool:
+    """Return whether a project wants ERS figures. One with no other standard can want no other."""
+    return bool(project.sites.reference or project.years or not project.sections)
+
+
+@dataclass
+class Step:
+    """A record that is to be made: its kind and year, and what it holds besides ERS's figures.
+
+    `keys` go into its result.json as they are, and `warnings` among its warnings.
+    """
+
+    kind: str
+    year: int
+    calculations: list[Calculation] = field(default_factory=list)
+    keys: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
 class Recorder:
-    """Each record starts afresh, so it is the same whichever others are made in the same call."""
+    """Adds records to a ledger. Each starts afresh, so it is the same whichever others are made.
+
+    With `outputs` false, a record gets only the files that later records are worked out from.
+    """
 
     ledger: Path
     records: list[Record]
     stocks: Stocks
     project_text: bytes
+    is_provisional: bool
     rasters: bool
+    outputs: bool = True
     added: list[Record] = field(default_factory=list)
 
     @property
@@ -58,31 +78,54 @@ class Recorder:
 
     @property
     def missing(self) -> tuple[str, ...]:
-        """Evidence that any record lacked keeps the whole ledger provisional."""
-        earlier = self.records[-1].result["missing"] if self.records else ()
-        return tuple(dict.fromkeys([*earlier, *missing_evidence(self.inputs.project)]))
+        """The evidence for ERS that any record has lacked."""
+        earlier, project = (
+            self.records[-1].result["missing"] if self.records else (),
+            self.inputs.project,
+        )
+        today = missing_evidence(project) if asks_for_ers(project) else ()
+        return tuple(dict.fromkeys([*earlier, *today]))
 
-    def start(self, *due: int) -> tuple[Stocks, DynamicBaseline | None, Findings]:
-        """Open the project afresh, for the recorded cycles and those that are due."""
-        years = (*(record.year for record in self.cycles), *due)
-        inputs = Inputs(self.inputs.project, self.inputs.open_data, years)
+    def add(self, step: Step) -> None:
+        """Work out a record, and append it."""
+        stocks, controls, findings = self._start(step)
+        findings.warn(*step.warnings)
+        recorded = tuple(record.cycle for record in self.cycles)
+        ers, keys = ErsFigures(self.missing, None, None, None, self.certified, recorded), step.keys
+        if step.kind == "certification" and asks_for_ers(self.inputs.project):
+            findings.warn(*omissions(self.inputs.project, waiting=()))  # `verify` names those.
+            keys = keys | {"stock": findings.note(stocks.site(step.year)).to_dict()}
+            certification = certify(stocks, findings)
+            baseline = first_baseline(controls, (), findings)
+            ers = replace(ers, certification=certification, baseline=baseline)
+        elif step.kind == "cycle":
+            ers = self._with_cycle(ers, step.year, stocks, controls, findings)
+        self._append(replace(step, keys=keys), ers, stocks, controls, findings)
+
+    def _start(self, step: Step) -> tuple[Stocks, DynamicBaseline | None, Findings]:
+        """Open the project afresh, with the step's standards as they were calculated."""
+        years = [record.year for record in self.cycles] + [step.year] * (step.kind == "cycle")
+        sections = {one.standard.key: one.section for one in step.calculations}
+        inputs = replace(
+            self.inputs,
+            project=self.inputs.project.model_copy(update=sections),
+            years=tuple(years),
+            opened_boundaries={},
+            opened_maps={},
+        )
         stocks, findings = replace(self.stocks, inputs=inputs), Findings(inputs.open_data.warnings)
         controls = DynamicBaseline.of(stocks)
         require_readable(inputs, controls, findings)
         return stocks, controls, findings
 
-    def certification(self) -> None:
-        stocks, controls, findings = self.start()
-        year = self.inputs.year_0
-        findings.warn(*omissions(self.inputs.project, waiting=()))  # `verify` reports those years.
-        stock = findings.note(stocks.site(year))
-        certification = certify(stocks, findings)
-        baseline = first_baseline(controls, (), findings)
-        result = self._result(stocks, controls, findings, certification, baseline)
-        self._add(stocks.inputs, "certification", year, result, {"stock": stock.to_dict()})
-
-    def cycle(self, year: int) -> None:
-        stocks, controls, findings = self.start(year)
+    def _with_cycle(
+        self,
+        ers: ErsFigures,
+        year: int,
+        stocks: Stocks,
+        controls: DynamicBaseline | None,
+        findings: Findings,
+    ) -> ErsFigures:
         findings.warn(*(str(r) for r in restatements(stocks, self.records, findings) if r.is_new))
         account = Account(
             self.inputs.year_0,
@@ -92,61 +135,73 @@ class Recorder:
         )
         unpaid_tco2e = unpaid_baseline_tco2e(controls, self.records, findings)
         cycle = next_cycle(stocks, controls, year, account, findings, unpaid_tco2e)
+        findings.warn(*growth_warnings(stocks, cycle.opening.year, year))
         baseline = None
         if controls and cycle.baseline:
             baseline = describe(controls, cycle.baseline.plots, findings)
-        result = self._result(stocks, controls, findings, baseline=baseline, cycles=(cycle,))
-        self._add(stocks.inputs, "cycle", year, result, {})
+        return replace(ers, baseline=baseline, cycles=(cycle,))
 
-    def amendment(self, reason: str, differences: Sequence[str]) -> None:
-        stocks, controls, findings = self.start()
-        findings.warn(f"The project was amended ({reason}): {'; '.join(differences)}.")
-        amendment = {"reason": reason, "differences": list(differences)}
-        year, result = self.records[-1].year, self._result(stocks, controls, findings)
-        self._add(stocks.inputs, "amendment", year, result, {"amendment": amendment})
-
-    def _result(
+    def _append(
         self,
+        step: Step,
+        ers: ErsFigures,
         stocks: Stocks,
         controls: DynamicBaseline | None,
         findings: Findings,
-        certification: Certification | None = None,
-        baseline: Baseline | None = None,
-        cycles: tuple[Cycle, ...] | None = None,
-    ) -> Result:
-        recorded = tuple(record.cycle for record in self.cycles)
-        figures = ErsFigures(
-            self.missing, certification, baseline, cycles, self.certified, recorded
-        )
-        return result_of({ErsStandard(): figures}, stocks, controls, findings)
-
-    def _add(
-        self, inputs: Inputs, kind: str, year: int, result: Result, more: dict[str, Any]
     ) -> None:
+        inputs, earlier, entries = stocks.inputs, entries_of(self.records), []
+        for one in step.calculations:
+            findings.update(one.findings)
+            entries.append(next_entry(one, earlier.get(one.standard, []), findings))
+            inputs.opened_boundaries.update(one.stocks.inputs.opened_boundaries)
+            inputs.opened_maps.update(one.stocks.inputs.opened_maps)
+        joined = dict.fromkeys([*earlier, *(entry.standard for entry in entries)])
+        if step.kind != "amendment":
+            has_ers = ers.cycles or ers.recorded_cycles
+            findings.warn(*same_carbon([ErsStandard(), *joined] if has_ers else list(joined)))
+        keys = [standard.key for standard in joined]
+        boundaries = contents.boundaries_of(inputs, keys)
+        figures = {ErsStandard(): ers} | {one.standard: one.figures for one in step.calculations}
+        result = result_of(figures, stocks, controls, findings)
         maps = fingerprints(inputs)  # before the sensitivity, which may open other years
-        result = with_sensitivity(result)
+        result = with_sensitivity(result) if self.outputs else result
+        document = result.to_dict() | {e.standard.key: e.part() for e in entries} | step.keys
 
         def fill(folder: Path) -> None:
-            contents.write_basis(inputs, self.project_text, result.to_dict() | more, folder)
-            if kind != "amendment":
-                write_outputs(result, folder, self.rasters)
+            contents.write_basis(document, self.project_text, boundaries, folder)
+            for entry in entries:
+                entry.write(folder)
             if result.baseline:
                 contents.write_picks(result.baseline.plots.picks, folder)
+            if self.outputs and step.kind != "amendment":
+                write_outputs(result, folder, self.rasters)
 
-        project = inputs.project.path
-        same_year = sum(record.year == year for record in self.records)
-        name = f"{year}-amendment-{same_year:02}" if kind == "amendment" else str(year)
-        manifest = {
-            "kind": kind,
-            "year": year,
+        name = next_name(self.records, step.year, step.kind)
+        self.records.append(append(self.ledger, name, self._manifest(step, keys, maps), fill))
+        self.added.append(self.records[-1])
+
+    def _manifest(self, step: Step, keys: Sequence[str], maps: Mapping[str, Any]) -> dict[str, Any]:
+        project = self.inputs.project
+        path = project.path.parent.resolve() / project.path.name
+        return {
+            "kind": step.kind,
+            "year": step.year,
             "recorded_at": datetime.now(UTC).isoformat(timespec="seconds"),
             "previous": self.records[-1].hash if self.records else None,
-            "provisional": bool(result.missing),
-            "project": relative_path(
-                project.parent.resolve() / project.name, self.ledger.resolve()
-            ),
-            "settings": settings_of(inputs.project),
+            "provisional": self.is_provisional,
+            "project": relative_path(path, self.ledger.resolve()),
+            "settings": contents.settings_of(project),
+            "sections": contents.section_settings(project, keys),
             "maps": maps,
         }
-        self.records.append(append(self.ledger, name, manifest, fill))
-        self.added.append(self.records[-1])
+
+
+def same_carbon(standards: Sequence[Standard[Any]]) -> list[str]:
+    """Return a warning if more than one standard has units."""
+    if len(standards) < 2:
+        return []
+    *first, last = (standard.name for standard in standards)
+    return [
+        f"{', '.join(first)} and {last} count the same carbon, so only one of them may issue it. "
+        "Their units do not add up."
+    ]

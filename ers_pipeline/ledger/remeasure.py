@@ -1,7 +1,8 @@
 """A record's stocks beside what its own boundaries and settings give on the maps."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from ers_pipeline.geo.polygons import move_frame
 from ers_pipeline.io.files import sha256_of
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.arithmetic import Claims, Json
+from ers_pipeline.ledger.entries import Calculation, Entry, Settlement, next_entry
 from ers_pipeline.ledger.records import Record, only_cycles
 from ers_pipeline.ledger.restatement import changed_layers, unpaid_baseline_tco2e
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
@@ -71,6 +73,42 @@ def of_cycle(record: Record, earlier: Sequence[Record], stocks: Stocks) -> Claim
     if stocks.inputs.project.has_baseline:
         yield from _of_plots(record, stocks, (account.year, record.year))
     yield from _of_unpaid_baseline(record, earlier, stocks)  # last, as it may stop the rest
+
+
+def of_entry(entry: Entry, earlier: Sequence[Entry], stocks: Stocks) -> Claims:
+    """Calculate a standard again. If it differs because a file has changed, raise an InputError."""
+    assert entry.record is not None
+    key = entry.standard.key
+    calculation = Calculation.of(entry.standard, entry.measured_in, stocks, entry.map_years)
+    claims = _numbers(entry.calculation, calculation.document, key)
+    hashes = {file["sha256"] for file in entry.record.result["provenance"]["inputs"]}
+    if updated := [file for file in calculation.findings.files if sha256_of(file) not in hashes]:
+        # A table may have gained a later year's rows, and then it still gives the same figures.
+        if not all(math.isclose(*claim[1:], abs_tol=1e-6) for claim in _until_unlike(claims)):
+            raise InputError(f"{updated[0].name} is not the recorded one.")
+    else:
+        yield from claims
+    again = next_entry(calculation, earlier, Findings())
+    yield from _numbers(json_form(entry.land), json_form(again.land), f"{key}.land")
+    yield from of_settlements(entry, again.settlements)
+
+
+def _until_unlike(claims: Claims) -> Claims:
+    """Yield the claims, and one that fails where the two documents have different keys."""
+    try:
+        yield from claims
+    except (KeyError, ValueError):
+        yield "its keys", 0, 1
+
+
+def of_settlements(entry: Entry, again: Sequence[Settlement]) -> Claims:
+    """Yield the claims of an entry's settlements, and of the rows that result.json shows for it."""
+    assert entry.record is not None
+    key, expected = entry.standard.key, replace(entry, settlements=list(again))
+    stored, worked_out = ([asdict(one) for one in e.settlements] for e in (entry, expected))
+    for pair in ((stored, worked_out), (worked_out, stored)):
+        yield from _numbers(*pair, f"{key}.settlements")
+    yield from _numbers(entry.record.result[key], expected.part(), key)
 
 
 def _of_unpaid_baseline(record: Record, earlier: Sequence[Record], stocks: Stocks) -> Claims:

@@ -1,7 +1,7 @@
 """Noticing that a provider has recomputed the maps of a recorded year."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -20,10 +20,11 @@ from ers_pipeline.io.files import sha256_of
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.ledger.contents import read_picks
-from ers_pipeline.ledger.records import Record, only_cycles
+from ers_pipeline.ledger.records import Record, only_cycles, with_stocks
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.plausibility import MATURE_T_HA, MapComparison
 from ers_pipeline.project.stocks import Stocks
 
 LAYERS = ("agb", "agb_se", "woody_mask", "land_cover")
@@ -166,7 +167,7 @@ def restatements(
     stocks: Stocks, records: Sequence[Record], findings: Findings
 ) -> list[Restatement]:
     inputs = stocks.inputs
-    measured = [record for record in records if record.kind != "amendment"]
+    measured = with_stocks(records)
     found = []
     for record in measured:
         year = record.year
@@ -176,12 +177,33 @@ def restatements(
         if layers := changed_layers(maps, record.manifest["maps"][str(year)]):
             latest = measured[-1].manifest["maps"].get(str(year))
             is_new = not latest or bool(changed_layers(maps, latest))
-            then_tco2e, now_tco2e = (
-                record.stock["stock_tco2e"],
-                findings.note(stocks.site(year)).stock_tco2e,
-            )
+            then_tco2e = record.stock["stock_tco2e"]
+            now_tco2e = findings.note(stocks.site(year)).stock_tco2e
             found.append(Restatement(year, tuple(layers), then_tco2e, now_tco2e, is_new))
     return found
+
+
+def is_restated(inputs: Inputs, year: int, records: Sequence[Record]) -> bool:
+    """Return whether a year's maps differ from the newest that a cycle or certification used."""
+    known = (record.manifest["maps"].get(str(year)) for record in reversed(with_stocks(records)))
+    newest = next(filter(None, known), None)
+    return newest is not None and bool(changed_layers(inputs.maps(year), newest))
+
+
+def year_0_beside_certified(stocks: Stocks, records: Sequence[Record]) -> Iterator[MapComparison]:
+    """Yield the reference site's AGB on today's map of year 0, over that which was certified.
+
+    If every year's map is restated in another unit, this is the only comparison that shows it.
+    """
+    inputs, certified = stocks.inputs, records[0].result.get("certification")
+    if certified and inputs.project.sites.reference:
+        recorded_t_ha = certified["reference"]["woody_agb_t"] / certified["reference"]["area_ha"]
+        if recorded_t_ha > MATURE_T_HA:
+            today = stocks.measure(
+                inputs.boundary("sites.reference"), inputs.year_0, woody_only=True
+            )
+            ratio = today.woody_agb_t / today.area_ha / recorded_t_ha
+            yield MapComparison(inputs.year_0, "the map that was certified", ratio)
 
 
 def unpaid_baseline_tco2e(

@@ -1,6 +1,6 @@
 """Finding every problem of a project at once, without writing anything."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ers_pipeline.errors import InputError, Problems
@@ -8,9 +8,11 @@ from ers_pipeline.io.files import require_file
 from ers_pipeline.io.raster.layers import PATTERN
 from ers_pipeline.pipeline.loading import ProjectSource, salvage_project
 from ers_pipeline.pipeline.run import require_readable
+from ers_pipeline.project.awaited import AwaitedYears, without_awaited_years
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.plausibility import map_warnings
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.registry import standards_of
@@ -78,17 +80,20 @@ def check(
     except InputError as error:
         return Check(error.problems)
     stocks, controls, problems, findings = None, None, Problems(), Findings()
+    awaited = AwaitedYears()
     problems.found += salvage.problems
     if salvage.project:
         with problems.collect():
             inputs = Inputs.of(salvage.project, progress, may_download=False)
+            years = inputs.years
+            inputs, awaited = without_awaited_years(inputs, salvage.project)
             stocks = Stocks.of(inputs, threads, progress)
             controls = DynamicBaseline.of(stocks)
-            findings.warn(*inputs.open_data.warnings)
+            findings.warn(*inputs.open_data.warnings, *awaited.warnings)
             for standard in standards_of(inputs.project):
-                findings.warn(*standard.omissions(inputs))
+                findings.warn(*standard.omissions(replace(inputs, years=years)))
             require_readable(inputs, controls, findings)
-    _find_the_rest(salvage.named, problems)
+    _find_the_rest([path for path in salvage.named if path not in awaited.paths], problems)
     if stocks is None or salvage.problems:  # Without its bad keys it would be another project.
         return Check(tuple(dict.fromkeys(problems.found)))
     missing = [
@@ -96,6 +101,8 @@ def check(
         for standard in standards_of(stocks.inputs.project)
         for evidence in standard.check(stocks, controls, findings, problems)
     ]
+    with problems.collect():
+        findings.warn(*map_warnings(stocks) if not problems.found else ())
     return Check(tuple(dict.fromkeys(problems.found)), findings.warnings, tuple(missing))
 
 

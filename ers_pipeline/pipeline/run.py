@@ -12,6 +12,7 @@ from ers_pipeline.pipeline.result import Result
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.project.plausibility import map_warnings
 from ers_pipeline.project.provenance import provenance_of
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.report.reportable import OpenProject, opened
@@ -72,6 +73,7 @@ def run(
         findings.warn(*standard.omissions(inputs))
     require_readable(inputs, controls, findings)
     figures = {standard: standard.calculate(stocks, controls, findings) for standard in standards}
+    findings.warn(*map_warnings(stocks))
     result = result_of(figures, stocks, controls, findings)
     totals = side_by_side(figures, result.to_dict(), stocks)
     return with_sensitivity(replace(result, standards=totals))

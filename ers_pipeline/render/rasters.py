@@ -98,7 +98,7 @@ def written(series: Series, folder: Path) -> Iterator[BlockLayers]:
             final = _optimised(scratch / name, KINDS[layer[0]], _overviews(series, grid), threads)
             _require_whole(final, checksums[layer])
             with replacing(folder / name) as partial:
-                shutil.move(final, partial)
+                shutil.copyfile(final, partial)  # Moved, it would stay private on Windows.
 
 
 @contextmanager

@@ -24,6 +24,7 @@ from ers_pipeline.render.terminal import table_for_terminal, text
 from ers_pipeline.render.vector_files import VectorLayer
 from ers_pipeline.render.workbook.book import Book
 from ers_pipeline.stages.stock import Stock
+from ers_pipeline.standards.recording import Recording
 from ers_pipeline.standards.sensitivity import Alternative
 from ers_pipeline.standards.settlement import withheld_label
 from ers_pipeline.tables import Default
@@ -134,6 +135,9 @@ class Standard(ABC, Generic[FiguresT]):
 
     frames: ClassVar[Mapping[str, tuple[Sequence[str], str]]] = {}
     """Its tables for `Result.to_frame`: the path of each in result.json, and its index column."""
+
+    recording: ClassVar[Recording | None] = None
+    """What `ers verify` needs to record a standard that has a section. Without it, that warns."""
 
     # Calculating
 

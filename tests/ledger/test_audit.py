@@ -1,6 +1,7 @@
 import hashlib
 import json
 import shutil
+import subprocess
 import zipfile
 from pathlib import Path
 
@@ -206,3 +207,44 @@ def test_an_update_of_what_chose_the_plots_fails_no_earlier_record(history, ledg
     for updated, done in found.items():
         assert (done.problem, done.remeasured) == (None, ["2020"])
         assert f"{updated} is not the recorded one" in done.warnings[-1]
+
+
+def test_the_head_may_be_given_by_its_first_12_characters(ers, history, ledger, files):
+    head = verify(history.project(True), ledger).head
+    (files.folder / "agb_2020.tif").unlink()  # for speed
+    other = f"{head[:11]}{int(head[11], 16) ^ 1:x}"
+
+    given = (head[:12].upper(), head, other, head[:11], "")
+    assert [ers("audit", ledger, "--head", h).exit_code for h in given] == [0, 0, 1, 2, 2]
+
+
+def test_files_that_viewers_leave_are_passed_over_at_any_depth(history, ledger):
+    verify(history.project(True), ledger)
+    (ledger / "2022/rasters").mkdir()
+    left = "rasters/cover.tif.aux.xml", "~$calculations.xlsx", "._result.json", "rasters/.DS_Store"
+    for name in left:
+        (ledger / "2022" / name).write_text("left by a viewer")
+    history.map(2024, 90)
+
+    done, found = verify(history.project(True), ledger), audit(ledger)
+
+    assert (done.recorded, found.passed) == ([2024], True)
+    assert all(f"2022/{name}" in str(one.warnings) for name in left for one in (done, found))
+    (ledger / "2022/rasters/cover.tif.xml").touch()
+    assert "cover.tif.xml is no part of the record" in audit(ledger).problem
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+def test_a_clone_with_windows_line_ends_audits_clean(history, ledger, tmp_path):
+    head = verify(history.project(True), ledger).head
+    git = "git -c user.name=t -c user.email=t@example.invalid -c commit.gpgsign=false"
+    for words in (
+        "init",
+        "add ledger project.yaml",
+        "commit -m t",
+        "clone -c core.autocrlf=true . c",
+    ):
+        subprocess.run(f"{git} {words}".split(), cwd=tmp_path, check=True, capture_output=True)
+
+    assert b"\r\n" in (tmp_path / "c/project.yaml").read_bytes()
+    assert audit(tmp_path / "c/ledger").head == head

@@ -1,10 +1,12 @@
 """Real processes that die, run out of disk, or start together. Each is forked, to start quickly."""
 
+import errno
 import itertools
 import multiprocessing
 import os
 import shutil
 import signal
+import stat
 import sys
 import time
 
@@ -38,7 +40,9 @@ def status(process):
 def figures(project, ledger):
     done = verify(project, ledger, provisional=True)
     assert read_records(ledger)[-1].hash == done.head
-    assert [path.name for path in ledger.glob(".*") if path.name != ".lock"] == []
+    assert [
+        path.name for path in ledger.glob(".*") if path.name not in (".lock", ".gitattributes")
+    ] == []
     return done.certification, done.cycles
 
 
@@ -123,3 +127,26 @@ def test_a_live_jobs_lock_stops_another_and_a_dead_ones_does_not(ers, history, l
     assert refused.exit_code == 1
     assert "in use by another job" in refused.stderr
     assert ers("verify", project, "--ledger", ledger).exit_code == 0
+
+
+@pytest.mark.parametrize(
+    ("is_kind", "code", "is_recorded"),
+    [
+        (stat.S_ISDIR, errno.EINVAL, True),
+        (stat.S_ISDIR, errno.ENOTSUP, True),
+        (stat.S_ISDIR, errno.EIO, False),
+        (stat.S_ISREG, errno.EINVAL, False),
+    ],
+)
+def test_only_a_folder_that_cannot_be_flushed_is_no_failure(
+    ers, history, ledger, monkeypatch, is_kind, code, is_recorded
+):
+    def fsync(handle):
+        if is_kind(os.fstat(handle).st_mode):
+            raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(os, "fsync", fsync)
+
+    done = ers("verify", history.project(), "--ledger", ledger, "--provisional", "--year", 2020)
+
+    assert (done.exit_code, (ledger / "2020").exists()) == (int(not is_recorded), is_recorded)

@@ -18,6 +18,7 @@ from ers_pipeline.render.vector_files import VectorLayer
 from ers_pipeline.render.workbook.book import Book
 from ers_pipeline.standards.biocarbon import tables
 from ers_pipeline.standards.biocarbon.calculation import biocarbon
+from ers_pipeline.standards.biocarbon.recording import BioCarbonRecording
 from ers_pipeline.standards.biocarbon.result import BioCarbon
 from ers_pipeline.standards.biocarbon.settings import BioCarbonSection
 from ers_pipeline.standards.biocarbon.sheets import add_biocarbon
@@ -33,6 +34,7 @@ class BioCarbonStandard(Standard[BioCarbon]):
     key = "biocarbon"
     name = "BioCarbon"
     section = BioCarbonSection
+    recording = BioCarbonRecording()
     frames: ClassVar[Mapping[str, tuple[Sequence[str], str]]] = {key: ([key, "periods"], "end")}
 
     def calculate(

@@ -19,6 +19,7 @@ from ers_pipeline.render.workbook.book import Book
 from ers_pipeline.standards.contract import Issuance, Standard, Totals, Units, withheld_by_rule
 from ers_pipeline.standards.gold_standard import tables
 from ers_pipeline.standards.gold_standard.calculation import gold_standard
+from ers_pipeline.standards.gold_standard.recording import GoldStandardRecording
 from ers_pipeline.standards.gold_standard.result import GoldStandard
 from ers_pipeline.standards.gold_standard.settings import GoldStandardSection
 from ers_pipeline.standards.gold_standard.sheets import add_gold_standard
@@ -33,6 +34,7 @@ class GoldStandardAR(Standard[GoldStandard]):
     key = "gold_standard"
     name = "Gold Standard"
     section = GoldStandardSection
+    recording = GoldStandardRecording()
     frames: ClassVar[Mapping[str, tuple[Sequence[str], str]]] = {key: ([key, "years"], "year")}
 
     def calculate(
