@@ -15,6 +15,7 @@ from ers_pipeline.engine.subcells import Sampling, fineness
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.geo.geodesy import WGS84, reproject, same_crs, transformer
 from ers_pipeline.geo.grid import Grid
+from ers_pipeline.io.raster.legend import check_legend
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.io.vector.boundary import Boundary
@@ -144,6 +145,7 @@ def _land_cover(
     """How to count land cover, and how many of its pixels lie along a biomass pixel's side."""
     if not isinstance(maps.land_cover, Raster):
         return maps.land_cover, 1
+    check_legend(maps.land_cover, parameters.land_cover_classes)
     grid, cover = maps.agb.grid, maps.land_cover.grid
     per_side = fineness(grid, cover, *outline.envelope.centroid.coords[0])
     sampling = None

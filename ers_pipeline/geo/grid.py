@@ -1,6 +1,6 @@
 """The grid of a raster: where its pixels lie."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyproj import CRS
@@ -11,6 +11,8 @@ from ers_pipeline.geo.geodesy import full_turn, nominal_metres_per_unit, same_cr
 
 # Files round their origin and pixel size. Lines this close, in pixels, are the same line.
 SAME_LINE = 1e-3
+# However coarsely coordinates were rounded, lines this far apart are different lines.
+MOST_ROUNDING = 0.1
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Grid:
     pixel_height: float
     height: int
     width: int
+    # How far its lines may be off, in pixels, if they were fitted to rounded coordinates.
+    rounding: float = field(default=0.0, compare=False)
 
     def __str__(self) -> str:
         return (
@@ -98,4 +102,6 @@ class Grid:
         """Return the row and column where another grid starts, if only their extents differ."""
         if not same_crs(self.crs, other.crs):
             return None
-        return self.offset_of(other, self.turns_from(other.west)) or self.offset_of(other)
+        tolerance = min(SAME_LINE + self.rounding + other.rounding, MOST_ROUNDING)
+        turned = self.offset_of(other, self.turns_from(other.west), tolerance)
+        return turned or self.offset_of(other, 0.0, tolerance)

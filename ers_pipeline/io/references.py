@@ -195,8 +195,10 @@ def _crs(value: object) -> CRS:
 
 
 def _nodata(value: object) -> object:
-    """`none` says that every stored value is data. No value equals NaN, so NaN says the same."""
-    return float("nan") if snake_case(str(value)) == "none" else value
+    """Accept a number, or `none`, which says that even the file's own nodata value is data."""
+    if snake_case(str(value)) == "none":
+        return "none"
+    return TypeAdapter(float).validate_python(value)
 
 
 class FileReference(Model, arbitrary_types_allowed=True):
@@ -277,7 +279,7 @@ class RasterFile(FileReference):
     asset: str | None = None  # with it, `path` is a STAC item
     scale: Positive | None = None
     offset: float | None = None
-    nodata: Annotated[float, Field(allow_inf_nan=True), BeforeValidator(_nodata)] | None = None
+    nodata: Annotated[float | Literal["none"], PlainValidator(_nodata)] | None = None
     units: Annotated[Units, one_of(Units)] = "t_ha"
 
 

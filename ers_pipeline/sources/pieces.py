@@ -20,7 +20,7 @@ from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.files import choose_crs
 from ers_pipeline.io.raster.metadata import NOTED_TAGS, tags_of
-from ers_pipeline.io.raster.opening import MissingBandError, tile_of
+from ers_pipeline.io.raster.opening import MissingBandError, data_bands, tile_of
 from ers_pipeline.io.raster.raster import Slices, Tile
 from ers_pipeline.io.raster.vrt import require_gaps_kept
 from ers_pipeline.io.references import RasterFile
@@ -54,7 +54,7 @@ def cut(
         raise MissingBandError(f"{file.path} has no band {file.band}, only {dataset.count}.")
     crs, _ = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
     as_stored = RasterFile.model_construct(path=file.path)
-    bands = [file.band] if file.band else range(1, dataset.count + 1)
+    bands = [file.band] if file.band else data_bands(dataset)
     for band in bands:
         require_gaps_kept(file, dataset, band)
     tiles = [tile_of(as_stored, dataset, crs, band) for band in bands]

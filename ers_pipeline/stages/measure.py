@@ -16,6 +16,7 @@ from ers_pipeline.array_types import Floats, Geometries
 from ers_pipeline.engine.plan import BLOCK_SIZE, plan
 from ers_pipeline.engine.zonal_stats import Sums, sum_blocks
 from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.io.raster.legend import check_legend
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.vector.boundary import (
     Boundary,
@@ -225,6 +226,7 @@ class StockCalculator:
             warnings=(
                 *site.warnings,
                 *maps.warnings,
+                *check_legend(maps.land_cover, self.parameters.land_cover_classes),
                 *fallbacks,
                 *(f"{site.name}: {note}" for note in notes),
             ),

@@ -15,6 +15,7 @@ from ers_pipeline.stages.totals import gaps_ha
 
 NOTABLE_DISAGREEMENT = 0.1
 IMPLAUSIBLE_ERROR_RATIO = 3
+HIGHEST_USUAL_MEAN_T_HA = 600
 OPEN_LAND = [CLASSES.index(name) for name in ("grassland", "bare_or_crop", "non_forestable")]
 
 
@@ -42,7 +43,25 @@ def review(quality: Quality, sums: Sums, maps: Maps, max_gap: float) -> list[str
         raise InputError("it is too small to measure. Check its CRS.")
     causes = _gap_causes(quality, sums, maps)
     require_small_gap(gap_ha, area_ha, max_gap, causes)
-    return list(_findings(quality, sums, gap_ha, causes))
+    woody = sums.status_ha[0, Status.WOODY], sums.agb_t[0].sum(), sums.se_t[0].sum()
+    return [*_findings(quality, sums, gap_ha, causes), *implausible_means(maps, *woody)]
+
+
+def implausible_means(maps: Maps, area_ha: float, agb_t: float, se_t: float) -> Iterator[str]:
+    """Yield warnings if the sums of AGB or of its errors suggest that a map is not in t/ha."""
+    if agb_t > HIGHEST_USUAL_MEAN_T_HA * area_ha > 0:
+        yield (
+            f"{maps.agb.name} has a mean of {agb_t / area_ha:,.0f} t/ha here, which hardly any "
+            "forest has. Check its `scale` (0.1 if it stores tenths) and its `units`."
+        )
+    # Shares read as t/ha are below 1 t/ha, which is a possible error only of very low biomass.
+    is_too_small = 0 < se_t < max(0.01 * agb_t, min(0.05 * agb_t, area_ha))
+    if is_too_small and isinstance(maps.agb_se, Raster) and maps.agb_se.units != "relative":
+        yield (
+            f"the errors in {maps.agb_se.name} are only {100 * se_t / agb_t:.2g}% of the AGB, "
+            "which is too small for a map in t/ha. If they are shares of the AGB, say "
+            "`units: relative`; otherwise check its `scale`."
+        )
 
 
 def patchy_parcels(parcels: Sequence[Stock], max_gap: float) -> Iterator[str]:
@@ -82,12 +101,15 @@ def _gap_causes(quality: Quality, sums: Sums, maps: Maps) -> str:
     """A sentence for each kind of gap, with the setting that would explain it."""
     mapped = " or ".join(raster.name for raster in (maps.agb, maps.woody_mask) if raster)
     if_open = "; if that marks non-woody land, set `nodata_means: non_woody`"
+    cover = _name(maps.land_cover)
+    if isinstance(maps.land_cover, Raster) and (nodata := maps.land_cover.tiles[0].nodata):
+        cover += f"; if its nodata, {nodata[0]:g}, is a class, say `nodata: none`"
     causes = [
         (quality.outside_map_ha, f"lies outside {mapped}"),
         (quality.no_agb_ha, f"has no data in {maps.agb.name}{if_open}"),
         (quality.no_se_ha, f"is woody, but has no error in {_name(maps.agb_se)}"),
         (quality.no_mask_ha, f"has no data in {_name(maps.woody_mask)}"),
-        (quality.no_land_cover_ha, f"has no land cover in {_name(maps.land_cover)}"),
+        (quality.no_land_cover_ha, f"has no land cover in {cover}"),
         (quality.impossible_ha, f"has impossible values: {'; '.join(_impossible(sums, maps))}"),
     ]
     return "".join(f"{hectares(area_ha)} {cause}. " for area_ha, cause in causes if area_ha)

@@ -22,7 +22,7 @@ from ers_pipeline.project.open_data import open_layers
 from ers_pipeline.settings import Z_95, Parameters
 from ers_pipeline.stages.equations import total_variance_t2
 from ers_pipeline.stages.measure import Progress
-from ers_pipeline.stages.quality import hectares
+from ers_pipeline.stages.quality import hectares, implausible_means
 from ers_pipeline.validation import parse
 
 LEAST_MAPPED = 0.95  # of a plot or cell, for a map to speak of it
@@ -99,7 +99,8 @@ class BiomassMap:
         return np.asarray(np.sqrt(total_variance_t2(sums.se_t, sums.se_square_t2, correlation)))
 
     def findings(self, site: MapSums) -> Iterator[str]:
-        notes = list(self.warnings)
+        sums = site.mapped_ha[0], site.agb_t[0], site.se_t[0]
+        notes = [*self.warnings, *implausible_means(self.maps, *sums)]
         if (impossible_ha := site.impossible_ha[0]) > 0:
             notes.append(
                 f"{hectares(impossible_ha)} of the site has impossible values, and counts as not "

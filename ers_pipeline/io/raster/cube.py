@@ -19,7 +19,7 @@ from rasterio.windows import Window
 
 from ers_pipeline.errors import InputError, suggest
 from ers_pipeline.geo.geodesy import WGS84
-from ers_pipeline.geo.grid import SAME_LINE
+from ers_pipeline.geo.grid import MOST_ROUNDING, SAME_LINE
 from ers_pipeline.io.files import AXIS_STEPS
 
 # What an axis may give as its name, `standard_name`, `units` or `axis`.
@@ -51,6 +51,7 @@ class Cube:
         self.height, self.width = self._y.length, self._x.length
         west = min(self._x.edge, self._x.edge + self._x.step * self.width)
         self.transform = Affine(abs(self._x.step), 0, west, 0, self._y.step, self._y.edge)
+        self.rounding = max(self._x.rounding, self._y.rounding)
 
         self._values = dataset[self.variable].variable
         self._others = [str(name) for name in self._values.dims if name not in (y, x)]
@@ -73,8 +74,14 @@ class Cube:
     def crs(self) -> object:
         return crs_of(self.dataset, self.variable, self._y.name, self._x.name)
 
-    def tags(self, band: int = 0, ns: str | None = None) -> dict[str, str]:
-        return {}
+    def tags(self, band: int = 0, ns: str | None = None) -> dict[str, Any]:
+        """Return the variable's name and attributes, or for band 0 those of a one-map file."""
+        if ns:
+            return {}
+        if band:
+            return {"netcdf_varname": self.variable, **self._values.attrs}
+        maps = [values for values in self.dataset.data_vars.values() if values.ndim > 1]
+        return dict(self.dataset.attrs) if len(maps) == 1 else {}
 
     def read(self, band: int, window: Window) -> NDArray[Any]:
         rows, columns = window.toslices()
@@ -152,6 +159,7 @@ class Axis:
     edge: float
     step: float
     length: int
+    rounding: float  # how far the fitted pixels may be off, in pixels
 
     @classmethod
     def of(cls, dataset: xr.Dataset, name: str) -> "Axis":
@@ -161,14 +169,31 @@ class Axis:
         stored = xr.decode_cf(dataset[[name]])[name].to_numpy()
         centres, index = stored.astype(np.float64), np.arange(len(stored))
         step, first = (centres[-1] - centres[0]) / index[-1], centres[0]
-        rounding = 0.0
-        if stored.dtype == np.float32:  # Each is rounded, so all of them fix the line.
-            step, first = np.polyfit(index, centres, 1)
-            rounding = float(np.spacing(np.abs(stored).max()))
-        if not np.abs(first + step * index - centres).max() < SAME_LINE * abs(step) + rounding:
-            raise InputError(f"its axis {name} is not evenly spaced. Ask for a regular grid.")
+
+        def misfit() -> float:
+            return float(np.abs(first + step * index - centres).max())
+
+        allowed = SAME_LINE * abs(step)
+        if np.isfinite(centres).all() and (stored.dtype == np.float32 or misfit() >= allowed):
+            step, first = np.polyfit(index, centres, 1)  # Each is rounded, so all fix the line.
+            allowed += _precision(stored, MOST_ROUNDING * abs(step))
+        if not (allowed and misfit() < allowed and centres[0] != centres[-1]):
+            raise InputError(
+                f"its axis {name} is not evenly spaced, even allowing for rounded coordinates. "
+                "Ask for a regular grid."
+            )
         unit = 1000 if _words(dataset, name) & KILOMETRES else 1
-        return cls(name, float(first - step / 2) * unit, float(step) * unit, len(stored))
+        edge, rounding = float(first - step / 2), 2 * misfit() / abs(float(step))
+        return cls(name, edge * unit, float(step) * unit, len(stored), rounding)
+
+
+def _precision(stored: NDArray[Any], coarsest: float) -> float:
+    """Return the unit to which coordinates were rounded, by 32 bits or to a number of decimals."""
+    wide, narrow = stored.astype(np.float64), stored.astype(np.float32)
+    bits = float(np.spacing(np.abs(narrow).max())) if (narrow == stored).all() else 0.0
+    decimals = (d for d in range(10) if np.abs(wide.round(d) - wide).max() <= bits / 2 + 1e-12)
+    unit = min(bits + 10.0 ** -next(decimals, 15), coarsest)
+    return max(unit, bits) if stored.dtype == np.float32 else unit
 
 
 def map_axes(dataset: xr.Dataset, variable: str) -> tuple[str, str] | None:

@@ -74,7 +74,7 @@ class Layers(Model):
     woody_mask: Annotated[Tiles | ByYear | None, _layer()] = None
 
 
-def open_year(layer: Any, year: int | None, undated_year: int | None, is_biomass: bool) -> Any:
+def open_year(layer: Any, year: int | None, undated_year: int | None, name: str | None) -> Any:
     """The raster, or assumed value, of exactly this year.
 
     A file that names no year stands for `undated_year` alone. Taking it for every year would
@@ -107,7 +107,7 @@ def open_year(layer: Any, year: int | None, undated_year: int | None, is_biomass
         layer = layer[year]
     if not isinstance(layer, tuple):
         return layer
-    return open_raster(with_year(layer, year), choose_band, is_biomass)
+    return open_raster(with_year(layer, year), choose_band, name)
 
 
 def open_latest(layer: Any, year: int | None) -> Raster | LandClass:

@@ -176,8 +176,7 @@ def maps_of_year(layers: Layers, year: int | None, undated_year: int | None) -> 
     with Problems() as problems:
         for name in ("agb", "agb_se", "woody_mask"):
             with problems.collect(), blame(name):
-                is_biomass = name != "woody_mask"
-                opened[name] = open_year(getattr(layers, name), year, undated_year, is_biomass)
+                opened[name] = open_year(getattr(layers, name), year, undated_year, name)
                 _check(name, opened[name], opened.get("agb"))
         with problems.collect(), blame("land_cover"):
             opened["land_cover"] = open_latest(layers.land_cover, year)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,8 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.files import CHUNK_BYTES, TILES, choose_crs, require_local
 from ers_pipeline.io.raster.datasets import open_dataset
-from ers_pipeline.io.raster.metadata import require_clear_meaning, require_whole_sidecar
+from ers_pipeline.io.raster.legend import legend_beside, legend_of
+from ers_pipeline.io.raster.metadata import check_meaning, require_whole_sidecar, tags_of
 from ers_pipeline.io.raster.raster import Raster, Tile
 from ers_pipeline.io.raster.vrt import files_of, require_gaps_kept, source_places
 from ers_pipeline.io.references import RasterFile
@@ -30,10 +32,14 @@ class MissingBandError(InputError):
 
 
 def open_raster(
-    files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None, is_biomass: bool = False
+    files: Sequence[RasterFile], choose_year: YearChoice = lambda *_: None, layer: str | None = None
 ) -> Raster:
-    """Return the raster that some tiles form, from their headers alone. No pixel is read."""
+    """Return the raster that some tiles form, from their headers alone. No pixel is read.
+
+    `layer` is the raster's key in a project's `layers`, which says what its tags must agree with.
+    """
     tiles, years, paths, notes = [], [], [], []
+    legend: list[tuple[int, str]] = []
     TILES.require(len(files), f"the map that begins with {files[0].path.name}")
     for file in files:
         with _open(file) as dataset:
@@ -41,7 +47,10 @@ def open_raster(
             band = _band(file, dataset, choose_year)
             paths += [*files_of(dataset)]  # first, as it refuses a VRT inside itself
             require_gaps_kept(file, dataset, band)
-            require_clear_meaning(file, dataset, band, is_biomass)
+            tags = tags_of(file, dataset, band)
+            applied = dataset.scales[band - 1], dataset.offsets[band - 1]
+            notes += check_meaning(file, tags, layer, *applied)
+            legend += legend_of(tags) or legend_beside(file.path, band)
             if (sidecar := Path(f"{file.path}.aux.xml")).is_file():
                 require_whole_sidecar(sidecar.read_bytes(), sidecar)
             tiles.append(tile_of(file, dataset, crs, band))
@@ -60,7 +69,8 @@ def open_raster(
         frozenset(map(int, years)),
         tuple(tiles),
         tuple(paths),
-        tuple(notes),
+        tuple(dict.fromkeys(notes)),
+        legend=tuple(dict.fromkeys(legend)),
     )
 
 
@@ -73,6 +83,17 @@ def _open(file: RasterFile) -> DatasetReader:
     return open_dataset(file.path, file.variable)
 
 
+def data_bands(dataset: DatasetReader) -> list[int]:
+    """Return the numbers of a file's bands, without an alpha band, which only masks the others."""
+    alpha_band = _alpha_band(dataset)
+    return [band for band in range(1, dataset.count + 1) if band != alpha_band]
+
+
+def _alpha_band(dataset: DatasetReader) -> int | None:
+    roles = enumerate(dataset.colorinterp, start=1)
+    return next((band for band, role in roles if role == ColorInterp.alpha), None)
+
+
 def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> int:
     """Return the band that the user chose, or that of the chosen year, or else the only one."""
     names = [name or "unnamed" for name in dataset.descriptions]
@@ -82,17 +103,17 @@ def _band(file: RasterFile, dataset: DatasetReader, choose_year: YearChoice) -> 
             raise MissingBandError(f"{file.path} has no band {file.band}. Choose from {listed}.")
         choose_year(file.path, ())
         return file.band
-    found = [YEAR_IN_NAME.findall(name) for name in names]
-    bands = {int(years[0]): band for band, years in enumerate(found, start=1) if len(years) == 1}
-    year = choose_year(file.path, bands if len(bands) == dataset.count else ())
+    found = {band: YEAR_IN_NAME.findall(names[band - 1]) for band in data_bands(dataset)}
+    bands = {int(years[0]): band for band, years in found.items() if len(years) == 1}
+    year = choose_year(file.path, bands if len(bands) == len(found) else ())
     if year is not None:
         return bands[year]
-    if dataset.count > 1:
+    if len(found) > 1:
         raise InputError(
             f"{file.path} has several bands: {listed}. Choose one, as in "
             f"{{path: {file.path.name}, band: 1}}."
         )
-    return 1
+    return next(iter(found), 1)
 
 
 def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Tile:
@@ -107,18 +128,19 @@ def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Ti
         raise InputError(f"{file.path} holds complex numbers. Give a map of real values.")
     chunk_bytes = math.prod(dataset.block_shapes[index]) * np.dtype(dtype).itemsize
     CHUNK_BYTES.require(chunk_bytes, file.path)
-    roles = enumerate(dataset.colorinterp, start=1)
-    alpha_band = next((band for band, role in roles if role == ColorInterp.alpha), None)
+    alpha_band = _alpha_band(dataset)
     has_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[index]
     north = max(place.f, place.f + place.e * dataset.height)
-    nodata = {value for value in (dataset.nodatavals[index], file.nodata) if value is not None}
+    declared = () if file.nodata == "none" else (dataset.nodatavals[index], file.nodata)
+    nodata = {value for value in declared if value is not None}
     held = tuple(sorted(value for value in nodata if _can_hold(dtype, value)))
     is_declared = held or has_mask or alpha_band or file.nodata is not None
+    grid = Grid(crs, place.c, north, place.a, abs(place.e), dataset.height, dataset.width)
     return Tile(
         path=file.path if file.in_memory else file.path.absolute(),
         variable=getattr(dataset, "variable", None),
         band=band,
-        grid=Grid(crs, place.c, north, place.a, abs(place.e), dataset.height, dataset.width),
+        grid=replace(grid, rounding=getattr(dataset, "rounding", 0.0)),
         dtype=dtype,
         chunk_shape=dataset.block_shapes[index],
         is_south_up=place.e > 0,

@@ -130,6 +130,7 @@ class Raster:
     tiles: tuple[Tile, ...] = field(repr=False)
     files: tuple[Path, ...] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
+    legend: tuple[tuple[int, str], ...] = field(default=(), repr=False)  # its own names of codes
 
     def read(self, window: Grid, nodata_zero: float = 0.0, narrow: bool = False) -> Floats:
         """Values with their scale and offset applied. Nodata is NaN, unless it is stored as 0.

@@ -86,8 +86,8 @@ def provider_change(stocks: Stocks, year: int, findings: Findings) -> ProviderCh
         return None
     with blame(f"verification.change_layers.{year}"):
         opened = partial(open_raster, choose_year=lambda _, years: year if year in years else None)
-        change = opened(layers.change, is_biomass=True)
-        error = opened(layers.change_se, is_biomass=True)
+        change = opened(layers.change, layer="change")
+        error = opened(layers.change_se, layer="change_se")
         p_value = opened(layers.p_value)
         findings.add_files(*change.files, *error.files, *p_value.files)
         return significant_change(stocks.inputs.site, change, error, p_value, stocks.calculator)

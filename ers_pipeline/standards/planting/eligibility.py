@@ -18,6 +18,7 @@ from ers_pipeline.geo.grid import Grid
 from ers_pipeline.geo.polygons import NOTHING, in_degrees, join, split
 from ers_pipeline.geo.tracing import patches
 from ers_pipeline.io.raster.layers import open_latest
+from ers_pipeline.io.raster.legend import check_legend
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.render.documents import NOT_JSON
 from ers_pipeline.settings import WORLDCOVER
@@ -126,6 +127,8 @@ class LandHistory:
         own = Map(name, raster)
         self.workings.findings.add_files(*raster.files)
         self.workings.findings.warn(*raster.warnings)
+        if name == "land_cover":
+            self.workings.findings.warn(*check_legend(raster, self._legend))
         self._require_possible(own)
         if not _is_of_year(layer, raster, year, self.workings.start_year):
             self.workings.lacks(f"a {name} map of {year}", f"eligibility.{name}")
