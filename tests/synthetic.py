@@ -85,3 +85,8 @@ def numbers(value, path=""):
         items = value.items() if isinstance(value, dict) else enumerate(value)
         return {k: v for key, item in items for k, v in numbers(item, f"{path}/{key}").items()}
     return {path: value} if isinstance(value, int | float) else {}
+
+
+def contents(folder):
+    """The bytes of each file under a folder, and None for each folder in it."""
+    return {path: path.read_bytes() if path.is_file() else None for path in folder.rglob("*")}

@@ -84,6 +84,11 @@ def unwrap(longitudes: Floats, crs: CRS) -> Floats:
     return np.asarray(longitudes - turn * np.cumsum(jumps))
 
 
+def is_on_earth(crs: CRS) -> bool:
+    """Return whether a CRS places coordinates on the Earth, unlike a local or undefined one."""
+    return (crs.is_geographic or crs.is_projected) and not crs.name.startswith("Undefined")
+
+
 def same_crs(one: CRS, other: CRS) -> bool:
     """Return whether two CRSs are the same, whatever the order of their axes."""
     return one is other or one.equals(other, ignore_axis_order=True)

@@ -11,7 +11,7 @@ from pathlib import Path
 from pyproj import CRS
 
 from ers_pipeline.errors import InputError
-from ers_pipeline.geo.geodesy import same_crs
+from ers_pipeline.geo.geodesy import is_on_earth, same_crs
 from ers_pipeline.io.references import OPEN_DATA, FileReference
 
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
@@ -105,10 +105,10 @@ def sha256_of(path: Path) -> str:
 def choose_crs(file: FileReference, declared: object) -> tuple[CRS, list[str]]:
     """Return the CRS that the user gave, or else the file's own, and a warning if they differ."""
     own = CRS.from_user_input(declared).to_2d() if declared else None
-    if own and not _is_on_earth(own):
+    if own and not is_on_earth(own):
         own = None
     crs = file.crs.to_2d() if file.crs else own
-    if crs is None or not _is_on_earth(crs):
+    if crs is None or not is_on_earth(crs):
         raise InputError(
             f"{file.path} has no CRS that places it on the Earth. Say which one its coordinates "
             f"are in, as in {{path: {file.path.name}, crs: EPSG:32719}}."
@@ -141,7 +141,3 @@ def marked_encoding(content: bytes) -> str | None:
 
 def _is_zarr(path: Path) -> bool:
     return any((path / mark).is_file() for mark in ZARR_MARKS)
-
-
-def _is_on_earth(crs: CRS) -> bool:
-    return (crs.is_geographic or crs.is_projected) and not crs.name.startswith("Undefined")

@@ -16,7 +16,12 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import full_turn, transformer
 from ers_pipeline.io.vector.boundary import Boundary
-from ers_pipeline.io.vector.staging import SHAPEFILE_LAYER_OPTIONS, WRITING_OPTIONS, gdal_options
+from ers_pipeline.io.vector.staging import (
+    SHAPEFILE_LAYER_OPTIONS,
+    WRITING_OPTIONS,
+    gdal_options,
+    staged,
+)
 from ers_pipeline.render.files import replacing, require_folder
 
 
@@ -60,7 +65,10 @@ def write_alerts(patches: GeoDataFrame, path: Path) -> None:
 def write_plot_centres(centres: GeoDataFrame, path: Path) -> None:
     """It replaces only an earlier file of centres, and never the user's own plots or site."""
     if path.exists():
-        found = pyogrio.read_info(path) if _layers(path) == ["plots"] else {}
+        found = {}
+        if _layers(path) == ["plots"]:
+            with staged(path) as (address, _):
+                found = pyogrio.read_info(address)
         fields = [*found.get("fields", ()), "geometry"]
         if found.get("geometry_type") != "Point" or fields != list(centres.columns):
             raise InputError(f"{path} holds other data. Choose another output folder.")
@@ -69,8 +77,9 @@ def write_plot_centres(centres: GeoDataFrame, path: Path) -> None:
 
 def _layers(path: Path) -> list[str]:
     try:
-        return list(pyogrio.list_layers(path)[:, 0])
-    except DataSourceError:
+        with staged(path) as (address, _):  # or looking at a user's GeoPackage could change it
+            return list(pyogrio.list_layers(address)[:, 0])
+    except (DataSourceError, OSError):
         return []
 
 

@@ -79,6 +79,8 @@ def open_dataset(path: Path, variable: str | None) -> DatasetReader:
             )
 
             return describe_storage(_open_cube(path, variable), path)
+        if _first_bytes(path) == b"SQLi":  # which GDAL may write to as it opens it
+            raise InputError(f"{path} is a GeoPackage. Give a raster as a GeoTIFF.")
         dataset = open_quietly(path)
     except (RasterioIOError, PermissionError) as error:
         raise InputError(

@@ -1,19 +1,22 @@
 """Reading a boundary: valid polygons in a known CRS, however they were saved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
 from pyproj import CRS
+from pyproj.exceptions import CRSError
 from shapely import Geometry
 
 from ers_pipeline.errors import InputError, Problems, blame, suggest
-from ers_pipeline.geo.geodesy import ground_area_ha, unbroken
+from ers_pipeline.geo.geodesy import ground_area_ha, is_on_earth, same_crs, unbroken
 from ers_pipeline.geo.polygons import dissolve, move, only_polygons, repair
 from ers_pipeline.io.references import VectorFile, VectorFiles
 from ers_pipeline.io.vector.layers import Features, read_layers, require_fit
@@ -29,7 +32,35 @@ SLIVER_HA = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """Polygons and their fields in `frame`, dissolved in `outline`. `warnings` lists repairs."""
+    """A piece of land, as `read_boundary` returns it: valid polygons in a known CRS.
+
+    Attributes
+    ----------
+    name : str
+        What messages call it, which is usually the name of its file.
+    frame : geopandas.GeoDataFrame
+        A row for each polygon, with the source's fields.
+    outline : shapely.Geometry
+        The union of the polygons, in the units of `crs`.
+    files : tuple of pathlib.Path
+        The files that it was read from, with their sidecars.
+    warnings : tuple of str
+        What was repaired or left out.
+    crs : pyproj.CRS
+        The CRS of `frame` and `outline`.
+    area_ha : float
+        The outline's area on the WGS 84 ellipsoid, in hectares.
+
+    Examples
+    --------
+    >>> import geopandas, shapely
+    >>> squares = [shapely.box(0, 0, 200, 100), shapely.box(100, 0, 300, 100)]
+    >>> site = read_boundary(geopandas.GeoSeries(squares, crs="EPSG:6933"))
+    >>> len(site.frame), round(site.area_ha, 2)
+    (2, 3.0)
+    >>> site.warnings
+    ('the boundary: polygons overlap by 1.00 ha, which counts once.',)
+    """
 
     name: str
     frame: GeoDataFrame = field(repr=False)
@@ -48,19 +79,62 @@ class Boundary:
         return ground_area_ha(np.array([self.outline]), self.crs)
 
 
-def read_boundary(source: object) -> Boundary:
-    """Read a path, a `{path, layer, where, crs}` mapping, a list of these, or a GeoDataFrame."""
+IN_MEMORY = (Boundary, GeoDataFrame, GeoSeries, Geometry)
+OneSource: TypeAlias = (
+    str | PathLike[str] | Mapping[str, Any] | Boundary | GeoDataFrame | GeoSeries | Geometry
+)
+BoundarySource: TypeAlias = OneSource | Sequence[OneSource]
+
+
+def read_boundary(source: BoundarySource, crs: CRS | str | int | None = None) -> Boundary:
+    """Read a piece of land from vector files, or from shapes in memory.
+
+    Points and lines are left out, invalid polygons are repaired, and overlaps count once. Each of
+    these is told in the result's `warnings`.
+
+    Parameters
+    ----------
+    source : path, mapping, GeoDataFrame, GeoSeries, Shapely geometry, Boundary, or a list of these
+        A path names a shapefile, GeoPackage, GeoJSON, KML, KMZ or zip file. A mapping has the keys
+        `path`, `layer`, `where`, `crs` and `stray_holes`. A list is read as one boundary.
+    crs : pyproj.CRS, str or int, optional
+        The CRS that the coordinates are already in, such as "EPSG:32719". It is needed for a
+        Shapely geometry and for any other source that has none, since a CRS is never guessed.
+
+    Returns
+    -------
+    Boundary
+        The valid polygons, in the CRS of the first source.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read whole, holds no polygon or has no CRS, or if shapes in
+        memory have another CRS than `crs`.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> site = read_boundary(shapely.box(10, 60, 10.01, 60.01), crs="EPSG:4326")
+    >>> round(site.area_ha, 2)
+    62.16
+    """
+    with blame("crs"):
+        given = None if crs is None else _as_crs(crs)
     if isinstance(source, Boundary):
+        _require_crs(source.name, source.crs, given)
         return source
-    if isinstance(source, GeoDataFrame | GeoSeries):
+    if isinstance(source, list | tuple) and any(isinstance(one, IN_MEMORY) for one in source):
+        return merge([read_boundary(one, given) for one in source])
+    if isinstance(source, IN_MEMORY):
         name = "the boundary"
-        return _assemble(name, _clean(name, [_features_of(name, source)], None), ())
+        return _assemble(name, _clean(name, [_features_of(name, source, given)], None), ())
     files: tuple[VectorFile, ...] = parse(VectorFiles, source)
     parts = []
     with Problems() as problems:
         for file in files:
             with problems.collect():
-                parts += _read_file(file)
+                parts += _read_file(file.model_copy(update={"crs": file.crs or given}))
     return _assemble(
         " + ".join(dict.fromkeys(file.path.name for file in files)),
         parts,
@@ -125,14 +199,41 @@ def _read_file(file: VectorFile) -> list[Features]:
     return _clean(file.path.name, layers, file.stray_holes)
 
 
-def _features_of(name: str, source: GeoDataFrame | GeoSeries) -> Features:
-    if source.crs is None:
-        raise InputError(f"{name} has no CRS. Give it one with `set_crs`.")
-    frame = GeoDataFrame(geometry=source) if isinstance(source, GeoSeries) else source
+def _features_of(name: str, source: Any, given: CRS | None) -> Features:
+    """Return a GeoDataFrame, GeoSeries or Shapely geometry as a layer, and leave it unchanged."""
+    frame = source
+    if not isinstance(source, GeoDataFrame):
+        frame = GeoDataFrame(geometry=source if isinstance(source, GeoSeries) else [source])
+    if frame.active_geometry_name not in frame.columns:
+        raise InputError(f"{name} has no geometry column. Choose one with `set_geometry`.")
     if frame.geometry.name != "geometry":
-        frame = frame.rename_geometry("geometry")
-    require_fit(frame, frame.crs, name)
-    return Features(frame, ())
+        frame = frame.drop(columns="geometry", errors="ignore").rename_geometry("geometry")
+    crs = _require_crs(name, frame.crs, given)
+    require_fit(frame, crs, name)
+    return Features(frame.set_crs(crs, allow_override=True), ())
+
+
+def _as_crs(crs: CRS | str | int) -> CRS:
+    try:
+        return CRS.from_user_input(crs)
+    except CRSError:
+        raise InputError(f"{crs!r:.60} is not a known CRS. Write it like EPSG:32719.") from None
+
+
+def _require_crs(name: str, own: CRS | None, given: CRS | None) -> CRS:
+    """Return the CRS of shapes in memory, and refuse them if they have none, or two."""
+    known = [crs.to_2d() for crs in (own, given) if crs is not None and is_on_earth(crs)]
+    if not known:
+        raise InputError(
+            f"{name} has no CRS that places it on the Earth. Say which one its coordinates are in, "
+            'with `set_crs` or as in `read_boundary(geometry, crs="EPSG:32719")`.'
+        )
+    if not same_crs(known[0], known[-1]):
+        raise InputError(
+            f"{name} is in {known[0].name}, and `crs` says {known[-1].name}. Leave out `crs`, "
+            "which does not reproject, or correct the shapes with `set_crs`."
+        )
+    return known[0]
 
 
 def _clean(name: str, layers: list[Features], stray_holes: StrayHoles | None) -> list[Features]:

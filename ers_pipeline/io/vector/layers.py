@@ -1,10 +1,11 @@
 """Reading the layers of one vector file as they are: its archive, its rows and its CRS."""
 
+import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -20,11 +21,24 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84, full_turn, transformer
 from ers_pipeline.io.files import ROWS, VERTICES, choose_crs, require_local
 from ers_pipeline.io.references import InMemory, VectorFile
-from ers_pipeline.io.vector.staging import members_of, require_whole, require_whole_in, staged
-from ers_pipeline.io.vector.text import Kml, require_all_features
+from ers_pipeline.io.vector.staging import (
+    member_address,
+    members_of,
+    record_bytes,
+    require_whole,
+    require_whole_in,
+    staged,
+)
+from ers_pipeline.io.vector.text import Kml, is_json, require_all_features
 
 BYTES_PER_VERTEX = 16
 MOST_BYTES_PER_ROW = 100  # besides its vertices
+
+WKB_LINES = (2, 5, 101)  # the types LineString, MultiLineString and LinearRing
+EMPTY_SHAPE_BYTES = 80  # the most that a shapefile takes for a shape with no vertex
+
+# How GDAL words the warning that it gave a row no geometry.
+UNPARSED = re.compile(r"NULL geometry|invalid WK[TB]|cannot be parsed|Corrupt", re.IGNORECASE)
 
 SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml")
 
@@ -45,11 +59,11 @@ def read_layers(file: VectorFile) -> list[Features]:
     if file.in_memory:
         return [_in_memory(file, file.in_memory)]
     require_local(file)
-    with readable(file.path), staged(file.path) as (address, texts):
+    with readable(file.path), staged(file.path) as (address, texts), ExitStack() as stack:
         layer = file.layer
         if file.path.suffix.lower() == ".zip":
             member, layer = _find_in_archive(file)
-            address = f"/vsizip/{{{address}}}/{member}"
+            address = stack.enter_context(member_address(address, member))
             texts = {name: text for name, text in texts.items() if PurePosixPath(name) == member}
         else:
             require_whole(file.path)
@@ -58,10 +72,9 @@ def read_layers(file: VectorFile) -> list[Features]:
             return _read_kml(file, address, layer, Kml(documents))
         layers = _choose_layers(file, address, layer)
         _require_small(file, address, layers)
-        found = [read_layer(file, address, index) for index in layers]
-        for text in () if file.where else texts.values():
-            require_all_features(text, sum(len(one.frame) for one in found), file.path)
-        return found
+        for text in filter(is_json, texts.values()):
+            require_all_features(text, _count_rows(address), file.path)
+        return [read_layer(file, address, index) for index in layers]
 
 
 def read_layer(file: VectorFile, address: str, layer: int, near: Bounds | None = None) -> Features:
@@ -76,16 +89,16 @@ def read_layer(file: VectorFile, address: str, layer: int, near: Bounds | None =
             ) from None
         except (ValueError, DataLayerError) as error:
             fix = "Check `where:` against the file's fields" if file.where else "Export it again"
-            raise InputError(f"{file.path} cannot be read ({error}). {fix}.") from None
+            cause = _plainly(error, address)
+            raise InputError(f"{file.path} cannot be read ({cause}). {fix}.") from None
+    told = [_plainly(r.message, address) for r in remarks if r.category is RuntimeWarning]
+    if frame.geometry.isna().any():
+        _require_all_parsed(file, address, layer, near, frame, told)
     ROWS.require(len(frame), file.path)
     VERTICES.require(shapely.get_num_coordinates(frame.geometry.to_numpy()).sum(), file.path)
     crs, notes = choose_crs(file, frame.crs)
     require_fit(frame, crs, file.path)
-    notes += [
-        f"{file.path.name}: {str(r.message).split('. To avoid')[0]}"
-        for r in remarks
-        if r.category is RuntimeWarning
-    ]
+    notes += [f"{file.path.name}: {remark}" for remark in told]
     return Features(frame.set_crs(crs, allow_override=True), tuple(notes))
 
 
@@ -160,8 +173,9 @@ def _read_kml(file: VectorFile, address: str, folder: str | None, kml: Kml) -> l
     if folder is not None:
         indices = kml.choose(_index_of(file, folder, names), names)
     layers = [read_layer(file, address, index) for index in indices]
-    if not file.where:
-        kml.require_all_read([layer.frame for layer in layers], file.path)
+    whole = file.model_copy(update={"where": None})
+    unfiltered = [read_layer(whole, address, index) for index in indices] if file.where else layers
+    kml.require_all_read([layer.frame for layer in unfiltered], file.path)
     notes = []
     if kml.links_elsewhere:
         notes.append("its links to other files are not followed. List those files too.")
@@ -213,6 +227,58 @@ def _read_rows(file: VectorFile, address: str, layer: int, near: Bounds | None) 
         stacklevel=1,
     )
     return read(encoding="ISO-8859-1")
+
+
+def _count_rows(address: str) -> int:
+    with warnings.catch_warnings(action="ignore"):
+        layers = range(len(pyogrio.list_layers(address)))
+        count = partial(pyogrio.read_info, address, force_feature_count=True)
+        return sum(count(layer=layer)["features"] for layer in layers)
+
+
+def _require_all_parsed(
+    file: VectorFile,
+    address: str,
+    layer: int,
+    near: Bounds | None,
+    frame: GeoDataFrame,
+    remarks: list[str],
+) -> None:
+    """Refuse rows that have no geometry because theirs could not be parsed. Empty rows may stay."""
+    causes = [remark for remark in remarks if UNPARSED.search(remark)]
+    options = {"layer": layer, "where": file.where, "bbox": near, "max_features": len(frame)}
+    with warnings.catch_warnings(action="ignore"):
+        fields: list[str] | None = None if file.where else []
+        _, ids, stored, _ = pyogrio.raw.read(address, columns=fields, return_fids=True, **options)
+    is_stored = np.array([shape is not None and not _is_line(shape) for shape in stored])
+    if address.lower().endswith(".shp"):
+        is_stored |= record_bytes(address)[ids] > EMPTY_SHAPE_BYTES
+    rows = np.flatnonzero(is_stored & frame.geometry.isna().to_numpy())
+    if causes or len(rows):
+        cause = causes[0] if causes else f"in row {rows[0] + 1}"
+        raise InputError(
+            f"{file.path} has a geometry that cannot be parsed ({cause:.200}), so land may be "
+            "missing. Draw that shape again, or export the file again."
+        )
+
+
+def _is_line(wkb: bytes) -> bool:
+    """Return whether stored geometry is a line or ring, which holds no land even if it is whole."""
+    kind = int.from_bytes(wkb[1:5], "little" if wkb[0] else "big")
+    return (kind & 0xFFFF) % 1000 in WKB_LINES  # Higher digits and bits tell of heights.
+
+
+def _plainly(message: object, address: str) -> str:
+    """Return a message of GDAL's without its advice, and with no folder in the names of files.
+
+    >>> _plainly("/home/ana/site.dbf is odd. To avoid this, set X", "/home/ana/site.shp")
+    'site.dbf is odd'
+    """
+    text = str(message).split(". To avoid")[0]
+    folder = re.sub(r"[^/\\]*$", "", address)
+    for spelling in (folder, folder.replace("\\", "/")):
+        text = text.replace(spelling, "") if len(spelling) > 1 else text
+    return text
 
 
 def _require_small(file: VectorFile, address: str, layers: list[int]) -> None:

@@ -5,15 +5,18 @@ import shutil
 import struct
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
+from typing import Any
 
+import numpy as np
 import pyogrio
 
+from ers_pipeline.array_types import Integers
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import PACKED_FILES, TEXT_BYTES, UNPACKED_BYTES
-from ers_pipeline.io.vector.text import mend, require_few, require_numbers
+from ers_pipeline.io.vector.text import is_json, mend, require_few, require_well_formed
 
 READING_OPTIONS = {
     "LIBKML_READ_GROUND_OVERLAY": "NO",  # a picture laid over the map is no land
@@ -26,7 +29,10 @@ FIXED_DATE = "2020-01-01"
 WRITING_OPTIONS = {"OGR_CURRENT_DATE": f"{FIXED_DATE}T00:00:00.000Z"}
 SHAPEFILE_LAYER_OPTIONS = {"DBF_DATE_LAST_UPDATE": FIXED_DATE}
 
-SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+SIDECARS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".gml": (".xsd", ".gfs")}
+# A GeoPackage is an SQLite database, whose edits may lie in a log with one of these endings.
+LOGS = ("-wal", "-journal")
+SQLITE_MARK = b"SQLite format 3\0"
 HEADER_BYTES = 28
 
 # The first bytes and the size of each part, by its name.
@@ -39,27 +45,58 @@ URL_MARKS = re.compile("[!;{}]")
 
 @contextmanager
 def staged(path: Path) -> Iterator[tuple[str, dict[str, bytes]]]:
-    """Yield the path for GDAL to open, and the file's KML and GeoJSON documents by name.
+    """Yield the path for GDAL to open, and the file's KML and JSON documents by name.
 
-    The path is the file's own, or that of a scratch copy if its name or text needed mending.
+    The path is that of a scratch copy if the file's name or text needs mending, or if opening it
+    would write to it or beside it.
     """
     texts = _texts(path)
     require_few(list(texts.values()), path)
     mended = {name: mend(text) for name, text in texts.items()}
     for text in mended.values():
-        require_numbers(text, path)
+        require_well_formed(text, path)
     with gdal_options(READING_OPTIONS):
-        if mended == texts and not URL_MARKS.search(str(path.absolute())):
+        if mended == texts and not (URL_MARKS.search(str(path.absolute())) or _is_written(path)):
             yield str(path.absolute()), mended
             return
         with TemporaryDirectory() as scratch:
-            copy, *_ = [
-                shutil.copyfile(part, Path(scratch, URL_MARKS.sub("_", part.name)))
-                for part in files_behind(path)
-            ]
+            copy = Path(scratch, URL_MARKS.sub("_", path.name))
+            shutil.copyfile(path, copy)
+            for part in files_behind(path)[1:]:
+                log = next((ending for ending in LOGS if part.name.endswith(ending)), None)
+                shutil.copyfile(part, f"{copy}{log}" if log else copy.with_suffix(part.suffix))
             if mended != texts:
                 _replace_texts(path, copy, mended)
             yield str(copy), mended
+
+
+@contextmanager
+def member_address(archive_path: str, member: PurePosixPath) -> Iterator[str]:
+    """Yield GDAL's address of a file in a zip.
+
+    A GeoPackage with a log is unpacked to a scratch folder, since SQLite reads no log in a zip.
+    """
+    with zipfile.ZipFile(archive_path) as archive, TemporaryDirectory() as scratch:
+        names = {str(PurePosixPath(name)): name for name in archive.namelist()}
+        logs = [ending for ending in LOGS if f"{member}{ending}" in names]
+        copy = Path(scratch, re.sub(r"[^\w.-]", "_", member.name))
+        for ending in ("", *logs) if logs else ():
+            name, target = names[f"{member}{ending}"], Path(f"{copy}{ending}")
+            with archive.open(name) as packed, target.open("wb") as file:
+                shutil.copyfileobj(packed, file)
+        yield str(copy) if logs else f"/vsizip/{{{archive_path}}}/{member}"
+
+
+def record_bytes(address: str) -> Integers:
+    """Return the size of each shape in the shapefile at a GDAL address, as its .shx gives them."""
+    shapefile: Any = Path(address)
+    with ExitStack() as stack:
+        if packed := re.fullmatch(r"/vsizip/\{(.*?)\}/(.*)", address):
+            shapefile = zipfile.Path(stack.enter_context(zipfile.ZipFile(packed[1])), packed[2])
+        index = shapefile.name[:-3].lower() + "shx"
+        found = (part for part in shapefile.parent.iterdir() if part.name.lower() == index)
+        content = next((part.read_bytes() for part in found), b"")
+    return 2 * np.frombuffer(content[100 : len(content) // 4 * 4], ">i4")[1::2].astype(np.int64)
 
 
 @contextmanager
@@ -74,11 +111,15 @@ def gdal_options(options: Mapping[str, str]) -> Iterator[None]:
 
 
 def files_behind(path: Path) -> tuple[Path, ...]:
-    """Return the file, and the sidecar files that a shapefile keeps beside it."""
-    if path.suffix.lower() != ".shp":
-        return (path,) if path.exists() else ()  # A GeoDataFrame has only a name.
-    beside = [file for file in path.parent.iterdir() if file.stem == path.stem]
-    return (path, *sorted(file for file in beside if file.suffix.lower() in SIDECARS))
+    """Return the file, and those beside it that hold part of it: sidecars, or a log of edits."""
+    if not path.exists():  # A GeoDataFrame has only a name.
+        return ()
+    if suffixes := SIDECARS.get(path.suffix.lower()):
+        beside = [file for file in path.parent.iterdir() if file.stem == path.stem]
+        return (path, *sorted(file for file in beside if file.suffix.lower() in suffixes))
+    database = path.resolve() if path.is_symlink() else path  # as SQLite follows a link
+    logs = (Path(f"{database}{ending}") for ending in LOGS)
+    return (path, *(log for log in logs if log.is_file() and log.stat().st_size))
 
 
 def members_of(archive: zipfile.ZipFile, *suffixes: str) -> list[PurePosixPath]:
@@ -134,9 +175,27 @@ def _require_matching_parts(parts: Parts) -> None:
         raise InputError(f"{counts}, so they do not belong together. Export the shapefile again.")
 
 
+def _is_written(path: Path) -> bool:
+    """Return whether GDAL would write to a file, or beside it, although it opens it to read.
+
+    SQLite moves a log into its database, and makes files beside any that is in write-ahead mode.
+    GDAL saves the fields of a GML file beside it.
+    """
+    head = _head(path)
+    has_log = any(Path(f"{path.resolve()}{ending}").exists() for ending in LOGS)
+    return (head.startswith(SQLITE_MARK) and (has_log or 2 in head[18:20])) or (
+        path.suffix.lower() in (".gml", ".xml")
+    )
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1024)
+
+
 def _texts(path: Path) -> dict[str, bytes]:
     """Return the KML and GeoJSON documents that a file is or holds, by name."""
-    if path.suffix.lower() in TEXTS:
+    if path.suffix.lower() in TEXTS or is_json(_head(path)):
         TEXT_BYTES.require(path.stat().st_size, path)
         return {path.name: path.read_bytes()}
     if path.suffix.lower() not in ARCHIVES:
