@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import require_local
 from ers_pipeline.io.raster.datasets import open_dataset
-from ers_pipeline.io.raster.metadata import _require_known_unit
+from ers_pipeline.io.raster.metadata import check_meaning
 from ers_pipeline.io.references import FileReference, RasterFile, is_url
 from ers_pipeline.sources.fetcher import UnpublishedError
 from ers_pipeline.sources.web import literal
@@ -83,7 +83,7 @@ def with_declared(file: FileReference, declared: Declared, layer: str) -> FileRe
     if not (declared and isinstance(file, RasterFile)):
         return file
     settings = dict(declared)
-    _require_known_unit(file, settings.pop("unit", ""), layer in ("agb", "agb_se"))
+    check_meaning(file, {"units": settings.pop("unit", "")}, layer, float(settings.get("scale", 1)))
     settings = {name: value for name, value in settings.items() if getattr(file, name) is None}
     require_local(file)
     with open_dataset(file.path, file.variable) as dataset:
