@@ -12,7 +12,7 @@ from pyproj import CRS
 
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import is_on_earth, same_crs
-from ers_pipeline.io.references import OPEN_DATA, FileReference
+from ers_pipeline.io.references import OPEN_DATA, FileReference, remote_address
 
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
@@ -62,6 +62,10 @@ DOWNLOAD_BYTES = Limit(2**32, "bytes to download in one piece", "Give a local co
 
 def require_local(file: FileReference) -> None:
     """Refuse a reference that has not been downloaded, or whose file does not exist."""
+    if file.remote and not remote_address(file.remote):
+        raise InputError(
+            f"{file.path} is a STAC item. Name it in a project file, or give its asset."
+        )
     if file.remote:
         raise InputError(
             f"{file.path} has not been downloaded. Run `ers fetch` on a project file that names it."

@@ -281,6 +281,18 @@ class RasterFile(FileReference):
     offset: float | None = None
     nodata: Annotated[float | Literal["none"], PlainValidator(_nodata)] | None = None
     units: Annotated[Units, one_of(Units)] = "t_ha"
+    _items: tuple[Path, ...] = PrivateAttr(())
+
+    @property
+    def stac_items(self) -> tuple[Path, ...]:
+        """The local STAC item that led to this file, if any. It is an input too."""
+        return self._items
+
+    def listed_in(self, item: Path) -> Self:
+        """Return the same settings, for the asset that a local STAC item lists."""
+        file = self.model_copy(update={"asset": None})
+        file._items = (item,)
+        return file
 
 
 def one_or_more(kind: type[FileReference]) -> PlainValidator:

@@ -169,7 +169,7 @@ class Localiser:
         file, address, declared = _locate(file, year)
         if not is_url(address):
             path = Path(address)
-            return [with_declared(file.cached_at(path, path.name), declared, name)]
+            return [self._declared(name, file.cached_at(path, path.name), declared)]
         ended = [y for y in self.needs.years if year is None and y < date.today().year]
         delivery = self._urls.fetch(file, address, ended, _locate_all(others))
         settings = {"variable": None, "asset": None, "band": file.band and 1}
@@ -188,7 +188,12 @@ class Localiser:
         self.warnings += delivery.warnings
         paths = map(self.fetcher.cache.path, delivery.files)
         local = (file.cached_at(path, delivery.title, **settings) for path in paths)
-        return [with_declared(piece, declared or delivery.declared, name) for piece in local]
+        return [self._declared(name, piece, declared or delivery.declared) for piece in local]
+
+    def _declared(self, name: str, file: FileReference, declared: Declared) -> FileReference:
+        file, warnings = with_declared(file, declared, name)
+        self.warnings += warnings
+        return file
 
 
 def _locate(file: RasterFile, year: int | None) -> tuple[RasterFile, str, Declared]:
@@ -197,7 +202,7 @@ def _locate(file: RasterFile, year: int | None) -> tuple[RasterFile, str, Declar
     if is_url(address) or not file.asset:
         return file, address, ()
     asset = local_asset(Path(address), file.asset, file.band)
-    return file.model_copy(update={"asset": None}), asset.href, asset.declared
+    return file.listed_in(Path(address)), asset.href, asset.declared
 
 
 def _locate_all(maps: Sequence[MapOfYear]) -> Iterator[Located]:

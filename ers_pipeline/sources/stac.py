@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.files import require_local
 from ers_pipeline.io.raster.datasets import open_dataset
-from ers_pipeline.io.raster.metadata import check_meaning
+from ers_pipeline.io.raster.metadata import check_meaning, tags_of
 from ers_pipeline.io.references import FileReference, RasterFile, is_url
 from ers_pipeline.sources.fetcher import UnpublishedError
 from ers_pipeline.sources.web import literal
@@ -75,28 +75,34 @@ def local_asset(item: Path, key: str, band: int | None) -> Asset:
     return replace(asset, href=str(path if path.exists() else item.parent / unquote(href)))
 
 
-def with_declared(file: FileReference, declared: Declared, layer: str) -> FileReference:
-    """Return a local file's settings, with what its provider declares where the user gave none.
+def with_declared(
+    file: FileReference, declared: Declared, layer: str
+) -> tuple[FileReference, list[str]]:
+    """Return a local file's settings, filled in from what its provider declares, and warnings.
 
-    Refuse a declared unit that is not the layer's, and a scale or offset that the file contradicts.
+    The user's own settings come first. A declared unit is checked like a file's own, and a scale
+    or offset that the file contradicts is refused.
     """
     if not (declared and isinstance(file, RasterFile)):
-        return file
+        return file, []
     settings = dict(declared)
-    check_meaning(file, {"units": settings.pop("unit", "")}, layer, float(settings.get("scale", 1)))
+    unit = {"units": settings.pop("unit")} if "unit" in settings else {}
     settings = {name: value for name, value in settings.items() if getattr(file, name) is None}
     require_local(file)
     with open_dataset(file.path, file.variable) as dataset:
-        index = min(file.band or 1, dataset.count) - 1
-        noted = {"scale": dataset.scales[index], "offset": dataset.offsets[index]}
+        band = min(file.band or 1, dataset.count)
+        noted = {"scale": dataset.scales[band - 1], "offset": dataset.offsets[band - 1]}
+        tags = tags_of(file, dataset, band)
+    applied = {name: settings.get(name, own) for name, own in noted.items()}
     for name, own in noted.items():
         is_noted = str(float(own)) != SAYS_NOTHING[name]
-        if is_noted and not math.isclose(own, settings.get(name, own), rel_tol=1e-6):
+        if is_noted and not math.isclose(own, applied[name], rel_tol=1e-6):
             raise InputError(
                 f"{file.name} notes the {name} {own:g}, but its provider declares "
-                f"{settings[name]:g}. Give the right one as `{name}`."
+                f"{applied[name]:g}. Give the right one as `{name}`."
             )
-    return file.model_copy(update=settings)
+    warnings = check_meaning(file, tags | unit, layer, **applied)
+    return file.model_copy(update=settings), warnings
 
 
 def _bands(properties: dict[str, Any], asset: dict[str, Any]) -> list[dict[str, Any]]:

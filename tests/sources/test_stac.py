@@ -3,8 +3,10 @@
 import json
 
 import pytest
+import rasterio
 from pytest import approx
 
+import ers_pipeline
 from tests.server import Reply
 from tests.sources.providers import item
 from tests.synthetic import pixels
@@ -55,6 +57,23 @@ def test_an_items_scale_is_applied_once_and_must_agree_with_the_files(stock, fil
         item("../tenths.tif", **{"raster:scale": 0.5}), band=1
     )
     assert stock(item("../tenths.tif", **{"raster:scale": 0.1})) == approx(70)
+
+
+def test_an_items_scale_must_agree_with_a_tag_too(stock, files):
+    with rasterio.open(files.raster("tagged.tif", [[300, 400]]), "r+") as file:
+        file.update_tags(1, scale_factor=0.01)
+
+    assert "notes a scale of 0.01" in stock(item("../tagged.tif", **{"raster:scale": 0.1}))
+
+
+def test_a_local_item_is_among_the_hashed_inputs(project, files):
+    files.raster("a.tif", [[7]], "EPSG:4326", 1, (-60.5, 0.5))
+    (files.folder / "item.json").write_bytes(item("a.tif"))
+    layers = {"agb": {"path": "item.json", "asset": "agb"}, "agb_se": "10%", "land_cover": "bare"}
+
+    result = ers_pipeline.run(project(layers=layers).path)
+
+    assert {"item.json", "a.tif"} <= {file.path for file in result.provenance.inputs}
 
 
 def test_items_by_year(stock):

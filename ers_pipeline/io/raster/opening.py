@@ -46,6 +46,7 @@ def open_raster(
             crs, crs_notes = choose_crs(file, dataset.crs.to_wkt() if dataset.crs else None)
             band = _band(file, dataset, choose_year)
             paths += [*files_of(dataset)]  # first, as it refuses a VRT inside itself
+            paths += file.stac_items
             require_gaps_kept(file, dataset, band)
             tags = tags_of(file, dataset, band)
             applied = dataset.scales[band - 1], dataset.offsets[band - 1]
