@@ -45,7 +45,7 @@ MOST_VERTICES = 40_000
 
 
 def rgb(colour: str) -> Rgb:
-    """A colour's red, green and blue.
+    """Return a colour's red, green and blue.
 
     >>> rgb("#ff8000")
     (255, 128, 0)
@@ -55,7 +55,7 @@ def rgb(colour: str) -> Rgb:
 
 
 def ramp(stops: Sequence[str], steps: int) -> list[str]:
-    """Colours at even steps along a scale.
+    """Return colours at even steps along a scale.
 
     >>> ramp(["#000000", "#0000fe"], 3)
     ['#000000', '#00007f', '#0000fe']
@@ -85,19 +85,25 @@ class Canvas:
 
     @cached_property
     def centres(self) -> tuple[Floats, Floats]:
-        """x and y of every dot, row by row."""
+        """The x and the y of every dot, row by row."""
         x, y = np.meshgrid(*self.grid.centres())
         return x.ravel(), y.ravel()
 
     @property
-    def place(self) -> str:
+    def centre_in_degrees(self) -> tuple[float, float]:
+        """The longitude and the latitude of the centre."""
         x, y = shapely.box(*self.grid.bounds).centroid.coords[0]
-        east, north = transformer(self.grid.crs, WGS84).transform(x, y)
+        return transformer(self.grid.crs, WGS84).transform(x, y)
+
+    @property
+    def place(self) -> str:
+        """The centre, as a reader would write it."""
+        east, north = self.centre_in_degrees
         return f"{abs(north):.3f}° {'NS'[north < 0]}, {abs(east):.3f}° {'EW'[east < 0]}"
 
     @property
     def scale_bar(self) -> tuple[float, str]:
-        """Its length in dots, and its label."""
+        """The scale bar's length in dots, and its label."""
         length_m = round_down(self.dot_m * WIDTH / 4)
         label = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
         return round(length_m / self.dot_m, 1), label
@@ -107,7 +113,7 @@ class Canvas:
         return shape if frame.contains(shape.envelope) else shape & frame
 
     def path(self, shape: Geometry) -> str:
-        """SVG path data. A part too small to have a shape becomes a dot."""
+        """Return SVG path data for polygons. A part too small to have a shape becomes a dot."""
         parts = shapely.get_parts(self.shown(shape))
         parts = shapely.transform(parts[shapely.area(parts) > 0], self._to_dots)
         detail = FINEST
@@ -121,8 +127,16 @@ class Canvas:
         vanished = shapely.centroid(parts[shapely.is_empty(drawn)])
         return "".join(outlines) + _dots(shapely.get_coordinates(vanished))
 
+    def line(self, points: Floats) -> str:
+        """Return SVG path data for a line. Where it leaves the canvas, it runs along outside."""
+        dots = self._to_dots(points).clip(-MARGIN, [WIDTH + MARGIN, HEIGHT + MARGIN])
+        if len(dots) < 2:
+            return ""
+        drawn = shapely.linestrings(dots).simplify(FINEST, preserve_topology=False)
+        return "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in shapely.get_coordinates(drawn))
+
     def dots(self, points: Floats) -> str:
-        """SVG path data for points, each given by its x and y."""
+        """Return SVG path data for points, each given by its x and y."""
         return _dots(self._to_dots(points))
 
     def _to_dots(self, points: Floats) -> Floats:
@@ -130,7 +144,7 @@ class Canvas:
 
 
 def png(codes: NDArray[Any], colours: Sequence[str]) -> str:
-    """A picture of the canvas as a data address. A code with no colour is transparent."""
+    """Return a picture of the canvas as a data URL. A code with no colour is transparent."""
     codes = np.where((codes >= 0) & (codes < len(colours)), codes, len(colours))
     image, file = Image.fromarray(codes.astype(np.uint8).reshape(HEIGHT, WIDTH)), BytesIO()
     image.putpalette([channel for colour in (*colours, "#ffffff") for channel in rgb(colour)])
@@ -139,7 +153,7 @@ def png(codes: NDArray[Any], colours: Sequence[str]) -> str:
 
 
 def round_down(size: float) -> float:
-    """To 1, 2 or 5 times a power of ten.
+    """Return a size rounded down to 1, 2 or 5 times a power of ten.
 
     >>> round_down(470), round_down(0.07), round_down(1000)
     (200.0, 0.05, 1000.0)
@@ -149,13 +163,16 @@ def round_down(size: float) -> float:
 
 
 def _dots(points: Floats) -> str:
-    """Each has some length, or PDF readers would drop it."""
+    """Return SVG path data for dots. Each has some length, or PDF readers would drop it."""
     return "".join(f"M{x},{y}h.1" for x, y in np.unique(np.rint(points).astype(int), axis=0))
 
 
 @dataclass(frozen=True)
 class Mark:
-    """An entry of the legend, and the shapes that it stands for. `style` is a CSS class."""
+    """An entry of the legend, and the shapes that it stands for. `style` is a CSS class.
+
+    A mark with no label is drawn, and left out of the legend.
+    """
 
     label: str
     style: str
@@ -173,7 +190,7 @@ class Scale:
 
 @dataclass(frozen=True)
 class Map:
-    """A picture is shown inside the site alone."""
+    """A map of marks, or of a picture that is shown inside the site. `style` is a CSS class."""
 
     title: str
     canvas: Canvas
@@ -181,3 +198,4 @@ class Map:
     picture: str | None = None
     scale: Scale | None = None
     note: str = ""
+    style: str = ""

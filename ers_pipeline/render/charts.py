@@ -5,14 +5,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from ers_pipeline.array_types import Floats
 from ers_pipeline.baseline.balance import CAUTION, WARNING
 from ers_pipeline.render.canvas import round_down
 from ers_pipeline.render.tables import Json
 
+LEAST_BINS = 16
+HISTOGRAM_TAIL = 0.005  # of the area, at each end, which does not stretch the axis
+NOTABLE_TCO2E = 0.05
+
 
 @dataclass(frozen=True)
 class Axis:
-    """It always includes 0."""
+    """An axis that includes 0. Calling it returns how far along it a value lies, in per cent."""
 
     low: float
     high: float
@@ -34,7 +41,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Step:
-    """A total stands on 0. Any other step begins where the one before it ended."""
+    """A bar of a waterfall. A total stands on 0, and any other begins where the last ended."""
 
     label: str
     tco2e: float
@@ -49,7 +56,7 @@ class Waterfall:
 
 
 def waterfall(steps: Sequence[Step]) -> Waterfall:
-    """Steps of nothing are left out."""
+    """Return the chart of some steps, without those that are 0."""
     bars, level = [], 0.0
     for step in steps:
         if step.is_total or step.tco2e:
@@ -87,3 +94,64 @@ class BalanceChart:
     def axis(self) -> Axis:
         sizes = (abs(row[key]) for row in self.rows for key in ("smd_before", "smd_after"))
         return Axis.over([2 * self.limits[1], *sizes])
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """The hectares in each bin of a change. The first and the last bin also hold all beyond."""
+
+    title: str
+    unit: str
+    edges: Sequence[float]
+    areas_ha: Sequence[float]
+    note: str = ""
+
+    @classmethod
+    def of(cls, title: str, unit: str, values: Floats, areas_ha: Floats, note: str) -> "Histogram":
+        """Return the histogram of some values, each of which has an area. One edge lies at 0."""
+        tails = [HISTOGRAM_TAIL, 1 - HISTOGRAM_TAIL]
+        low, high = np.quantile(values, tails, weights=areas_ha, method="inverted_cdf").tolist()
+        low, high = min(low, 0.0), max(high, 0.0)
+        step = round_down(max((high - low) / LEAST_BINS, 0.5))
+        first, last = math.floor(low / step) - 1, math.floor(high / step) + 1
+        bins = np.floor(values / step).clip(first, last).astype(int) - first
+        by_bin = np.bincount(bins, areas_ha, last - first + 1).tolist()
+        return cls(title, unit, [step * edge for edge in range(first, last + 2)], by_bin, note)
+
+    @cached_property
+    def across(self) -> Axis:
+        return Axis.over(self.edges)
+
+    @cached_property
+    def up(self) -> Axis:
+        return Axis.over(self.areas_ha)
+
+
+@dataclass(frozen=True)
+class WhatIfRow:
+    """An alternative in a reader's words, the setting behind it, and the figures that it gives."""
+
+    label: str
+    setting: str
+    figures: Sequence[float]
+
+
+@dataclass(frozen=True)
+class WhatIfChart:
+    """A sensitivity table: how far each alternative moves the figures that were `used`."""
+
+    title: str
+    headings: Sequence[str]
+    used: Sequence[float]
+    rows: Sequence[WhatIfRow]
+
+    def share(self, row: WhatIfRow, column: int) -> float | None:
+        """Return the share by which an alternative moves a figure, or None if the figure is 0."""
+        used = self.used[column]
+        return (row.figures[column] - used) / abs(used) if used else None
+
+    def bar(self, row: WhatIfRow, column: int) -> float:
+        """Return a bar's length, from -1 to 1, where the column's largest move is 1."""
+        largest = max(abs(other.figures[column] - self.used[column]) for other in self.rows)
+        move = row.figures[column] - self.used[column]
+        return move / largest if abs(move) > NOTABLE_TCO2E else 0.0

@@ -26,6 +26,7 @@ from ers_pipeline.render.canvas import (
     ramp,
     round_down,
 )
+from ers_pipeline.render.charts import Histogram
 from ers_pipeline.stages.display import DISTINCT
 from ers_pipeline.stages.kernels import BlockLayers, Layer
 from ers_pipeline.stages.stock import Stock
@@ -34,17 +35,21 @@ SHADES = 33
 MOST_CHANGES = 2
 LEAST_FILLED = 0.01  # of the box around the site. Below it, the parcels would be specks.
 NARROWEST_DOTS = 4
-IN_SCALE = 99  # percent of the land
+IN_SCALE = 99  # per cent of the land
+UNIFORM_SHARE = 0.98  # A map of so much of one class would look like one colour.
+CHANGE_BIN_TCO2E_HA, MOST_CHANGE_BINS = 0.5, 8000  # on each side of 0
 
 
 @dataclass
 class SitePictures:
-    """Each layer's value at each dot of the canvas, with amounts per hectare."""
+    """The site's pixels as pictures: each layer's value at each dot, with amounts per hectare."""
 
     canvas: Canvas
     outline: Geometry
     shown_share: float
     layers: dict[Layer, Floats] = field(default_factory=dict)
+    # For each span of years, the hectares in each fine bin of the change. Every pixel counts.
+    _change_ha: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, site: Boundary) -> "SitePictures":
@@ -59,9 +64,11 @@ class SitePictures:
         return bool(shown.area < NARROWEST_DOTS / 2 * self.canvas.dot_m * shown.length)
 
     def take(self, grid: Grid, blocks: Iterable[BlockLayers]) -> None:
+        """Take the pixels under the canvas's dots from some blocks, and count their change."""
         x, y = transformer(self.canvas.grid.crs, grid.crs).transform(*self.canvas.centres)
         rows, columns = grid.rows(y), grid.columns(x)
         for block in blocks:
+            self._count_change(block)
             height, width = block.area_ha.shape
             dots = np.flatnonzero((rows >= block.row) & (rows < block.row + height))
             row, column = rows[dots] - block.row, columns[dots] - block.column
@@ -76,19 +83,33 @@ class SitePictures:
                 picture[dots] = values[pixel] / area_ha if is_amount else values[pixel]
 
     def ends(self, stocks: Mapping[int, Stock]) -> Iterator[Map]:
-        """Cover and biomass, in the first year and the last."""
+        """Yield the maps of cover and of biomass, in the first year and the last."""
         years = list(stocks)
         ends = sorted({*years[:1], *years[-1:]})
-        yield from (self._cover(year, stocks[year]) for year in ends)
-        top = _top([self.layers["biomass", year] for year in ends])
-        scale = Scale(AMOUNT, ["0", f"{top / 2:g}", f"{top:g} or more"], "t/ha")
+        if not uniform_cover(stocks):
+            yield from (self._cover(year, stocks[year]) for year in ends)
+        low, top = _range([self.layers["biomass", year] for year in ends])
+        labels = [f"{low:g} or less" if low else "0", f"{(low + top) / 2:g}", f"{top:g} or more"]
         for year in ends:
-            shares = self.layers["biomass", year] / top
-            yield self._shaded(f"Biomass with roots, {year}", shares, scale)
+            shares = (self.layers["biomass", year] - low) / (top - low)
+            yield self._shaded(f"Biomass with roots, {year}", shares, Scale(AMOUNT, labels, "t/ha"))
+
+    def histogram(self) -> Iterator[Histogram]:
+        """Yield the histogram of the change over the latest years whose maps share their pixels."""
+        for (start, end), areas_ha in list(self._change_ha.items())[-1:]:
+            changes = (np.arange(len(areas_ha)) - MOST_CHANGE_BINS + 0.5) * CHANGE_BIN_TCO2E_HA
+            lost = areas_ha[:MOST_CHANGE_BINS].sum() / areas_ha.sum()
+            note = (
+                f"{lost:.0%} of the site lost carbon. The first and the last bar also hold all "
+                "changes beyond them."
+            )
+            title = f"How the change is spread, {start} to {end}"
+            yield Histogram.of(title, "Change in stock, tCO₂e/ha", changes, areas_ha, note)
 
     def changes(self, years: list[int]) -> Iterator[Map]:
+        """Yield a map of the change in each of the last cycles."""
         changed = [year for year in years if ("change", year) in self.layers][-MOST_CHANGES:]
-        top = _top([self.layers["change", year] for year in changed])
+        _, top = _range([abs(self.layers["change", year]) for year in changed])
         scale = Scale(CHANGE, [f"-{top:g} or less", "0", f"+{top:g} or more"], "tCO₂e/ha")
         for year in changed:
             title = f"Change in stock, {years[years.index(year) - 1]} to {year}"
@@ -107,6 +128,18 @@ class SitePictures:
         note = "The colours repeat." if clusters.k > len(DISTINCT) else ""
         return Map("Clusters of the site", self.canvas, marks, picture, note=note)
 
+    def _count_change(self, block: BlockLayers) -> None:
+        if changes := [values for (kind, _), values in block.layers.items() if kind == "change"]:
+            years, is_inside = [year for _, year in block.layers], block.area_ha > 0
+            area_ha = block.area_ha[is_inside]
+            change = np.nan_to_num(sum(values[is_inside] for values in changes) / area_ha)
+            bins = np.floor(change / CHANGE_BIN_TCO2E_HA).clip(-MOST_CHANGE_BINS, MOST_CHANGE_BINS)
+            counted = np.bincount(
+                bins.astype(int) + MOST_CHANGE_BINS, area_ha, 2 * MOST_CHANGE_BINS + 1
+            )
+            span = min(years), max(years)
+            self._change_ha[span] = self._change_ha.get(span, 0) + counted.astype(float)
+
     def _cover(self, year: int, stock: Stock) -> Map:
         areas_ha = [*vars(stock.cover_ha).values(), stock.gap_ha]
         marks = [
@@ -123,12 +156,23 @@ class SitePictures:
         return Map(title, self.canvas, (), png(codes, ramp(scale.colours, SHADES)), scale)
 
 
+def uniform_cover(stocks: Mapping[int, Stock]) -> str | None:
+    """Return the class that covers nearly all the site in every year, if there is one."""
+    for label, *areas_ha in zip(
+        COVER, *(vars(s.cover_ha).values() for s in stocks.values()), strict=False
+    ):
+        shares = [ha / stock.area_ha for ha, stock in zip(areas_ha, stocks.values(), strict=True)]
+        if shares and min(shares) >= UNIFORM_SHARE:
+            return f"{math.floor(round(100 * min(shares), 6))}% of it is {label.lower()}"
+    return None
+
+
 def cluster_colour(number: int) -> str:
     return DISTINCT[(number - 1) % len(DISTINCT)]
 
 
 def _focus(outline: Geometry) -> Geometry:
-    """All of the site or, if its parcels lie far apart, the group of them with the most land."""
+    """Return the site or, if its parcels lie far apart, the group of them with the most land."""
     if outline.area >= LEAST_FILLED * outline.envelope.area:
         return outline
     parts = shapely.get_parts(outline)
@@ -139,9 +183,10 @@ def _focus(outline: Geometry) -> Geometry:
     return shapely.multipolygons(parts[np.abs(centres - fullest).max(axis=1) <= reach])
 
 
-def _top(pictures: list[Floats]) -> float:
-    """A round end for a scale, which a few outliers do not stretch."""
-    sizes = np.abs(np.concatenate([np.zeros(1), *pictures]))
-    top = max(1.0, float(np.nanpercentile(sizes, IN_SCALE)))
-    step = round_down(top / 5)
-    return step * math.ceil(top / step)
+def _range(pictures: list[Floats]) -> tuple[float, float]:
+    """Return round ends for a colour scale, which a few outliers do not stretch."""
+    values = np.concatenate([np.empty(0), *pictures])
+    values = values[~np.isnan(values)]
+    low, high = np.percentile(values, [100 - IN_SCALE, IN_SCALE]) if len(values) else (0, 0)
+    step = round_down(max(1.0, high - low) / 5)
+    return step * math.floor(low / step), step * (math.floor(high / step) + 1)

@@ -1,13 +1,14 @@
 """Small figures and users' names, as they are shown."""
 
 import unicodedata
+from collections.abc import Sequence
 
 # The soft hyphen, the joiners and the marks of direction, which scripts need to spell names.
 SPELLING_MARKS = "\u00ad\u200c\u200d\u200e\u200f"
 
 
 def percent(share: float | None) -> str:
-    """A share, or a dash where there is none.
+    """Return a share in per cent, or a dash where there is none.
 
     >>> percent(0.0818), percent(None)
     ('8.2%', '-')
@@ -16,7 +17,7 @@ def percent(share: float | None) -> str:
 
 
 def printable(text: str) -> str:
-    r"""Text without the characters that a terminal would obey, or that XML cannot hold.
+    r"""Return text without the characters that a terminal would obey, or that XML cannot hold.
 
     >>> print(printable("São\x1b[2J"))
     São\x1b[2J
@@ -25,5 +26,14 @@ def printable(text: str) -> str:
 
 
 def _is_harmless(letter: str) -> bool:
-    """Python counts no space but the plain one as printable."""
+    """Return whether a letter may be shown. Python counts no space but one as printable."""
     return letter.isprintable() or letter in SPELLING_MARKS or unicodedata.category(letter) == "Zs"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Return some items as a sentence lists them.
+
+    >>> listed(["a"]), listed(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

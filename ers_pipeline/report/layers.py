@@ -25,7 +25,7 @@ def write_sites(ground: Ground, path: Path) -> None:
     layers = {
         "sites": _sites(inputs),
         "belt": GeoDataFrame(columns, geometry=outline, crs=crs),
-        "parcels": _with_own_fields(ground.parcels(), inputs.site.frame),
+        "parcels": _with_own_fields(ground.parcels, inputs.site.frame),
     }
     if len(ground.sample):
         plots, numbers = move(ground.sample, belt.crs, crs), range(1, len(ground.sample) + 1)

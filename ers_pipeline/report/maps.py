@@ -1,4 +1,4 @@
-"""Maps of the land around the site: its boundaries, and where its control plots lie."""
+"""The report's maps: where the site lies, the land around it, and its own pixels."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -13,7 +13,11 @@ from ers_pipeline.geo.polygons import move
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline, rules, search_area
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.render.canvas import WIDTH, Canvas, Map, Mark
-from ers_pipeline.render.site_maps import SitePictures, cluster_colour
+from ers_pipeline.render.charts import Histogram
+from ers_pipeline.render.locator import locator_map
+from ers_pipeline.render.page import Block, MapGrid, Section
+from ers_pipeline.render.site_maps import SitePictures, cluster_colour, uniform_cover
+from ers_pipeline.report.reportable import Reportable, map_contents, opened
 from ers_pipeline.report.site_stocks import Ground
 
 SMALLEST_DOT = 2.0
@@ -28,34 +32,63 @@ BOUNDARIES = {
 }
 
 
-def sites_map(ground: Ground) -> Map:
-    inputs, belt, sample = ground.inputs, ground.belt.outline, ground.sample
-    crs, groups = ground.belt.crs, defaultdict[str, list[Geometry]](list)
+def maps_section(result: Reportable, site: Ground, pictures: SitePictures) -> Section:
+    """Return the maps in rows of two, with the first and the last year beside each other."""
+    maps: list[Map | Histogram] = [
+        locator_map(*pictures.canvas.centre_in_degrees),
+        _sites_map(site),
+        *pictures.ends(site.stocks),
+        *pictures.changes(list(site.stocks)),
+        *pictures.histogram(),
+    ]
+    for content in map_contents(result):
+        if (plots := content.control_plots) and (controls := opened(result).controls):
+            maps += [pictures.clusters(plots.clusters)] if plots.clusters.k > 1 else []
+            maps.append(_controls_map(controls, pictures, plots))
+    blocks: list[Block] = []
+    if cover := uniform_cover(site.stocks):
+        blocks.append(f"The site's cover is not mapped, as it is the same throughout: {cover}.")
+    if pictures.shown_share < 0.999:
+        blocks.append(
+            "The site's parcels lie far apart. The close-ups show the largest group, which is "
+            f"{pictures.shown_share:.0%} of the land, and their legends the whole site."
+        )
+    grid = MapGrid(maps, pictures.canvas.path(pictures.outline), pictures.is_speckled)
+    return Section("maps", "Maps", [*blocks, grid])
+
+
+def _sites_map(site: Ground) -> Map:
+    """Return the project's boundaries. The belt is shown whole only if it was sampled."""
+    inputs, belt, sample = site.inputs, site.belt.outline, site.sample
+    crs, groups = site.belt.crs, defaultdict[str, list[Geometry]](list)
     for key, files in inputs.project.boundaries().items():
         if word := next((word for word in BOUNDARIES if word in key), None):
             area = inputs.boundary(key, files)
             groups[word] += move(np.array([area.outline]), area.crs, crs).tolist()
-    canvas = Canvas.around([belt, *(shape for group in groups.values() for shape in group)], crs)
-    marks = [
-        Mark(f"Leakage belt, {inputs.project.leakage.belt_km:g} km", "belt", canvas.path(belt))
-    ]
+    shapes = [shape for group in groups.values() for shape in group]
+    canvas, marks = Canvas.around([*shapes, belt] if len(sample) else shapes, crs), []
     if len(sample):
-        centres = shapely.get_coordinates(shapely.centroid(sample))
-        marks.append(Mark("Sample plots", "dots", canvas.dots(centres), "#0072b2", _size(canvas)))
+        centres = canvas.dots(shapely.get_coordinates(shapely.centroid(sample)))
+        marks = [
+            Mark(f"Leakage belt, {inputs.project.leakage.belt_km:g} km", "belt", canvas.path(belt)),
+            Mark("Its sample plots", "dots", centres, "#0072b2", _size(canvas)),
+        ]
     marks += [
         Mark(label, style, canvas.path(shapely.union_all(groups[word])))
         for word, (label, style) in BOUNDARIES.items()
         if word in groups
     ]
-    return Map("Sites", canvas, marks)
+    return Map("The project's land", canvas, marks)
 
 
-def controls_map(controls: DynamicBaseline, site: SitePictures, plots: ControlPlots) -> Map:
+def _controls_map(controls: DynamicBaseline, site: SitePictures, plots: ControlPlots) -> Map:
+    """Return the site with its control plots, and the part of the search area around them."""
     section, crs = controls.section, site.canvas.grid.crs
+    centres = shapely.multipoints(plots.squares.centres())
+    canvas = Canvas.around([site.outline, centres.envelope.buffer(SIDE_M)], crs)
     # Finer detail would not show at this scale, and takes long to widen.
-    outline = site.outline.simplify(1000 * section.search_km / WIDTH)
-    area = search_area(outline, section.search_km)
-    canvas, barred = Canvas.around([area], crs), defaultdict(list)
+    outline = site.outline.simplify(min(canvas.dot_m, 1000 * section.search_km / WIDTH))
+    area, barred = search_area(outline, section.search_km), defaultdict(list)
     for rule in rules(controls.inputs, section, outline, area, crs, Findings()):
         if rule.must_hold:
             barred["Outside the jurisdiction", "abroad"].append(area - rule.shape)
@@ -75,10 +108,10 @@ def controls_map(controls: DynamicBaseline, site: SitePictures, plots: ControlPl
 def _plots(canvas: Canvas, plots: ControlPlots) -> Iterator[Mark]:
     for number in np.unique(plots.cluster).tolist():
         dots = canvas.dots(plots.pool.squares[plots.position[plots.cluster == number]].centres())
-        yield Mark(
-            f"Plots of cluster {number}", "dots", dots, cluster_colour(number), _size(canvas)
-        )
+        label = f"Plots of cluster {number}" if plots.clusters.k > 1 else "Control plots"
+        yield Mark(label, "dots", dots, cluster_colour(number), _size(canvas))
 
 
 def _size(canvas: Canvas) -> float:
+    """Return the width of a plot of one hectare on the canvas, or more if it would not show."""
     return round(max(SMALLEST_DOT, SIDE_M / canvas.dot_m), 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter
 
@@ -73,6 +74,7 @@ class Ground:
             measured = [MeasuredYear(year, self.stocks[year], steps) for year in years]
             yield Series(work.job, measured, work.blocks, calculator.threads)
 
+    @cached_property
     def parcels(self) -> GeoDataFrame:
         """A row for each polygon of the site's file. Unless they overlap, they add up to it."""
         site = self.inputs.site

@@ -60,7 +60,8 @@ class Issuance:
 class Units:
     """A headline figure: whole units of one kind, of 1 tCO2e each, earned or planned to `through`.
 
-    `key` names the kind in a way that never changes. `since` is where the count begins.
+    `key` names the kind in a way that never changes. Measured units have a `since`, the year
+    from which they are counted, and a forecast has none.
     """
 
     key: str
@@ -109,6 +110,23 @@ class MapContent:
     has_belt_sample: bool = False
 
 
+@dataclass(frozen=True)
+class Wording:
+    """A standard's full title, the full name of its units, and its terms for the glossary."""
+
+    title: str = ""
+    units: str = "units"
+    terms: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What the report's opening says of a standard's planned units, and why they would be 0."""
+
+    text: str = ""
+    why_none: str = ""
+
+
 class Standard(ABC, Generic[FiguresT]):
     """A carbon standard. It holds no state: `calculate` returns figures, and the rest read them.
 
@@ -132,6 +150,9 @@ class Standard(ABC, Generic[FiguresT]):
 
     None stands for a standard that reads only the shared sections, and so is tried on any project.
     """
+
+    wording: ClassVar[Wording] = Wording()
+    """How the report names it and its units."""
 
     frames: ClassVar[Mapping[str, tuple[Sequence[str], str]]] = {}
     """Its tables for `Result.to_frame`: the path of each in result.json, and its index column."""
@@ -213,6 +234,11 @@ class Standard(ABC, Generic[FiguresT]):
         start, end = issued[0].start, issued[-1].end
         return [Units(self.key, self.name, "Issuable units", end, total, is_provisional, start)]
 
+    def sensitivity_columns(self, part: Json) -> dict[str, tuple[str, float]]:
+        """Return a heading and the result's own figure for each figure of its alternatives."""
+        columns = {"units": ("Units", sum(one.units for one in self.issuances(part)))}
+        return {**columns, "planned_units": ("Planned units", part.get("planned_units", 0))}
+
     def portfolio_figures(self, part: Json | None) -> dict[str, Any]:
         """Return its columns of a portfolio's summary.csv. With no part, every value is None."""
         return {f"{self.key}_issuable": part and sum(one.units for one in self.issuances(part))}
@@ -234,9 +260,12 @@ class Standard(ABC, Generic[FiguresT]):
         table = issuance_table("", self.issuances(json_form(figures)))
         yield Section(self.key.replace("_", "-"), self.name, [table])
 
-    def summary(self, figures: FiguresT) -> str:
-        """Return what the report's opening says of its units."""
-        return ""
+    def forecast(self, figures: FiguresT) -> Forecast:
+        """Return what the report's opening says of the units that are not yet measured.
+
+        The sentences on the measured units are made from `totals` and `issuances`.
+        """
+        return Forecast()
 
     def assumptions(self, figures: FiguresT) -> Iterable[str]:
         """Return the sentences that it adds to the report's assumptions."""

@@ -69,14 +69,15 @@ def test_the_demos_report_is_offline_and_agrees_with_result_json(demo, show):
         "units-biocarbon": sum(period["issuable"] for period in result["biocarbon"]["periods"]),
     }
     assert page.locator(".card:has(.badge)").count() == 3
-    assert page.locator("#warnings li").all_inner_texts() == result["warnings"]
-    assert page.locator(".map").count() == 9
+    warnings = [text for text in result["warnings"] if not text.startswith("Assumption")]
+    assert page.locator("#warnings li").count() == len(warnings)
+    assert page.locator(".map").count() == 11
     assert page.locator(".balance .before").count() == len(result["baseline"]["balance"])
     inputs = page.inner_text("#inputs")
     assert all(
         f"{one['path']}\t{one['sha256']}" in inputs for one in result["provenance"]["inputs"]
     )
-    assert page.locator("nav a").count() == page.locator("section").count() == 9
+    assert page.locator("nav a").count() == page.locator("section").count() == 12
 
 
 @pytest.mark.parametrize("section", ["prus", "vrus"])
@@ -94,6 +95,24 @@ def test_a_waterfall_adds_up_and_its_bars_are_to_scale(result, outputs, show, se
     ends = {"prus": result.certification.pru, "vrus": sum(c.vru for c in result.cycles)}
     assert values[-1] == approx(ends[section], abs=0.005)
     assert widths == approx(np.abs(values) * widths[0] / abs(values[0]), abs=1.6)
+
+
+def test_the_first_screen_spells_its_terms_out_and_shows_no_key(demo, show):
+    page = show(demo / "results")
+
+    first, glossary = page.inner_text("header"), page.inner_text("#glossary")
+
+    for name, term in [
+        ("Verified Restoration Units", "VRU"),
+        ("Projected Restoration Units", "PRU"),
+        ("Verified Emission Reductions", "VER"),
+    ]:
+        assert first.index(term) == first.index(f"{name} ({term}s)") + len(f"{name} (")
+        assert f"\n{term}\t" in glossary
+    assert "No standard's body has issued" in first
+    assert not re.search(
+        r"[a-z]_[a-z]|\[\d\]", first + " ".join(page.locator(".notes span").all_inner_texts())
+    )
 
 
 def test_users_text_stays_text(outputs, show):
@@ -122,7 +141,7 @@ def test_a_project_with_nothing_but_a_site_has_a_map(ers, files, show):
 
     page = show(files.folder / "out")
     assert "no units yet" in page.inner_text("header")
-    assert "20.0 ha" in page.inner_text(".lead")
+    assert "20.0 hectares" in page.inner_text("header")
     assert page.locator(".map .site").first.is_visible()
 
 
@@ -133,7 +152,9 @@ def test_khao_yais_report_gives_its_units_and_assumptions(real_data, ers, tmp_pa
     page = show(tmp_path / "out")
 
     assert headlines(page)["units-vru"] == result["cycles"][0]["issuable"]
-    assert "standard error is 15% of its AGB" in page.inner_text("#assumptions")
+    assert "standard error is 15% of its above-ground" in page.inner_text("#assumptions")
+    assert "100% of it is woody" in page.inner_text("#maps")
+    assert "Cover, 2017" not in page.inner_text("#maps")
 
 
 @pytest.mark.parametrize("west", [10, 179.99])

@@ -22,6 +22,7 @@ from ers_pipeline.standards.biocarbon.recording import BioCarbonRecording
 from ers_pipeline.standards.biocarbon.result import BioCarbon
 from ers_pipeline.standards.biocarbon.settings import BioCarbonSection
 from ers_pipeline.standards.biocarbon.sheets import add_biocarbon
+from ers_pipeline.standards.biocarbon.wording import WORDING
 from ers_pipeline.standards.contract import Issuance, Standard, Totals, Units, withheld_by_rule
 from ers_pipeline.standards.planting.tables import eligibility_layers
 from ers_pipeline.standards.sensitivity import Alternative
@@ -35,6 +36,7 @@ class BioCarbonStandard(Standard[BioCarbon]):
     name = "BioCarbon"
     section = BioCarbonSection
     recording = BioCarbonRecording()
+    wording = WORDING
     frames: ClassVar[Mapping[str, tuple[Sequence[str], str]]] = {key: ([key, "periods"], "end")}
 
     def calculate(

@@ -46,7 +46,7 @@ def _cycles(cycles: Sequence[Json], own: Sequence[Json]) -> Iterator[Block]:
     )
     yield growth_to_vrus(own)
     yield site_against_controls(cycles)
-    yield from tables.cycle_tables(cycles, own)
+    yield from tables.cycle_tables(cycles)
 
 
 def _baseline(baseline: Json, own: Sequence[Json]) -> Iterator[Block]:

@@ -17,6 +17,7 @@ from ers_pipeline.render.tables import Json
 from ers_pipeline.render.vector_files import VectorLayer
 from ers_pipeline.render.workbook.book import Book
 from ers_pipeline.standards.contract import (
+    Forecast,
     Issuance,
     MapContent,
     Standard,
@@ -32,6 +33,7 @@ from ers_pipeline.standards.ers.layers import baseline_layers
 from ers_pipeline.standards.ers.sections import ers_sections
 from ers_pipeline.standards.ers.sensitivity import sensitivity
 from ers_pipeline.standards.ers.sheets import add_ers
+from ers_pipeline.standards.ers.wording import WORDING, projection
 from ers_pipeline.standards.sensitivity import Alternative
 from ers_pipeline.standards.settlement import whole_units
 from ers_pipeline.tables import Default
@@ -43,6 +45,7 @@ class ErsStandard(Standard[ErsFigures]):
     key = "ers"
     name = "ERS M001"
     section = None
+    wording = WORDING
     frames: ClassVar[Mapping[str, tuple[Sequence[str], str]]] = {
         "cycles": (["cycles"], "year"),
         "clusters": (["baseline", "clusters"], "id"),
@@ -142,6 +145,14 @@ class ErsStandard(Standard[ErsFigures]):
         for issued in super().units(part):
             yield replace(issued, key="vru", kind="Issuable VRUs")
 
+    def sensitivity_columns(self, part: Json) -> dict[str, tuple[str, float]]:
+        cycles = part.get("cycles", ())
+        return {
+            "pru": ("PRUs", part.get("certification", {}).get("pru", 0.0)),
+            "vru": ("VRUs", math.fsum(cycle["vru"] for cycle in cycles)),
+            "issuable": ("Issuable", sum(cycle["issuable"] for cycle in cycles)),
+        }
+
     def portfolio_figures(self, part: Json | None) -> dict[str, Any]:
         part = part or {}
         cycles = part.get("cycles")
@@ -161,10 +172,8 @@ class ErsStandard(Standard[ErsFigures]):
     def sections(self, figures: ErsFigures) -> Iterator[Section]:
         return ers_sections(figures)
 
-    def summary(self, figures: ErsFigures) -> str:
-        if not (figures.certification or figures.recorded_certification):
-            return ""
-        return "PRUs are projected for the restored forest; VRUs are verified as it grows."
+    def forecast(self, figures: ErsFigures) -> Forecast:
+        return projection(figures.certification)
 
     def assumptions(self, figures: ErsFigures) -> Iterator[str]:
         if figures.cycles and not figures.baseline:

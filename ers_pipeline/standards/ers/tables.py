@@ -79,8 +79,8 @@ def certification_tables(certified: Json) -> Iterator[Table]:
         yield Table("Displaced activities", "tnnnn", head, rows)
 
 
-def cycle_tables(cycles: Sequence[Json], own: Sequence[Json]) -> Iterator[Table]:
-    """Of all cycles so far, and then the stocks of the result's own."""
+def cycle_tables(cycles: Sequence[Json]) -> Iterator[Table]:
+    """Yield the tables of all cycles so far, and of their loss events."""
     columns = {f"{cycle['opening']['year']} to {cycle['year']}": cycle for cycle in cycles}
     yield from figure_tables("Cycles", CYCLE, columns, ["VRUs", "Issuable units"])
     if events := [event for cycle in cycles for event in cycle["loss_events"]]:
@@ -91,8 +91,6 @@ def cycle_tables(cycles: Sequence[Json], own: Sequence[Json]) -> Iterator[Table]
             for e in events
         ]
         yield Table("Loss events, which are already in the change", "ttnn", head, rows)
-    ends = [own[0]["opening"], *own] if own else []
-    yield from stock_tables({str(end["year"]): end["stock"] for end in ends})
 
 
 def baseline_tables(baseline: Json, own: Sequence[Json]) -> Iterator[Table]:

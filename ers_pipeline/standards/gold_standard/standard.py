@@ -16,13 +16,21 @@ from ers_pipeline.render.page import Section
 from ers_pipeline.render.tables import Json
 from ers_pipeline.render.vector_files import VectorLayer
 from ers_pipeline.render.workbook.book import Book
-from ers_pipeline.standards.contract import Issuance, Standard, Totals, Units, withheld_by_rule
+from ers_pipeline.standards.contract import (
+    Forecast,
+    Issuance,
+    Standard,
+    Totals,
+    Units,
+    withheld_by_rule,
+)
 from ers_pipeline.standards.gold_standard import tables
 from ers_pipeline.standards.gold_standard.calculation import gold_standard
 from ers_pipeline.standards.gold_standard.recording import GoldStandardRecording
 from ers_pipeline.standards.gold_standard.result import GoldStandard
 from ers_pipeline.standards.gold_standard.settings import GoldStandardSection
 from ers_pipeline.standards.gold_standard.sheets import add_gold_standard
+from ers_pipeline.standards.gold_standard.wording import WORDING, plan
 from ers_pipeline.standards.planting.tables import eligibility_layers
 from ers_pipeline.standards.sensitivity import Alternative
 from ers_pipeline.tables import Default
@@ -35,6 +43,7 @@ class GoldStandardAR(Standard[GoldStandard]):
     name = "Gold Standard"
     section = GoldStandardSection
     recording = GoldStandardRecording()
+    wording = WORDING
     frames: ClassVar[Mapping[str, tuple[Sequence[str], str]]] = {key: ([key, "years"], "year")}
 
     def calculate(
@@ -109,7 +118,7 @@ class GoldStandardAR(Standard[GoldStandard]):
         planned, is_provisional = part["planned_units"], bool(self.missing(part))
         yield Units("planned", title, "Planned units", last, planned, is_provisional)
         for issued in super().units(part):
-            yield replace(issued, key="ver", standard=title, kind="VERs", since=None)
+            yield replace(issued, key="ver", standard=title, kind="VERs")
 
     def portfolio_figures(self, part: Json | None) -> dict[str, Any]:
         return {
@@ -129,6 +138,9 @@ class GoldStandardAR(Standard[GoldStandard]):
     def sections(self, figures: GoldStandard) -> Iterator[Section]:
         blocks = list(tables.for_page(json_form(figures)))
         yield Section("gold-standard", tables.title(figures.version), blocks, self.name)
+
+    def forecast(self, figures: GoldStandard) -> Forecast:
+        return plan(figures)
 
     def add_sheets(self, book: Book, figures: GoldStandard, stocks: Stocks) -> None:
         add_gold_standard(book, figures, stocks.inputs)
