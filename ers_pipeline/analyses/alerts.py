@@ -144,7 +144,7 @@ def alerts(
     min_ha : float, optional
         The smallest patch to list, in hectares. The default is 0.5.
     threads : int, optional
-        The number of threads. The default is one for each core.
+        The number of threads. The default is one for each core, up to 8.
     progress : callable, optional
         Called with the name of a task, the number of its parts that are done, and their total.
 
