@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import pandas as pd
@@ -11,9 +11,9 @@ from ers_pipeline.errors import InputError, suggest
 from ers_pipeline.fieldwork.columns import columns_of, numbers
 from ers_pipeline.io.table import Table, listed
 
-# Dates are decimal years here. Fieldwork that runs over New Year is one census if it pauses for
-# less than the first of these, or for less than the second and then goes on in other plots.
-SHORT_PAUSE, LONG_PAUSE = 0.25, 0.75
+# Dates and the times between them are in years. Fieldwork over New Year is one census if it pauses
+# for less than LONGEST_PAUSE, and takes less than LONGEST_VISIT in each plot.
+LONGEST_PAUSE, LONGEST_VISIT, USUAL_VISIT = 9 / 12, 3 / 12, 1 / 52
 DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]+\d{2}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
 
@@ -39,9 +39,7 @@ def one_census(table: Table, year: int | None, census: str | None) -> Table:
         table = _by_date(table, dates, year)
     for column in columns_of(table, "census", *(() if dates else ("date",))):
         table = _by_label(table, column, year)
-    if dates and "tag" not in table:  # With tags, it is a tree that comes twice that tells.
-        _require_one_visit(table, dates)
-    return table
+    return _check_visits(table, dates) if dates and "plot" in table else table
 
 
 def choose(table: Table, column: str, labels: Sequence[str], wanted: str) -> Table:
@@ -70,13 +68,13 @@ def decimal_years(texts: Iterable[str]) -> dict[str, float]:
     return min(readings, key=lambda y: max(y.values(), default=0) - min(y.values(), default=0))
 
 
-def revisited_plots(plots: Sequence[object], texts: Sequence[str]) -> list[object]:
-    """Return the plots whose dates lie further apart than those of one visit do."""
+def revisited(plots: Sequence[object], texts: Sequence[str], longest: float) -> set[object]:
+    """Return the plots, or trees, whose dates lie over `longest` years apart."""
     years, by_plot = decimal_years(texts), dict[object, list[float]]()
     for plot, text in dict.fromkeys(zip(plots, texts, strict=True)):
         if text in years:
             by_plot.setdefault(plot, []).append(years[text])
-    return [plot for plot, own in by_plot.items() if max(own) - min(own) > SHORT_PAUSE]
+    return {plot for plot, own in by_plot.items() if max(own) - min(own) > longest}
 
 
 def _decimal_year(text: str, is_day_first: bool) -> float | None:
@@ -149,7 +147,7 @@ def _census_years(dates: Sequence[float | None], plots: Sequence[str]) -> list[l
         pause = min(visits[year])[0] - max(visits[before])[0]
         earlier = {plot: date for date, plot in sorted(visits[before], reverse=True)}
         waits = [date - earlier[plot] for date, plot in visits[year] if plot in earlier]
-        if pause < LONG_PAUSE and max(waits, default=0) < SHORT_PAUSE:
+        if pause < LONGEST_PAUSE and max(waits, default=0) < LONGEST_VISIT:
             censuses[-1].append(year)
         else:
             censuses.append([year])
@@ -176,14 +174,21 @@ def _by_label(table: Table, column: str, year: int | None) -> Table:
     return table.noting(f"{found} Their plots differ, and all are read. {advice}")
 
 
-def _require_one_visit(table: Table, column: str) -> None:
-    revisited: Collection[object] = revisited_plots(_plots(table), table.texts(column))
-    if revisited and "plot" in table:
-        heading = table.headings[column]
+def _check_visits(table: Table, column: str) -> Table:
+    """Warn of plots that were visited twice. With no tags to find repeats by, refuse a long gap."""
+    plots, texts, heading = _plots(table), table.texts(column), table.headings[column]
+    if not (again := revisited(plots, texts, USUAL_VISIT)):
+        return table
+    names = listed(plot[0] for plot in dict.fromkeys(plots) if plot in again)
+    finding = (
+        f"column {heading} has dates that lie weeks or months apart within a plot ({names}), so "
+        "trees may be listed twice."
+    )
+    if "tag" not in table and revisited(plots, texts, LONGEST_VISIT):
         raise InputError(
-            f"{table.name}: column {heading} has dates that lie months apart in one plot, so its "
-            f"trees may be listed twice. Give each census a table, or `ignore: {heading}`."
+            f"{table.name}: {finding} Give each census a table, or `ignore: {heading}`."
         )
+    return table.noting(f"{finding} All rows are read.")
 
 
 def _plots(table: Table) -> list[tuple[str, ...]]:

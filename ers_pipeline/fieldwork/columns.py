@@ -46,6 +46,7 @@ NUMBERS = {
     "year": Range(1900, 2200),
 }
 MEASURES = ("agb_t_ha", "volume_m3_ha", "dbh_cm", "volume_m3", "collar_cm")
+DIAMETERS = ("dbh_cm", "collar_cm")
 TAXA = ("species", "genus", "family", "group")
 LIFE = ("status", "condition", "rainfor_flag", "alive", "dead")
 MAY_REPEAT = (*LIFE, "site", "subplot", "tag", "stem", "date", "census")
@@ -173,7 +174,8 @@ def _mapped(raw: RawTable, name: str, meaning: Meaning) -> _Column:
             f"{raw.name}: column {heading} seems to hold carbon, and agb_t_ha is dry matter. "
             f"Convert it, or give {mapping('agb_mg_ha', heading)} if it is dry matter."
         )
-    if name == meaning.column or meaning.number:
+    own = meaning_of(heading) or meaning
+    if own.column == meaning.column and (name == meaning.column or meaning.number):
         if meaning.column == "dbh_cm" == name and all(
             mentions(heading, quantity) for quantity in ("dbh_cm", "girth_cm")
         ):
@@ -185,8 +187,8 @@ def _mapped(raw: RawTable, name: str, meaning: Meaning) -> _Column:
     senses = [kind for kind in ("alive", "dead") if mentions(heading, kind)]
     if name == "status" and len(senses) == 1:  # so that yes and no can be read
         meaning = Meaning(senses[0])
-    elif name == "status" and meaning_of(heading) == Meaning("rainfor_flag"):
-        meaning = Meaning("rainfor_flag")
+    elif name == "status" and own.quantity == "rainfor_flag":
+        meaning = own
     return _Column(position, heading, meaning, MAPPED)
 
 
@@ -220,11 +222,19 @@ def _choose(raw: RawTable, found: list[_Column]) -> dict[str, _Column]:
             chosen |= {f"{name} {at}".removesuffix(" 1"): c for at, c in enumerate(kept, 1)}
         elif column_ := _best(raw, name, [_as_stem(name, c, chosen) for c in rivals]):
             chosen[name] = column_
-    surest = min((chosen[name].rank for name in MEASURES if name in chosen), default=MAPPED)
-    for name in {"agb_t_ha", "volume_m3_ha", "volume_m3"} & chosen.keys():
-        if chosen[name].rank == RECOGNISED and (surest < RECOGNISED or "dbh_cm" in chosen):
-            del chosen[name]
+    for name in _lesser_measures(chosen):
+        del chosen[name]
     return dict(sorted(chosen.items(), key=lambda item: item[1].position))
+
+
+def _lesser_measures(chosen: Mapping[str, _Column]) -> list[str]:
+    """Return the measures that were merely recognised, where there is a surer one or a diameter."""
+    ranks = {name: chosen[name].rank for name in MEASURES if name in chosen}
+    sure = {name for name, rank in ranks.items() if rank != RECOGNISED}
+    kept = sure or ranks.keys() & DIAMETERS or ranks.keys()
+    if not set(kept).isdisjoint(DIAMETERS):
+        kept = {*kept, *DIAMETERS}
+    return [name for name in chosen if name.split()[0] in ranks.keys() - kept]
 
 
 def _as_stem(name: str, column: _Column, chosen: Mapping[str, _Column]) -> _Column | None:

@@ -26,14 +26,14 @@ _TERMS = {
     "date": "date fecha data datum tanggal",
     "census": "census censo visit visita visite campaign campana campanha campagne round survey "
     "inventory inventario inventaire monitoring monitoreo monitoramento medicion medicao "
-    "measurement remeasurement occasion",
+    "measurement remeasurement occasion period periodo",
     "status": "status dfstatus estatus statut lifestatus vitalstatus livedead alivedead deadalive "
     "deadlive vivomuerto vivomorto vivantmort survivalstatus",
-    "condition": "condition condicion condicao estado etat state zustand kondisi health vitality "
-    "vigor vigour sanidad sanidade situacao situacion fate estadofitosanitario healthstatus",
+    "condition": "condition cond condicion condicao estado etat state zustand kondisi health "
+    "vitality vigor vigour sanidad sanidade situacao situacion fate estadofitosanitario healthstatus",
     "rainfor_flag": "f1 flag1",
     "alive": "alive live living survived survival surviving vivo viva vivant vivante lebend hidup "
-    "sobrevivencia supervivencia survie",
+    "sobrevive sobrevivencia supervivencia survie",
     "dead": "dead died death mortality snag standingdead deadstanding muerto muerta morto morta "
     "mort morte mortalidad mortalidade mortalite tot abgestorben mati",
     "planted": "planted",
@@ -45,7 +45,7 @@ _TERMS = {
     "family": "family familia famille familie",
     "group": "group speciesgroup grupo groupe",
     "dbh_cm": "dbh dap dhp bhd d dia diam diameter diametro diametre durchmesser",
-    "girth_cm": "girth gbh cbh cap chp circ circum circumference circunferencia circonference "
+    "girth_cm": "girth gbh cbh cap chp cir circ omtrek "
     "perimeter perimetro perimetre umfang keliling lilit",
     "collar_cm": "collar rcd rootcollar collardiameter rootcollardiameter basaldiameter "
     "diameterbase diametrobasal dac drc diametrocuello diametrocolo diametrecollet",
@@ -82,6 +82,9 @@ BREAST_HEIGHT = re.compile(
     r"breast ?height|altura (del?|do) (pecho|peito)|hauteur de poitrine|brusthohen?|"
     r"(?<!\d)(1 (30?|37|4)( ?m)?|130( ?cm)?|4 5 ?ft)\b"
 )
+CIRCUMFERENCE = re.compile(
+    r"\bcirc(?:[uo][mn](?:f\w*)?)\b|\bc(?= 1 ?30?\b)"
+)  # however spelled, and C130
 
 
 def _units(**sizes: float) -> dict[str, float]:
@@ -208,7 +211,7 @@ def as_headed(meaning: Meaning, heading: str) -> Meaning:
 
 
 def _heading_words(heading: str) -> list[str]:
-    text = BREAST_HEIGHT.sub(" ", " ".join(words_of(heading)))
+    text = BREAST_HEIGHT.sub(" ", CIRCUMFERENCE.sub("circ", " ".join(words_of(heading))))
     return [part for word in text.split() for part in _unglued(ORDINALS.get(word, word))]
 
 

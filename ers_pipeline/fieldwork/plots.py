@@ -11,8 +11,8 @@ from pathlib import Path
 from ers_pipeline.errors import InputError
 from ers_pipeline.fieldwork import rows
 from ers_pipeline.fieldwork.allometry import HeightModel
-from ers_pipeline.fieldwork.checks import check_unread, tree_tags, without_repeats
 from ers_pipeline.fieldwork.columns import (
+    DIAMETERS,
     LIFE,
     NUMBERS,
     columns_of,
@@ -22,16 +22,24 @@ from ers_pipeline.fieldwork.columns import (
     unit_advice,
 )
 from ers_pipeline.fieldwork.headings import mentions
+from ers_pipeline.fieldwork.repeats import tree_tags, without_repeats
 from ers_pipeline.fieldwork.rows import InventoryFile, Key
 from ers_pipeline.fieldwork.sampling import FEWEST_PLOTS, Estimate, Sample, stratified_estimate
 from ers_pipeline.fieldwork.status import statuses, with_status
-from ers_pipeline.fieldwork.trees import DIAMETERS, EquationUse, sum_trees
+from ers_pipeline.fieldwork.trees import EquationUse, PlotValues, sum_trees
+from ers_pipeline.fieldwork.unread import check_unread
 from ers_pipeline.io.table import Table, TableFile, refuse
 
 AGB, VOLUME, SURVIVAL = "t/ha", "m3/ha", "share alive"
 
-UNITS = {"agb_t_ha": AGB, "volume_m3_ha": VOLUME, "dbh_cm": AGB, "volume_m3": VOLUME}
-UNITS["collar_cm"] = AGB
+# The columns that can give a plot its value, in order of preference, and that value's unit.
+UNITS = {
+    "agb_t_ha": AGB,
+    "volume_m3_ha": VOLUME,
+    "dbh_cm": AGB,
+    "volume_m3": VOLUME,
+    "collar_cm": AGB,
+}
 PER_PLOT = {AGB: "agb_t_ha", VOLUME: "volume_m3_ha"}
 
 Survivors = dict[Key, tuple[float, float]]  # each plot's living trees, and those planted
@@ -101,52 +109,51 @@ def read_plots(
     """Read a table of plots or of trees. The other arguments are those of `read_rows`."""
     table = rows.read_rows(file, name, names, also)
     measures = [column for column in UNITS if column in table]
-    measure = min(measures, key=lambda c: not is_mapped(table, file, c), default=None)
-    if not (measure or columns_of(table, *LIFE)) or (not measure and unit_advice(table, "dbh_cm")):
+    measure = min(measures, key=lambda column: not is_mapped(table, file, column), default=None)
+    if not measure and (unit_advice(table, "dbh_cm") or not columns_of(table, *LIFE)):
         raise _no_measurement(table)
-    counts_survivors = (
-        "alive" in table and "planted" in table and measure in (None, *PER_PLOT.values())
-    )
-    trees = None
-    if measure in PER_PLOT.values() or counts_survivors:
-        table, survivors = _plot_rows(table, counts_survivors)
+    if measure in PER_PLOT.values() or (not measure and _counts_survivors(table)):
+        table, survivors = _plot_rows(table)
     else:
         table = _tree_rows(table, file, measure)
         survivors = _surviving_trees(table)
-    keys = rows.plot_keys(table)
-    if measure and measure in PER_PLOT.values():
-        values = dict(zip(keys, numbers(table, measure), strict=True))
-    elif measure:
-        trees = sum_trees(table, file, measure)
-        values = trees.per_hectare
-        refuse(_impossible_totals(table, values, UNITS[measure]))
-    elif survivors:
-        values = {key: alive / planted for key, (alive, planted) in survivors.items()}
-    else:
-        raise _no_measurement(table)
-    others = [
-        other for other in (file.wood_densities, file.equations) if isinstance(other, TableFile)
-    ]
+    keys, sums = rows.plot_keys(table), _plot_values(table, file, measure, survivors)
+    allometry = [own for own in (file.wood_densities, file.equations) if isinstance(own, TableFile)]
     if measure not in DIAMETERS and (file.equations or file.wood_densities or file.fit_heights):
-        table = table.noting("its biomass does not come from diameters, so no allometry is used.")
+        table, allometry = table.noting("it is not read by diameters, so no allometry is used."), []
     return Plots(
         name=table.name,
         unit=UNITS[measure] if measure else SURVIVAL,
-        values=values,
+        values=sums.by_plot,
         strata_ha=rows.strata_ha(table, keys),
         plot_m2=_mean_size_m2(table, keys) or file.plot_m2,
         survivors=survivors,
         are_named="plot" in table,
-        warnings=(
-            *table.warnings,
-            *_doubts(table, values, measures, measure),
-            *(trees.warnings if trees else ()),
-        ),
+        warnings=(*table.warnings, *_doubts(table, keys, measures, measure), *sums.warnings),
         unused_columns=table.unread,
-        equations=trees.equations if trees else (),
-        height_model=trees.height_model if trees else None,
-        files=(file.path, *(other.path for other in others if measure in DIAMETERS)),
+        equations=sums.equations,
+        height_model=sums.height_model,
+        files=(file.path, *(own.path for own in allometry)),
     )
+
+
+def _plot_values(
+    table: Table, file: InventoryFile, measure: str | None, survivors: Survivors
+) -> PlotValues:
+    """Return each plot's value: as given, summed from its trees, or else its survival rate."""
+    if measure is None:
+        if not survivors:
+            raise _no_measurement(table)
+        return PlotValues({key: alive / planted for key, (alive, planted) in survivors.items()})
+    if measure in PER_PLOT.values():
+        return PlotValues(dict(zip(rows.plot_keys(table), numbers(table, measure), strict=True)))
+    sums = sum_trees(table, file, measure)
+    refuse(_impossible_totals(table, sums.by_plot, UNITS[measure]))
+    return sums
+
+
+def _counts_survivors(table: Table) -> bool:
+    return "alive" in table and "planted" in table
 
 
 def _no_measurement(table: Table) -> InputError:
@@ -158,9 +165,9 @@ def _no_measurement(table: Table) -> InputError:
     )
 
 
-def _plot_rows(table: Table, counts_survivors: bool) -> tuple[Table, Survivors]:
+def _plot_rows(table: Table) -> tuple[Table, Survivors]:
     """Check a table with a row for each plot, and return it with any counts of its trees."""
-    keys = rows.plot_keys(table)
+    keys, counts_survivors = rows.plot_keys(table), _counts_survivors(table)
     rows.require_one_row_each(table, keys)
     for column in columns_of(table, *LIFE, "tag", "stem", "subplot", "height_m", "wood_density"):
         if not (counts_survivors and column == "alive"):
@@ -234,7 +241,7 @@ def _impossible_totals(table: Table, values: Mapping[Key, float], unit: str) -> 
 
 
 def _doubts(
-    table: Table, values: Mapping[Key, float], measures: list[str], measure: str | None
+    table: Table, keys: list[Key], measures: list[str], measure: str | None
 ) -> Iterator[str]:
     """Yield a sentence for each choice that was made where the table allows several."""
     for heading in table.unread if "stratum" not in table else ():
@@ -246,5 +253,5 @@ def _doubts(
         yield f"{table.name} has {' and '.join(measures)}. Only {measure} is used."
     if "plot" not in table:
         yield f"{table.name} has no column plot, so each row is taken as one plot."
-    elif len({plot for _, plot in values}) < len(values):
+    elif len({plot for _, plot in keys}) < len(set(keys)):
         yield f"{table.name} has plots of one name in several strata, and takes them as different."

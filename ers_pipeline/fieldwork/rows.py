@@ -31,6 +31,8 @@ Text = Annotated[str, BeforeValidator(str)]  # YAML reads a code such as 1 as a 
 TOTAL = re.compile(r"(grand |sub-?)?total[es]?( .*)?|suma?|soma|somme", re.IGNORECASE)
 MEAN = re.compile(r"mean|average|avg|m[eé]dia|moyenne|promedio", re.IGNORECASE)
 
+NAMES = ("plot", "stratum", "site", "tag")  # the columns in which such a word may stand
+
 Key = tuple[str | None, str]  # a plot's stratum and name
 
 
@@ -213,9 +215,12 @@ def _summary_rows(table: Table) -> Iterator[str]:
 
     Beside a plot's name, a word for a mean is a class of land, as in alta, media and baja.
     """
+    columns = ["plot", *(column for column in NAMES[1:] if column in table)]
     for index, (_, cells) in enumerate(table.rows):
-        names = {column: str(cells.get(column, "")).strip(" :") for column in ("plot", "stratum")}
+        names = {column: str(cells.get(column, "")).strip(" :") for column in columns}
         for column, name in names.items():
+            if column == "site" and names["plot"]:
+                continue
             is_class = column == "stratum" and names["plot"]
             if TOTAL.fullmatch(name) or (MEAN.fullmatch(name) and not is_class):
                 yield f"{table.place(index, column)}: the row sums up others. Remove it."

@@ -12,7 +12,7 @@ from ers_pipeline.array_types import Floats
 from ers_pipeline.errors import InputError, Problems, blame
 from ers_pipeline.fieldwork import allometry
 from ers_pipeline.fieldwork.allometry import Equation, HeightModel
-from ers_pipeline.fieldwork.columns import numbers, unit_advice
+from ers_pipeline.fieldwork.columns import DIAMETERS, numbers, unit_advice
 from ers_pipeline.fieldwork.rows import InventoryFile, Key, column_or, plot_keys
 from ers_pipeline.fieldwork.species import Taxon, WoodDensities, taxa_of
 from ers_pipeline.fieldwork.status import statuses
@@ -20,7 +20,6 @@ from ers_pipeline.fieldwork.stems import Stems, read_stems
 from ers_pipeline.geo.geodesy import M2_PER_HA
 from ers_pipeline.io.table import Table, counted, listed, refuse
 
-DIAMETERS = ("dbh_cm", "collar_cm")
 MOST_TIMES_CHAVE = 5  # An equation that is further from Chave's than this may be in other units.
 
 Indices = NDArray[np.intp]
@@ -46,16 +45,16 @@ class EquationUse:
 
 
 @dataclass(frozen=True)
-class TreeSums:
-    """Each plot's living trees in t/ha or m³/ha, and the models that gave their biomass."""
+class PlotValues:
+    """Each plot's value, and any allometric models that gave it."""
 
-    per_hectare: dict[Key, float]
+    by_plot: dict[Key, float]
     equations: tuple[EquationUse, ...] = ()
     height_model: HeightModel | None = None
     warnings: tuple[str, ...] = ()
 
 
-def sum_trees(table: Table, file: InventoryFile, measure: str) -> TreeSums:
+def sum_trees(table: Table, file: InventoryFile, measure: str) -> PlotValues:
     """Return each plot's above-ground biomass or stem volume. A plot with no living tree has 0."""
     living = replace(table, warnings=()).where(status == "alive" for status in statuses(table))
     keys = plot_keys(living)
@@ -72,13 +71,13 @@ def sum_trees(table: Table, file: InventoryFile, measure: str) -> TreeSums:
             else:
                 volumes_m3 = np.array(numbers(living, measure))
     if measure not in DIAMETERS:
-        return TreeSums(_by_plot(table, keys, volumes_m3 * trees_per_ha))
+        return PlotValues(_by_plot(table, keys, volumes_m3 * trees_per_ha))
     rows = biomass.stems.rows
     agb_t_ha = biomass.agb_t * trees_per_ha[rows]
     uses = biomass.uses(agb_t_ha)
     notes = biomass.stems.table.noting(*biomass.notes, *_range_warnings(uses)).warnings
     sums = _by_plot(table, [keys[row] for row in rows], agb_t_ha)
-    return TreeSums(sums, uses, biomass.height_model, notes)
+    return PlotValues(sums, uses, biomass.height_model, notes)
 
 
 class _Biomass:

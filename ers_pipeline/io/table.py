@@ -86,6 +86,7 @@ class Table:
     warnings: tuple[str, ...]
     conversions: Mapping[str, Callable[[float], float]] = field(default_factory=dict)
     raw: "RawTable | None" = None
+    _texts: dict[str, list[str]] = field(default_factory=dict, init=False, compare=False)
 
     def __contains__(self, column: str) -> bool:
         return column in self.headings
@@ -96,7 +97,9 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """Return a column's cells as tidy text, which is empty where a value is missing."""
-        return [_text(cells.get(column, "")) for _, cells in self.rows]
+        if column not in self._texts:
+            self._texts[column] = [_text(cells.get(column, "")) for _, cells in self.rows]
+        return self._texts[column]
 
     def unread_texts(self, heading: str) -> list[str]:
         """Return the same for a column that has none of our names."""
@@ -336,6 +339,8 @@ def _within(number: float, possible: Range) -> float:
 def _label(cell: Cell) -> str:
     if not isinstance(cell, str):
         return f"{cell:.15g}"
+    if cell.isascii() and cell.isalnum():
+        return cell
     visible = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", cell))
     return re.sub(r"^(\d+)\.0$", r"\1", " ".join(visible.split()))  # plot 1.0 is plot 1
 

@@ -165,6 +165,7 @@ def test_unused_columns_are_listed_until_they_are_ignored(read):
         ("dbh_cm", "girth_cm", math.pi, "--column dbh_cm=girth_cm"),
         ("dbh_cm", "CAP", math.pi, "--column dbh_cm=CAP"),
         ("dbh_cm", "arbres/circonférence_m", math.pi / 100, ""),
+        ("dbh_cm", "C130", math.pi, "--column dbh_cm=C130"),
         ("dbh_cm", "tape_mm", 10, "--column dbh_cm=tape_mm"),
         ("dbh_cm", "DIA", 1 / 2.54, "--column dbh_in=DIA"),
         ("height_m", "Height (ft)", 1 / 0.3048, ""),
@@ -198,13 +199,24 @@ def test_a_column_comes_before_the_flag_that_stands_in_for_it(read, heading, cel
         (marked(TREES, "plot_area", 500), "", "Column plot_area states no unit"),
         (renamed(TREES, "dbh_cm", "dbh_girth"), "--column dbh_cm=dbh_girth", "diameter or a girth"),
         (marked(TREES, "tC/ha", 5), "--column agb_t_ha=tC/ha", "seems to hold carbon"),
+        ([*TREES, TREES[-1] | {"tree": "Total"}], "", "column tree: the row sums up others"),
         (marked(TREES, "n_trees", 3), "", "--column count=n_trees"),
         (marked(renamed(TREES, "dbh_cm", "DAP_cm"), "DBH_mm", 90), "", "could each be dbh_cm"),
-        (renamed(renamed(TREES, "plot", "_parent_index"), "a", "b"), "", "plot=_parent_index"),
+        (renamed(TREES, "plot", "_parent_index"), "", "plot=_parent_index"),
     ],
 )
 def test_what_is_not_plain_is_refused_with_the_flag_that_settles_it(refusal, rows, flags, message):
     assert message in refusal(rows, *flags.split())
+
+
+def test_our_names_and_the_users_mapping_come_before_a_recognised_heading(read, tmp_path):
+    swapped = [row | {"dbh_cm": row["height_m"], "height_m": row["dbh_cm"]} for row in TREES]
+    (tmp_path / "volumes.csv").write_text("plot,DAP_cm,volume_m3\n1,20,2\n2,30,4")
+
+    found = read(swapped, "--column", "dbh_cm=height_m", "--column", "height_m=dbh_cm")
+
+    assert found["mean"] == approx(MEAN)
+    assert ers_pipeline.inventory(tmp_path / "volumes.csv", plot_m2=1000).mean == approx(30)
 
 
 def test_a_row_may_stand_for_several_trees(read):
@@ -289,7 +301,11 @@ def test_a_stem_with_two_measurements_is_refused(refusal):
 
 
 def test_copied_rows_with_no_tags_are_pointed_out(read):
-    assert "from 34 on repeat those from 2 on" in read(UNTAGGED + UNTAGGED[:6])["said"]
+    renumbered = [row | {"tree_id": at} for at, row in enumerate(TREES + TREES[:6], 1)]
+
+    assert "than chance explains (rows 34, 35)" in read(renumbered)["said"]
+    assert "than chance explains (rows 34, 35, 36" in read(UNTAGGED + UNTAGGED[::5])["said"]
+    assert read(UNTAGGED + UNTAGGED[:1])["warnings"] == []
 
 
 @pytest.mark.parametrize("rows", [TREES, UNTAGGED])
@@ -329,6 +345,14 @@ def test_two_visits_in_one_year_are_refused(refusal, rows, heading):
     both = marked(rows, heading, "2023-02-01") + marked(rows, heading, "2023-11-01")
 
     assert f"column {heading}" in refusal(sorted(both, key=lambda row: row["plot"]))
+
+
+def test_two_visits_within_weeks_are_refused_or_pointed_out(read, refusal):
+    def twice(rows):
+        return marked(rows, "date", "2023-02-01") + marked(grown(rows), "date", "2023-03-01")
+
+    assert "at several dates in column date" in refusal(twice(TREES))
+    assert "column date has dates that lie weeks or months apart" in read(twice(UNTAGGED))["said"]
 
 
 def test_fieldwork_over_new_year_is_one_census(read, refusal):
