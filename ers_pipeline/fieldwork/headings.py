@@ -30,7 +30,8 @@ _TERMS = {
     "status": "status dfstatus estatus statut lifestatus vitalstatus livedead alivedead deadalive "
     "deadlive vivomuerto vivomorto vivantmort survivalstatus",
     "condition": "condition cond condicion condicao estado etat state zustand kondisi health "
-    "vitality vigor vigour sanidad sanidade situacao situacion fate estadofitosanitario healthstatus",
+    "vitality vigor vigour sanidad sanidade situacao situacion fate estadofitosanitario "
+    "healthstatus",
     "rainfor_flag": "f1 flag1",
     "alive": "alive live living survived survival surviving vivo viva vivant vivante lebend hidup "
     "sobrevive sobrevivencia supervivencia survie",

@@ -152,6 +152,9 @@ class _Biomass:
                 f"Chave et al. 2014 serve {counted(len(others), 'stem')} that none of the "
                 f"`equations` is for: {listed(str(self.taxa[index]) for index in others)}."
             )
+        used = {own[at].taxon for at in np.unique(choice) if at < len(own)}
+        if idle := [equation.taxon for equation in own if equation.taxon not in used]:
+            self.notes.append(f"no stem takes the equation for {listed(idle)}. Check the spelling.")
         equations = [*own, allometry.chave_with_height()]
         if self.file.stress is not None:
             choice[(choice == len(own)) & np.isnan(self.measurements["height_m"])] += 1

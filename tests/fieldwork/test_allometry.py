@@ -126,6 +126,14 @@ def test_seedlings_go_by_their_root_collar():
     assert [plot.value for plot in found.plots] == approx([0.001, 0.004])
 
 
+def test_an_equation_that_serves_no_stem_is_pointed_out():
+    equations = [equation("Inga edullis", "0.3 * D^2.4"), equation("any", "0.2 * D^2.4")]
+
+    (warning,) = inventory(NAMED, equations=equations).warnings
+
+    assert "no stem takes the equation for Inga edullis" in warning
+
+
 def test_an_equation_in_other_units_is_pointed_out():
     found = inventory(TREES, equations=[equation("any", "0.0002 * D^2.4")])
 
