@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CORRELATION, WATER = 0.01, 80
+CHUNKS = {"x": 2048, "y": 2048}
 
 
 @dataclass(frozen=True)
@@ -42,21 +43,48 @@ CASES = {
 }
 
 
-def with_ers(folder: Path, name: str):
-    from ers_pipeline import Ecology, open_maps, stock
+ECOLOGY = {
+    "continent": "south_america",
+    "ecological_zone": "tropical_rainforest",
+    "climate_zone": "tropical_wet",
+}
 
-    case = CASES[name]
-    layers = dict(
-        zip(("agb", "agb_se", "woody_mask", "land_cover"), case.files(folder).values(), strict=True)
-    )
-    ecology = Ecology(
-        continent="south_america",
-        ecological_zone="tropical_rainforest",
-        climate_zone="tropical_wet",
-    )
+
+def _layers(folder: Path, case: Case, opened=lambda paths: paths) -> dict:
+    keys, files = ("agb", "agb_se", "woody_mask", "land_cover"), case.files(folder).values()
+    return dict(zip(keys, map(opened, files), strict=True))
+
+
+def with_arrays(folder: Path, name: str):
+    """The same stock, from the dask-backed arrays that rioxarray opens."""
+    import rioxarray
+
+    return with_ers(folder, name, lambda paths: rioxarray.open_rasterio(*paths, chunks=CHUNKS))
+
+
+def with_stages(folder: Path, name: str):
+    """The lazy stages, which hold each pixel's tonnes before they add them up."""
+    import dask.array  # noqa: F401 (It is imported before the clock starts.)
+    import rioxarray  # noqa: F401
+
+    from ers_pipeline import aggregate, biomass, open_maps
 
     def work():
-        whole = stock(folder / case.site, open_maps(**layers), ecology, by=case.by)
+        maps = open_maps(**_layers(folder, CASES[name]))
+        totals = aggregate(biomass(folder / CASES[name].site, maps, ECOLOGY)).compute()
+        return {key: [float(totals[key])] for key in ("area_ha", "woody_agb_t", "woody_se_t")}
+
+    return work
+
+
+def with_ers(folder: Path, name: str, opened=lambda paths: paths):
+    from ers_pipeline import open_maps, stock
+
+    case = CASES[name]
+
+    def work():
+        maps = open_maps(**_layers(folder, case, opened))
+        whole = stock(folder / case.site, maps, ECOLOGY, by=case.by)
         rows = []
         for part in whole.parcels or [whole]:
             cover, se_sum = part.cover_ha, sum(band.se_t for band in part.sums.bands)
@@ -117,9 +145,7 @@ def with_rioxarray(folder: Path, name: str):
         shapes = geopandas.read_file(folder / case.site)
         layers = {}
         for layer, (path,) in case.files(folder).items():
-            whole = rioxarray.open_rasterio(
-                path, chunks={"x": 2048, "y": 2048}, masked=True
-            ).squeeze()
+            whole = rioxarray.open_rasterio(path, chunks=CHUNKS, masked=True).squeeze()
             moved = shapes.to_crs(whole.rio.crs)
             layers[layer] = whole.rio.clip_box(*moved.total_bounds).rio.clip(moved.geometry)
         agb, se, mask, cover = layers.values()
@@ -198,6 +224,8 @@ def _figures(rows) -> dict[str, list[float]]:
 
 TOOLS = {
     "ers": with_ers,
+    "arrays": with_arrays,
+    "stages": with_stages,
     "exactextract": with_exactextract,
     "rioxarray": with_rioxarray,
     "decoding": only_decoding,

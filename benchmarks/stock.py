@@ -16,8 +16,11 @@ from benchmarks import contestants
 ROUNDS = 3
 # Our own short attempts are the noisiest, so each round has three of them.
 SHORT = ("tiny", "site", "scattered", "together", "tiny_year", "one_year", "five_years")
+OURS = ("ers", "arrays", "stages", "project")
 RACES = {
     "ers": ("tiny", "site", "parcels", "degrees", "tenfold", "scattered", "together"),
+    "arrays": ("tiny", "site"),
+    "stages": ("tiny", "site"),
     "exactextract": ("tiny", "site", "parcels", "degrees", "scattered"),
     "rioxarray": ("tiny", "site", "degrees"),
     "decoding": ("tiny", "site", "degrees"),
@@ -29,7 +32,7 @@ COMMANDS = {
 }
 # Near a UTM meridian the ground is up to 0.08% larger than the map. Land cover in another CRS is
 # sampled. rioxarray takes a pixel whole or not at all, and one land-cover pixel for nine.
-AGREEMENT = {"exactextract": 1e-3, "rioxarray": 5e-3}
+AGREEMENT = {"exactextract": 1e-3, "rioxarray": 5e-3, "arrays": 1e-9, "stages": 1e-9}
 
 
 def attempt(command: list) -> dict:
@@ -45,7 +48,7 @@ def race(folder: str) -> dict[tuple[str, str], dict]:
     entries = sorted(((tool, case) for tool in RACES for case in RACES[tool]), key=lambda e: e[1])
     for round_ in range(ROUNDS):
         print(f"Round {round_ + 1} of {ROUNDS}", file=sys.stderr)
-        again = [entry for entry in entries if entry[0] in ("ers", "project") and entry[1] in SHORT]
+        again = [entry for entry in entries if entry[0] in OURS and entry[1] in SHORT]
         for entry in entries + again * 2:
             attempts[entry].append(attempt([sys.executable, contestants.__file__, *entry, folder]))
         for name in list(COMMANDS) * 3:
@@ -105,6 +108,9 @@ def targets(results: dict) -> list[tuple[str, float, str, float]]:
     scattered, years = (("ers", "scattered"), ("ers", "together")), ("five_years", "one_year")
     return [
         *rows,
+        ("arrays over files, past start-up", past("arrays", "site") / past(*site), "<=", 2),
+        ("arrays: peak MB", results["arrays", "site"]["peak_mb"], "<", 1000),
+        ("stages: times rioxarray", past("rioxarray", "site") / past("stages", "site"), ">=", 3),
         ("ten times the area: time past start-up", past(*tenfold) / past(*site), "<=", 11),
         ("ten times the area: memory", ratio("peak_mb", tenfold, site), "<=", 1.5),
         ("scattered over side by side, whole process", ratio("whole_s", *scattered), "<=", 2),

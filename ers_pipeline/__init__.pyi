@@ -17,6 +17,7 @@ from .errors import DownloadError as DownloadError
 from .errors import InputError as InputError
 from .errors import LedgerError as LedgerError
 from .io.raster.maps import Maps as Maps
+from .io.raster.maps import open_maps as open_maps
 from .io.vector.boundary import Boundary as Boundary
 from .io.vector.boundary import read_boundary as read_boundary
 from .ledger.audit import Audit as Audit
@@ -39,7 +40,6 @@ from .settings import Parameters as Parameters
 from .stages.arrays import aggregate as aggregate
 from .stages.arrays import biomass as biomass
 from .stages.arrays import cover_area as cover_area
-from .stages.arrays import open_maps as open_maps
 from .stages.arrays import pixel_area as pixel_area
 from .stages.arrays import stocks as stocks
 from .stages.arrays import woody_mask as woody_mask

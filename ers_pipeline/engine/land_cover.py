@@ -151,16 +151,13 @@ class Cover(Protocol):
         """The class at each pixel's centre, or UNKNOWN."""
 
     def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
-        """Return what `count` does, for cells that are known to be mixed."""
-
-    def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
-        """The hectares of each class under the chosen cells, by the group of each cell."""
+        """Return the hectares of each class under some mixed cells, by the group of each cell."""
 
 
 def cover_under(cover: LandCover | LandClass, block: Block, cells: Cells) -> Cover:
     if isinstance(cover, LandCover):
         return MappedCover(cover, block, cells)
-    return AssumedCover(cover, cells)
+    return AssumedCover(cover)
 
 
 @dataclass(frozen=True)
@@ -168,7 +165,6 @@ class AssumedCover:
     """One class in place of a map."""
 
     name: LandClass
-    cells: Cells
 
     def classes(self, wanted: Flags) -> Integers:
         return np.full(len(wanted), CLASSES.index(self.name), np.uint8)
@@ -177,13 +173,8 @@ class AssumedCover:
         """Return UNKNOWN: the class is of non-woody land alone, so it disagrees with no mask."""
         return np.full(len(wanted), UNKNOWN, np.uint8)
 
-    def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
-        total = np.zeros((groups, len(CLASSES)))
-        area_ha = np.bincount(group[chosen], self.cells.area_ha[chosen], groups)
-        total[:, CLASSES.index(self.name)] = area_ha
-        return total
-
-    count_mixed = count
+    def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
+        return np.zeros((groups, len(CLASSES)))
 
 
 class MappedCover:
@@ -226,15 +217,6 @@ class MappedCover:
                 self._sampled[1, pixel] = self.class_of_code.take(codes)
             return np.asarray(self._sampled[1])
         return self._exact[1]
-
-    def count(self, chosen: Integers, group: Integers, groups: int) -> Floats:
-        wanted = np.zeros(self.cells.pixel_count, bool)
-        wanted[self.cells.pixel[chosen]] = True
-        classes = self.classes(wanted).take(self.cells.pixel[chosen])
-        total = self.count_mixed(chosen[classes == MIXED], group, groups)
-        plain = chosen[classes != MIXED]
-        tally(total, group[plain], classes[classes != MIXED], self.cells.area_ha[plain])
-        return total
 
     @cached_property
     def _exact(self) -> tuple[Integers, Integers]:

@@ -4,9 +4,9 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, TypeVar
 from urllib.parse import unquote, urlsplit
 
 from pydantic import (
@@ -43,6 +43,20 @@ OPEN_DATA = (
 
 Units = Literal["t_ha", "tc_ha", "t_pixel", "ci95", "relative"]
 T = TypeVar("T")
+
+
+class LabelledArray(Protocol):
+    """An xarray `DataArray`, named without importing xarray, which is slow."""
+
+    @property
+    def dims(self) -> Any: ...
+
+    @property
+    def coords(self) -> Any: ...
+
+
+# A raster as users give it: a path, an array, its settings, a mapping of years, or its tiles.
+MapSource = str | os.PathLike[str] | LabelledArray | Mapping[Any, Any] | Sequence[Any]
 
 
 def remote_address(value: object) -> str | None:

@@ -1,17 +1,17 @@
-"""The flow as xarray stages: maps, woody mask, cover, biomass, and totals in tCO2e.
+"""The flow as xarray stages: woody mask, cover, biomass, and totals in tCO2e.
 
 Each stage is a lazy array on the AGB map's grid, with NaN outside the site. Building one reads no
 pixel. Computing it runs the same steps on each block as `stock` does.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from os import PathLike
 from typing import Any
 
+import dask.array
 import numpy as np
 import xarray as xr
 
@@ -20,20 +20,17 @@ from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells
 from ers_pipeline.engine.footprints import footprints_of
 from ers_pipeline.engine.plan import BLOCK_SIZE, Job, plan
-from ers_pipeline.errors import InputError, Problems, blame
-from ers_pipeline.io.raster.layers import Layers
-from ers_pipeline.io.raster.maps import Maps, maps_of_year
+from ers_pipeline.errors import InputError
+from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.raster.tasks import BlockGraph
-from ers_pipeline.io.vector.boundary import parcels_by, read_boundary
+from ers_pipeline.io.vector.boundary import BoundarySource, parcels_by, read_boundary
 from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.stages import equations, kernels
-from ers_pipeline.stages.measure import Progress, Site, StockCalculator, require_maps
+from ers_pipeline.stages.measure import Progress, StockCalculator, require_maps
 from ers_pipeline.stages.quality import require_small_gap
 from ers_pipeline.stages.stock import POOLS, described, stock_uncertainty_t
 from ers_pipeline.tables import vegetation
-from ers_pipeline.validation import Year, parse
-
-MapSource = str | PathLike[str] | xr.DataArray | Mapping[Any, Any] | Sequence[Any]
+from ers_pipeline.validation import parse
 
 # Gives each year's layers for a block, with a value for each cell.
 Kernel = Callable[[Job, Block, Cells], Iterable[Sequence[Floats]]]
@@ -41,68 +38,7 @@ Kernel = Callable[[Job, Block, Cells], Iterable[Sequence[Floats]]]
 SUMMED = (*POOLS, "woody_se_t", "area_ha", "gap_ha")
 
 
-def open_maps(
-    *,
-    agb: MapSource,
-    agb_se: MapSource,
-    land_cover: MapSource,
-    woody_mask: MapSource | None = None,
-    year: int | Iterable[int] | None = None,
-) -> Maps:
-    """Open the maps of one year or of several, and check them against each other.
-
-    No pixel is read. Each map is a `DataArray`, or is given as in a project file's `layers`: a
-    path, a list of tiles, a mapping such as ``{"path": array, "units": "tc_ha"}``, or a mapping
-    of years to any of these.
-
-    Parameters
-    ----------
-    agb : path, DataArray, mapping or list
-        Above-ground biomass in tonnes of dry matter per hectare.
-    agb_se : path, DataArray, mapping, list or str
-        The standard error of `agb` in t/ha, on the same grid, or a share of it such as "15%".
-    land_cover : path, DataArray, mapping, list or str
-        Land-cover codes on any grid, or one class for all non-woody land, such as "grassland".
-    woody_mask : path, DataArray, mapping or list, optional
-        1 or True on woody land, on the grid of `agb`. Without it, land with biomass is woody.
-    year : int or list of int, optional
-        The year to read. With a list, every stage has a `year` dimension, and land that was
-        woody in an earlier year and is so no more counts as bare.
-
-    Returns
-    -------
-    Maps
-        The opened maps.
-
-    Examples
-    --------
-    >>> import ers_pipeline as ers
-    >>> import xarray as xr
-    >>> agb = xr.DataArray(
-    ...     [[[10, 0], [20, 30]], [[15, 0], [25, 35]]],
-    ...     {"year": [2020, 2022], "lat": [-3.001, -3.002], "lon": [30.001, 30.002]},
-    ... )
-    >>> maps = ers.open_maps(agb=agb, agb_se="10%", land_cover="grassland", year=[2020, 2022])
-    >>> maps.to_xarray().agb_se.max(["y", "x"]).values.tolist()
-    [3.0, 3.5]
-    """
-    given = {"agb": agb, "agb_se": agb_se, "land_cover": land_cover, "woody_mask": woody_mask}
-    with blame("year"):
-        asked = year.tolist() if isinstance(year, np.ndarray) else year
-        asked = asked.to_numpy().tolist() if isinstance(asked, xr.DataArray) else asked
-        is_series = isinstance(asked, Iterable) and not isinstance(asked, str)
-        years = sorted(parse(list[Year], asked)) if is_series else [parse(Year | None, asked)]
-        if not years or len(set(years)) < len(years):
-            raise InputError("give at least one year, and each only once.")
-    layers, by_year = parse(Layers, given, hashed=False), []
-    with Problems() as problems:
-        for each in years:
-            with problems.collect():
-                by_year.append(maps_of_year(layers, each, undated_year=years[0]))
-    return replace(by_year[0], series=tuple(by_year)) if is_series else by_year[0]
-
-
-def pixel_area(site: Site, maps: Maps) -> xr.DataArray:
+def pixel_area(site: BoundarySource, maps: Maps) -> xr.DataArray:
     """Return the hectares of each pixel that lie inside the site.
 
     Parameters
@@ -128,10 +64,12 @@ def pixel_area(site: Site, maps: Maps) -> xr.DataArray:
     1.0
     """
     area = _stage(site, maps, None, kernels.area, ["area_ha"], reads=())
-    return described(area.isel(layer=0, drop=True), "area_ha")
+    return described(area["area_ha"], "area_ha")
 
 
-def woody_mask(site: Site, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
+def woody_mask(
+    site: BoundarySource, maps: Maps, parameters: Parameters | None = None
+) -> xr.DataArray:
     """Return 1 where the site is woody, 0 where it is not, and NaN in the maps' gaps.
 
     Parameters
@@ -160,10 +98,12 @@ def woody_mask(site: Site, maps: Maps, parameters: Parameters | None = None) -> 
     """
     reads = "agb", "agb_se", "woody_mask"
     woody = _stage(site, maps, parameters, kernels.woody, ["woody"], reads)
-    return described(woody.isel(layer=0, drop=True), "woody")
+    return described(woody["woody"], "woody")
 
 
-def cover_area(site: Site, maps: Maps, parameters: Parameters | None = None) -> xr.DataArray:
+def cover_area(
+    site: BoundarySource, maps: Maps, parameters: Parameters | None = None
+) -> xr.DataArray:
     """Return each pixel's hectares inside the site, divided among five classes and the gap.
 
     Parameters
@@ -190,11 +130,15 @@ def cover_area(site: Site, maps: Maps, parameters: Parameters | None = None) -> 
     ['woody', 'shrubland', 'grassland', 'bare_or_crop', 'non_forestable', 'gap']
     """
     cover = _stage(site, maps, parameters, kernels.cover, kernels.LAYERS)
-    return described(cover.rename(layer="cover"), "cover_ha")
+    stacked = xr.concat([*cover.values()], xr.DataArray([*cover], dims="cover", name="cover"))
+    return described(stacked.transpose(..., "cover", "y", "x"), "cover_ha")
 
 
 def biomass(
-    site: Site, maps: Maps, ecology: Ecology | None = None, parameters: Parameters | None = None
+    site: BoundarySource,
+    maps: Maps,
+    ecology: Ecology | None = None,
+    parameters: Parameters | None = None,
 ) -> xr.Dataset:
     """Return each pixel's tonnes of dry matter inside the site, by pool.
 
@@ -235,7 +179,7 @@ def biomass(
     with suppress(InputError):  # Without a climate zone, the kernel refuses grass and shrubs.
         grass = vegetation.grassland(ecology)
         settings["non_woody_relative_uncertainty"] = grass.relative_uncertainty
-    variables = {name: described(layers.sel(layer=name, drop=True), name) for name in names}
+    variables = {name: described(layers[name], name) for name in names}
     return xr.Dataset(variables, attrs={"Conventions": "CF-1.8", **settings})
 
 
@@ -284,8 +228,8 @@ def aggregate(biomass: xr.Dataset, pixel_correlation: float | None = None) -> xr
     errors = [name for name in ("woody_se_t", "woody_se_with_roots_t") if name in biomass]
     summed = [*dict.fromkeys([*SUMMED, *errors])]
     pixels = [dim for dim in ("y", "x") if dim in biomass.dims]
-    sums = [biomass[name].sum(pixels) for name in summed]
-    squares = [(biomass[name] ** 2).sum(pixels) for name in errors]
+    sums = [biomass[name].reduce(partial(_sum, 1), pixels) for name in summed]
+    squares = [biomass[name].reduce(partial(_sum, 2), pixels) for name in errors]
     names = [*SUMMED, *(["stock_tco2e", "uncertainty_tco2e"] if share is not None else [])]
     totals = xr.apply_ufunc(
         partial(_totals, parameters, share, [*summed, *(f"{name}2" for name in errors)], names),
@@ -302,7 +246,7 @@ def aggregate(biomass: xr.Dataset, pixel_correlation: float | None = None) -> xr
 
 
 def stocks(
-    site: Site,
+    site: BoundarySource,
     maps: Maps,
     ecology: Ecology | None = None,
     parameters: Parameters | None = None,
@@ -362,6 +306,22 @@ def stocks(
     return joined.assign_attrs(warnings="\n".join(warnings))
 
 
+def _sum(power: int, values: Any, axis: Any = None) -> Any:
+    """Return the sum of some values or of their squares, without NaN, and without a copy."""
+    if isinstance(values, dask.array.Array):
+        of_chunk = partial(_sum_of_chunk, power)
+        return dask.array.reduction(values, of_chunk, np.sum, axis, dtype=float)  # type: ignore[no-untyped-call]
+    return _sum_of_chunk(power, values, axis)
+
+
+def _sum_of_chunk(power: int, values: Floats, axis: Any, keepdims: bool = False) -> Any:
+    values = values if power == 1 else values * values
+    total = values.sum(axis, float, keepdims=keepdims)
+    if np.isnan(total).any():
+        return values.sum(axis, float, keepdims=keepdims, where=~np.isnan(values))
+    return total
+
+
 def _totals(
     parameters: Parameters,
     non_woody_share: float | None,
@@ -395,14 +355,14 @@ def _totals(
 
 
 def _stage(
-    site: Site,
+    site: BoundarySource,
     maps: Maps,
     parameters: Parameters | None,
     kernel: Kernel,
     layers: Sequence[str],
     reads: Sequence[str] = Maps.LAYERS,
-) -> xr.DataArray:
-    """Return a kernel's values by year, layer, y and x, over the site's bounding box."""
+) -> dict[str, xr.DataArray]:
+    """Return each of a kernel's layers by year, y and x, over the site's bounding box."""
     first, *later = require_maps(maps).by_year
     whole = maps.shared_grid()
     work = plan(
@@ -420,30 +380,38 @@ def _stage(
     rasters = [raster for each in maps.by_year for raster in each.rasters(reads)]
 
     graph = BlockGraph("ers-stage")
+    years = {"year": [each.year for each in maps.series]} if maps.series else {}
     for i, j in product(range(len(rows) - 1), range(len(columns) - 1)):
         block = blocks.get((i, j))
-        shape = 1 + len(later), len(layers), rows[i + 1] - rows[i], columns[j + 1] - columns[j]
-        chunk = partial(_chunk, kernel, work.job, block, (rows[i], columns[j]), shape)
-        graph.add((0, 0, i, j), chunk, footprints_of(block, rasters) if block else [])
-    leading = {"year": [each.year or 0 for each in maps.by_year], "layer": layers}
-    stage = graph.as_map(whole, rows, columns, leading)
-    return stage if maps.series else stage.isel(year=0, drop=True)
+        shape = *map(len, years.values()), rows[i + 1] - rows[i], columns[j + 1] - columns[j]
+        chunk = partial(_chunks, kernel, work.job, block, (rows[i], columns[j]), shape, len(layers))
+        index = (0, i, j) if years else (i, j)
+        graph.add(index, chunk, footprints_of(block, rasters) if block else [])
+    return {
+        name: graph.as_map(whole, rows, columns, years, item) for item, name in enumerate(layers)
+    }
 
 
-def _chunk(
-    kernel: Kernel, job: Job, block: Block | None, origin: tuple[int, int], shape: tuple[int, ...]
-) -> Floats:
-    """Return one chunk of a stage, which is NaN where the site is not."""
+def _chunks(
+    kernel: Kernel,
+    job: Job,
+    block: Block | None,
+    origin: tuple[int, int],
+    shape: tuple[int, ...],
+    count: int,
+) -> list[Floats]:
+    """Return one chunk of each of `count` layers. It is NaN where the site is not."""
     if block is None or not len((cells := Cells.of(block)).pixel):
-        return np.full(shape, np.nan)
-    in_block = np.zeros(block.grid.shape, bool)
+        return [np.full(shape, np.nan) for _ in range(count)]
+    in_block, in_chunk = np.zeros(block.grid.shape, bool), np.zeros(shape[-2:], bool)
     in_block.ravel()[cells.pixel] = True
     top, left = block.row - origin[0], block.column - origin[1]
-    in_chunk = np.zeros(shape[2:], bool)
     in_chunk[top : top + block.grid.height, left : left + block.grid.width] = in_block
-    is_full = in_chunk.all()
-    chunk = np.empty(shape) if is_full else np.full(shape, np.nan)
-    for of_year, layers in zip(chunk, kernel(job, block, cells), strict=True):
-        for target, values in zip(of_year, layers, strict=True):
-            target.ravel()[slice(None) if is_full else in_chunk.ravel()] = values
-    return chunk
+    if len(job.years) == 1 and in_chunk.all():
+        (layers,) = kernel(job, block, cells)
+        return [values.reshape(shape) for values in layers]
+    chunks = [np.full(shape, np.nan) for _ in range(count)]
+    for year, layers in enumerate(kernel(job, block, cells)):
+        for chunk, values in zip(chunks, layers, strict=True):
+            chunk.reshape(-1, *in_chunk.shape)[year][in_chunk] = values
+    return chunks

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells
-from ers_pipeline.engine.land_cover import CLASSES, Cover
+from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover
 from ers_pipeline.engine.pixels import History, Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job
 from ers_pipeline.engine.zonal_stats import band_of, read_years
@@ -22,7 +22,6 @@ from ers_pipeline.stages.stock import Stock
 from ers_pipeline.stages.totals import COVER, cover_classes
 from ers_pipeline.tables.vegetation import RootBand
 
-CELLS_AT_ONCE = 2**15
 LAYERS = (*COVER, "gap")
 
 NO_CLASS = 255
@@ -44,28 +43,31 @@ def woody(job: Job, block: Block, cells: Cells) -> Iterator[list[Floats]]:
 
 def cover(job: Job, block: Block, cells: Cells) -> Iterator[list[Floats]]:
     """Yield each year's hectares of the cells, for each of `LAYERS`."""
-    return (list(cover_ha(cells, *year)) for year in read_years(job, block, cells))
+    return (cover_ha(cells, *year) for year in read_years(job, block, cells))
 
 
-def cover_ha(cells: Cells, pixels: Pixels, land_cover: Cover, history: History) -> Floats:
-    """Return each cell's hectares, in a row for each of `LAYERS`. Cleared land is bare."""
-    status, found = pixels.status[cells.pixel], np.zeros((len(LAYERS), len(cells.pixel)))
-    found[LAYERS.index("woody")] = cells.area_ha * (status == Status.WOODY.value)
-    found[LAYERS.index("gap")] = cells.area_ha * (status >= Status.OUTSIDE.value)
-    is_open = status == Status.NON_WOODY.value
-    if history.last:
-        was_woody = history.was_woody[cells.pixel]
-        found[LAYERS.index("bare_or_crop")] = cells.area_ha * (is_open & was_woody)
-        is_open &= ~was_woody
+def cover_ha(cells: Cells, pixels: Pixels, land_cover: Cover, history: History) -> list[Floats]:
+    """Return each cell's hectares for each of `LAYERS`. Cleared land is bare."""
+    is_open = pixels.status == Status.NON_WOODY.value
+    is_mapped = is_open & ~history.was_woody
+    classes, is_mapped = cells.pick(land_cover.classes(is_mapped)), cells.pick(is_mapped)
+    # The same rule that groups hectares into classes here groups the flags of whole cells.
+    is_class = [is_mapped & (classes == index) for index in range(len(CLASSES))]
+    is_class[CLASSES.index("bare_or_crop")] |= cells.pick(is_open) & ~is_mapped
+    status = cells.pick(pixels.status)
+    flags = cover_classes(status == Status.WOODY.value, is_class)
+    is_gap = (status >= Status.OUTSIDE.value) | is_class[CLASSES.index("missing")]
+    found = [cells.area_ha * is_layer for is_layer in (*flags, is_gap)]
 
-    non_woody = np.flatnonzero(is_open)
-    place = np.zeros(len(status), np.intp)  # in its batch
-    place[non_woody] = np.arange(len(non_woody)) % CELLS_AT_ONCE
-    for start in range(0, len(non_woody), CELLS_AT_ONCE):
-        batch = non_woody[start : start + CELLS_AT_ONCE]
-        counted_ha = land_cover.count(batch, place, len(batch))
-        found[: len(COVER), batch] = cover_classes(np.zeros(len(batch)), counted_ha).T
-        found[LAYERS.index("gap"), batch] = counted_ha[:, CLASSES.index("missing")]
+    mixed, group = np.flatnonzero(is_mapped & (classes == MIXED)), np.zeros(len(status), np.intp)
+    group[mixed] = np.arange(len(mixed))
+    counted_ha = land_cover.count_mixed(mixed, group, len(mixed)).T
+    shares_ha = (
+        *cover_classes(np.zeros(len(mixed)), counted_ha),
+        counted_ha[CLASSES.index("missing")],
+    )
+    for layer_ha, mixed_ha in zip(found, shares_ha, strict=True):
+        layer_ha[mixed] = mixed_ha
     return found
 
 
@@ -83,7 +85,7 @@ def biomass(
         band, has_agb = band_of(agb_t_ha, totals.agb_steps(bands)), agb_t_ha > 0
         is_used = np.array([(has_agb & (band == each)).any() for each in range(len(bands))])
         ratios = totals.root_ratios(ecology, bands, is_used).take(band)
-        non_woody = totals.non_woody(ecology, shrubland_ha.any(), grassland_ha.any())
+        non_woody = totals.non_woody(ecology, bool(shrubland_ha.any()), bool(grassland_ha.any()))
         pools = biomass_pools(
             [(agb_t_ha * woody_ha, ratios)],
             non_woody.agb_t(shrubland_ha, grassland_ha),
@@ -127,7 +129,7 @@ def layers_of_block(job: Job, measured: Sequence[MeasuredYear], block: Block) ->
         biomass_t = _biomass_t(one, classes_ha, pixels.agb_t_ha[cells.pixel])
         mask = np.where(status <= Status.WOODY.value, status, NO_CLASS)
         layers["woody_mask", year] = on_grid(mask, np.uint8(NO_CLASS))
-        layers["cover", year] = on_grid(classes_ha.argmax(axis=0), np.uint8(NO_CLASS))
+        layers["cover", year] = on_grid(np.argmax(classes_ha, axis=0), np.uint8(NO_CLASS))
         layers["biomass", year] = on_grid(biomass_t, np.float32("nan"))
         if earlier_t is not None:
             change_tco2e = carbon_stock_tco2e(biomass_t - earlier_t, job.parameters.carbon_fraction)
@@ -136,7 +138,7 @@ def layers_of_block(job: Job, measured: Sequence[MeasuredYear], block: Block) ->
     return BlockLayers(block.row, block.column, on_grid(cells.area_ha, np.float32("nan")), layers)
 
 
-def _biomass_t(measured: MeasuredYear, classes_ha: Floats, agb_t_ha: Floats) -> Floats:
+def _biomass_t(measured: MeasuredYear, classes_ha: Sequence[Floats], agb_t_ha: Floats) -> Floats:
     """Return each cell's biomass under the stock's own factors, with gaps at the site's mean."""
     stock, sums = measured.stock, measured.stock.sums
     assert sums is not None

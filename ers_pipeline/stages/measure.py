@@ -4,12 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile
-from os import PathLike
-from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
-from geopandas import GeoDataFrame, GeoSeries
 from shapely import Geometry
 
 from ers_pipeline.array_types import Floats, Geometries
@@ -20,6 +17,7 @@ from ers_pipeline.io.raster.legend import check_legend
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.vector.boundary import (
     Boundary,
+    BoundarySource,
     ParcelId,
     from_shape,
     parcels_by,
@@ -33,15 +31,12 @@ from ers_pipeline.stages.totals import COVER, NonWoody, Totals, agb_steps, root_
 from ers_pipeline.tables.vegetation import root_bands
 from ers_pipeline.validation import parse
 
-Site: TypeAlias = (
-    Boundary | GeoDataFrame | GeoSeries | str | PathLike[str] | Mapping[str, Any] | Sequence[Any]
-)
 # Called with what is being measured, the blocks that are done, and the blocks in all.
 Progress = Callable[[str, int, int], None]
 
 
 def stock(
-    site: Site,
+    site: BoundarySource,
     maps: Maps,
     ecology: Ecology | None = None,
     parameters: Parameters | None = None,

@@ -1,8 +1,9 @@
 """From the engine's sums to the stocks of a site and its parcels, with their gaps filled."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -91,10 +92,10 @@ def root_ratios(ecology: Ecology, bands: Sequence[RootBand], has_biomass: Flags)
     return np.nan_to_num([band.ratio for band in bands])
 
 
-def cover_classes(woody_ha: Floats, land_cover_ha: Floats) -> Floats:
-    """Hectares of the five classes along the last axis. Trees that are not woody are shrubs."""
-    trees, shrubs, grass, bare, non_forestable, _ = np.moveaxis(land_cover_ha, -1, 0)
-    return np.stack([woody_ha, trees + shrubs, grass, bare, non_forestable], axis=-1)
+def cover_classes(woody: Any, land_cover: Iterable[Any]) -> list[Any]:
+    """Return the hectares, or flags, of the five classes. Trees that are not woody are shrubs."""
+    trees, shrubs, grass, bare, non_forestable, _ = land_cover
+    return [woody, trees + shrubs, grass, bare, non_forestable]
 
 
 def gaps_ha(status_ha: Floats, land_cover_ha: Floats) -> Floats:
@@ -122,7 +123,7 @@ class Totals:
     @classmethod
     def of(cls, sums: Sums) -> "Totals":
         area_ha, gap_ha = sums.status_ha.sum(axis=1), gaps_ha(sums.status_ha, sums.cover_ha)
-        cover_ha = cover_classes(sums.status_ha[:, Status.WOODY], sums.cover_ha)
+        cover_ha = np.column_stack(cover_classes(sums.status_ha[:, Status.WOODY], sums.cover_ha.T))
         measured = cover_ha, sums.agb_t, sums.se_t, np.sqrt(sums.se_square_t2), sums.moved_agb_t
         filled = (
             with_gap_filled(table, gap_ha[:, None], table[0], area_ha[0] - gap_ha[0])

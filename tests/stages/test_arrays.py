@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 import rioxarray
 import shapely
+import xarray as xr
 from pyproj import CRS
 from pytest import approx
 
 import ers_pipeline as ers
 from ers_pipeline.io.raster.raster import Tile
-from tests.synthetic import EQUAL_AREA, FIXTURES, WET, frame, pixels
+from tests.synthetic import CO2, EQUAL_AREA, FIXTURES, WET, frame, pixels
 
 NAN = np.nan
 PARAMETERS = ers.Parameters(root_shoot=0.25, max_gap=0.3)
@@ -161,3 +162,99 @@ def test_aggregation_takes_a_row_and_guesses_no_correlation(maps):
         ers.aggregate(biomass.drop_attrs())
     with pytest.raises(ers.InputError, match="lacks gap_ha"):
         ers.aggregate(biomass.drop_vars("gap_ha"))
+
+
+@pytest.fixture
+def years(files):
+    """Two pixels of forest beside one of grass. The second is cleared in 2022, and stays so."""
+    for year, agb in {2020: [100, 50, 0], 2022: [200, 0, 0], 2024: [300, 0, 0]}.items():
+        files.raster(f"agb_{year}.tif", [agb])
+    agb, cover = files.folder / "agb_{year}.tif", files.raster("c.tif", [[30] * 3], dtype="uint8")
+    return ers.open_maps(agb=agb, agb_se="10%", land_cover=cover, year=[2024, 2020, 2022])
+
+
+ROW = frame([pixels(0, 0, 1, 1), pixels(1, 0, 3, 1)], name=["west", "east"])
+
+
+def test_every_stage_has_the_years_and_later_ones_know_what_was_cleared(years):
+    cover = ers.cover_area(ROW, years).sum(["y", "x"])
+
+    assert all(list(stage.year) == [2020, 2022, 2024] for stage in build(ROW, years))
+    assert cover.sel(cover="bare_or_crop").values == approx([0, 1, 1])
+    assert cover.sel(cover="grassland").values == approx([1, 1, 1])
+    assert ers.biomass(ROW, years, WET, PARAMETERS).non_woody_agb_t.sum("x").values == approx(6.2)
+
+
+def test_stocks_are_labelled_by_year_and_parcel(years):
+    found = ers.stocks(ROW, years, WET, PARAMETERS, by="name")
+
+    assert found.woody_agb_t.dims == ("year", "parcel")
+    assert found.woody_agb_t.sel(parcel="west").values == approx([100, 200, 300])
+    assert float(found.stock_tco2e.sel(parcel="east", year=2024)) == approx(16.1 * CO2)
+    assert "Assumption" in found.warnings
+    one_year = ers.stock(ROW, years.series[0], WET, PARAMETERS, by="name").to_xarray()
+    xr.testing.assert_allclose(one_year, found.sel(year=2020, drop=True))
+    with pytest.raises(ers.InputError, match="Use `stocks`"):
+        ers.stock(ROW, years, WET, PARAMETERS)
+
+
+def test_years_on_two_grids_have_stocks_but_no_stage(files):
+    agb = {
+        2020: files.raster("a.tif", [[10]]),
+        2022: files.raster("b.tif", [[8] * 2] * 2, pixel=50),
+    }
+    maps = ers.open_maps(agb=agb, agb_se="10%", land_cover="bare", year=agb)
+    site = frame(pixels(0, 0, 1, 1))
+
+    assert ers.stocks(site, maps, WET, PARAMETERS).woody_agb_t.values == approx([10, 8])
+    with pytest.raises(ers.InputError, match="2022 is not on the grid of 2020"):
+        ers.pixel_area(site, maps)
+
+
+@pytest.mark.parametrize("propagate_roots", [False, True])
+def test_totals_in_tco2e_are_those_of_the_stock(maps, propagate_roots):
+    """The site has a gap, grass and shrubs, and woody land on both sides of a root ratio's step."""
+    ecology = WET.model_copy(
+        update={"continent": "africa", "ecological_zone": "tropical_rainforest"}
+    )
+    parameters = ers.Parameters(max_gap=0.3, carbon_fraction=0.5, propagate_roots=propagate_roots)
+
+    totals = ers.aggregate(ers.biomass(SITE, maps, ecology, parameters)).compute()
+
+    stock = ers.stock(SITE, maps, ecology, parameters)
+    assert float(totals.stock_tco2e) == approx(stock.stock_tco2e, rel=1e-12)
+    assert float(totals.uncertainty_tco2e) == approx(stock.uncertainty_tco2e, rel=1e-12)
+
+
+def test_maps_come_out_in_tonnes_per_hectare(files):
+    agb = {"path": files.raster("c.tif", [[47, -1]], nodata=-1), "units": "tc_ha"}
+    error = {"path": files.raster("e.tif", [[20, 20]]), "units": "relative", "scale": 0.01}
+    mask = files.raster("m.tif", [[1]])
+
+    layers = ers.open_maps(agb=agb, agb_se=error, land_cover="bare", woody_mask=mask).to_xarray()
+
+    np.testing.assert_allclose(layers.to_dataarray()[:, 0], [[100, NAN], [20, NAN], [1, NAN]])
+    assert layers.rio.bounds() == (0, -100, 200, 0)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:.*does not have a Zarr V3")
+def test_a_stage_can_be_saved_changed_and_passed_on(files):
+    """The site is one pixel high, and runs across three blocks from the middle of the first."""
+    agb = files.raster("agb.tif", np.full((2, 3000), 10))
+    maps = ers.open_maps(agb=agb, agb_se="10%", land_cover="bare")
+    site, folder = frame(pixels(700, 1, 2900, 2)), files.folder
+    tonnes, mask = ers.biomass(site, maps, WET, PARAMETERS), ers.woody_mask(site, maps)
+    changed = mask.where(mask.x < 100_000, 0)
+
+    tonnes.to_zarr(folder / "t.zarr"), tonnes.to_netcdf(folder / "t.nc")
+    changed.to_zarr(folder / "m.zarr"), changed.rio.to_raster(folder / "m.tif")
+    ers.cover_area(site, maps).rio.to_raster(folder / "cover.tif")
+    for index, other in enumerate([maps.to_xarray(), ers.stocks(site, maps, WET, PARAMETERS)]):
+        other.to_netcdf(folder / f"{index}.nc")
+
+    for saved in xr.open_zarr(folder / "t.zarr"), xr.load_dataset(folder / "t.nc"):
+        assert float(ers.aggregate(saved).stock_tco2e) == approx(22_000 * 1.25 * CO2)
+        assert CRS(saved.rio.crs) == CRS(EQUAL_AREA)
+    for given in changed, xr.open_zarr(folder / "m.zarr").woody, folder / "m.tif":
+        masked = ers.open_maps(agb=agb, agb_se="10%", land_cover="bare", woody_mask=given)
+        assert ers.stock(site, masked, WET, PARAMETERS).woody_agb_t == approx(3000)

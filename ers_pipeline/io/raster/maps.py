@@ -1,7 +1,7 @@
 """The maps of one year or of several, checked against each other."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise, product
 from pathlib import Path
@@ -15,8 +15,9 @@ from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.raster.layers import Layers, open_latest, open_year
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.io.raster.tasks import BlockGraph, footprints
+from ers_pipeline.io.references import MapSource
 from ers_pipeline.settings import LandClass, Parameters
-from ers_pipeline.validation import parse
+from ers_pipeline.validation import Year, parse
 
 if TYPE_CHECKING:
     from xarray import DataArray, Dataset
@@ -168,6 +169,66 @@ class Maps:
         if isinstance(layer, Raster):
             return layer.as_t_ha(layer.read(window), window, carbon_fraction, agb)
         return np.asarray(agb * layer)
+
+
+def open_maps(
+    *,
+    agb: MapSource,
+    agb_se: MapSource,
+    land_cover: MapSource,
+    woody_mask: MapSource | None = None,
+    year: int | Iterable[int] | None = None,
+) -> Maps:
+    """Open the maps of one year or of several, and check them against each other.
+
+    No pixel is read. Each map is a `DataArray`, or is given as in a project file's `layers`: a
+    path, a list of tiles, a mapping such as ``{"path": array, "units": "tc_ha"}``, or a mapping
+    of years to any of these.
+
+    Parameters
+    ----------
+    agb : path, DataArray, mapping or list
+        Above-ground biomass in tonnes of dry matter per hectare.
+    agb_se : path, DataArray, mapping, list or str
+        The standard error of `agb` in t/ha, on the same grid, or a share of it such as "15%".
+    land_cover : path, DataArray, mapping, list or str
+        Land-cover codes on any grid, or one class for all non-woody land, such as "grassland".
+    woody_mask : path, DataArray, mapping or list, optional
+        1 or True on woody land, on the grid of `agb`. Without it, land with biomass is woody.
+    year : int or list of int, optional
+        The year to read. With a list, every stage has a `year` dimension, and land that was
+        woody in an earlier year and is so no more counts as bare.
+
+    Returns
+    -------
+    Maps
+        The opened maps.
+
+    Examples
+    --------
+    >>> import ers_pipeline as ers
+    >>> import xarray as xr
+    >>> agb = xr.DataArray(
+    ...     [[[10, 0], [20, 30]], [[15, 0], [25, 35]]],
+    ...     {"year": [2020, 2022], "lat": [-3.001, -3.002], "lon": [30.001, 30.002]},
+    ... )
+    >>> maps = ers.open_maps(agb=agb, agb_se="10%", land_cover="grassland", year=[2020, 2022])
+    >>> maps.to_xarray().agb_se.max(["y", "x"]).values.tolist()
+    [3.0, 3.5]
+    """
+    given = {"agb": agb, "agb_se": agb_se, "land_cover": land_cover, "woody_mask": woody_mask}
+    with blame("year"):
+        asked = np.asarray(year).tolist() if hasattr(year, "__array__") else year
+        listed = [*asked] if isinstance(asked, Iterable) and not isinstance(asked, str) else None
+        years = [parse(Year | None, asked)] if listed is None else sorted(parse(list[Year], listed))
+        if not years or len(set(years)) < len(years):
+            raise InputError("give at least one year, and each only once.")
+    layers, by_year = parse(Layers, given, hashed=False), []
+    with Problems() as problems:
+        for each in years:
+            with problems.collect():
+                by_year.append(maps_of_year(layers, each, undated_year=years[0]))
+    return replace(by_year[0], series=tuple(by_year)) if listed else by_year[0]
 
 
 def maps_of_year(layers: Layers, year: int | None, undated_year: int | None) -> Maps:

@@ -5,6 +5,7 @@ import io
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import getitem
 from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
@@ -155,18 +156,27 @@ class BlockGraph:
         rows: Sequence[int],
         columns: Sequence[int],
         leading: Mapping[str, Sequence[Any]],
+        item: int | None = None,
     ) -> "DataArray":
         """Return a lazy map whose chunks are these tasks, and end at these rows and columns.
 
-        `leading` gives the labels of each dimension before y and x. It is one chunk long.
+        `leading` gives the labels of each dimension before y and x, which is one chunk long. If
+        each task gives a list with a chunk of several maps, `item` chooses one.
         """
         import dask.array
         import xarray as xr
+        from dask.highlevelgraph import HighLevelGraph
+        from dask.task_spec import Task, TaskRef
 
+        graph, name = self.merged(), self.name
+        if item is not None:
+            name, own = f"{name}-{item}", (key for key in self._tasks if key[0] == self.name)
+            picks = (Task((name, *key[1:]), getitem, TaskRef(key), item) for key in own)
+            layers = {**graph.layers, name: {task.key: task for task in picks}}
+            graph = HighLevelGraph(layers, {**graph.dependencies, name: {self.name}})
         chunks: list[tuple[int, ...]] = [(len(labels),) for labels in leading.values()]
         chunks += [tuple(np.diff(edges).tolist()) for edges in (rows, columns)]
-        meta = np.empty((0,) * len(chunks))
-        data = dask.array.Array(self.merged(), self.name, chunks, meta=meta)  # type: ignore[no-untyped-call]
+        data = dask.array.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks)))  # type: ignore[no-untyped-call]
         # Counted from the whole map's first centre, as rioxarray does. xarray aligns arrays only
         # where their coordinates agree to the last bit, and drops the other pixels.
         x = np.arange(columns[0], columns[-1]) * whole.pixel_width + whole.x(np.array(0.5))
@@ -183,5 +193,8 @@ def georeferenced(array: "DataArray", grid: Grid) -> "DataArray":
     array.rio.write_crs(grid.crs, inplace=True)
     array.rio.write_transform(grid.transform, inplace=True)
     array.rio.write_coordinate_system(inplace=True)
-    array.rio.write_nodata(np.nan, inplace=True)
+    # In `encoding`, NaN is not inherited by a mask, which could not be saved with it.
+    array.rio.write_nodata(np.nan, encoded=True, inplace=True)
+    # As an attribute, it keeps the CRS among the coordinates of a file that xarray opens again.
+    array.attrs["grid_mapping"] = array.encoding.pop("grid_mapping")
     return array
