@@ -41,6 +41,8 @@ CHANGE = ("#8c510a", "#d8b365", "#f6e8c3", "#f5f5f5", "#c7eae5", "#5ab4ac", "#01
 WIDTH, HEIGHT = 600, 480
 MARGIN, FOOT = 16, 26  # the foot is for the scale bar
 FINEST = 0.3  # of a dot on the page
+IN_SCALE = 99  # per cent of the values lie below the upper end of a colour scale
+FINEST_STEP = 0.001
 MOST_VERTICES = 40_000
 
 
@@ -160,6 +162,15 @@ def round_down(size: float) -> float:
     """
     power = 10.0 ** math.floor(math.log10(size))
     return max((step * power for step in (2, 5) if step * power <= size), default=power)
+
+
+def round_range(pictures: list[Floats]) -> tuple[float, float]:
+    """Return round ends for a colour scale, which a few outliers do not stretch."""
+    values = np.concatenate([np.empty(0), *pictures])
+    values = values[~np.isnan(values)]
+    low, high = np.percentile(values, [100 - IN_SCALE, IN_SCALE]) if len(values) else (0, 0)
+    step = round_down(max(FINEST_STEP, (high - low or 1.0) / 5))
+    return step * math.floor(low / step), step * (math.floor(high / step) + 1)
 
 
 def _dots(points: Floats) -> str:

@@ -13,7 +13,7 @@ from ers_pipeline.errors import InputError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path to write to. An earlier file stays until the new one is safely on the disk."""
+    """Yield a scratch path to write to. An earlier file stays until the new one is on the disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid4().hex}.partial{path.suffix}")
     try:
@@ -30,7 +30,10 @@ def to_json(document: dict[str, Any]) -> str:
 
 
 def write_json(document: dict[str, Any], path: Path) -> None:
-    text = to_json(document)
+    write_text(to_json(document), path)
+
+
+def write_text(text: str, path: Path) -> None:
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="\n")
 

@@ -11,22 +11,26 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from zlib import crc32
 
+import numpy as np
 import rasterio
 import rasterio.shutil
+from numpy.typing import NDArray
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
+from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.plan import Job
 from ers_pipeline.engine.scheduler import default_threads, map_blocks
 from ers_pipeline.geo.grid import Grid
-from ers_pipeline.render import canvas
-from ers_pipeline.render.files import replacing
+from ers_pipeline.render import canvas, qgis_styles
+from ers_pipeline.render.files import replacing, write_text
 from ers_pipeline.stages.equations import carbon_stock_tco2e
 from ers_pipeline.stages.kernels import NO_CLASS, BlockLayers, Layer, MeasuredYear, layers_of_block
 
 TILE = 512
+SAMPLED_PIXELS = 2000  # of each block
 LEAST_FILLED = 0.02
 CACHE_BYTES = 2**27
 # Tiles with no land take no room, so parcels may lie far apart.
@@ -35,7 +39,7 @@ FINAL = {"compress": "deflate", "level": 1, "sparse_ok": True, "bigtiff": "if_sa
 
 
 @dataclass(frozen=True)
-class Series:
+class YearsOnOneGrid:
     """Consecutive years whose maps share their pixels, so that they can be subtracted."""
 
     job: Job
@@ -53,52 +57,76 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Kind:
+class RasterKind:
+    """What a raster holds. `classes` has the colour of each code, by its name and in order."""
+
     description: str
     unit: str
     classes: dict[str, str] | None = None
 
 
 KINDS = {
-    "woody_mask": Kind("Woody land", "class", canvas.MASK),
-    "cover": Kind("The cover class with the most land", "class", canvas.COVER),
-    "biomass": Kind("Dry biomass with roots, inside the site, with gaps filled", "t/pixel"),
-    "change": Kind("Change of the carbon stock inside the site", "tCO2e/pixel"),
+    "woody_mask": RasterKind("Woody land", "class", canvas.MASK),
+    "cover": RasterKind("The cover class with the most land", "class", canvas.COVER),
+    "biomass": RasterKind("Dry biomass with roots, inside the site, with gaps filled", "t/pixel"),
+    "change": RasterKind("Change of the carbon stock inside the site", "tCO2e/pixel"),
 }
 
 
-def file_names(series: Series) -> dict[Layer, str]:
-    years = [one.year for one in series.measured]
+def file_names(maps: YearsOnOneGrid) -> dict[Layer, str]:
+    years = [one.year for one in maps.measured]
     stocks = {(k, year): f"{k}_{year}.tif" for year in years for k in KINDS if k != "change"}
     return stocks | {("change", end): f"change_{start}_{end}.tif" for start, end in pairwise(years)}
 
 
-def written(series: Series, folder: Path) -> Iterator[BlockLayers]:
-    """Write each block's layers and yield them. The files appear after the last."""
-    top, left = min(b.row for b in series.blocks), min(b.column for b in series.blocks)
-    height = max(block.row + block.grid.height for block in series.blocks) - top
-    width = max(block.column + block.grid.width for block in series.blocks) - left
-    grid, names = series.grid.window(top, left, height, width), file_names(series)
-    fraction = series.job.parameters.carbon_fraction
-    threads = series.threads or default_threads()
+def written(maps: YearsOnOneGrid, folder: Path) -> Iterator[BlockLayers]:
+    """Write each block's layers and yield them. The files and styles appear after the last."""
+    top, left = min(b.row for b in maps.blocks), min(b.column for b in maps.blocks)
+    height = max(block.row + block.grid.height for block in maps.blocks) - top
+    width = max(block.column + block.grid.width for block in maps.blocks) - left
+    grid, names = maps.grid.window(top, left, height, width), file_names(maps)
+    fraction = maps.job.parameters.carbon_fraction
+    threads = maps.threads or default_threads()
     checksums: dict[Layer, list[tuple[Window, int]]] = {layer: [] for layer in names}
+    samples: dict[str, list[Floats]] = {"biomass": [], "change": []}
     with _scratch() as scratch:
         with ExitStack() as stack:
             drafts = {
                 layer: stack.enter_context(_draft(scratch / name, grid, layer[0], fraction))
                 for layer, name in names.items()
             }
-            for block in series.layers():
+            for block in maps.layers():
                 window = Window(block.column - left, block.row - top, *block.area_ha.shape[::-1])
                 for layer, values in block.layers.items():
                     drafts[layer].write(values, 1, window=window)
                     checksums[layer].append((window, crc32(values.data)))
+                    if layer[0] in samples:
+                        samples[layer[0]].append(_sample(values))
                 yield block
         for layer, name in names.items():
-            final = _optimised(scratch / name, KINDS[layer[0]], _overviews(series, grid), threads)
+            final = _optimised(scratch / name, KINDS[layer[0]], _overviews(maps, grid), threads)
             _require_whole(final, checksums[layer])
             with replacing(folder / name) as partial:
                 shutil.copyfile(final, partial)  # Moved, it would stay private on Windows.
+            style = _style(layer[0], samples.get(layer[0], []))
+            write_text(style, (folder / name).with_suffix(".qml"))
+
+
+def _sample(values: NDArray[Any]) -> Floats:
+    """Return the sizes of a few of a block's values, from which to set the ends of a scale."""
+    known = values[~np.isnan(values)]
+    return np.abs(known[:: 1 + len(known) // SAMPLED_PIXELS]).astype(float)
+
+
+def _style(name: str, samples: list[Floats]) -> str:
+    """Return a raster's style. All years of one kind share a scale, so they can be compared."""
+    kind = KINDS[name]
+    if kind.classes:
+        return qgis_styles.raster_classes(kind.classes)
+    _, top = canvas.round_range(samples)
+    if name == "change":
+        return qgis_styles.raster_ramp(canvas.CHANGE, -top, top, kind.unit)
+    return qgis_styles.raster_ramp(canvas.AMOUNT, 0, top, kind.unit)
 
 
 @contextmanager
@@ -116,13 +144,13 @@ def _draft(path: Path, grid: Grid, name: str, carbon_fraction: float) -> Iterato
         yield file
 
 
-def _overviews(series: Series, grid: Grid) -> str:
-    """They cost as much over empty tiles as over land, so scattered parcels get none."""
-    land = sum(block.grid.height * block.grid.width for block in series.blocks)
+def _overviews(maps: YearsOnOneGrid, grid: Grid) -> str:
+    """Return GDAL's option for overviews. Empty tiles cost too, so scattered parcels get none."""
+    land = sum(block.grid.height * block.grid.width for block in maps.blocks)
     return "auto" if land >= LEAST_FILLED * grid.height * grid.width else "none"
 
 
-def _optimised(draft: Path, kind: Kind, overviews: str, threads: int) -> Path:
+def _optimised(draft: Path, kind: RasterKind, overviews: str, threads: int) -> Path:
     final = draft.with_name("final.tif")
     resampling = "nearest" if kind.classes else "average"
     options = {"resampling": resampling, "overviews": overviews, "num_threads": threads, **FINAL}
@@ -132,7 +160,7 @@ def _optimised(draft: Path, kind: Kind, overviews: str, threads: int) -> Path:
 
 
 def _require_whole(path: Path, checksums: list[tuple[Window, int]]) -> None:
-    """When the disk is full, GDAL may drop a tile without a word, and it would read as nodata."""
+    """Read a raster back, since on a full disk GDAL may drop a tile without a word."""
     with rasterio.open(path) as file:
         if any(crc32(file.read(1, window=window)) != crc for window, crc in checksums):
             raise OSError(f"A raster was not written whole in {path.parent}. Is the disk full?")
@@ -140,7 +168,7 @@ def _require_whole(path: Path, checksums: list[tuple[Window, int]]) -> None:
 
 @contextmanager
 def _scratch() -> Iterator[Path]:
-    """A folder with a plain name for GDAL to write in. Its failures there are the disk's."""
+    """Yield a folder with a plain name for GDAL to write in. Its failures there are the disk's."""
     with TemporaryDirectory() as folder, rasterio.Env(GDAL_CACHEMAX=CACHE_BYTES):
         try:
             yield Path(folder)

@@ -24,7 +24,7 @@ from ers_pipeline.render.canvas import (
     Scale,
     png,
     ramp,
-    round_down,
+    round_range,
 )
 from ers_pipeline.render.charts import Histogram
 from ers_pipeline.stages.display import DISTINCT
@@ -35,7 +35,6 @@ SHADES = 33
 MOST_CHANGES = 2
 LEAST_FILLED = 0.01  # of the box around the site. Below it, the parcels would be specks.
 NARROWEST_DOTS = 4
-IN_SCALE = 99  # per cent of the land
 UNIFORM_SHARE = 0.98  # A map of so much of one class would look like one colour.
 CHANGE_BIN_TCO2E_HA, MOST_CHANGE_BINS = 0.5, 8000  # on each side of 0
 
@@ -88,7 +87,7 @@ class SitePictures:
         ends = sorted({*years[:1], *years[-1:]})
         if not uniform_cover(stocks):
             yield from (self._cover(year, stocks[year]) for year in ends)
-        low, top = _range([self.layers["biomass", year] for year in ends])
+        low, top = round_range([self.layers["biomass", year] for year in ends])
         labels = [f"{low:g} or less" if low else "0", f"{(low + top) / 2:g}", f"{top:g} or more"]
         for year in ends:
             shares = (self.layers["biomass", year] - low) / (top - low)
@@ -109,7 +108,7 @@ class SitePictures:
     def changes(self, years: list[int]) -> Iterator[Map]:
         """Yield a map of the change in each of the last cycles."""
         changed = [year for year in years if ("change", year) in self.layers][-MOST_CHANGES:]
-        _, top = _range([abs(self.layers["change", year]) for year in changed])
+        _, top = round_range([abs(self.layers["change", year]) for year in changed])
         scale = Scale(CHANGE, [f"-{top:g} or less", "0", f"+{top:g} or more"], "tCO₂e/ha")
         for year in changed:
             title = f"Change in stock, {years[years.index(year) - 1]} to {year}"
@@ -181,12 +180,3 @@ def _focus(outline: Geometry) -> Geometry:
     cell = np.unique(centres // reach, axis=0, return_inverse=True)[1].ravel()
     fullest = centres[cell == np.bincount(cell, shapely.area(parts)).argmax()].mean(axis=0)
     return shapely.multipolygons(parts[np.abs(centres - fullest).max(axis=1) <= reach])
-
-
-def _range(pictures: list[Floats]) -> tuple[float, float]:
-    """Return round ends for a colour scale, which a few outliers do not stretch."""
-    values = np.concatenate([np.empty(0), *pictures])
-    values = values[~np.isnan(values)]
-    low, high = np.percentile(values, [100 - IN_SCALE, IN_SCALE]) if len(values) else (0, 0)
-    step = round_down(max(1.0, high - low) / 5)
-    return step * math.floor(low / step), step * (math.floor(high / step) + 1)

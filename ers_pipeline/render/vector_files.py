@@ -1,7 +1,7 @@
 """Writing GeoPackages and zipped shapefiles. The same rows give the same bytes."""
 
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,21 +22,43 @@ from ers_pipeline.io.vector.staging import (
     gdal_options,
     staged,
 )
-from ers_pipeline.render.files import replacing, require_folder
+from ers_pipeline.render.files import replacing, require_folder, write_text
+from ers_pipeline.render.qgis_styles import one_colour, style_table
 
 
 @dataclass(frozen=True)
 class VectorLayer:
-    """A layer of the GeoPackage `file`.gpkg. If `is_zipped`, `file`.zip has it as a shapefile."""
+    """A layer of the GeoPackage `file`.gpkg. If `is_zipped`, `file`.zip has it as a shapefile.
+
+    `style` is one of those that `qgis_styles` makes.
+    """
 
     name: str
     frame: GeoDataFrame
     file: str = "standard_layers"
     is_zipped: bool = False
+    style: str = one_colour(None)
+
+
+def write_styled_layers(layers: Sequence[VectorLayer], path: Path) -> None:
+    """Write a GeoPackage that QGIS opens with the layers' styles.
+
+    If they all have one style, it goes into a file beside the GeoPackage. That adds no table, so
+    a script can still read a file of one layer without naming the layer.
+    """
+    frames, styles = (
+        {one.name: one.frame for one in layers},
+        {one.name: one.style for one in layers},
+    )
+    if len(set(styles.values())) == 1:
+        write_text(layers[0].style, path.with_suffix(".qml"))
+    else:
+        frames["layer_styles"] = style_table(styles)
+    write_geopackage(frames, path)
 
 
 def beside(site: Boundary, frame: GeoDataFrame) -> GeoDataFrame:
-    """Shapes moved by whole turns of the Earth to where the site's file draws the site."""
+    """Return shapes moved by whole turns of the Earth, to where the site's file has the site."""
     if not frame.crs.is_geographic:
         return frame
     site_x, _ = transformer(site.crs, frame.crs).transform(*site.outline.bounds[:2])
@@ -55,7 +77,7 @@ def write_geopackage(layers: Mapping[str, GeoDataFrame], path: Path) -> None:
 
 
 def write_alerts(patches: GeoDataFrame, path: Path) -> None:
-    """It replaces only an earlier file of alerts, and never a boundary."""
+    """Write patches of loss. Only an earlier file of alerts is replaced, and never a boundary."""
     require_folder(path.parent)
     if path.suffix.lower() != ".gpkg" or (path.exists() and _layers(path) != ["alerts"]):
         raise InputError(f"{path} must be a new .gpkg file, or one of alerts. Choose another name.")
@@ -63,7 +85,7 @@ def write_alerts(patches: GeoDataFrame, path: Path) -> None:
 
 
 def write_plot_centres(centres: GeoDataFrame, path: Path) -> None:
-    """It replaces only an earlier file of centres, and never the user's own plots or site."""
+    """Write the centres of plots. Only an earlier such file is replaced, and no other data."""
     if path.exists():
         found = {}
         if _layers(path) == ["plots"]:
@@ -96,7 +118,7 @@ def write_zipped_shapefile(frame: GeoDataFrame, path: Path) -> None:
 
 @contextmanager
 def _scratch() -> Iterator[Path]:
-    """A folder with a plain name for GDAL to write in. Its failures there are the disk's."""
+    """Yield a folder with a plain name for GDAL to write in. Its failures there are the disk's."""
     with TemporaryDirectory() as folder, gdal_options(WRITING_OPTIONS):
         try:
             yield Path(folder)

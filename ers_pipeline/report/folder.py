@@ -13,9 +13,9 @@ from ers_pipeline.errors import InputError
 RESULT, RASTERS = "result.json", "rasters"
 OURS = re.compile(
     r"result\.json|report\.html|calculations\.xlsx|"
-    r"(sites|clusters|eligibility|standard_layers)\.gpkg"
-    r"|control_plots(_\d{4})?\.(gpkg|zip)"
-    r"|rasters/(woody_mask|cover|biomass|change_\d{4})_\d{4}\.tif",
+    r"sites\.gpkg|(clusters|eligibility|standard_layers)\.(gpkg|qml)"
+    r"|control_plots(_\d{4})?\.(gpkg|zip|qml)"
+    r"|rasters/(woody_mask|cover|biomass|change_\d{4})_\d{4}\.(tif|qml)",
     re.IGNORECASE,  # as many file systems are
 )
 

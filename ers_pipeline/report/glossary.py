@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ers_pipeline.standards.registry import all_standards
 
 TERMS = {
-    "AGB": "Above-ground biomass: the dry weight of stems, branches and leaves, in tonnes (t).",
+    "AGB": "Above-site biomass: the dry weight of stems, branches and leaves, in tonnes (t).",
     "Baseline": "The carbon that the land would have held or gained without the project. It "
     "earns no units.",
     "Buffer": "A share of the units that the registry keeps back, as insurance against losses.",

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -18,27 +19,42 @@ from ers_pipeline.render.locator import locator_map
 from ers_pipeline.render.page import Block, MapGrid, Section
 from ers_pipeline.render.site_maps import SitePictures, cluster_colour, uniform_cover
 from ers_pipeline.report.reportable import Reportable, map_contents, opened
-from ers_pipeline.report.site_stocks import Ground
+from ers_pipeline.report.site_stocks import SiteStocks
 
 SMALLEST_DOT = 2.0
+
+
+class BoundaryKind(NamedTuple):
+    """How one kind of boundary is shown: its label, its CSS class, and its colour in QGIS."""
+
+    label: str
+    style: str
+    colour: str
+
+
 # By a word in the boundary's key, in the order of drawing.
 BOUNDARIES = {
-    "restoration": ("Restoration site", "site"),
-    "reference": ("Reference site", "reference"),
-    "hosting_area": ("Hosting areas", "hosting"),
-    "displaced_activities": ("Displaced activities", "displaced"),
-    "pre_submission": ("Cleared before submission", "cleared"),
-    "loss_events": ("Loss events", "loss"),
+    "restoration": BoundaryKind("Restoration site", "site", "#7cc4a8"),
+    "reference": BoundaryKind("Reference site", "reference", "#0b5345"),
+    "hosting_area": BoundaryKind("Hosting areas", "hosting", "#e69f00"),
+    "displaced_activities": BoundaryKind("Displaced activities", "displaced", "#f0e442"),
+    "pre_submission": BoundaryKind("Cleared before submission", "cleared", "#cc79a7"),
+    "loss_events": BoundaryKind("Loss events", "loss", "#d55e00"),
 }
 
 
-def maps_section(result: Reportable, site: Ground, pictures: SitePictures) -> Section:
+def kind_of_boundary(key: str) -> BoundaryKind | None:
+    """Return the kind of the boundary under a key, or None for one that is not shown."""
+    return next((kind for word, kind in BOUNDARIES.items() if word in key), None)
+
+
+def maps_section(result: Reportable, site: SiteStocks, pictures: SitePictures) -> Section:
     """Return the maps in rows of two, with the first and the last year beside each other."""
     maps: list[Map | Histogram] = [
         locator_map(*pictures.canvas.centre_in_degrees),
         _sites_map(site),
-        *pictures.ends(site.stocks),
-        *pictures.changes(list(site.stocks)),
+        *pictures.ends(site.by_year),
+        *pictures.changes(list(site.by_year)),
         *pictures.histogram(),
     ]
     for content in map_contents(result):
@@ -46,7 +62,7 @@ def maps_section(result: Reportable, site: Ground, pictures: SitePictures) -> Se
             maps += [pictures.clusters(plots.clusters)] if plots.clusters.k > 1 else []
             maps.append(_controls_map(controls, pictures, plots))
     blocks: list[Block] = []
-    if cover := uniform_cover(site.stocks):
+    if cover := uniform_cover(site.by_year):
         blocks.append(f"The site's cover is not mapped, as it is the same throughout: {cover}.")
     if pictures.shown_share < 0.999:
         blocks.append(
@@ -57,14 +73,14 @@ def maps_section(result: Reportable, site: Ground, pictures: SitePictures) -> Se
     return Section("maps", "Maps", [*blocks, grid])
 
 
-def _sites_map(site: Ground) -> Map:
+def _sites_map(site: SiteStocks) -> Map:
     """Return the project's boundaries. The belt is shown whole only if it was sampled."""
-    inputs, belt, sample = site.inputs, site.belt.outline, site.sample
-    crs, groups = site.belt.crs, defaultdict[str, list[Geometry]](list)
+    inputs, belt, sample = site.inputs, site.belt.outline, site.belt_sample
+    crs, groups = site.belt.crs, defaultdict[BoundaryKind, list[Geometry]](list)
     for key, files in inputs.project.boundaries().items():
-        if word := next((word for word in BOUNDARIES if word in key), None):
+        if kind := kind_of_boundary(key):
             area = inputs.boundary(key, files)
-            groups[word] += move(np.array([area.outline]), area.crs, crs).tolist()
+            groups[kind] += move(np.array([area.outline]), area.crs, crs).tolist()
     shapes = [shape for group in groups.values() for shape in group]
     canvas, marks = Canvas.around([*shapes, belt] if len(sample) else shapes, crs), []
     if len(sample):
@@ -74,9 +90,9 @@ def _sites_map(site: Ground) -> Map:
             Mark("Its sample plots", "dots", centres, "#0072b2", _size(canvas)),
         ]
     marks += [
-        Mark(label, style, canvas.path(shapely.union_all(groups[word])))
-        for word, (label, style) in BOUNDARIES.items()
-        if word in groups
+        Mark(kind.label, kind.style, canvas.path(shapely.union_all(groups[kind])))
+        for kind in BOUNDARIES.values()
+        if kind in groups
     ]
     return Map("The project's land", canvas, marks)
 

@@ -149,7 +149,7 @@ def _key_pattern() -> str:
 
 def _spelled_out(text: str) -> str:
     """Return a text with no abbreviation that a reader meets here first, and a capital letter."""
-    text = re.sub(r"\bAGB\b", "above-ground biomass", text).replace("tCO2e", "tCO₂e")
+    text = re.sub(r"\bAGB\b", "above-site biomass", text).replace("tCO2e", "tCO₂e")
     is_a_files_name = re.match(r"\S+\.\w", text)
     return text if is_a_files_name else text[:1].upper() + text[1:]
 

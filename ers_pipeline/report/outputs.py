@@ -8,7 +8,7 @@ from ers_pipeline.report.folder import RASTERS
 from ers_pipeline.report.layers import write_layers, write_sites
 from ers_pipeline.report.page import write_report
 from ers_pipeline.report.reportable import Reportable
-from ers_pipeline.report.site_stocks import Ground
+from ers_pipeline.report.site_stocks import SiteStocks
 from ers_pipeline.report.workbook import write_workbook
 
 
@@ -17,11 +17,11 @@ def write_outputs(result: Reportable, folder: Path, rasters: bool) -> None:
     write_layers(result, folder)
     write_workbook(result, folder / "calculations.xlsx")
 
-    ground = Ground.of(result)
-    write_sites(ground, folder / "sites.gpkg")
+    site = SiteStocks.of(result)
+    write_sites(site, folder / "sites.gpkg")
     # One pass over the maps serves both the rasters and the report's pictures.
-    pictures = SitePictures.of(ground.inputs.site)
-    for series in ground.series():
-        blocks = written(series, folder / RASTERS) if rasters else series.layers()
-        pictures.take(series.grid, blocks)
-    write_report(result, ground, pictures, folder / "report.html")
+    pictures = SitePictures.of(site.inputs.site)
+    for years in site.on_each_grid():
+        blocks = written(years, folder / RASTERS) if rasters else years.layers()
+        pictures.take(years.grid, blocks)
+    write_report(result, site, pictures, folder / "report.html")

@@ -17,17 +17,17 @@ from ers_pipeline.report.notes import assumptions, cautions
 from ers_pipeline.report.opening import opening
 from ers_pipeline.report.reportable import Reportable
 from ers_pipeline.report.sensitivity import sensitivity_section
-from ers_pipeline.report.site_stocks import Ground
+from ers_pipeline.report.site_stocks import SiteStocks
 from ers_pipeline.standards.side_by_side import side_by_side_table
 
 MOST_PARCELS = 40
 
 
-def write_report(result: Reportable, site: Ground, pictures: SitePictures, path: Path) -> None:
+def write_report(result: Reportable, site: SiteStocks, pictures: SitePictures, path: Path) -> None:
     document = result.to_dict()
     notes: list[Block] = [
-        *cautions(result, document, site.stocks),
-        *assumptions(result, document, site.stocks),
+        *cautions(result, document, site.by_year),
+        *assumptions(result, document, site.by_year),
     ]
     sections = [
         *([Section("notes", "Before you rely on these figures", notes, "Notes")] if notes else []),
@@ -49,17 +49,17 @@ def write_report(result: Reportable, site: Ground, pictures: SitePictures, path:
     )
 
 
-def _stock_section(site: Ground) -> Iterator[Section]:
-    if not site.stocks:
+def _stock_section(site: SiteStocks) -> Iterator[Section]:
+    if not site.by_year:
         return
     blocks: list[Block] = [
-        "The carbon stock is all the carbon in the site's plants. The maps give the above-ground "
+        "The carbon stock is all the carbon in the site's plants. The maps give the above-site "
         "biomass (AGB) of woody land. Roots, grass and low shrubs come from default values. "
         "Equations are those of ERS M001.",
-        *stock_tables({str(year): stock.to_dict() for year, stock in site.stocks.items()}),
+        *stock_tables({str(year): stock.to_dict() for year, stock in site.by_year.items()}),
     ]
     if len(site.parcels) > 1:
-        blocks += parcel_table(site.inputs.site, site.parcels, list(site.stocks))
+        blocks += parcel_table(site.inputs.site, site.parcels, list(site.by_year))
     yield Section("stock", "The site's carbon stock", blocks, "Carbon stock")
 
 

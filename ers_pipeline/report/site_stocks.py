@@ -18,7 +18,7 @@ from ers_pipeline.io.vector.boundary import Boundary, ParcelId
 from ers_pipeline.project.belt import leakage_belt, sample_plots
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.stocks import Stocks
-from ers_pipeline.render.rasters import Series
+from ers_pipeline.render.rasters import YearsOnOneGrid
 from ers_pipeline.report.reportable import Reportable, map_contents, opened
 from ers_pipeline.stages import totals
 from ers_pipeline.stages.kernels import MeasuredYear
@@ -38,16 +38,16 @@ PARCEL_FIGURES = (
 
 
 @dataclass(frozen=True)
-class Ground:
+class SiteStocks:
     """The site's stocks by year, its belt, and the belt's sample plots if the result used any."""
 
     measured: Stocks
-    stocks: dict[int, Stock]
+    by_year: dict[int, Stock]
     belt: Boundary
-    sample: Geometries
+    belt_sample: Geometries
 
     @classmethod
-    def of(cls, result: Reportable) -> "Ground":
+    def of(cls, result: Reportable) -> "SiteStocks":
         measured, contents = opened(result).stocks, map_contents(result)
         inputs = measured.inputs
         belt = leakage_belt(inputs.site, inputs.project.leakage.belt_km)
@@ -66,20 +66,21 @@ class Ground:
         """The run's calculator, without the progress that it reports."""
         return replace(self.measured.calculator, progress=None)
 
-    def series(self) -> Iterator[Series]:
+    def on_each_grid(self) -> Iterator[YearsOnOneGrid]:
+        """Yield the work that makes the rasters, for each run of years whose maps share a grid."""
         site, calculator = self.inputs.site, self.calculator
         steps = totals.agb_steps(root_bands(calculator.ecology, calculator.parameters))
         for years, (first, *later), earlier in self._on_one_grid():
             work = plan(site, first, calculator.parameters, None, BLOCK_SIZE, earlier, tuple(later))
-            measured = [MeasuredYear(year, self.stocks[year], steps) for year in years]
-            yield Series(work.job, measured, work.blocks, calculator.threads)
+            measured = [MeasuredYear(year, self.by_year[year], steps) for year in years]
+            yield YearsOnOneGrid(work.job, measured, work.blocks, calculator.threads)
 
     @cached_property
     def parcels(self) -> GeoDataFrame:
         """A row for each polygon of the site's file. Unless they overlap, they add up to it."""
         site = self.inputs.site
         shapes: dict[ParcelId, Geometry] = dict(enumerate(site.frame.geometry))
-        stocks = self._with(shapes) if len(shapes) > 1 else self.stocks
+        stocks = self._with_parcels(shapes) if len(shapes) > 1 else self.by_year
         columns: dict[str, list[float]] = {}
         for year, stock in stocks.items():
             parts = stock.parcels or [stock]
@@ -87,21 +88,21 @@ class Ground:
             for name in PARCEL_FIGURES:
                 figure = attrgetter(name.replace("_{}", ""))
                 columns[name.format(year)] = list(map(figure, parts))
-        for years in pairwise(self.stocks):
+        for years in pairwise(self.by_year):
             before, after = (columns[f"stock_{year}_tco2e"] for year in years)
             columns[f"change_{years[1]}_tco2e"] = np.subtract(after, before).tolist()
         return GeoDataFrame(columns, geometry=list(shapes.values()), crs=site.crs)
 
-    def _with(self, parcels: dict[ParcelId, Geometry]) -> dict[int, Stock]:
+    def _with_parcels(self, parcels: dict[ParcelId, Geometry]) -> dict[int, Stock]:
         measure, found = self.calculator.measure_years, list[Stock]()
         for years, maps, earlier in self._on_one_grid():
             found += measure([self.inputs.site] * len(years), maps, parcels, earlier=earlier)
-        return dict(zip(self.stocks, found, strict=True))
+        return dict(zip(self.by_year, found, strict=True))
 
     def _on_one_grid(self) -> Iterator[tuple[list[int], list[Maps], tuple[Maps, ...]]]:
-        """The years that one pass can read, with their maps and the maps before them."""
+        """Yield the years that one pass can read, with their maps and the maps before them."""
         maps, passes = self.inputs.maps, list[list[int]]()
-        for year in self.stocks:
+        for year in self.by_year:
             if not (passes and maps(passes[-1][0]).agb.grid.locate(maps(year).agb.grid)):
                 passes.append([])
             passes[-1].append(year)

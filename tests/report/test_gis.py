@@ -12,7 +12,7 @@ import ers_pipeline as ers
 from ers_pipeline.render.rasters import written
 from ers_pipeline.report.folder import own_files, replacing_results
 from ers_pipeline.report.outputs import write_outputs
-from ers_pipeline.report.site_stocks import Ground
+from ers_pipeline.report.site_stocks import SiteStocks
 from tests.synthetic import CO2, EQUAL_AREA, pixels
 
 
@@ -102,7 +102,7 @@ def test_blocks_land_in_their_places_and_empty_tiles_take_no_room(files):
 @pytest.mark.parametrize("room", [100_000, 1_000_000])
 def test_a_full_disk_gives_an_error_and_no_raster_with_holes(result, tmp_path, room):
     resource = pytest.importorskip("resource")
-    (series,) = Ground.of(result).series()
+    (series,) = SiteStocks.of(result).on_each_grid()
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:

@@ -33,8 +33,8 @@ STYLES: dict[str, dict[str, Any]] = {
     "heading": HEADING,
     "figure heading": HEADING | {"align": "right"},
     "label": TEXT,
-    "aside": TEXT | {"font_color": "#595959"},
-    "figure aside": TEXT | {"font_color": "#595959", "align": "right"},
+    "small print": TEXT | {"font_color": "#595959"},
+    "figure small print": TEXT | {"font_color": "#595959", "align": "right"},
     "formula": FIGURE,
     "input": FIGURE | {"font_color": "#0000C0", "bg_color": "#FFF8DC"},
 }
@@ -70,9 +70,9 @@ def _across(table: Table) -> Iterator[Row]:
     headings = (Text(words, "heading") for words in (table.title, "Equation", "Unit"))
     yield [*headings, *(Text(item.heading, "figure heading") for item in table.items)]
     for line in table.lines():
-        contents = (_shown(item.cells.get(line), "figure aside") for item in table.items)
-        asides = Text(line.equation, "aside"), Text(line.unit, "aside")
-        yield [Text(line.label, "label"), *asides, *contents]
+        contents = (_shown(item.cells.get(line), "figure small print") for item in table.items)
+        small_print = Text(line.equation, "small print"), Text(line.unit, "small print")
+        yield [Text(line.label, "label"), *small_print, *contents]
 
 
 def _down(table: Table) -> Iterator[Row]:
@@ -82,9 +82,9 @@ def _down(table: Table) -> Iterator[Row]:
     yield [Text(table.title, "heading"), *map(Text, (line.label for line in lines), styles)]
     for name, words in ("Equation", [x.equation for x in lines]), ("Unit", [x.unit for x in lines]):
         if any(words):
-            yield [Text(name, "aside"), *(Text(word, "figure aside") for word in words)]
+            yield [Text(name, "small print"), *(Text(word, "figure small print") for word in words)]
     for item in table.items:
-        contents = (_shown(item.cells.get(line), "aside") for line in lines)
+        contents = (_shown(item.cells.get(line), "small print") for line in lines)
         yield [Text(item.heading, "label"), *contents]
 
 
@@ -99,7 +99,7 @@ def column_widths(sheet: Sheet, rows: list[Row]) -> list[int]:
         return [*widths[:2], UNIT_WIDTH, *widths[3:]]
     for row in (row for row in rows if len(row) > 1):
         for column, content in enumerate(row):
-            if isinstance(content, Text) and content.style in ("label", "aside"):
+            if isinstance(content, Text) and content.style in ("label", "small print"):
                 widths[column] = max(widths[column], min(WIDEST, len(content.words) + 2))
     return widths
 
@@ -115,9 +115,9 @@ def draw(sheets: Sequence[Sheet], path: Path) -> None:
     laid_out = [(sheet, placed(sheet)) for sheet in sheets]
     with path.open("wb") as file, Workbook(file, {"in_memory": True}) as workbook:
         workbook.set_properties({"created": NO_DATE})
-        pen = Pen(workbook)
+        writer = _SheetWriter(workbook)
         for sheet, rows in laid_out:
-            pen.draw(sheet, rows)
+            writer.draw(sheet, rows)
 
 
 def as_text(words: str) -> str:
@@ -126,7 +126,7 @@ def as_text(words: str) -> str:
     return f"{words} " if words.startswith("<r>") else words
 
 
-class Pen:
+class _SheetWriter:
     def __init__(self, workbook: Workbook) -> None:
         self.workbook = workbook
         self.format = cache(self._new_format)

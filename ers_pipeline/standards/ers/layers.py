@@ -8,6 +8,8 @@ from pyproj import CRS
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.baseline.control_plots import ControlPlots
 from ers_pipeline.geo.polygons import move_frame
+from ers_pipeline.render.qgis_styles import by_category
+from ers_pipeline.render.site_maps import cluster_colour
 from ers_pipeline.render.vector_files import (
     VectorLayer,
 )
@@ -18,13 +20,15 @@ def baseline_layers(figures: ErsFigures) -> Iterator[VectorLayer]:
     """Yield the control plots and the clusters. Cycles whose plots changed get their own files."""
     if (baseline := figures.baseline) is None:
         return
+    numbers = range(1, baseline.k + 1)
+    style = by_category("cluster", {n: (f"Cluster {n}", cluster_colour(n)) for n in numbers})
     changes = (cycle.baseline for cycle in figures.cycles or () if cycle.baseline)
     for index, (plots, used_in) in enumerate(_sets_of_plots(baseline.plots, changes)):
         file = f"control_plots_{used_in[0].end}" if index else "control_plots"
         frame = _with_stocks(plots, used_in, baseline.crs)
-        yield VectorLayer("control_plots", frame, file, is_zipped=True)
+        yield VectorLayer("control_plots", frame, file, is_zipped=True, style=style)
     clusters = baseline.plots.clusters.to_frame().assign(matched_ha=baseline.plots.cluster_ha)
-    yield VectorLayer("clusters", move_frame(clusters, baseline.crs), file="clusters")
+    yield VectorLayer("clusters", move_frame(clusters, baseline.crs), file="clusters", style=style)
 
 
 def _sets_of_plots(

@@ -7,6 +7,7 @@ from geopandas import GeoDataFrame
 from rich.console import RenderableType
 
 from ers_pipeline.geo.geodesy import WGS84
+from ers_pipeline.render.qgis_styles import by_category
 from ers_pipeline.render.tables import Json, Table, number
 from ers_pipeline.render.terminal import figure_table, text
 from ers_pipeline.render.vector_files import VectorLayer
@@ -17,6 +18,15 @@ from ers_pipeline.standards.planting.trees import Measurement
 # Why land is not credited.
 REASONS = ("wetland", "forest", "natural_vegetation", "non_forestable", "unmapped")
 
+STATUSES = {
+    "eligible": ("Eligible", "#5aae8c"),
+    "exempt": ("Eligible only as restoration", "#0b5345"),
+    "wetland": ("Not credited: wetland", "#56b4e9"),
+    "forest": ("Not credited: forest", "#d55e00"),
+    "natural_vegetation": ("Not credited: natural vegetation", "#e69f00"),
+    "non_forestable": ("Not credited: non-forestable", "#4a6fc3"),
+    "unmapped": ("Not credited: unmapped", "#cdbcff"),
+}
 MOST_ROWS = 25
 SOURCES = {"remote_sensing": "Maps", "inventory": "Plots"}
 
@@ -67,7 +77,7 @@ def eligibility_layers(name: str, lands: Sequence[LandFigures]) -> Iterator[Vect
     ]
     if rows:
         frame = GeoDataFrame(rows, columns=["name", "status", "area_ha", "geometry"], crs=WGS84)
-        yield VectorLayer(name, frame, file="eligibility")
+        yield VectorLayer(name, frame, file="eligibility", style=by_category("status", STATUSES))
 
 
 def _eligibility(lands: Sequence[LandFigures]) -> Iterator[RenderableType]:
