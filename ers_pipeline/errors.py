@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 from typing import Self
+
+LEAST_LIKENESS, CLEAR_LEAD = 0.6, 0.03  # on difflib's scale of 0 to 1
+OPPOSITES = ("non", "subtrop")  # A name that starts so means something else than one without it.
 
 
 class InputError(ValueError):
@@ -21,7 +24,7 @@ class InputError(ValueError):
     ...     ers.run({"start_year": 2020})
     ... except ers.InputError as error:
     ...     error.problems
-    ('sites: this key is required. Add it.',)
+    ('sites: this key is required. Add it, with `restoration` under it.',)
     """
 
     @property
@@ -104,13 +107,26 @@ def blame(key: str, joint: str = ": ") -> Iterator[None]:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """Return a sentence that offers the nearest choice, or all of them when none is near.
+    """Return a sentence that offers the choice that was probably meant, or else all of them.
+
+    A wrong suggestion could change a figure. So none is made where two choices are about as near,
+    or where the nearest is the word's opposite.
 
     >>> suggest("start_yaer", ["name", "start_year"])
     'Did you mean start_year?'
-    >>> suggest("colour", ["name", "start_year"])
-    'Choose from name, start_year.'
+    >>> suggest("tropical", ["tropical_wet", "tropical_dry"])
+    'Choose from tropical_wet, tropical_dry.'
+    >>> suggest("forest", ["trees", "non_forestable"])
+    'Choose from trees, non_forestable.'
     """
-    choices = list(choices)
-    nearest = get_close_matches(word.lower(), choices, n=1)
-    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from {', '.join(choices)}."
+    word, choices = word.lower(), list(choices)
+    likeness = {
+        choice: SequenceMatcher(None, choice, word).ratio()
+        for choice in choices
+        if all(choice.startswith(prefix) == word.startswith(prefix) for prefix in OPPOSITES)
+    }
+    best = max(likeness.values(), default=0.0)
+    nearest = [choice for choice, ratio in likeness.items() if ratio > best - CLEAR_LEAD]
+    if best >= LEAST_LIKENESS and len(nearest) == 1:
+        return f"Did you mean {nearest[0]}?"
+    return f"Choose from {', '.join(choices)}."

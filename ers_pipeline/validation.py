@@ -1,9 +1,9 @@
 """The base of every validated setting: values as people type them, and errors in plain words."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -24,7 +24,12 @@ Key = tuple[int | str, ...]
 
 
 class Model(BaseModel):
-    """A frozen group of keys. An unknown key is an error, and an empty one is absent."""
+    """A frozen group of keys. An unknown key is an error, and an empty one is absent.
+
+    `IF_MISSING` tells the user, for some required keys, what to give.
+    """
+
+    IF_MISSING: ClassVar[Mapping[str, str]] = {}
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -34,17 +39,23 @@ class Model(BaseModel):
         if not isinstance(value, Mapping):
             return validate(value)
         errors = [
-            _error((str(key),), f"unknown key. {_advice(str(key), cls.model_fields)}")
+            _error((str(key),), f"unknown key. {_advice(str(key), cls)}")
             for key in value
             if key not in cls.model_fields
         ]
         try:
             model = validate({key: item for key, item in value.items() if item is not None})
         except ValidationError as invalid:
-            errors += [_error(error["loc"], _explain(error)) for error in invalid.errors()]
+            errors += [_error(error["loc"], cls._cause(error)) for error in invalid.errors()]
         if errors:
             raise ValidationError.from_exception_data(cls.__name__, errors)
         return model
+
+    @classmethod
+    def _cause(cls, error: ErrorDetails) -> str:
+        if error["type"] == "missing" and (advice := cls.IF_MISSING.get(spelled(error["loc"]))):
+            return f"this key is required. {advice}"
+        return _explain(error)
 
 
 def parse(kind: Any, value: object, **context: object) -> Any:
@@ -82,15 +93,35 @@ def _explain(error: ErrorDetails) -> str:
             rule = "a list, such as [a, b]"
         case "float_parsing":
             rule = "a number, with a decimal point and no unit or thousands separator"
+        case "int_parsing" | "int_from_float" | "int_type":
+            rule = "a whole number"
+        case "bool_parsing" | "bool_type":
+            rule = "true or false"
+        case "string_type":
+            rule = "text"
+        case "greater_than" | "greater_than_equal" | "less_than" | "less_than_equal":
+            rule = error["msg"].replace("Input should be", "a number")
         case _:
             rule = re.sub(r"^\w+ should (be )?|, unable to .*", "", error["msg"])
-    return f"{error['input']!r:.60} is not valid here. Expected {rule}."
+    given = error["input"]
+    is_data = getattr(given, "ndim", 0) > 0  # The values of an array or a table are never quoted.
+    shown = f"a value of the type {type(given).__name__}" if is_data else f"{given!r:.60}"
+    return f"{shown} is not valid here. Expected {rule}."
 
 
-def _advice(key: str, keys: Iterable[str]) -> str:
+def _advice(key: str, model: type[Model]) -> str:
+    """Return what to do about an unknown key."""
     if key.rstrip("% ").isdigit():
         return "A comma ends a value: write numbers with a decimal point and no separator."
-    return suggest(key, keys)
+    homes = [
+        f"`{name}`"
+        for name, field in model.model_fields.items()
+        for kind in (field.annotation, *get_args(field.annotation))
+        if key in getattr(kind, "model_fields", ())
+    ]
+    if homes and not suggest(key, model.model_fields).startswith("Did you mean"):
+        return f"It belongs under {' or '.join(homes)}: indent it there."
+    return suggest(key, model.model_fields)
 
 
 def _error(key: Key, cause: str) -> InitErrorDetails:

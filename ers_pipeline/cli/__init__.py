@@ -58,7 +58,7 @@ def _ers(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Carbon stocks and units under ERS M001, from a boundary and biomass maps.
+    """Carbon units of restoration projects, from a boundary and maps of biomass.
 
     \b
     Example:

@@ -25,12 +25,12 @@ FILE_KEYS = "path|crs|band|variable|scale|offset|nodata|units"
 
 
 def option(metavar: str, text: str) -> Any:
-    """An option on one line, for the commands that have many."""
+    """Return an option in one line, for the commands that have many."""
     return typer.Option(metavar=metavar, help=text)
 
 
 def flag_value(name: str, given: object) -> object:
-    """A flag's text, or the mapping or list that it spells in YAML."""
+    """Return a flag's text, or the mapping or list that it spells in YAML."""
     from ers_pipeline.project.yaml_text import parse_yaml
 
     if isinstance(given, str) and given[:1] + given[-1:] in ("{}", "[]"):
@@ -44,7 +44,7 @@ def flag_of(key: str) -> str:
 
 
 def as_flags(message: str, keys: Iterable[str]) -> str:
-    """A message with flags in the place of these keys. Any other key is a file's setting.
+    """Return a message with flags in the place of these keys. Other keys are a file's settings.
 
     >>> as_flags("agb: agb.tif needs `max_gap: 5%` or `nodata: 0`.", ["agb", "max_gap"])
     '--agb: agb.tif needs --max-gap 5% or `nodata: 0`.'

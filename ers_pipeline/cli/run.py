@@ -36,14 +36,14 @@ def run(
       ers run projects/*.yaml -o results
     """
     from ers_pipeline.pipeline.portfolio import SUMMARY, run_into, run_portfolio
+    from ers_pipeline.standards.registry import has_reversal
 
     if len(projects) == 1:
         with terminal.exit_status(), working(scheduler) as progress:
             result = run_into(projects[0], output, rasters, threads, progress)
         _show_project(result, as_json)
         typer.echo(f"Wrote {output / 'result.json'} and {output / 'report.html'}", err=True)
-        is_reversal = any(cycle.reversal for cycle in result.cycles or ())
-        fail_if(fail_on, reversal=is_reversal, warning=result.warnings)
+        fail_if(fail_on, reversal=has_reversal(result.to_dict()), warning=result.warnings)
         return
 
     with terminal.exit_status(), working(scheduler) as progress:
@@ -52,7 +52,7 @@ def run(
     typer.echo(f"Wrote {output / SUMMARY}", err=True)
     if status := max(entry.status for entry in entries):
         raise typer.Exit(status)
-    is_reversal = any(entry.figures.get("reversal") for entry in entries)
+    is_reversal = any(entry.reversal for entry in entries)
     fail_if(fail_on, reversal=is_reversal, warning=any(entry.warnings for entry in entries))
 
 
@@ -83,6 +83,6 @@ def _show_portfolio(entries: list["Entry"], as_json: bool) -> None:
 
 
 def _about(project: str, text: str) -> str:
-    """A fault in the project file itself names that file already."""
+    """Return a message that starts with its project, and names that project only once."""
     own = text.removeprefix(f"{project}: ").removeprefix(f"{Path(project).name}: ")
     return f"{project}: {own}"

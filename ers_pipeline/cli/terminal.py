@@ -45,7 +45,7 @@ def _allow_any_letter() -> None:
 
 
 def tell(kind: str, messages: Iterable[str]) -> None:
-    """One message to a line, unwrapped, so that logs can be searched."""
+    """Print each message on a line of standard error, unwrapped, so that logs can be searched."""
     for message in messages:
         label = typer.style(f"{kind}:", fg="red" if kind == "Error" else "yellow", bold=True)
         typer.echo(f"{label} {printable(message)}", err=True)
@@ -72,7 +72,7 @@ def exit_status() -> Iterator[None]:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar in a terminal. Elsewhere, a plain line now and then once the work proves long."""
+    """Yield a function that shows progress: a bar in a terminal, and else occasional lines."""
     if not sys.stderr.isatty():
         yield _log_lines()
         return
@@ -104,7 +104,7 @@ def _log_lines() -> Callable[[str, int, int], None]:
 
 @contextmanager
 def working(scheduler: str | None) -> Iterator[Callable[[str, int, int], None]]:
-    """Gives the function that shows progress."""
+    """Connect to a cluster if one is named, and yield the function that shows progress."""
     with ExitStack() as stack:
         if scheduler is not None:
             from ers_pipeline.engine.cluster import connected
@@ -132,7 +132,7 @@ FailOn = Annotated[
 
 
 def fail_if(wanted: list[str] | None, **found: object) -> None:
-    """Call it last, when all has been written and printed."""
+    """Exit with status 3 if anything that --fail-on names was found. Call it after all output."""
     if hits := [word for word in FINDINGS if word in (wanted or ()) and found.get(word)]:
         tell("Failing on", [", ".join(hits)])
         raise typer.Exit(FOUND)

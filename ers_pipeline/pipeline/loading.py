@@ -140,7 +140,7 @@ def _with_types_and_paths(given: Any, valid: Any, located: Mapping[int, Path]) -
 
 
 def _without(content: Any, key: Key) -> Any:
-    """The content less the deepest part of the key that it has, or None if it has no part."""
+    """Return the content less the deepest part of a key that it has, or None if it has no part."""
     if isinstance(content, list) and key and isinstance(key[0], int):
         return content[: key[0]] if key[0] < len(content) else None  # later items would shift
     if not (isinstance(content, dict) and key and key[0] in content):

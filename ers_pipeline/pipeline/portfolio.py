@@ -18,6 +18,7 @@ from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.registry import (
     FIRST_PORTFOLIO_COLUMNS,
     all_standards,
+    has_reversal,
     missing_by_standard,
 )
 from ers_pipeline.standards.settlement import whole_units
@@ -34,6 +35,7 @@ class Entry:
     output: str
     status: int
     name: str | None = None
+    reversal: bool | None = None
     provisional: bool | None = None
     figures: Mapping[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -104,8 +106,16 @@ def folder_names(projects: Sequence[Path]) -> list[str]:
 
 def _entry(project: str, output: str, result: Result) -> Entry:
     document = result.to_dict()
-    is_provisional, figures = bool(missing_by_standard(document)), _figures(document)
-    return Entry(project, output, 0, result.name, is_provisional, figures, list(result.warnings))
+    return Entry(
+        project,
+        output,
+        status=0,
+        name=result.name,
+        reversal=has_reversal(document),
+        provisional=bool(missing_by_standard(document)),
+        figures=_figures(document),
+        warnings=list(result.warnings),
+    )
 
 
 def _figures(document: Mapping[str, Any]) -> dict[str, Any]:
@@ -144,7 +154,7 @@ def portfolio_table(entries: Sequence[Entry]) -> Table:
         figures = [entry.figures.get(key) for key in shown.values()]
         notes = {
             "failed": entry.status,
-            "reversal": entry.figures.get("reversal"),
+            "reversal": entry.reversal,
             "provisional": entry.provisional,
         }
         table.add_row(

@@ -89,7 +89,10 @@ class Inputs:
 
     def maps(self, year: int) -> Maps:
         if self.project.layers is None:
-            raise InputError("layers: a stock needs `agb`, `agb_se` and `land_cover`. Add them.")
+            raise InputError(
+                "layers: a stock needs `agb`, `agb_se` and `land_cover`. Add them. Without maps of "
+                "the last two, `agb_se: 15%` and `land_cover: grassland` assume them."
+            )
         if year not in self.opened_maps:
             with blame("layers", joint="."):
                 self.opened_maps[year] = maps_of_year(self.project.layers, year, self.year_0)

@@ -1,6 +1,6 @@
 """The keys of a project file. docs/project-file.md describes each."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
@@ -23,11 +23,19 @@ from ers_pipeline.validation import (
 
 
 class Sites(Model):
+    IF_MISSING: ClassVar[Mapping[str, str]] = {
+        "restoration": "Add the boundary of the land that the project restores."
+    }
+
     restoration: VectorFiles
     reference: VectorFiles | None = None
 
 
 class DisplacedActivity(Model):
+    IF_MISSING: ClassVar[Mapping[str, str]] = {
+        "share": "Add the share of the activity that moves out of the site, as in `share: 40%`."
+    }
+
     name: str | None = None
     area: VectorFiles | None = None
     area_ha: NonNegative | None = None
@@ -103,6 +111,11 @@ class Project(Model):
 
     These are the shared sections. `standards.registry` adds a key for each standard's own.
     """
+
+    IF_MISSING: ClassVar[Mapping[str, str]] = {
+        "start_year": "Add the year in which the project starts, as in `start_year: 2020`.",
+        "sites": "Add it, with `restoration` under it.",
+    }
 
     name: str | None = None
     start_year: Year

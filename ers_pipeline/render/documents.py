@@ -9,7 +9,7 @@ NOT_JSON = {"json": False}
 
 
 def json_form(value: Any) -> Any:
-    """Dataclasses as dictionaries, and tuples as lists.
+    """Return a value with its dataclasses as dictionaries, and its tuples as lists.
 
     Parts that are None are left out, and so are fields with `metadata=NOT_JSON`.
     """

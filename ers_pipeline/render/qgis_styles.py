@@ -56,7 +56,7 @@ def raster_ramp(colours: Sequence[str], low: float, high: float, unit: str) -> s
     shader = SubElement(renderer, "rastershader")
     ramp = SubElement(shader, "colorrampshader", ends, colorRampType="INTERPOLATED", clip="0")
     for step, colour in enumerate(colours):
-        value = f"{low + (high - low) * step / (len(colours) - 1):.6g}"
+        value = f"{low + (high - low) * step / (len(colours) - 1):.3g}"
         SubElement(ramp, "item", value=value, label=f"{value} {unit}", color=colour, alpha="255")
     return _as_text(root)
 

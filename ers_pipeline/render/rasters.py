@@ -115,7 +115,7 @@ def written(maps: YearsOnOneGrid, folder: Path) -> Iterator[BlockLayers]:
 def _sample(values: NDArray[Any]) -> Floats:
     """Return the sizes of a few of a block's values, from which to set the ends of a scale."""
     known = values[~np.isnan(values)]
-    return np.abs(known[:: 1 + len(known) // SAMPLED_PIXELS]).astype(float)
+    return np.asarray(np.abs(known[:: 1 + len(known) // SAMPLED_PIXELS]), float)
 
 
 def _style(name: str, samples: list[Floats]) -> str:

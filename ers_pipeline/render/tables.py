@@ -10,8 +10,9 @@ COLUMNS_ACROSS = 5
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` has a letter for each: `t` text, `n` numbers, `s` small print, `u` a unit.
+    """A table of text, ready to be shown.
 
+    `columns` has a letter for each: `t` text, `n` numbers, `s` small print, `u` a unit.
     A row whose first cell starts with a space is a part of the one above it.
     """
 
@@ -50,7 +51,7 @@ class Figure:
 def figure_tables(
     title: str, figures: Sequence[Figure], columns: Mapping[str, Json], totals: Sequence[str] = ()
 ) -> Iterator[Table]:
-    """As many tables as it takes to fit the columns on a page."""
+    """Yield a row for each figure, in as many tables as it takes to fit the columns on a page."""
     names = list(columns)
     for first in range(0, len(names), COLUMNS_ACROSS):
         shown, rows = names[first : first + COLUMNS_ACROSS], []
@@ -62,7 +63,7 @@ def figure_tables(
 
 
 def number(value: float | None, decimals: int = 2) -> str:
-    """A count is whole.
+    """Return a figure with thousands separators. An integer gets no decimals.
 
     >>> number(1234.567), number(1234), number(-0.001), number(None)
     ('1,234.57', '1,234', '0.00', '')
@@ -73,7 +74,7 @@ def number(value: float | None, decimals: int = 2) -> str:
 
 
 def setting(value: object) -> str:
-    """A parameter's value, as a project file gives it.
+    """Return a parameter's value, as a project file gives it.
 
     >>> setting(True), setting(None), setting(150.0), setting({"10": "trees", "20": "shrubland"})
     ('true', 'not given', '150', '10: trees, 20: shrubland')

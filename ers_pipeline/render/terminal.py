@@ -25,13 +25,13 @@ def figure_table(first: str, *figures: str) -> Table:
 
 
 def across(columns: Sequence[Column]) -> Iterator[Sequence[Column]]:
-    """As many at a time as one table holds."""
+    """Yield the columns in groups of as many as one table holds."""
     for first in range(0, len(columns), COLUMNS_ACROSS):
         yield columns[first : first + COLUMNS_ACROSS]
 
 
 def text(words: str, style: str = "") -> Text:
-    """Words that may hold a user's: neither rich nor the terminal finds a command in them."""
+    """Return words, which may be a user's, in which neither rich nor a terminal finds a command."""
     return Text(printable(words), style)
 
 

@@ -89,6 +89,12 @@ def issuances_of(document: Json) -> Iterator[tuple[Standard[Any], Issuance]]:
         yield from ((standard, issuance) for issuance in standard.issuances(part))
 
 
+def has_reversal(document: Json) -> bool | None:
+    """Return whether any standard measured a reversal, or None if nothing has been measured."""
+    reversals = [issuance.reversal for _, issuance in issuances_of(document)]
+    return any(reversals) if reversals else None
+
+
 def missing_by_standard(document: Json) -> dict[str, Sequence[str]]:
     """Return the evidence that a result.json lacks, by the name of the standard that asks for it.
 

@@ -53,8 +53,8 @@ def test_files_of_the_baseline_and_of_past_cycles_are_checked_too(project):
     assert [problem.split(":")[0] for problem in found.problems] == [
         "baseline.exclude",
         "baseline.indicators.elevation",
-        "layers.agb",
     ]
+    assert any("agb_2022.tif" in warning for warning in found.warnings)
     assert any("2199 were not checked" in warning for warning in found.warnings)
 
 

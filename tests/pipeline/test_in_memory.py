@@ -57,7 +57,7 @@ def test_a_project_held_in_memory_gives_the_figures_and_rasters_of_its_files(tmp
         found.write(tmp_path / "arrays")
 
     assert figures(found) == approx(figures(expected), rel=1e-9, abs=1e-9)
-    for path in (tmp_path / "files/rasters").iterdir():
+    for path in (tmp_path / "files/rasters").glob("*.tif"):
         with (
             rasterio.open(path) as one,
             rasterio.open(tmp_path / "arrays/rasters" / path.name) as b,

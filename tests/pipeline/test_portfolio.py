@@ -88,6 +88,6 @@ def test_a_faulty_project_file_is_named_once(ers, files):
         files.text(name, "start_year: 2020")
 
     assert ers("run", "a.yaml", "north/b.yaml").stderr.splitlines()[:2] == [
-        "Error: a.yaml: sites: this key is required. Add it.",
-        "Error: north/b.yaml: sites: this key is required. Add it.",
+        "Error: a.yaml: sites: this key is required. Add it, with `restoration` under it.",
+        "Error: north/b.yaml: sites: this key is required. Add it, with `restoration` under it.",
     ]

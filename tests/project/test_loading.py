@@ -59,7 +59,7 @@ def test_values_are_read_as_typed_and_not_as_yaml_would_guess(files):
         ("parameters: {land_cover_classes: {trees: 1, grassland: [1]}}", "code 1 is listed twice"),
         (
             "leakage: {belt_km: -1}",
-            "leakage.belt_km: '-1' is not valid here. Expected greater than 0",
+            "leakage.belt_km: '-1' is not valid here. Expected a number greater than 0",
         ),
         ("leakage: {displaced_activities: [{share: 1}]}", "activities[0]: give exactly one of"),
         ("leakage: {displaced_activities: [{area_ha: 1}]}", "[0].share: this key is required"),
@@ -83,7 +83,10 @@ def test_values_are_read_as_typed_and_not_as_yaml_would_guess(files):
         ('leakage: {hosting_areas: "gis\\new.shp"}', "in single quotes"),
         ("name: " + "[" * 5000, "nested too deeply"),
         ("name: &a [*a]", "an alias stands inside"),
-        ("layers: {agb: 's3://b/a.tif', agb_se: 5%, land_cover: bare}", "nor an http or https URL"),
+        (
+            "layers: {agb: 'ftp://b/a.tif', agb_se: 5%, land_cover: bare}",
+            "neither a local file nor",
+        ),
     ],
     ids=lambda text: text[:30],
 )

@@ -44,7 +44,7 @@ def test_every_layer_lies_beside_the_rasters(folder):
 
     assert len(files) == 4
     for path in files:
-        for layer in geopandas.list_layers(path).name:
+        for layer in geopandas.list_layers(path).dropna().name:
             assert geopandas.read_file(path, layer=layer).within(around).all(), layer
 
 

@@ -71,7 +71,7 @@ def test_each_pixel_holds_its_own_figures(files):
 
 def test_the_rasters_are_cloud_optimised_and_say_what_they_hold(outputs):
     units = {"woody": "class", "cover": "class", "biomass": "t/pixel", "change": "tCO2e/pixel"}
-    paths = sorted((outputs / "rasters").iterdir())
+    paths = sorted((outputs / "rasters").glob("*.tif"))
 
     assert len(paths) == 3 * 3 + 2
     for path in paths:

@@ -1,3 +1,4 @@
+import hashlib
 import json
 import re
 import zipfile
@@ -7,7 +8,7 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from ers_pipeline import run, verify
+from ers_pipeline import __version__, run, verify
 from ers_pipeline.render.workbook.formulas import Cell, Number
 from ers_pipeline.render.workbook.functions import total
 from ers_pipeline.report.workbook import write_workbook
@@ -160,3 +161,20 @@ def test_only_neighbours_in_one_line_make_a_range():
 
     assert total(own).text("Field plots") == "SUM(A1:A3,B3:C3,C5)"
     assert total(own[:2]).text("Summary") == "SUM('Field plots'!A1:A2)"
+
+
+def test_the_workbook_names_its_inputs_its_version_and_its_ranges_of_agb(landscape, path):
+    result = run(landscape.project(has_baseline=False))
+
+    write_workbook(result, path)
+
+    book = openpyxl.load_workbook(path, data_only=True)
+    listed = {row[0]: row[1] for row in book["Inputs"].values}
+    site = landscape.files.folder / "site.gpkg"
+
+    assert listed["site.gpkg"] == hashlib.sha256(site.read_bytes()).hexdigest()
+    assert {file.path for file in result.provenance.inputs} <= listed.keys()
+    assert listed["ers_pipeline"] == __version__
+    ratios = {row[0]: row[3] for row in book["Stocks"].values}
+    assert ratios["Woody pixels with AGB up to 125 t/ha: root-to-shoot ratio"] == 0.825
+    assert ratios["Woody pixels with AGB above 125 t/ha: root-to-shoot ratio"] == 0.532

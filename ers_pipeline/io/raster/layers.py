@@ -4,7 +4,7 @@ import glob
 import re
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic import PlainValidator, TypeAdapter, ValidationInfo
 
@@ -42,7 +42,10 @@ def _assumed_class(value: object) -> str | None:
         return None
     if snake_case(value) not in CLASS_NAMES:
         hint = suggest(snake_case(value), [*CLASS_NAMES, "worldcover"])
-        raise ValueError(f"{value} is neither a raster file nor a class. {hint}")
+        raise ValueError(
+            f"{value} is neither a raster file nor a class. The class is that of the land without "
+            f"trees, since the biomass map shows where trees stand. {hint}"
+        )
     return CLASS_NAMES[snake_case(value)]
 
 
@@ -68,6 +71,14 @@ def _layer(assumed: Callable[[object], object] = lambda _: None) -> PlainValidat
 
 
 class Layers(Model):
+    IF_MISSING: ClassVar[Mapping[str, str]] = {
+        "agb": "Add the map of above-ground biomass, or `cci` for ESA's open one.",
+        "agb_se": "Add the map of the biomass's standard error. If there is none, assume a share "
+        "of the biomass, as in `agb_se: 15%`.",
+        "land_cover": "Add a land-cover map, or `worldcover` for ESA's open one. If there is none, "
+        "name the class of the land without trees, as in `land_cover: grassland`.",
+    }
+
     agb: Annotated[Tiles | ByYear, _layer()]
     agb_se: Annotated[Tiles | float | dict[int, Tiles | float], _layer(_assumed_error)]
     land_cover: Annotated[Tiles | LandClass | dict[int, Tiles | LandClass], _layer(_assumed_class)]

@@ -7,7 +7,7 @@ from typing import Any
 
 from ers_pipeline.render.workbook.formulas import Cell, Figure, Line, Number, Sheet
 from ers_pipeline.render.workbook.functions import if_, size, sqrt, total
-from ers_pipeline.settings import Parameters
+from ers_pipeline.settings import Ecology, Parameters
 from ers_pipeline.tables import Default
 
 VALUE = Line("Value")
@@ -30,13 +30,14 @@ class Tab:
 class Book:
     """A workbook in the making. The standards' sheets lie between the parameters and the checks."""
 
-    def __init__(self, name: str, settings: Parameters) -> None:
+    def __init__(self, name: str, ecology: Ecology, settings: Parameters) -> None:
         self.summary = Sheet("Summary", name, runs_down=True)
         self.parameters = Sheet("Parameters", "Formulas call these by name", runs_down=True)
         self.checks = Sheet("Checks", "These formulas against result.json", runs_down=True)
+        self.inputs = Sheet("Inputs", "What these figures were made from", runs_down=True)
         self._of_standards: dict[Tab, Sheet] = {}
 
-        self.settings = settings
+        self.ecology, self.settings = ecology, settings
         self._named: dict[str, Cell] = {}
         self.correlation = self.parameter(
             "pixel_correlation", settings.pixel_correlation, "share", "r in ERS M001 Eq. 23"
@@ -45,7 +46,13 @@ class Book:
     @property
     def sheets(self) -> list[Sheet]:
         """The sheets in the order of their tabs, without those that stayed empty."""
-        sheets = self.summary, self.parameters, *self._of_standards.values(), self.checks
+        sheets = (
+            self.summary,
+            self.parameters,
+            *self._of_standards.values(),
+            self.checks,
+            self.inputs,
+        )
         return [sheet for sheet in sheets if sheet.filled()]
 
     def sheet(self, tab: Tab) -> Sheet:
@@ -67,16 +74,16 @@ class Book:
 
     @cached_property
     def tco2e_per_t(self) -> Figure:
-        """Of biomass under ERS M001."""
+        """The tCO2e in a tonne of biomass, by the project's own carbon fraction."""
         fraction, source = self.settings.carbon_fraction, "Of biomass, for ERS M001 alone"
         return self.parameter("carbon_fraction", fraction, "share", source) * self.co2_per_carbon
 
     def biomass_t(self, stock_tco2e: float) -> float:
-        """The biomass behind a stock that the run reported, for the carbon fraction to act on."""
+        """Return the biomass behind a reported stock, for the carbon fraction to act on."""
         return stock_tco2e / self.tco2e_per_t.value
 
     def parameter(self, name: str, value: Figure | float, unit: str, source: str) -> Cell:
-        """The cell of this name, which is added if it is new."""
+        """Return the named cell of a parameter, which is added if it is new."""
         if name not in self._named:
             formula = value if isinstance(value, Figure) else None
             number = value.value if isinstance(value, Figure) else value
@@ -104,6 +111,7 @@ def titled(standard: str, missing: tuple[str, ...]) -> str:
 
 
 def add_checks(book: Book, document: dict[str, Any]) -> None:
+    """Compare each cell that has a key with the figure of that key in result.json."""
     differing = []
     for cell in (cell for sheet in book.sheets for cell in sheet.cells()):
         if cell.key is None or (reported := look_up(document, cell.key)) is None:
@@ -129,7 +137,7 @@ def add_checks(book: Book, document: dict[str, Any]) -> None:
 
 
 def look_up(document: Any, key: str) -> float | None:
-    """A figure by its key, or None where the result leaves it out.
+    """Return a figure by its key, or None where the result leaves it out.
 
     >>> look_up({"cycles": [{"vru": 1.5}]}, "cycles[0].vru")
     1.5

@@ -15,7 +15,7 @@ from ers_pipeline.render.words import printable
 from ers_pipeline.render.workbook.formulas import Cell, Sheet, Table
 
 MOST_ROWS, MOST_COLUMNS = 2**20, 2**14
-FIRST_WIDTH, FIGURE_WIDTH, UNIT_WIDTH, WIDEST = 52, 17, 12, 64  # in letters
+FIRST_WIDTH, FIGURE_WIDTH, UNIT_WIDTH, WIDEST = 52, 17, 12, 80  # in letters
 LINE_HEIGHT, MOST_LINES = 15, 27  # in points, of which a row can have 409
 
 NO_DATE = datetime(1980, 1, 1)  # so that a repeated run gives the same bytes
@@ -93,19 +93,21 @@ def _shown(content: Cell | str | None, style: str) -> Text | Cell | None:
 
 
 def column_widths(sheet: Sheet, rows: list[Row]) -> list[int]:
-    """The first column is wide, and so is any other that holds sentences."""
+    """Return each column's width in letters. The first is wide, as is any that holds sentences."""
     widths = [FIRST_WIDTH, *[FIGURE_WIDTH] * max(1, max(map(len, rows)) - 1)]
     if not sheet.runs_down:
         return [*widths[:2], UNIT_WIDTH, *widths[3:]]
     for row in (row for row in rows if len(row) > 1):
         for column, content in enumerate(row):
             if isinstance(content, Text) and content.style in ("label", "small print"):
-                widths[column] = max(widths[column], min(WIDEST, len(content.words) + 2))
+                widths[column] = max(
+                    widths[column], min(WIDEST, math.ceil(1.15 * len(content.words)) + 2)
+                )
     return widths
 
 
 def row_height(row: Row, widths: list[int]) -> int:
-    """Not every program finds the height of wrapped text. A lone text has the whole row."""
+    """Return a row's height in points, since not every program works it out for wrapped text."""
     texts = zip(row, [sum(widths)] if len(row) == 1 else widths, strict=False)
     lines = (1.1 * len(text.words) / width for text, width in texts if isinstance(text, Text))
     return LINE_HEIGHT * min(MOST_LINES, max(1, math.ceil(max(lines, default=1))))
@@ -121,7 +123,7 @@ def draw(sheets: Sequence[Sheet], path: Path) -> None:
 
 
 def as_text(words: str) -> str:
-    """Users' words as a cell can hold them. XlsxWriter would take `<r>...</r>` for markup."""
+    """Return words as a cell can hold them. XlsxWriter would take `<r>...</r>` for markup."""
     words = printable(words[:LONGEST_TEXT])
     return f"{words} " if words.startswith("<r>") else words
 

@@ -10,17 +10,19 @@ from ers_pipeline.standards.ers.leakage import Leakage, Loss
 from ers_pipeline.standards.ers.result import LossEvent
 from ers_pipeline.standards.ers.stock_sheets import StockCells, add_stock
 
-LOSSES = Tab("Losses", "ERS M001: carbon lost on pieces of land", runs_down=True)
+LOSSES = Tab("Losses", "ERS M001: carbon lost on each separate polygon", runs_down=True)
 CERTIFICATION = Tab("Certification", "ERS M001: capacity, leakage and PRUs")
 
 PATH, LEAKAGE = "certification", "certification.leakage"
 
 
 def add_losses(book: Book, title: str, equation: str, pieces: Sequence[Loss], path: str) -> Figure:
-    """The loss of them all. Growth in one piece makes up for none in another."""
+    """Add each polygon's loss and return their sum. Growth in one makes up for none in another."""
     losses = []
     for at, piece in enumerate(pieces):
-        heading = f"Piece {at + 1}: {piece.area_ha:,.2f} ha, since {piece.since}"
+        heading = (
+            f"Polygon {at + 1} of {len(pieces)} ({piece.area_ha:,.2f} ha): loss since {piece.since}"
+        )
         item = book.sheet(LOSSES).table(title).add(heading, f"{path}[{at}]")
         earlier, later = _stocks_tco2e(book, item, piece.earlier_tco2e, piece.later_tco2e)
         loss = highest(0, earlier - later)
@@ -84,7 +86,7 @@ def _leakage_tco2e(book: Book, leakage: Leakage) -> Figure:
         stock = add_stock(book, "Hosting areas", leakage.hosting_areas, f"{LEAKAGE}.hosting_areas")
         hosting, hosting_spread = stock.stock_tco2e, stock.uncertainty_tco2e
     displaced, displaced_spread = _displaced_tco2e(book, leakage)
-    title, path = "Before submission, off the PRUs", f"{LEAKAGE}.pre_submission"
+    title, path = "Land cleared before submission, for the PRUs", f"{LEAKAGE}.pre_submission"
     earlier = add_losses(book, title, "Eq. 12", leakage.pre_submission, path)
 
     item = book.sheet(CERTIFICATION).table("Leakage").add("Project", LEAKAGE)

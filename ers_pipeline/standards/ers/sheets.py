@@ -116,7 +116,10 @@ class LeakageDue:
         due = due if is_early and len(self.drawn) == 1 else _if_owed(due)
         self.hosting.append(item.let(*HOSTING, due, "Eq. 16", "leakage.hosting_tco2e"))
 
-        title, place = f"Before submission, {of_cycle}", f"{path}.leakage.pre_submission"
+        title, place = (
+            f"Land cleared before submission, {of_cycle}",
+            f"{path}.leakage.pre_submission",
+        )
         lost = add_losses(book, title, "Eq. 12", leakage.pre_submission, place)
         due = _if_owed(_less(lost, self.earlier))
         self.earlier.append(item.let(*EARLIER, due, "Eq. 12", "leakage.pre_submission_tco2e"))

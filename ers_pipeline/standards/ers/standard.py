@@ -160,7 +160,6 @@ class ErsStandard(Standard[ErsFigures]):
             "pru": part.get("certification", {}).get("pru"),
             "issuable": cycles[-1]["issued_so_far"] if cycles else None,
             "deficit_tco2e": cycles[-1]["deficit_tco2e"] if cycles else None,
-            "reversal": any(cycle["reversal"] for cycle in cycles) if cycles else None,
         }
 
     def portfolio_headings(self) -> dict[str, str]:

@@ -8,6 +8,7 @@ from ers_pipeline.render.workbook.formulas import Figure, Item
 from ers_pipeline.render.workbook.functions import hypot, if_, total
 from ers_pipeline.settings import Z_95
 from ers_pipeline.stages.stock import Band, RasterSums, Stock
+from ers_pipeline.tables.vegetation import root_bands
 
 STOCKS = Tab("Stocks", "ERS M001: from the rasters' sums to carbon stocks")
 
@@ -69,8 +70,9 @@ def add_stock(book: Book, heading: str, stock: Stock, path: str | None) -> Stock
 
 
 def _woody(book: Book, item: Item, sums: RasterSums) -> _Pool:
-    """Pixels are summed in bands of AGB, since each band has its own root ratio."""
-    bands = [_band(item, f"Band {at}", band) for at, band in enumerate(sums.bands, start=1)]
+    """Add the woody biomass. Pixels are summed by range of AGB, as each has its own root ratio."""
+    ranges = zip(root_bands(book.ecology, book.settings), sums.bands, strict=True)
+    bands = [_band(item, f"Woody pixels with {agb_range}", band) for agb_range, band in ranges]
     agb_t = item.let("Woody AGB", "t", total(b.agb_t for b in bands), "Eq. 1, 7", "woody_agb_t")
     roots_t = total(band.agb_t * band.root_shoot for band in bands)
     bgb_t = item.let("Woody roots", "t", roots_t, "Eq. 1, 7", "woody_bgb_t")
@@ -93,7 +95,7 @@ def _woody(book: Book, item: Item, sums: RasterSums) -> _Pool:
 def _band(item: Item, name: str, band: Band) -> _Band:
     return _Band(
         item.given(f"{name}: root-to-shoot ratio", "ratio", band.root_shoot),
-        item.given(f"{name}: sum of the pixels' AGB", "t", band.agb_t),
+        item.given(f"{name}: sum of their AGB", "t", band.agb_t),
         item.given(f"{name}: sum of their errors", "t", band.se_t),
         item.given(f"{name}: sum of their squared errors", "t²", band.se_square_t2),
     )

@@ -20,7 +20,6 @@ REASONS = ("wetland", "forest", "natural_vegetation", "non_forestable", "unmappe
 
 STATUSES = {
     "eligible": ("Eligible", "#5aae8c"),
-    "exempt": ("Eligible only as restoration", "#0b5345"),
     "wetland": ("Not credited: wetland", "#56b4e9"),
     "forest": ("Not credited: forest", "#d55e00"),
     "natural_vegetation": ("Not credited: natural vegetation", "#e69f00"),
