@@ -37,3 +37,10 @@ biocarbon:
     - {name: maize, area_ha: 4, tree_agb: 120, margin: 20%}
   eligibility:
     natural_vegetation: [shrubland]              # the grassland is pasture
+  conditions:
+    wetland: false
+    organic_soil: false
+    flood_irrigation: false
+    invasive_species: false
+    litter_removed: false                        # these two are asked for the pool soil
+    repeated_disturbance: false

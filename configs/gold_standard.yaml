@@ -44,7 +44,10 @@ gold_standard:
     - {kind: agriculture, area_ha: 10, share: 50%, stock_tco2e_ha: 300}
     - {kind: livestock, heads: 5, ha_per_head: 1.5, stock_tco2e_ha: 300}
   eligibility:
-    land_cover:                                  # 2015 is lacking, so the units stay provisional
-      2018: ../data_fixtures/cover_2018.tif
-      2020: ../data_fixtures/cover_2020.tif
+    land_cover: ../data_fixtures/cover_{year}.tif   # every map from 2010 to 2020 is read
     forest_min_area_ha: 1
+  conditions:                                    # what the developer declares
+    wetland: false
+    organic_soil: false
+    tree_height_m: 25
+    baseline_increase_tco2e: 0

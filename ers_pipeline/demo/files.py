@@ -18,7 +18,7 @@ from rasterio.warp import reproject, transform_bounds
 from shapely import Geometry
 
 from ers_pipeline.demo import landscape
-from ers_pipeline.demo.landscape import GRID, START_YEAR, YEARS, Landscape
+from ers_pipeline.demo.landscape import GRID, LOOK_BACK_YEARS, START_YEAR, YEARS, Landscape
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84
 from ers_pipeline.geo.grid import Grid
@@ -67,7 +67,9 @@ def write_demo(folder: str | os.PathLike[str], seed: int = 0) -> Path:
     folder = Path(folder)
     with TemporaryDirectory() as scratch:
         draft = Path(scratch)
-        _write_rasters(draft, Landscape(seed))
+        land = Landscape(seed)
+        _write_rasters(draft, land)
+        land.field_plots().to_csv(draft / "synthetic_plots.csv", index=False, lineterminator="\n")
         _write_vectors(draft)
         (draft / "project.yaml").write_bytes((files(__package__) / "project.yaml").read_bytes())
         new = [file for file in sorted(draft.iterdir()) if not _is_in(folder, file)]
@@ -94,8 +96,12 @@ def _write_rasters(folder: Path, land: Landscape) -> None:
         _save_raster(folder / f"se_{year}.tif", se.astype(np.uint16), GRID, nodata=65535)
         _save_raster(folder / f"mask_{year}.tif", (agb > 0).astype(np.uint8), GRID, nodata=255)
 
+    for year in LOOK_BACK_YEARS:
+        is_woody = land.agb_t_ha(year) > 0
+        _save_raster(folder / f"mask_{year}.tif", is_woody.astype(np.uint8), GRID, nodata=255)
+
     height_m = np.where(land.is_water, 101, 0.9 * land.agb_t_ha(START_YEAR - 1) ** 0.62)
-    for year in (YEARS[0], START_YEAR):
+    for year in (*LOOK_BACK_YEARS, YEARS[0], START_YEAR):
         _save_in_degrees(folder / f"cover_{year}.tif", land.land_cover(year), 1 / 12_000, nodata=0)
     _save_in_degrees(folder / "dem.tif", land.elevation_m.astype(np.int16), 1 / 3600, -32768)
     _save_in_degrees(folder / "height.tif", height_m.astype(np.uint8), 0.00025, nodata=103)

@@ -3,6 +3,7 @@
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from pandas import DataFrame, concat
 from pyproj import CRS
 from rasterio.features import geometry_mask
 from scipy import ndimage
@@ -14,6 +15,7 @@ from ers_pipeline.geo.grid import Grid
 GRID = Grid(CRS("EPSG:32720"), 600_000.0, 8_900_000.0, 30.0, 30.0, 512, 512)
 
 YEARS = (2018, 2020, 2022, 2024)
+LOOK_BACK_YEARS = (2010, 2015)  # in which Gold Standard and BioCarbon ask what the land was
 START_YEAR, FIRE_YEAR = 2020, 2023
 LOWEST_WOODY_T_HA = 14
 
@@ -111,6 +113,32 @@ class Landscape:
             agb[_inside(FIRE)] = 0
         agb[self.is_water | self.is_built | (agb < LOWEST_WOODY_T_HA)] = 0
         return np.asarray(agb)
+
+    def field_plots(self) -> DataFrame:
+        """Return permanent plots on the site, as they are measured from year 0 on.
+
+        One stratum is the open land that is planted, and the others had trees already.
+        """
+        is_site = _inside(RESTORATION) & ~self.is_water
+        had_trees, tables = self.agb_t_ha(START_YEAR) > 0, []
+        is_forest = had_trees & self._is_forest
+        strata = (
+            ("planted", is_site & ~had_trees, 60),
+            ("regrowth", is_site & had_trees & ~is_forest, 10),
+            ("remnant forest", is_site & is_forest, 10),
+        )
+        for stratum, land, count in (own for own in strata if own[1].any()):
+            pixels = np.flatnonzero(land)  # A systematic sample spreads the plots over the land.
+            chosen = pixels[((np.arange(count) + 0.5) * pixels.size / count).astype(int)]
+            plots = {
+                "stratum": stratum,
+                "stratum_ha": round(pixels.size * GRID.pixel_width**2 / 10_000, 1),
+                "plot": [f"{stratum[:3].upper()}-{number + 1:02}" for number in range(count)],
+            }
+            for year in (year for year in YEARS if year >= START_YEAR):
+                agb_t_ha = self.agb_t_ha(year).flat[chosen].round(1)
+                tables.append(DataFrame({"year": year, **plots, "agb_t_ha": agb_t_ha}))
+        return concat(tables).sort_values("year", kind="stable")
 
     def land_cover(self, year: int) -> NDArray[np.uint8]:
         """WorldCover's codes."""

@@ -50,7 +50,10 @@ gold_standard:
   modelling_units:
     - name: native forest        # with no `area`, it is the whole restoration site
       system: conservation
-      growth: remote_sensing     # the maps verify the model
+      inventories:               # field plots verify the model
+        2022: {path: synthetic_plots.csv, stratum: planted}
+        2024: {path: synthetic_plots.csv, stratum: planted}
+      growth: remote_sensing     # and the maps are a cross-check
       stem_volume: {5: 80, 15: 190, 30: 270}   # m3/ha by age, for the planned units
       bcef: 0.8
       root_shoot: 0.24
@@ -60,6 +63,11 @@ gold_standard:
   leakage:
     - {name: grazing, area: grazing.shp, share: 40%, stock_tco2e_ha: 150}
   eligibility: maps              # land that was forest is not credited
+  conditions:                    # what the developer declares
+    wetland: false
+    organic_soil: false
+    tree_height_m: 25
+    baseline_increase_tco2e: 0
 
 biocarbon:
   pools: [trees, shrubs, dead_wood, litter]
@@ -67,7 +75,8 @@ biocarbon:
   restoration: true              # so forest and natural cover are eligible too
   strata:
     - name: native forest
-      tree_agb: remote_sensing
+      tree_agb: remote_sensing   # the lower of maps and plots counts
+      inventories: {2020: synthetic_plots.csv, 2022: synthetic_plots.csv, 2024: synthetic_plots.csv}
       baseline_growth: control_plots
       shrub_cover: remote_sensing
       elevation_m: 200
@@ -75,3 +84,8 @@ biocarbon:
   leakage:
     - {name: grazing, area_ha: 20, tree_agb: 70}
   eligibility: maps
+  conditions:
+    wetland: false
+    organic_soil: false
+    flood_irrigation: false
+    invasive_species: false

@@ -239,13 +239,15 @@ def settle_new_vintages(
     restated_tco2e = change_of_recorded_tco2e(standard, document, earlier)
     is_gain = restated_tco2e > math.fsum(for_land.values())
     corrected_in = max(new) if is_gain else min(new)
-    recording, settlements = recording_of(standard), []
+    recording, settlements = recording_of(standard), list[Settlement]()
     rows = {row[recording.row_year]: row for row in document[recording.rows]}
     for year, own_tco2e in new.items():
         restated, withheld = (restated_tco2e, for_land) if year == corrected_in else (0.0, {})
         tco2e = own_tco2e + restated - math.fsum(withheld.values())
         account = recording.settle(account, tco2e, rows[year], document)
-        to_buffer = recording.buffer_units(account.issuable, document)
+        issued = sum(one.account.issuable for one in (*recorded, *settlements))
+        to_buffer = recording.buffer_units(issued + account.issuable, document)
+        to_buffer -= recording.buffer_units(issued, document)  # Only the total is rounded up.
         settlements.append(Settlement(year, tco2e, restated, withheld, account, to_buffer))
     return settlements
 

@@ -16,6 +16,7 @@ def test_the_demo_runs_again_in_its_own_folder(ers, tmp_path):
     assert "PRUs" in first.stdout
     assert "Dynamic baseline" in first.stdout
     assert json.loads(again.stdout)["missing"] == []
+    assert "provisional)" not in first.stdout
     assert all(cycle["issuable"] > 0 for cycle in json.loads(again.stdout)["cycles"])
     assert (tmp_path / "ers-demo/results/result.json").read_text() == again.stdout
 
@@ -46,7 +47,7 @@ def test_the_fixtures_are_small_and_come_from_the_generator(tmp_path):
         elif new.suffix in (".shp", ".gpkg", ".geojson", ".kml"):
             bounds = [geopandas.read_file(path).bounds.to_numpy() for path in (new, kept)]
             assert bounds[0] == pytest.approx(bounds[1], rel=1e-7), new.name
-        elif new.suffix == ".yaml":
+        elif new.suffix in (".yaml", ".csv"):
             assert new.read_text() == kept.read_text()
 
 

@@ -68,7 +68,7 @@ def test_the_demos_report_is_offline_and_agrees_with_result_json(demo, show):
         "units-ver": result["gold_standard"]["verified_vers"],
         "units-biocarbon": sum(period["issuable"] for period in result["biocarbon"]["periods"]),
     }
-    assert page.locator(".card:has(.badge)").count() == 3
+    assert page.locator(".card:has(.badge)").count() == 0
     warnings = [text for text in result["warnings"] if not text.startswith("Assumption")]
     assert page.locator("#warnings li").count() == len(warnings)
     assert page.locator(".map").count() == 11

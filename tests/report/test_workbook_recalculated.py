@@ -142,4 +142,4 @@ def test_r_moves_the_units_of_all_three_standards(books):
 def test_the_projects_reach_deficits(books):
     assert [c["deficit_tco2e"] > 0 for c in books.results["deficit"]["cycles"]] == [0, 1, 1, 0]
     periods = books.results["every_pool"]["biocarbon"]["periods"]
-    assert [period["deficit_tco2e"] > 0 for period in periods] == [0, 1, 1, 0]
+    assert [period["deficit_tco2e"] > 0 for period in periods] == [1, 1, 1, 0]

@@ -12,7 +12,7 @@ from tests.synthetic import CO2, FIXTURES, ROOT
 UNIT = {"system": "conservation", "growth": "remote_sensing", "root_shoot": 0.25}
 STRATUM = {"tree_agb": "remote_sensing", "root_shoot": 0.25, "baseline_growth": 1}
 GOLD = {"modelling_units": [UNIT], "baseline": "remote_sensing"}
-DEDUCTED = ("baseline", "leakage", "emissions", "deduction", "reserve")
+DEDUCTED = ("baseline", "leakage", "emissions", "deduction", "withheld", "reserve")
 
 
 def test_three_standards_read_the_same_maps_and_each_column_adds_up(files, ers):
@@ -40,7 +40,7 @@ def test_a_growth_model_is_compared_up_to_the_year_that_the_other_measured(files
 
     gold, biocarbon = result.standards
     assert (gold.through, gold.measured, biocarbon.measured) == (2025, False, True)
-    assert (gold.units, gold.planned_units) == (104, 209)
+    assert (gold.units, gold.reserve_tco2e, gold.planned_units) == (104 - 21, 21, 209)
 
 
 def test_one_standard_has_nothing_to_be_compared_with(files):
@@ -75,11 +75,11 @@ def test_clusters_as_strata_give_what_the_whole_site_gives(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["gold_standard", "biocarbon"])
-def test_the_example_of_each_standard_gives_provisional_units(name):
+def test_the_example_of_each_standard_gives_final_units(name):
     found = ers_pipeline.run(ROOT / "configs" / f"{name}.yaml").to_dict()[name]
 
     assert found.get("verified_vers") or math.prod(p["issuable"] for p in found["periods"])
-    assert all("map of 2015" in evidence for evidence in found["missing"])
+    assert found["missing"] == []
 
 
 def test_the_examples_in_the_manual_run(files):

@@ -10,7 +10,7 @@ Cells get their places last, so a formula may refer to any cell that exists.
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -214,3 +214,13 @@ class Sheet:
     def cells(self) -> list[Cell]:
         contents = (c for t in self.filled() for item in t.items for c in item.cells.values())
         return [content for content in contents if isinstance(content, Cell)]
+
+
+def as_figures(by_year: Mapping[int, float]) -> dict[int, Figure]:
+    """Return plain numbers as figures, so that a calculation can use the workbook's formulas."""
+    return {year: Number(value) for year, value in by_year.items()}
+
+
+def as_values(by_year: Mapping[int, Figure]) -> dict[int, float]:
+    """Return the values that formulas give."""
+    return {year: formula.value for year, formula in by_year.items()}

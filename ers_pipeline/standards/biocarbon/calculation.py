@@ -6,28 +6,30 @@ from collections.abc import Iterator, Sequence
 
 from ers_pipeline.errors import InputError, Problems, blame
 from ers_pipeline.io.vector.boundary import SLIVER_HA, overlap_ha
-from ers_pipeline.project.dynamic_baseline import DynamicBaseline
-from ers_pipeline.project.findings import Findings
-from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.quality import hectares
-from ers_pipeline.standards.biocarbon import trees
-from ers_pipeline.standards.biocarbon.equations import (
-    FIXED_RESERVE,
-    HARMLESS_DISTURBANCE,
-    LEAST_BURNT_SHARE,
-)
-from ers_pipeline.standards.biocarbon.periods import leaks, settled_periods
-from ers_pipeline.standards.biocarbon.pools import Changes, StratumAccount
-from ers_pipeline.standards.biocarbon.result import BioCarbon, StratumFigures
-from ers_pipeline.standards.biocarbon.settings import BioCarbonSection, Stratum
+from ers_pipeline.standards.biocarbon.equations import FIXED_RESERVE, LEAST_BURNT_SHARE
+from ers_pipeline.standards.biocarbon.leakage import leaks
+from ers_pipeline.standards.biocarbon.periods import settled_periods
+from ers_pipeline.standards.biocarbon.pools import StratumAccount
+from ers_pipeline.standards.biocarbon.result import BioCarbon, Period, StratumFigures
+from ers_pipeline.standards.biocarbon.safeguards import check_against_own_files
+from ers_pipeline.standards.biocarbon.settings import YEARS_BEFORE, BioCarbonSection, Stratum
 from ers_pipeline.standards.biocarbon.trees import (
     CARBON_FRACTION,
     TreeSeries,
-    pool_clusters,
+    counts_by,
+    period_bounds,
     tree_series,
 )
+from ers_pipeline.standards.biocarbon.uncertainty import whole_pixels
 from ers_pipeline.standards.planting.eligibility import Rules
 from ers_pipeline.standards.planting.land import Land, credited_lands
+from ers_pipeline.standards.planting.safeguards import (
+    inventory_years,
+    last_inventory,
+    require_declarations,
+    require_inventories,
+)
 from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.tables import Default
 
@@ -35,33 +37,32 @@ EXCLUDED = ("wetland", "organic_soil", "flood_irrigation", "invasive_species")
 EXCLUDED_FOR_SOIL = ("litter_removed", "repeated_disturbance")
 
 
-def biocarbon(stocks: Stocks, controls: DynamicBaseline | None, findings: Findings) -> BioCarbon:
-    section = stocks.inputs.project.section(BioCarbonSection)
-    workings = Workings(stocks, controls, findings, "biocarbon", "BioCarbon")
-    rules = Rules(natural_vegetation=True, is_restoration=section.restoration)
+def biocarbon(workings: Workings, section: BioCarbonSection) -> BioCarbon:
+    """Return the net removal, the reserve and the units of each of a project's periods."""
+    rules = Rules(YEARS_BEFORE, natural_vegetation=True, is_restoration=section.restoration)
     lands = credited_lands(workings, "strata", section.strata, section.eligibility, lambda _: rules)
     strata = []
     with Problems() as problems:
         with problems.collect():
-            require_applicable(workings, section, lands)
+            _require_applicable(workings, section, lands)
         for land in filter(lambda land: land.area_ha, lands):
             with problems.collect(), blame(f"biocarbon.{land.key}"):
                 strata.append(tree_series(workings, land, lands))
         with problems.collect():
             displacements = leaks(workings, section)
 
-    strata = pool_clusters(workings, strata)
-    bounds = trees.period_bounds(workings, section, strata)
+    bounds, pixels = period_bounds(workings, section, strata), whole_pixels(workings, strata)
     fire_years = _fire_years(workings, [series.land for series in strata])
-    accounts = tuple(StratumAccount(workings, s, section.pools, fire_years) for s in strata)
-    changes = _changes_by_end(accounts, bounds)
+    accounts = tuple(StratumAccount(workings, section, series, fire_years) for series in strata)
+    workings.use(Default("fixed_reserve", FIXED_RESERVE, "BCR0001 v5.0 section 16.1"))
+    periods = tuple(settled_periods(workings, section, bounds, accounts, displacements, pixels))
+    _review(workings, accounts, periods)
     if section.risk_reserve is None:
         workings.lacks("the share that BioCarbon's risk tool adds to the reserve", "risk_reserve")
-    workings.use(Default("fixed_reserve", FIXED_RESERVE, "BCR0001 v5.0 section 16.1"))
-    periods = tuple(settled_periods(workings, section, bounds, changes, displacements))
     by_name = {series.land.name: series for series in strata}
     return BioCarbon(
         missing=tuple(workings.missing),
+        safeguards=workings.parameters.safeguards,
         pools=tuple(dict.fromkeys(section.pools)),
         carbon_fraction=CARBON_FRACTION.value,
         reserve_share=FIXED_RESERVE + (section.risk_reserve or 0.0),
@@ -70,24 +71,28 @@ def biocarbon(stocks: Stocks, controls: DynamicBaseline | None, findings: Findin
         displacements=displacements,
         defaults=tuple(workings.defaults),
         accounts=accounts,
+        whole_pixels=pixels,
+        readings=workings.readings,
     )
 
 
-def _changes_by_end(
-    accounts: Sequence[StratumAccount], bounds: list[int]
-) -> dict[int, list[Changes]]:
-    changes: dict[int, list[Changes]] = {end: [] for end in bounds[1:]}
-    with Problems() as problems:
-        for account in accounts:
-            series = account.series
-            with problems.collect(), blame(f"biocarbon.{series.land.key}"):
-                for start, end in trees.spans(series, bounds):
-                    changes[end].append(account.changes(start, end))
-    return changes
+def _review(
+    workings: Workings, accounts: Sequence[StratumAccount], periods: Sequence[Period]
+) -> None:
+    """List the evidence that the periods lack, and warn of strata that wait for their plots."""
+    lands, end = [own.series.land for own in accounts], periods[-1].end if periods else 0
+    require_inventories(workings, lands, end)
+    for account in (own for own in accounts if counts_by(own.series, end)):
+        land = account.series.land
+        with blame(f"biocarbon.{land.key}"):
+            check_against_own_files(account, end)
+        if (last := max(inventory_years(land), default=0)) < end <= last_inventory(lands):
+            since = f"after {last}" if last else "yet"
+            workings.warn(f"no plots show the growth of {land.name} {since}, so it waits.")
 
 
 def _fire_years(workings: Workings, lands: Sequence[Land[Stratum]]) -> set[int]:
-    """AR-TOOL08 counts wildfires only in a year when 5% of the project's area burns."""
+    """Return the years in which 5% of the project burns, as AR-TOOL08 counts no other fire."""
     burnt_ha: dict[int, float] = defaultdict(float)
     for fire in (fire for land in lands for fire in land.keys.fires):
         burnt_ha[fire.year] += fire.area_ha
@@ -112,19 +117,14 @@ def _figures(land: Land[Stratum], series: TreeSeries | None) -> StratumFigures:
     )
 
 
-def require_applicable(
+def _require_applicable(
     workings: Workings, section: BioCarbonSection, lands: Sequence[Land[Stratum]]
 ) -> None:
     problems = [*_declared(section), *_overlaps(workings, section, lands), *_fires(lands)]
     if problems:
         raise InputError(*(f"biocarbon.{problem}" for problem in problems))
-    for land in lands:
-        for pool in _losing_pools(land.keys):
-            if pool not in section.pools:
-                workings.warn(
-                    f"{land.name} loses carbon in its {pool}, so §9.1 does not let that pool be "
-                    "left out. Add it to `pools`."
-                )
+    asked = EXCLUDED + EXCLUDED_FOR_SOIL if "soil" in section.pools else EXCLUDED
+    require_declarations(workings, section.conditions, asked)
 
 
 def _declared(section: BioCarbonSection) -> Iterator[str]:
@@ -160,11 +160,3 @@ def _fires(lands: Sequence[Land[Stratum]]) -> Iterator[str]:
                     f"{land.key}.fires[{index}].area_ha: it is more than the stratum's "
                     f"{hectares(land.area_ha)}. Give the part that lies in it."
                 )
-
-
-def _losing_pools(keys: Stratum) -> Iterator[str]:
-    cover = keys.shrub_cover
-    if isinstance(cover, dict) and cover[max(cover)] < cover[min(cover)]:
-        yield "shrubs"
-    if keys.soil and (keys.soil.disturbed_share or 0) > HARMLESS_DISTURBANCE.value:
-        yield "soil"

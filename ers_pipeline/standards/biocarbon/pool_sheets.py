@@ -1,14 +1,14 @@
 """The workbook's formulas for a stratum's trees, shrubs, soil and emissions."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 
 from ers_pipeline.render.workbook.book import Book, Tab
-from ers_pipeline.render.workbook.formulas import Figure, Item, Table
+from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item, Table
 from ers_pipeline.render.workbook.functions import (
     exp,
     highest,
-    hypot,
     if_,
     interpolate,
     ln,
@@ -22,8 +22,8 @@ from ers_pipeline.standards.biocarbon.pools import Shrubs, farming_factors, refe
 from ers_pipeline.standards.biocarbon.result import Leak
 from ers_pipeline.standards.biocarbon.settings import Displacement, Farming, Fire, Soil, SoilKind
 from ers_pipeline.standards.biocarbon.trees import CARBON_FRACTION, TreeSeries
+from ers_pipeline.standards.biocarbon.uncertainty import Source, Sources
 from ers_pipeline.standards.planting.sheets import (
-    MAPPED_TREES,
     Measured,
     from_map,
     from_plots,
@@ -38,45 +38,12 @@ STRATA = Tab("Strata", "BioCarbon BCR0001: each stratum's pools")
 FACTORS = ("land use", "management", "input")
 
 
-def add_maps(book: Book, strata: Sequence[TreeSeries]) -> list[dict[int, Measured]]:
-    """By stratum and year. Clusters' errors are scaled to add up to the whole site's Eq. 23."""
-    maps = [
-        {
-            y: from_map(book, f"BioCarbon, {s.land.name}", y, stock)
-            for y, stock in s.map_stocks.items()
-        }
-        for s in strata
-    ]
-    clusters = {s.land.name: own for s, own in zip(strata, maps, strict=True) if s.pooled_stocks}
-    pooled = next((series.pooled_stocks for series in strata if series.pooled_stocks), {})
-    for year, stock in pooled.items():
-        whole_t = from_map(book, "BioCarbon's clusters as one", year, stock).se_t
-        item = book.sheet(MAPPED_TREES).table("Pooling the clusters' errors").add(year)
-        apart_t = hypot(
-            *(item.let(f"Error of {name}", "t", own[year].se_t) for name, own in clusters.items())
-        )
-        scale = item.let("Scale", "ratio", if_(apart_t > 0, whole_t / apart_t, 1))
-        for own in clusters.values():
-            own[year] = replace(own[year], half_width_t_ha=own[year].half_width_t_ha * scale)
-    return maps
-
-
-@dataclass(frozen=True)
-class Found:
-    """One source's measurement of the whole stratum."""
-
-    measured: Measured
-    is_mapped: bool
-    tco2e_per_t_ha: Figure
-    stock_tco2e: Figure
-    half_width_tco2e: Figure
-
-
 class Trees:
     """Adds a stratum's factors and measurements. `stocks_tco2e` is what counts in each year."""
 
-    def __init__(self, book: Book, series: TreeSeries, maps: Mapping[int, Measured]) -> None:
+    def __init__(self, book: Book, series: TreeSeries) -> None:
         self.book, self.series, self.land = book, series, series.land
+        self.title = f"BioCarbon, {self.land.name}"
         self.factors = self.table("factors").add("Stratum")
         self.factors.note("Planted", self.land.planted)
         self.area_ha = self.factors.given("Eligible area", "ha", self.land.area_ha)
@@ -85,20 +52,24 @@ class Trees:
             self.root_shoot = self.factors.given("Root-to-shoot ratio", "ratio", given)
 
         self.years = {year: self.table("trees").add(year) for year in series.stocks_tco2e}
-        self.mapped = {year: self._found(year, found, True) for year, found in maps.items()}
-        self.field = {year: self._found(year, self._field(year), False) for year in series.field}
-        self.field_tco2e = self._field_tco2e()
-        mapped_tco2e = {year: found.stock_tco2e for year, found in self.mapped.items()}
+        stocks = series.map_stocks.items()
+        self.mapped = {year: from_map(book, self.title, year, stock) for year, stock in stocks}
+        self.field = {year: self._field(year) for year in series.field}
+        self._per_t_ha: dict[int, Figure] = {}  # of the field's measurements
+        mapped = {year: self._map_source(year) for year in self.mapped}
+        field = self._from_the_first_map(mapped, {y: self._field_source(y) for y in self.field})
+        self.sources = Sources(mapped, field, cache(self._paired))
+        by_source = ({year: one.stock for year, one in own.items()} for own in (mapped, field))
         self.stocks_tco2e = {
             year: self.years[year].let("Stock that counts", "tCO2e", stock, "Annex 1")
-            for year, stock in lower_stocks(mapped_tco2e, self.field_tco2e).items()
+            for year, stock in lower_stocks(*by_source).items()
         }
 
     def table(self, subject: str) -> Table:
         return self.book.sheet(STRATA).table(f"{self.land.name}: {subject}")
 
     def tco2e_per_t_ha(self, item: Item, name: str, agb_t_ha: Figure) -> Figure:
-        """The stratum's stock for each t/ha of AGB. Without a given ratio, roots follow Eq. 8."""
+        """Return the stratum's stock for each t/ha of AGB. By default, roots follow Eq. 8."""
         book, roots = self.book, self.root_shoot
         if roots is None:
             power = book.default("bcr", ROOT_INTERCEPT)
@@ -110,60 +81,60 @@ class Trees:
         return item.let(f"{name}: stock for each t/ha", "tCO2e", per_t_ha, "Eq. 17")
 
     def agb_t_ha(self, year: int) -> Figure:
-        """For the baseline and for fires, where the higher of two figures is the cautious one."""
-        sources = self.mapped, self.field
-        return highest(*(found[year].measured.agb_t_ha for found in sources if year in found))
-
-    def half_width_tco2e(self, start: int, end: int) -> Figure:
-        """Of the change between two years, by the source that counts in each."""
-
-        def ending_with(last: Found) -> Figure:
-            same_source = self.mapped if last.is_mapped else self.field
-            if start == self.series.opening and start in same_source:
-                return self._between(start, same_source[start], end, last)
-            return self._by_source(start, lambda first: self._between(start, first, end, last))
-
-        return self._by_source(end, ending_with)
-
-    def _by_source(self, year: int, figure_of: Callable[[Found], Figure]) -> Figure:
-        if year not in self.mapped or year not in self.field:
-            return figure_of((self.mapped | self.field)[year])
-        is_field = self.field_tco2e[year] <= self.mapped[year].stock_tco2e
-        return if_(is_field, figure_of(self.field[year]), figure_of(self.mapped[year]))
-
-    def _between(self, start: int, first: Found, end: int, last: Found) -> Figure:
-        if first.measured.plots and last.measured.plots:
-            earlier, later = (self.series.field[year].plots for year in (start, end))
-            if earlier and later and later.changes_since(earlier):
-                title = f"BioCarbon, {self.land.name}, {start} to {end}"
-                change = paired_change(self.book, title, later, first.measured, last.measured)
-                return highest(first.tco2e_per_t_ha, last.tco2e_per_t_ha) * change.half_width_t_ha
-        return hypot(first.half_width_tco2e, last.half_width_tco2e)
+        """Return the higher of the latest measurements, as is cautious for baselines and fires."""
+        year, sources = self.series.latest(year), (self.mapped, self.field)
+        return highest(*(found[year].agb_t_ha for found in sources if year in found))
 
     def _field(self, year: int) -> Measured:
         found, item = self.series.field[year], self.years[year]
         if found.plots:
-            return from_plots(self.book, f"BioCarbon, {self.land.name}, {year}", found.plots)
+            return from_plots(self.book, f"{self.title}, {year}", found.plots)
         agb_t_ha = item.given("Typed AGB", "t/ha", found.agb_t_ha)
         margin = item.given("Its margin, 90%", "share", self.land.keys.margin or 0.0)
         return Measured(agb_t_ha, agb_t_ha * margin)
 
-    def _found(self, year: int, measured: Measured, is_mapped: bool) -> Found:
-        item, source = self.years[year], "Maps" if is_mapped else "Field"
-        agb_t_ha = item.let(f"{source}: AGB", "t/ha", measured.agb_t_ha)
-        per_t_ha = self.tco2e_per_t_ha(item, source, agb_t_ha)
-        stock = item.let(f"{source}: stock", "tCO2e", per_t_ha * agb_t_ha, "Eq. 17")
-        spread = per_t_ha * measured.half_width_t_ha
-        half_width = item.let(f"{source}: half-width, 90%", "tCO2e", spread, "§15")
-        return Found(measured, is_mapped, per_t_ha, stock, half_width)
+    def _map_source(self, year: int) -> Source:
+        item, found = self.years[year], self.mapped[year]
+        per_t_ha, stock, half_width = self._in_tco2e(item, "Maps", found)
+        per_t = per_t_ha / item.given("Mapped area", "ha", self.series.map_stocks[year].area_ha)
+        errors = item.let("Maps: sum of the errors", "tCO2e", found.se_sum_t * per_t)
+        squares = item.let(
+            "Maps: sum of their squares", "tCO2e²", found.se_square_sum_t2 * per_t**2
+        )
+        return Source("remote_sensing", stock, half_width, errors, squares)
 
-    def _field_tco2e(self) -> dict[int, Figure]:
-        """Beside maps, plots count with their change, so both start from the maps' year 0."""
-        stocks = {year: found.stock_tco2e for year, found in self.field.items()}
-        if (first := min(self.mapped, default=0)) not in stocks:
-            return stocks
-        shift, label = self.mapped[first].stock_tco2e - stocks[first], "Field, from the maps' start"
-        return {y: self.years[y].let(label, "tCO2e", stock + shift) for y, stock in stocks.items()}
+    def _field_source(self, year: int) -> Source:
+        figures = self._in_tco2e(self.years[year], "Field", self.field[year])
+        self._per_t_ha[year], stock, half_width = figures
+        return Source(self.series.field[year].source, stock, half_width)
+
+    def _in_tco2e(self, item: Item, name: str, found: Measured) -> tuple[Figure, Figure, Figure]:
+        """Return the stock for each t/ha, the whole stock, and its half-width."""
+        agb_t_ha = item.let(f"{name}: AGB", "t/ha", found.agb_t_ha)
+        per_t_ha = self.tco2e_per_t_ha(item, name, agb_t_ha)
+        stock = item.let(f"{name}: stock", "tCO2e", per_t_ha * agb_t_ha, "Eq. 17")
+        spread = per_t_ha * found.half_width_t_ha
+        return per_t_ha, stock, item.let(f"{name}: half-width, 90%", "tCO2e", spread, "§15")
+
+    def _from_the_first_map(
+        self, mapped: Mapping[int, Source], field: dict[int, Source]
+    ) -> dict[int, Source]:
+        """Return the field's stocks, which beside maps count with their change since the first."""
+        if (first := min(mapped, default=0)) not in field:
+            return field
+        shift, label = mapped[first].stock - field[first].stock, "Field, from the maps' start"
+        return {
+            year: replace(own, stock=self.years[year].let(label, "tCO2e", own.stock + shift))
+            for year, own in field.items()
+        }
+
+    def _paired(self, start: int, end: int) -> Figure | None:
+        earlier, later = (self.series.field[year].plots for year in (start, end))
+        if not (earlier and later and later.changes_since(earlier)):
+            return None
+        title = f"{self.title}, {start} to {end}"
+        change = paired_change(self.book, title, later, self.field[start], self.field[end])
+        return highest(self._per_t_ha[start], self._per_t_ha[end]) * change.half_width_t_ha
 
 
 class ShrubCells:
@@ -182,7 +153,7 @@ class ShrubCells:
         }
 
     def fuel_t_ha(self, year: int) -> Figure:
-        """AR-TOOL08 burns shrubs however thin their cover is."""
+        """Return the shrubs' AGB in a fire. AR-TOOL08 burns them however thin their cover is."""
         return self.full_t_ha * interpolate(self.cover, year)
 
     def _cover(self, years: dict[int, Item]) -> dict[int, Figure]:
@@ -214,17 +185,21 @@ class ShrubCells:
 
 @dataclass(frozen=True)
 class SoilCells:
+    """What a stratum's soil loses once, and gains in each of the `years` after planting."""
+
     years: Figure
-    loss_t_c_ha: Figure
-    rate_t_c_ha_yr: Figure
+    loss_tco2e: Figure
+    gain_tco2e_yr: Figure
 
-    def change_t_c_ha(self, start: int, end: int, planted: int, is_first: bool) -> Figure:
+    def change_tco2e(self, start: int, end: int, planted: int, is_first: bool) -> Figure:
         gaining_years = highest(0, lowest(end, planted + self.years) - max(start, planted))
-        gain = self.rate_t_c_ha_yr * gaining_years
-        return gain - self.loss_t_c_ha if is_first else gain
+        gain = self.gain_tco2e_yr * gaining_years
+        return gain - self.loss_tco2e if is_first else gain
 
 
-def add_soil(book: Book, item: Item, workings: Workings, keys: Soil) -> SoilCells:
+def add_soil(trees: Trees, workings: Workings, keys: Soil, gains: bool) -> SoilCells:
+    """Return a stratum's soil, after adding the table that leads to it."""
+    book, item = trees.book, trees.table("soil").add("Stratum")
     reference = reference_stock(item, workings, keys)
     initial = farmed_t_c_ha(item, "Soil at the start", reference, workings, keys, keys)
     share = 1.0 if keys.disturbed_share is None else keys.disturbed_share
@@ -234,8 +209,14 @@ def add_soil(book: Book, item: Item, workings: Workings, keys: Soil) -> SoilCell
     loss = item.let("Loss from disturbance", "tC/ha", lost, "Eq. 10")
     years = book.default("bcr", equations.YEARS, "years")
     most = book.default("bcr", equations.HIGHEST_RATE, "tC/ha/yr")
-    rate = lowest((reference - (initial - loss)) / years, most)
-    return SoilCells(years, loss, item.let("Rate of gain", "tC/ha/yr", rate, "Eq. 11"))
+    rate = lowest((reference - (initial - loss)) / years, most) if gains else ZERO
+    rate = item.let("Rate of gain", "tC/ha/yr", rate, "Eq. 11")
+    per_t_c_ha = book.co2_per_carbon * trees.area_ha
+    return SoilCells(
+        years,
+        item.let("The stratum's loss", "tCO2e", per_t_c_ha * loss, "Eq. 12"),
+        item.let("The stratum's gain in a year", "tCO2e", per_t_c_ha * rate, "Eq. 12"),
+    )
 
 
 def reference_stock(item: Item, workings: Workings, kind: SoilKind) -> Figure:
@@ -263,7 +244,7 @@ def site_burning_tco2e(trees: Trees, year: int, shrub_agb_t_ha: Figure) -> Figur
 
 
 def wildfire_tco2e(trees: Trees, fire: Fire, verified: int, biome: str, dead: Figure) -> Figure:
-    """`dead` is dead wood and litter as a share of the trees."""
+    """Return a wildfire's emissions. `dead` is dead wood and litter as a share of the trees."""
     book, item = trees.book, trees.table("wildfires").add(fire.year)
     area_ha = item.given("Area burnt", "ha", fire.area_ha)
     agb_t_ha = item.let("Tree AGB when last measured", "t/ha", trees.agb_t_ha(verified))
@@ -284,7 +265,7 @@ def wildfire_tco2e(trees: Trees, fire: Fire, verified: int, biome: str, dead: Fi
 def displacement_tco2e(
     book: Book, item: Item, workings: Workings, leak: Leak, keys: Displacement
 ) -> tuple[Figure, Figure]:
-    """The leakage of an activity that is not exempt, and its half-width."""
+    """Return the leakage of an activity that is not exempt, and its half-width."""
     area_ha = item.given("Area that receives it", "ha", leak.area_ha)
     trees = item.given("Tree AGB there", "t/ha", keys.tree_agb or 0.0)
     trees_t_ha = book.default("leakage", equations.WITH_DEAD_MATTER) * trees

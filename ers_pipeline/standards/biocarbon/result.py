@@ -7,12 +7,19 @@ from ers_pipeline.stages.stock import Cover
 from ers_pipeline.standards.biocarbon.pools import StratumAccount
 from ers_pipeline.standards.planting.eligibility import Eligibility
 from ers_pipeline.standards.planting.trees import Measurement
+from ers_pipeline.standards.planting.workings import Readings
+from ers_pipeline.standards.settlement import Withheld
 from ers_pipeline.tables import Default
 
 
 @dataclass(frozen=True)
 class Period:
-    """Each pool's figure is its change. `default_deduction_tco2e` is ours, where it gave way."""
+    """One monitoring period, in which each pool's figure is its change.
+
+    `withheld` and the deduction come off `net_tco2e` before the reserve. The half-width and the
+    margin are those of the net removal since year 0, and the deduction is the change in what they
+    call for. Where the project file gives the deduction, `default_deduction_tco2e` is ours.
+    """
 
     start: int
     end: int
@@ -25,6 +32,7 @@ class Period:
     emissions_tco2e: float
     leakage_tco2e: float
     net_tco2e: float
+    withheld: tuple[Withheld, ...]
     half_width_tco2e: float
     margin: float | None
     deduction_tco2e: float
@@ -39,7 +47,7 @@ class Period:
 
 @dataclass(frozen=True)
 class StratumFigures:
-    """`cover_ha` is of year 0, where maps were read."""
+    """What the result says of a stratum. `cover_ha` is that of year 0, if maps were read."""
 
     name: str
     area_ha: float
@@ -51,6 +59,8 @@ class StratumFigures:
 
 @dataclass(frozen=True)
 class Leak:
+    """An activity that moves out of the project, and its leakage."""
+
     name: str
     year: int
     exemption: str | None
@@ -61,9 +71,10 @@ class Leak:
 
 @dataclass(frozen=True)
 class BioCarbon:
-    """While `missing` lists any evidence, the units are provisional."""
+    """A project's units under BCR0001. They are provisional while evidence is `missing`."""
 
     missing: tuple[str, ...]
+    safeguards: bool
     pools: tuple[str, ...]
     carbon_fraction: float
     reserve_share: float
@@ -72,3 +83,5 @@ class BioCarbon:
     displacements: tuple[Leak, ...]
     defaults: tuple[Default, ...]
     accounts: tuple[StratumAccount, ...] = field(repr=False, compare=False, metadata=NOT_JSON)
+    whole_pixels: dict[int, float] = field(repr=False, compare=False, metadata=NOT_JSON)
+    readings: Readings = field(repr=False, compare=False, metadata=NOT_JSON)

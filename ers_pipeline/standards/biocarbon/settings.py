@@ -32,6 +32,8 @@ from ers_pipeline.validation import (
     require_one_area,
 )
 
+YEARS_BEFORE = 5  # for which the land must not have been forest or natural vegetation
+
 Pool = Literal["trees", "shrubs", "dead_wood", "litter", "soil"]
 SoilType = Literal["hac", "lac", "sandy", "spodic", "volcanic"]
 LandUse = Literal["grassland", "long_term_cultivated", "short_term_or_set_aside"]
@@ -107,7 +109,7 @@ class Stratum(Planting):
 
 
 class Displacement(Model):
-    """Farming that moves out of the project. Biomass and soil are the receiving land's."""
+    """Farming that moves out of the project, with the biomass and soil of the land it goes to."""
 
     name: str | None = None
     year: Year | None = None
@@ -141,14 +143,14 @@ class Displacement(Model):
 
 
 class Conditions(Model):
-    """What the project holder declares, for the conditions of §6 and §13.3.3."""
+    """What the project holder declares, for the conditions of §6 and §13.3.3. None is silence."""
 
-    wetland: bool = False
-    organic_soil: bool = False
-    flood_irrigation: bool = False
-    invasive_species: bool = False
-    litter_removed: bool = False
-    repeated_disturbance: bool = False
+    wetland: bool | None = None
+    organic_soil: bool | None = None
+    flood_irrigation: bool | None = None
+    invasive_species: bool | None = None
+    litter_removed: bool | None = None
+    repeated_disturbance: bool | None = None
 
 
 class BioCarbonSection(StandardSection):
@@ -179,4 +181,4 @@ class BioCarbonSection(StandardSection):
         return self
 
     def cover_years(self, start_year: int) -> set[int]:
-        return eligibility_years(self.eligibility, self.strata, start_year)
+        return eligibility_years(self.eligibility, self.strata, start_year, YEARS_BEFORE)

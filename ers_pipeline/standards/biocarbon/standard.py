@@ -24,9 +24,14 @@ from ers_pipeline.standards.biocarbon.settings import BioCarbonSection
 from ers_pipeline.standards.biocarbon.sheets import add_biocarbon
 from ers_pipeline.standards.biocarbon.wording import WORDING
 from ers_pipeline.standards.contract import Issuance, Standard, Totals, Units, withheld_by_rule
+from ers_pipeline.standards.planting.sensitivity import Change, Recalculation
 from ers_pipeline.standards.planting.tables import eligibility_layers
+from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.standards.sensitivity import Alternative
+from ers_pipeline.standards.settlement import withheld_tco2e
 from ers_pipeline.tables import Default
+
+FIXED_ROOT_SHOOT = 0.25  # AR-TOOL14's, for trees whose biomass is not known
 
 
 class BioCarbonStandard(Standard[BioCarbon]):
@@ -42,7 +47,8 @@ class BioCarbonStandard(Standard[BioCarbon]):
     def calculate(
         self, stocks: Stocks, controls: DynamicBaseline | None, findings: Findings
     ) -> BioCarbon:
-        return biocarbon(stocks, controls, findings)
+        section = stocks.inputs.project.section(BioCarbonSection)
+        return biocarbon(Workings.of(self, stocks, controls, findings), section)
 
     def sensitivity(
         self,
@@ -51,9 +57,18 @@ class BioCarbonStandard(Standard[BioCarbon]):
         controls: DynamicBaseline | None,
         defaults: Sequence[Default],
     ) -> Iterator[Alternative]:
-        parameters = "biocarbon: root_shoot, baseline_growth, deduction, risk_reserve"
-        reason = "Only the project's own evidence, or BioCarbon, can give another value."
-        yield Alternative(parameters, None, "", not_calculated=reason)
+        workings = Workings.of(self, stocks, controls, Findings())
+        section = stocks.inputs.project.section(BioCarbonSection)
+        again = Recalculation(replace(workings, readings=figures.readings), section, _units)
+        reads_maps = any(account.series.mapped for account in figures.accounts)
+        yield from again.of_parameters(reads_maps)
+        yield from again.of_section(_other_values(section))
+        roots: Change = "root_shoot", None, "Roots follow Eq. 8"
+        if all(stratum.root_shoot is None for stratum in section.strata):
+            roots = "root_shoot", FIXED_ROOT_SHOOT, "One root ratio, in place of Eq. 8"
+        yield from again.of_each("strata", [roots])
+        reason = "Only the project's own evidence can give another value."
+        yield Alternative("biocarbon.strata.baseline_growth", None, "", not_calculated=reason)
 
     def totals(self, figures: BioCarbon, stocks: Stocks, latest_year: int) -> Totals:
         rules = Totals(
@@ -80,6 +95,7 @@ class BioCarbonStandard(Standard[BioCarbon]):
             leakage_tco2e=total_tco2e("leakage"),
             emissions_tco2e=total_tco2e("emissions"),
             deduction_tco2e=total_tco2e("deduction"),
+            withheld_tco2e=withheld_tco2e(entry for one in periods for entry in one.withheld),
             reserve_tco2e=total_tco2e("reserve"),
             units=sum(period.issuable for period in periods),
         )
@@ -114,3 +130,15 @@ class BioCarbonStandard(Standard[BioCarbon]):
 
     def layers(self, figures: BioCarbon, inputs: Inputs) -> Iterable[VectorLayer]:
         return eligibility_layers(self.key, figures.strata)
+
+
+def _units(workings: Workings, section: BioCarbonSection) -> tuple[int, None]:
+    return sum(period.issuable for period in biocarbon(workings, section).periods), None
+
+
+def _other_values(section: BioCarbonSection) -> Iterator[Change]:
+    """Yield the other values of the section's own keys that a reviewer may ask about."""
+    riskier = round(min(0.9, (section.risk_reserve or 0.0) + 0.1), 9)
+    yield "risk_reserve", riskier, "BioCarbon's risk tool adds ten points more to the reserve"
+    if section.deduction is not None:
+        yield "deduction", None, "Our own deduction, in place of the one from BioCarbon's tool"

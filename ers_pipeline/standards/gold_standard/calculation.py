@@ -1,22 +1,38 @@
-"""The units of a project under Gold Standard A/R."""
+"""The units of a project under Gold Standard A/R, and the conditions that it must meet."""
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 from ers_pipeline.errors import InputError, Problems, blame
-from ers_pipeline.project.dynamic_baseline import DynamicBaseline
-from ers_pipeline.project.findings import Findings
-from ers_pipeline.project.stocks import Stocks
-from ers_pipeline.standards.gold_standard import deductions, equations
-from ers_pipeline.standards.gold_standard.deductions import Baseline, baseline
-from ers_pipeline.standards.gold_standard.modelling_units import Factors, Unit, grow
+from ers_pipeline.standards.gold_standard import deductions, equations, safeguards
+from ers_pipeline.standards.gold_standard.deductions import Baseline
+from ers_pipeline.standards.gold_standard.factors import Factors
+from ers_pipeline.standards.gold_standard.modelling_units import Unit, modelling_unit
 from ers_pipeline.standards.gold_standard.result import CreditingYear, GoldStandard
-from ers_pipeline.standards.gold_standard.settings import GoldStandardSection, ModellingUnit
+from ers_pipeline.standards.gold_standard.safeguards import UnitStocks
+from ers_pipeline.standards.gold_standard.settings import (
+    YEARS_BEFORE,
+    GoldStandardSection,
+    ModellingUnit,
+)
 from ers_pipeline.standards.planting.eligibility import Rules
 from ers_pipeline.standards.planting.land import Land, credited_lands
+from ers_pipeline.standards.planting.safeguards import (
+    EARLIER_GROWTH,
+    last_inventory,
+    require_declarations,
+    require_inventories,
+)
 from ers_pipeline.standards.planting.workings import Workings
-from ers_pipeline.standards.settlement import units_from_totals
+from ers_pipeline.standards.settlement import (
+    Withheld,
+    buffer_units,
+    units_from_totals,
+    withheld_tco2e,
+    withhold,
+)
 
 MOST_DISTURBED = 0.1
 LEAST_MANGROVE = 0.9
@@ -24,124 +40,200 @@ LEAST_HEIGHT_M = 2
 SIGNIFICANT_SHARE = 0.05
 
 
-def gold_standard(
-    stocks: Stocks, controls: DynamicBaseline | None, findings: Findings
-) -> GoldStandard:
-    section = stocks.inputs.project.section(GoldStandardSection)
-    workings = Workings(stocks, controls, findings, "gold_standard", "Gold Standard")
+def gold_standard(workings: Workings, section: GoldStandardSection) -> GoldStandard:
+    """Return the VERs and the planned units of a project."""
     factors, first = Factors(workings, section), workings.start_year + 1
     years = range(first, first + int(factors.value("crediting_years", section.crediting_years)))
     lands, grown = _lands(workings, section), []
     with Problems() as problems:
         for land in lands:
             with problems.collect(), blame(f"gold_standard.{land.key}"):
-                grown.append(grow(factors, land, lands, years))
+                grown.append(modelling_unit(factors, land, lands, years))
         with problems.collect():
-            before = baseline(factors, lands, years)
+            baseline = deductions.baseline(factors, lands, years)
         with problems.collect():
             shifts = deductions.shifts(factors)
 
     figures = tuple(unit.figures() for unit in grown)
     long_term_tco2e = math.fsum(unit.long_term_tco2e for unit in figures)
-    long_term_tco2e += before.standing_tco2e[years[-1]]
-    require_applicable(section, long_term_tco2e)
-    leakage_tco2e = math.fsum(shift.leakage_tco2e for shift in shifts)
-    other_tco2e = deductions.other_tco2e(factors, before.tco2e, years)
-    credited = [unit for unit in grown if unit.land.area_ha]
-    crediting = tuple(_years(credited, before, leakage_tco2e, other_tco2e))
-    _warn(factors, credited, before, crediting)
+    long_term_tco2e += baseline.standing_tco2e[years[-1]]
+    _require_applicable(workings, section, long_term_tco2e)
+    project = _Project(
+        factors,
+        [UnitStocks.of(unit, workings.start_year) for unit in grown if unit.land.area_ha],
+        baseline,
+        math.fsum(shift.leakage_tco2e for shift in shifts),
+        deductions.other_tco2e(factors, baseline.tco2e, years),
+    )
+    buffer_share = workings.value(equations.BUFFER_SHARE, section.buffer_share)
+    crediting = tuple(project.years(buffer_share))
+    _review(project, crediting)
+    verified = [year for year in crediting if year.verified]
+    ahead = years_ahead(crediting, int(workings.value(equations.PLANNED_YEARS)))
+    issuable_planned_units = sum(year.planned_units for year in ahead)
     return GoldStandard(
         missing=tuple(workings.missing),
+        safeguards=workings.parameters.safeguards,
         version=section.version,
-        carbon_fraction=factors.value("tree_carbon_fraction"),
+        carbon_fraction=factors.carbon_fraction,
         long_term_tco2e=long_term_tco2e,
-        baseline_tco2e=before.tco2e,
-        leakage_tco2e=leakage_tco2e,
-        verified_vers=sum(year.vers for year in crediting if year.verified),
+        baseline_tco2e=baseline.tco2e,
+        leakage_tco2e=project.leakage_tco2e,
+        verified_vers=sum(year.vers for year in verified),
+        buffer_share=buffer_share,
+        buffer_units=sum(year.buffer_units for year in verified),
         planned_units=sum(year.planned_units for year in crediting),
+        issuable_planned_units=issuable_planned_units,
+        planned_buffer_units=buffer_units(issuable_planned_units, buffer_share),
         years=crediting,
         modelling_units=figures,
-        baseline_strata=before.strata,
+        baseline_strata=baseline.strata,
         shifted_activities=shifts,
         defaults=tuple(workings.defaults),
         grown=tuple(grown),
+        readings=workings.readings,
     )
+
+
+def years_ahead(years: Sequence[CreditingYear], count: int) -> Sequence[CreditingYear]:
+    """Return the first years after the last verified one, whose planned units may be issued."""
+    return [year for year in years if not year.verified][:count]
+
+
+@dataclass(frozen=True)
+class _Project:
+    """The credited units and what is deducted from them. `other_tco2e` has every crediting year."""
+
+    factors: Factors
+    stocks: Sequence[UnitStocks]
+    baseline: Baseline
+    leakage_tco2e: float
+    other_tco2e: dict[int, float]
+
+    @property
+    def units(self) -> list[Unit]:
+        return [own.unit for own in self.stocks]
+
+    @property
+    def last_inventory(self) -> int:
+        return last_inventory(unit.land for unit in self.units)
+
+    def years(self, buffer_share: float) -> Iterator[CreditingYear]:
+        years, units = list(self.other_tco2e), self.units
+        cumulative = equations.cumulative_tco2e(map(self._net_tco2e, years))
+        withheld = self._withheld()
+        held = accumulate(map(withheld_tco2e, withheld))
+        totals = [net - tco2e for net, tco2e in zip(cumulative, held, strict=True)]
+        soil = [math.fsum(unit.soil[year] * unit.land.area_ha for unit in units) for year in years]
+        vers = units_from_totals(totals)
+        planned = units_from_totals(self._without_soil(totals, soil))
+        buffered = (buffer_units(issued, buffer_share) for issued in accumulate(vers, initial=0))
+        buffers = [after - before for before, after in pairwise(buffered)]
+        for at, year in enumerate(years):
+            trees_tco2e = math.fsum(unit.removal(year) * unit.land.area_ha for unit in units)
+            kept_tco2e, is_verified = self.baseline.change_tco2e(year), self._is_verified(year)
+            yield CreditingYear(
+                year=year,
+                removal_tco2e=trees_tco2e + kept_tco2e,
+                soil_tco2e=soil[at],
+                other_tco2e=self.other_tco2e[year],
+                cumulative_tco2e=cumulative[at],
+                withheld=withheld[at],
+                vers=vers[at],
+                buffer_units=buffers[at],
+                planned_units=0 if is_verified else planned[at],
+                verified=is_verified,
+                reversal=kept_tco2e < 0 or any(unit.has_reversal(year) for unit in units),
+            )
+
+    def _net_tco2e(self, year: int) -> Iterator[float]:
+        """Yield Eq. 1 for each unit. The baseline and the leakage come off in the first year."""
+        area_ha = math.fsum(unit.land.area_ha for unit in self.units)
+        is_first, kept_tco2e = year == min(self.other_tco2e), self.baseline.change_tco2e(year)
+        for unit in self.units:
+            yield equations.unit_removal_tco2e(
+                unit.removal(year) + unit.soil[year] + kept_tco2e / area_ha,
+                equations.baseline_tco2e_ha(self.baseline.tco2e, area_ha) if is_first else 0.0,
+                equations.leakage_tco2e_ha(self.leakage_tco2e, area_ha) if is_first else 0.0,
+                self.other_tco2e[year] / area_ha,
+                unit.land.area_ha,
+            )
+
+    def _withheld(self) -> list[tuple[Withheld, ...]]:
+        by_year: list[tuple[Withheld, ...]] = []
+        last, trees_tco2e = self.last_inventory, self.baseline.deducted_trees_tco2e
+        for year in self.other_tco2e:
+            totals = safeguards.held_back_tco2e(self.factors, self.stocks, year, last, trees_tco2e)
+            by_year.append(withhold(totals, (entry for own in by_year for entry in own)))
+        return by_year
+
+    def _without_soil(self, totals: Sequence[float], soil: Sequence[float]) -> Iterator[float]:
+        """Yield the running totals without the soil that they count, which is never planned."""
+        is_guarded = self.factors.workings.parameters.safeguards
+        for year, total, gained in zip(self.other_tco2e, totals, accumulate(soil), strict=True):
+            held = (
+                own.soil_held_back(year, self.last_inventory, is_guarded).value
+                * own.unit.land.area_ha
+                for own in self.stocks
+            )
+            yield total - max(0.0, gained - math.fsum(held))
+
+    def _is_verified(self, year: int) -> bool:
+        """Return whether an inventory reaches the year, or else maps do in every growing unit."""
+        if year <= self.last_inventory:
+            return True
+        stands = [unit.stand for unit in self.units]
+        growing = [stand for stand in stands if stand.planted < year or stand.credited(year)]
+        reached = any(stand.is_verified(year) for stand in stands)
+        return reached and all(stand.is_verified(year) for stand in growing)
 
 
 def _lands(workings: Workings, section: GoldStandardSection) -> list[Land[ModellingUnit]]:
     def rules(unit: ModellingUnit) -> Rules:
-        return Rules(wetland=not (unit.mangrove and section.version == "2.1"))
+        return Rules(YEARS_BEFORE, is_mangrove=unit.mangrove and section.version == "2.1")
 
-    plantings = section.modelling_units
-    return credited_lands(workings, "modelling_units", plantings, section.eligibility, rules)
-
-
-def _years(
-    grown: Sequence[Unit], before: Baseline, leakage_tco2e: float, other_tco2e: dict[int, float]
-) -> Iterator[CreditingYear]:
-    years, area_ha = list(other_tco2e), math.fsum(unit.land.area_ha for unit in grown)
-
-    def net_tco2e(unit: Unit, year: int) -> float:
-        is_first = year == years[0]
-        return equations.unit_removal_tco2e(
-            unit.removals[year] + unit.soil[year] + before.change_tco2e(year) / area_ha,
-            equations.baseline_tco2e_ha(before.tco2e, area_ha) if is_first else 0.0,
-            equations.leakage_tco2e_ha(leakage_tco2e, area_ha) if is_first else 0.0,
-            other_tco2e[year] / area_ha,
-            unit.land.area_ha,
-        )
-
-    cumulative = equations.cumulative_tco2e([net_tco2e(u, year) for u in grown] for year in years)
-    soil = [math.fsum(unit.soil[year] * unit.land.area_ha for unit in grown) for year in years]
-    pairs = zip(cumulative, accumulate(soil), strict=True)
-    planned = units_from_totals([total - max(0.0, in_soil) for total, in_soil in pairs])
-    vers = units_from_totals(cumulative)
-    for at, year in enumerate(years):
-        trees_tco2e = math.fsum(unit.removals[year] * unit.land.area_ha for unit in grown)
-        is_verified = _is_verified(grown, year)
-        yield CreditingYear(
-            year=year,
-            removal_tco2e=trees_tco2e + before.change_tco2e(year),
-            soil_tco2e=soil[at],
-            other_tco2e=other_tco2e[year],
-            cumulative_tco2e=cumulative[at],
-            vers=vers[at],
-            planned_units=0 if is_verified else planned[at],
-            verified=is_verified,
-            reversal=before.change_tco2e(year) < 0 or any(u.has_reversal(year) for u in grown),
-        )
+    keys = section.eligibility
+    if keys and "years_before" in keys.model_fields_set and keys.years_before < YEARS_BEFORE:
+        workings.warn(f"`years_before` is too short, so the check looks back {YEARS_BEFORE} years.")
+    return credited_lands(workings, "modelling_units", section.modelling_units, keys, rules)
 
 
-def _is_verified(grown: Sequence[Unit], year: int) -> bool:
-    """Whether measurements reach the year, in every unit that holds any stock by then."""
-    stands = [unit.stand for unit in grown]
-    growing = [stand for stand in stands if stand.planted < year or stand.credited(year)]
-    return all(s.is_verified(year) for s in growing) and any(s.is_verified(year) for s in stands)
-
-
-def _warn(
-    factors: Factors, grown: Sequence[Unit], before: Baseline, years: Sequence[CreditingYear]
-) -> None:
-    workings = factors.workings
+def _review(project: _Project, years: Sequence[CreditingYear]) -> None:
+    """List the evidence that the verified years lack, and warn of what costs units."""
+    workings, last = project.factors.workings, project.last_inventory
+    verified_to = max((year.year for year in years if year.verified), default=0)
+    require_inventories(workings, [unit.land for unit in project.units], verified_to)
+    trees_tco2e = project.baseline.deducted_trees_tco2e
+    safeguards.check_against_own_files(project.factors, project.stocks, trees_tco2e)
     if reversals := [str(year.year) for year in years if year.reversal]:
         workings.warn(f"a tree stock falls in {', '.join(reversals)}, which is a reversal.")
     if not any(year.vers for year in years):
         workings.warn("there are no units: the removal never makes up for what is deducted.")
-    standing_tco2e = math.fsum(
-        unit.stand.stock(unit.land.planted) * unit.land.area_ha
-        for unit in grown
-        if unit.land.planted >= workings.start_year
-    )
-    if round(standing_tco2e - before.tco2e) > 0:
+    for own in project.stocks:
+        if max(own.measured_to, own.unit.land.planted, workings.start_year) < last:
+            since = f"after {own.measured_to}" if own.measured_to else "yet"
+            workings.warn(f"no plots show the growth of {own.unit.land.name} {since}, so it waits.")
+    withheld = [entry for year in years for entry in year.withheld if entry.rule == EARLIER_GROWTH]
+    if round(earlier_tco2e := withheld_tco2e(withheld)) > 0:
         workings.warn(
-            f"trees of {standing_tco2e:,.0f} tCO2e stand at planting and are credited, but the "
-            f"baseline deducts only {before.tco2e:,.0f}. Put them in `baseline`."
+            f"trees of {earlier_tco2e:,.0f} tCO2e stood in year 0 or at planting, beyond those "
+            "that the baseline deducts. They are withheld."
         )
 
 
-def require_applicable(section: GoldStandardSection, long_term_tco2e: float) -> None:
+def _require_applicable(
+    workings: Workings, section: GoldStandardSection, long_term_tco2e: float
+) -> None:
+    """Refuse a project that breaks a condition of §2.1, and list those that it leaves open."""
     if problems := [f"gold_standard.conditions.{p}" for p in _breaches(section, long_term_tco2e)]:
         raise InputError(*problems)
+    mangrove = [unit.mangrove for unit in section.modelling_units]
+    asked = ["organic_soil", "tree_height_m", "baseline_increase_tco2e"]
+    if not (section.version == "2.1" and all(mangrove)):
+        asked.insert(0, "wetland")
+    if any(mangrove):
+        asked.append("mangrove_share")
+    require_declarations(workings, section.conditions, asked)
 
 
 def _breaches(section: GoldStandardSection, long_term_tco2e: float) -> Iterator[str]:
@@ -164,7 +256,7 @@ def _breaches(section: GoldStandardSection, long_term_tco2e: float) -> Iterator[
         yield "mangrove_share: under 90% makes no mangrove project. Set `mangrove: false`."
     if height_m is not None and height_m < LEAST_HEIGHT_M:
         yield "tree_height_m: plants that stay below 2 m are no trees. Leave their land out."
-    if declared.baseline_increase_tco2e > SIGNIFICANT_SHARE * long_term_tco2e:
+    if (declared.baseline_increase_tco2e or 0) > SIGNIFICANT_SHARE * long_term_tco2e:
         yield (
             f"baseline_increase_tco2e: it is over 5% of the long-term removal, "
             f"{long_term_tco2e:,.0f} tCO2e. Leave out the land that would regrow by itself."

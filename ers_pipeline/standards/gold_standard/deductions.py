@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.fieldwork.allometry import bcef_t_m3
+from ers_pipeline.io.vector.boundary import Boundary
 from ers_pipeline.stages import totals
 from ers_pipeline.stages.quality import hectares
+from ers_pipeline.stages.stock import Cover
 from ers_pipeline.standards.gold_standard import equations
-from ers_pipeline.standards.gold_standard.modelling_units import Factors
+from ers_pipeline.standards.gold_standard.factors import Factors
 from ers_pipeline.standards.gold_standard.result import BaselineStock, Shift
 from ers_pipeline.standards.gold_standard.settings import (
     BaselineStratum,
@@ -18,11 +20,17 @@ from ers_pipeline.standards.gold_standard.settings import (
 )
 from ers_pipeline.standards.planting import trees
 from ers_pipeline.standards.planting.land import MOST_SHARED, Land, typed_or_drawn_ha
+from ers_pipeline.standards.planting.workings import Workings
+
+NEVER_WOODY_T_HA = 1e9
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """`standing_tco2e` is the stock of the baseline trees that are kept, in each crediting year."""
+    """The biomass that stood before planting.
+
+    `standing_tco2e` is the stock of its trees that are kept, in each crediting year.
+    """
 
     strata: tuple[BaselineStock, ...]
     standing_tco2e: dict[int, float]
@@ -31,11 +39,18 @@ class Baseline:
     def tco2e(self) -> float:
         return _total_tco2e(self.strata)
 
+    @property
+    def deducted_trees_tco2e(self) -> float:
+        """The trees that it deducts, without those that are kept and so credited apart."""
+        kept_tco2e = self.standing_tco2e[min(self.standing_tco2e)]
+        return math.fsum(stratum.tree_tco2e for stratum in self.strata) - kept_tco2e
+
     def change_tco2e(self, year: int) -> float:
         return self.standing_tco2e[year] - self.standing_tco2e.get(year - 1, 0.0)
 
 
 def baseline(factors: Factors, lands: Sequence[Land[ModellingUnit]], years: range) -> Baseline:
+    """Return the baseline, from its typed strata or from the maps."""
     given, standing = factors.section.baseline, dict.fromkeys(years, 0.0)
     if given is None:
         factors.workings.lacks("the biomass that stood before planting", "baseline")
@@ -75,7 +90,7 @@ def _typed(factors: Factors, key: str, keys: BaselineStratum) -> BaselineStock:
 
 
 def standing_share(keys: BaselineStratum, year: int) -> float:
-    """A share holds until the next one is given."""
+    """Return the share of a stratum's trees that stands. A share holds until the next is given."""
     shares = keys.trees_standing
     if not isinstance(shares, dict):
         return shares or 0.0
@@ -83,21 +98,35 @@ def standing_share(keys: BaselineStratum, year: int) -> float:
 
 
 def _mapped(factors: Factors, land: Land[ModellingUnit]) -> list[BaselineStock]:
-    """Of year 0, or of the last map up to a later planting if that holds more."""
+    """Return the strata of year 0, or of the last map up to a later planting if it holds more."""
     start, *later = trees.map_years(factors.workings)
     years = {start, max((year for year in later if year <= land.planted), default=start)}
     return max((list(_by_cover(factors, land, year)) for year in sorted(years)), key=_total_tco2e)
 
 
 def _by_cover(factors: Factors, land: Land[ModellingUnit], year: int) -> Iterator[BaselineStock]:
-    """Land with no boundary takes the restoration site's mix."""
-    inputs = factors.workings.inputs
-    stock = trees.survey(factors.workings, land.boundary or inputs.site, year, woody_only=False)
+    """Yield a stratum for each kind of cover. Land with no boundary takes the site's mix.
+
+    Shrubs are trees (§1.1.1), and woody land that the land cover calls shrubland holds at least
+    their default. Grass grows under trees too, so it follows the land cover alone.
+    """
+    workings = factors.workings
+    boundary = land.boundary or workings.inputs.site
+    stock = trees.counted_stock(workings, boundary, year, woody_only=False)
     cover, scale = stock.cover_ha, land.area_ha / stock.area_ha
-    open_land = totals.non_woody(inputs.project.ecology, cover.shrubland > 0, cover.grassland > 0)
+    under_ha = _cover_under_trees_ha(workings, boundary, year, cover)
+    open_land = totals.non_woody(
+        workings.inputs.project.ecology,
+        has_shrubland=cover.shrubland + under_ha.shrubland > 0,
+        has_grassland=cover.grassland + under_ha.grassland > 0,
+    )
+    workings.use(*(used for used in open_land.defaults if not used.name.startswith("non_woody")))
+    woody_t_ha = stock.woody_agb_t / cover.woody if cover.woody else 0.0
+    shrubs_t = under_ha.shrubland * max(0.0, open_land.shrubland_agb_t_ha - woody_t_ha)
+    grass_t = open_land.agb_t(0.0, under_ha.grassland)
     for name, area_ha, tree_t, non_tree_t in (
-        ("woody", cover.woody, stock.woody_agb_t, 0.0),
-        ("shrubland", cover.shrubland, 0.0, open_land.agb_t(cover.shrubland, 0.0)),
+        ("woody", cover.woody, stock.woody_agb_t + shrubs_t, grass_t),
+        ("shrubland", cover.shrubland, open_land.agb_t(cover.shrubland, 0.0), 0.0),
         ("grassland", cover.grassland, 0.0, open_land.agb_t(0.0, cover.grassland)),
         ("no biomass", cover.bare_or_crop + cover.non_forestable, 0.0, 0.0),
     ):
@@ -112,11 +141,41 @@ def _by_cover(factors: Factors, land: Land[ModellingUnit], year: int) -> Iterato
             )
 
 
+def _cover_under_trees_ha(workings: Workings, boundary: Boundary, year: int, cover: Cover) -> Cover:
+    """Return the shrubland and the grassland that the land cover shows on the woody land."""
+
+    def measure(with_woody: bool) -> Cover:
+        """Return the cover with the class of trees left bare, with or without the woody land."""
+        maps, used = workings.inputs.maps(year), workings.stocks.calculator.parameters
+        legend = used.land_cover_classes.items()
+        changes: dict[str, object] = {
+            "root_shoot": 0.0,
+            "max_gap": 0.999,
+            "land_cover_classes": {c: "bare_or_crop" if n == "trees" else n for c, n in legend},
+        }
+        if not with_woody:
+            changes |= {"woody_min_agb": NEVER_WOODY_T_HA, "nodata_means": "non_woody"}
+            maps = replace(maps, woody_mask=None)
+        calculator = replace(workings.stocks.calculator, parameters=used.model_copy(update=changes))
+        return calculator.measure(boundary, maps, woody_only=True).cover_ha
+
+    def under() -> Cover:
+        whole, open_land = measure(with_woody=False), measure(with_woody=True)
+        shrubland_ha = max(0.0, round(whole.shrubland - open_land.shrubland, 9))
+        grassland_ha = max(0.0, round(whole.grassland - open_land.grassland, 9))
+        return Cover(0.0, shrubland_ha, grassland_ha, 0.0, 0.0)
+
+    if not cover.woody:
+        return Cover(0.0, 0.0, 0.0, 0.0, 0.0)
+    return workings.read_once(("cover under trees", boundary.outline, year), under)
+
+
 def _total_tco2e(strata: Sequence[BaselineStock]) -> float:
     return math.fsum(stratum.tree_tco2e + stratum.non_tree_tco2e for stratum in strata)
 
 
 def shifts(factors: Factors) -> tuple[Shift, ...]:
+    """Return the leakage of each activity that the project shifts elsewhere."""
     activities = factors.section.leakage
     if activities is None:
         factors.workings.note_undeclared_leakage()
@@ -126,7 +185,7 @@ def shifts(factors: Factors) -> tuple[Shift, ...]:
 
 
 def other_tco2e(factors: Factors, baseline_tco2e: float, years: range) -> dict[int, float]:
-    """By year. What was emitted before the first is deducted in it."""
+    """Return each year's burning and fertiliser. The first bears what was emitted before it."""
     section, emitted = factors.section, dict.fromkeys(years, 0.0)
     if section.burned_share:
         factor = factors.value("burning_factor", section.burning_factor)

@@ -5,10 +5,14 @@ from collections.abc import Iterable
 from itertools import accumulate
 
 from ers_pipeline.stages.equations import CO2_PER_CARBON
+from ers_pipeline.tables import Default
 
 ALLOWED_MARGIN = 0.2
-
 SOIL_YEARS = 20
+
+REGISTRY = "Gold Standard GHG Product Requirements v3.2 section 11"
+BUFFER_SHARE = Default("buffer_share", 0.2, REGISTRY)
+PLANNED_YEARS = Default("planned_years", 5, REGISTRY)
 
 
 def biomass_tco2e(agb_t: float, root_shoot: float, carbon_fraction: float) -> float:

@@ -37,6 +37,8 @@ from ers_pipeline.validation import (
     require_one_area,
 )
 
+YEARS_BEFORE = 10  # for which the land must not have been forest
+
 System = Literal["conservation", "selective", "rotation"]
 Activity = Literal["wood_collection", "timber", "agriculture", "livestock"]
 Curve = Annotated[dict[Annotated[int, Field(ge=0, le=500)], Volume], Field(min_length=1)]
@@ -135,15 +137,15 @@ class ShiftedActivity(Model):
 
 
 class Conditions(Model):
-    """What the developer declares of the land, for the conditions of §2.1."""
+    """What the developer declares of the land, for the conditions of §2.1. None is silence."""
 
-    wetland: bool = False
-    organic_soil: bool = False
+    wetland: bool | None = None
+    organic_soil: bool | None = None
     drained_or_irrigated: bool | None = None
     disturbed_share: Share | None = None
     mangrove_share: Share | None = None
     tree_height_m: Positive | None = None
-    baseline_increase_tco2e: NonNegative = 0.0
+    baseline_increase_tco2e: NonNegative | None = None
 
 
 class GoldStandardSection(StandardSection):
@@ -151,6 +153,8 @@ class GoldStandardSection(StandardSection):
 
     version: Annotated[str, BeforeValidator(_version)] = "2.1"
     crediting_years: CreditingYears | None = None
+    carbon_fraction: Annotated[Share, Field(gt=0)] | None = None
+    buffer_share: Share | None = None
     modelling_units: Annotated[tuple[ModellingUnit, ...], ONE_OR_LIST]
     baseline: Annotated[
         tuple[BaselineStratum, ...] | Literal["remote_sensing"] | None, either(_baseline)
@@ -182,4 +186,4 @@ class GoldStandardSection(StandardSection):
         return self
 
     def cover_years(self, start_year: int) -> set[int]:
-        return eligibility_years(self.eligibility, self.modelling_units, start_year)
+        return eligibility_years(self.eligibility, self.modelling_units, start_year, YEARS_BEFORE)

@@ -31,9 +31,18 @@ from ers_pipeline.standards.gold_standard.result import GoldStandard
 from ers_pipeline.standards.gold_standard.settings import GoldStandardSection
 from ers_pipeline.standards.gold_standard.sheets import add_gold_standard
 from ers_pipeline.standards.gold_standard.wording import WORDING, plan
+from ers_pipeline.standards.planting.sensitivity import Change, Recalculation
 from ers_pipeline.standards.planting.tables import eligibility_layers
+from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.standards.sensitivity import Alternative
+from ers_pipeline.standards.settlement import withheld_tco2e
 from ers_pipeline.tables import Default
+from ers_pipeline.tables.factors import gold_standard as default_of
+
+CARBON_FRACTIONS = {
+    0.47: "The carbon fraction if the 5 of 0.475 is struck out",
+    0.475: "The carbon fraction in our copy of version 2.1",
+}
 
 
 class GoldStandardAR(Standard[GoldStandard]):
@@ -49,7 +58,8 @@ class GoldStandardAR(Standard[GoldStandard]):
     def calculate(
         self, stocks: Stocks, controls: DynamicBaseline | None, findings: Findings
     ) -> GoldStandard:
-        return gold_standard(stocks, controls, findings)
+        section = stocks.inputs.project.section(GoldStandardSection)
+        return gold_standard(Workings.of(self, stocks, controls, findings), section)
 
     def sensitivity(
         self,
@@ -58,6 +68,15 @@ class GoldStandardAR(Standard[GoldStandard]):
         controls: DynamicBaseline | None,
         defaults: Sequence[Default],
     ) -> Iterator[Alternative]:
+        workings = Workings.of(self, stocks, controls, Findings())
+        section = stocks.inputs.project.section(GoldStandardSection)
+        again = Recalculation(replace(workings, readings=figures.readings), section, _units)
+        yield from again.of_parameters(reads_maps=any(unit.mapped for unit in figures.grown))
+        yield from again.of_section(_other_values(figures, section))
+        low_roots = default_of(section.version, "root_shoot").value
+        if any(unit.root_shoot not in (None, low_roots) for unit in section.modelling_units):
+            reading = "The methodology's default for the roots of planted trees"
+            yield from again.of_each("modelling_units", [("root_shoot", low_roots, reading)])
         reason = "The versions differ in which land is eligible, too."
         yield Alternative("gold_standard.version", None, "", not_calculated=reason)
 
@@ -77,6 +96,7 @@ class GoldStandardAR(Standard[GoldStandard]):
         if not (years := verified or [year for year in figures.years if year.year <= latest_year]):
             return rules
         deduction_tco2e = math.fsum(unit.deduction_tco2e for unit in figures.modelling_units)
+        buffer_units = sum(year.buffer_units for year in years)
         credited_tco2e = math.fsum(year.removal_tco2e + year.soil_tco2e for year in years)
         return replace(
             rules,
@@ -87,17 +107,19 @@ class GoldStandardAR(Standard[GoldStandard]):
             leakage_tco2e=figures.leakage_tco2e,
             emissions_tco2e=math.fsum(year.other_tco2e for year in years),
             deduction_tco2e=deduction_tco2e,
-            units=sum(year.vers for year in years),
+            withheld_tco2e=withheld_tco2e(entry for year in years for entry in year.withheld),
+            reserve_tco2e=float(buffer_units),
+            units=sum(year.vers for year in years) - buffer_units,
         )
 
     def issuances(self, part: Json) -> Sequence[Issuance]:
         """Each verified year is a vintage. A deficit is what the total lacks of its highest."""
-        before_tco2e = highest_tco2e = withheld_tco2e = 0.0
+        before_tco2e = highest_tco2e = held_tco2e = 0.0
         issued = []
         for year in part["years"]:
             total_tco2e, withheld = year["cumulative_tco2e"], withheld_by_rule(year)
-            withheld_tco2e += sum(withheld.values())
-            highest_tco2e = max(highest_tco2e, total_tco2e - withheld_tco2e)
+            held_tco2e += sum(withheld.values())
+            highest_tco2e = max(highest_tco2e, total_tco2e - held_tco2e)
             if year["verified"]:
                 issuance = Issuance(
                     start=year["year"] - 1,
@@ -105,7 +127,7 @@ class GoldStandardAR(Standard[GoldStandard]):
                     net_tco2e=total_tco2e - before_tco2e,
                     units=year["vers"],
                     buffer_units=year.get("buffer_units", 0),
-                    deficit_tco2e=highest_tco2e - (total_tco2e - withheld_tco2e),
+                    deficit_tco2e=highest_tco2e - (total_tco2e - held_tco2e),
                     reversal=year["reversal"],
                     withheld=withheld,
                 )
@@ -147,3 +169,27 @@ class GoldStandardAR(Standard[GoldStandard]):
 
     def layers(self, figures: GoldStandard, inputs: Inputs) -> Iterable[VectorLayer]:
         return eligibility_layers(self.key, figures.modelling_units)
+
+
+def _units(workings: Workings, section: GoldStandardSection) -> tuple[int, int]:
+    figures = gold_standard(workings, section)
+    return figures.verified_vers, figures.planned_units
+
+
+def _other_values(figures: GoldStandard, section: GoldStandardSection) -> Iterator[Change]:
+    """Yield the other values of the section's own keys that a reviewer may ask about."""
+    for fraction, reading in CARBON_FRACTIONS.items():
+        if fraction != figures.carbon_fraction:
+            yield "carbon_fraction", fraction, reading
+    for key, plants in (
+        ("baseline_root_shoot", "trees"),
+        ("baseline_non_tree_root_shoot", "grass"),
+    ):
+        default = default_of(section.version, key).value
+        if getattr(section, key) not in (None, default):
+            yield (
+                key,
+                default,
+                f"The methodology's default for the roots of the baseline's {plants}",
+            )
+    yield "crediting_years", len(figures.years) + 10, "A crediting period ten years longer"

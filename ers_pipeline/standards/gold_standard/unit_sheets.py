@@ -10,13 +10,13 @@ from ers_pipeline.render.workbook.functions import (
     highest,
     if_,
     interpolate,
-    lower_stocks,
     lowest,
     neighbours,
 )
 from ers_pipeline.standards.gold_standard.equations import ALLOWED_MARGIN
-from ers_pipeline.standards.gold_standard.growth import curve_years, stand_age
-from ers_pipeline.standards.gold_standard.modelling_units import Unit
+from ers_pipeline.standards.gold_standard.growth import Stand, curve_years, stand_age
+from ers_pipeline.standards.gold_standard.modelling_units import Unit, plots_decide
+from ers_pipeline.standards.gold_standard.safeguards import UnitStocks, standing_stocks
 from ers_pipeline.standards.gold_standard.settings import GoldStandardSection
 from ers_pipeline.standards.planting.sheets import Measured, from_map, from_plots
 from ers_pipeline.tables import Default
@@ -37,13 +37,15 @@ PER_HA = "tCO2e/ha"
 
 @dataclass(frozen=True)
 class Factors:
+    """Adds the conversion factors that the formulas use to the sheet Parameters."""
+
     book: Book
     section: GoldStandardSection
 
     def shared(self, parameter: str) -> Figure:
-        """The section's own value, or else the version's."""
+        """Return the cell of the section's own value, or else of the version's default."""
         unit = UNITS.get(parameter, "ratio")
-        if (given := getattr(self.section, parameter, None)) is not None:
+        if (given := getattr(self.section, parameter.removeprefix("tree_"), None)) is not None:
             return self.book.default("gs", Default(parameter, given, "The project file"), unit)
         return self.book.default("gs", gold_standard(self.section.version, parameter), unit)
 
@@ -58,60 +60,13 @@ class Factors:
         return (1 + root_shoot) * fraction * self.book.co2_per_carbon
 
 
-@dataclass(frozen=True)
-class Stand:
-    """`planned` is the model before a rotation's harvests, and `anchors` the measurements on it."""
-
-    planted: int
-    planned: ByYear
-    anchors: ByYear
-
-    def as_known_in(self, year: int) -> "Stand":
-        return replace(self, anchors={y: stock for y, stock in self.anchors.items() if y <= year})
-
-    def reached(self, year: int) -> Figure:
-        """A stand that lags its model goes on lagging, and one that leads is not projected."""
-        planned, anchors = self.planned.get(year, ZERO), self.anchors
-        if not anchors:
-            return planned
-        if self.planted < min(anchors):
-            anchors = {self.planted: ZERO, **anchors}
-        if not self.planned:
-            return interpolate(anchors, year)
-        if year <= (last := max(anchors)):
-            return self._between(anchors, year)
-        stock, then = anchors[last], self.planned.get(last, ZERO)
-        most = highest(planned, stock)
-        return if_(then.equals(0), most, lowest(planned * stock / then, most))
-
-    def _between(self, anchors: ByYear, year: int) -> Figure:
-        """Along the model's curve where it rises, and else straight."""
-        before, after = neighbours(anchors, year)
-        if before == after:
-            return anchors[before]
-        low, now, high = (self.planned.get(at, ZERO) for at in (before, year, after))
-        on_curve = lowest(1, highest(0, (now - low) / (high - low)))
-        progress = if_(low < high, on_curve, Number(year - before) / (after - before))
-        return anchors[before] + (anchors[after] - anchors[before]) * progress
-
-
-def before_harvests(stock: Figure, modelled: Figure, planned: Figure, earlier: ByYear) -> Figure:
-    """After a harvest, a measurement shows which share of the plan is being met."""
-    scaled = lowest(planned * stock / modelled, highest(planned, *earlier.values()))
-    return if_(modelled.equals(planned), stock, scaled)
-
-
-def after_harvests(reached: Figure, modelled: Figure, planned: Figure) -> Figure:
-    return if_(planned.equals(0), reached, reached * modelled / planned)
-
-
 class UnitCells:
-    """Adds a unit's tables. `removals` and `soil` are per hectare, in each crediting year."""
+    """Adds a unit's tables. `removals` and `stocks` are per hectare, in each crediting year."""
 
     def __init__(self, factors: Factors, unit: Unit, path: str) -> None:
         self.factors, self.book, self.unit = factors, factors.book, unit
         self.name, keys = unit.land.name, unit.land.keys
-        self.item = item = self._table("factors").add("Unit", path)
+        self.item = item = self.table("factors").add("Unit", path)
         item.note("System", keys.system or "conservation")
         item.note("Planted", unit.land.planted)
         self.area_ha = item.given("Eligible area", "ha", unit.land.area_ha)
@@ -119,49 +74,65 @@ class UnitCells:
         self.tco2e_per_t = item.let("CO2 in a tonne of AGB", "tCO2e/t", factors.tco2e_per_t(roots))
 
         curve = self._curve()
-        self.measured = measured = self._measured()
-        known = [*(unit.stand.model or ()), *measured, *unit.removals]
-        table = self._table("years")
-        self.years = {year: table.add(year) for year in range(min(known), max(known) + 1)}
-        self.model = self._repeated(measured) if unit.stand.repeats_every else self._model(curve)
-        self.stand = self._stand(self.model, measured)
-        self.standing: dict[int, Figure] = {}  # of a rotation, as last known
-        self.removals, long_term = self._removals(list(measured))
-        self.soil = {y: self._soil(y, rate) for y, rate in unit.soil.items()}
-        self.long_term_tco2e = item.let(
-            "Long-term removal", "tCO2e", long_term * self.area_ha, "§3.6", "long_term_tco2e"
+        measured, means = self._measured()
+        self.years = self._years("years")
+        model = self._model(curve)
+        own = StandCells(unit.stand, item, self.years, model, measured)
+        credited = confirmed_stocks = own.credited_from(min(unit.soil))
+        self.removals = {year: self._removal(year, credited) for year in credited}
+        long_term = own.long_term(max(measured, default=0)) * self.area_ha
+        key = "long_term_tco2e"
+        self.long_term_tco2e = item.let("Long-term removal", "tCO2e", long_term, "§3.6", key)
+        if unit.next_inventories:
+            confirmed_stocks = self._confirmed(model, measured).credited_from(min(unit.soil))
+        year_0 = min(unit.soil) - 1
+        standing = standing_stocks(
+            unit, year_0, means, model, lambda: (own.stock(year_0), own.credited(year_0))
+        )
+        self.stocks = UnitStocks(
+            unit,
+            credited,
+            confirmed_stocks,
+            {y: item.let(f"Trees that stood in {y}", PER_HA, one) for y, one in standing.items()},
+            {year: self._soil(year, rate) for year, rate in unit.soil.items()},
         )
 
-    def _table(self, subject: str) -> Table:
+    def table(self, subject: str) -> Table:
         return self.book.sheet(MODELLING_UNITS).table(f"{self.name}: {subject}")
 
+    def _years(self, subject: str) -> dict[int, Item]:
+        known = [*(self.unit.stand.model or ()), *self.unit.stand.measured, *self.unit.soil]
+        return {year: self.table(subject).add(year) for year in range(min(known), max(known) + 1)}
+
     def _curve(self) -> dict[int, Figure]:
-        table = self._table("growth curve")
+        table = self.table("growth curve")
         return {
             age: table.add(f"Age {age}").given("Stem volume", "m³/ha", volume)
             for age, volume in sorted(self.unit.curve.items())
         }
 
-    def _measured(self) -> dict[int, Figure]:
-        """The stock that counts in each year with a map or an inventory."""
-        unit, table, title = self.unit, self._table("measurements"), f"Gold Standard, {self.name}"
+    def _measured(self) -> tuple[dict[int, Figure], dict[int, Figure]]:
+        """Return the stock that counts in each measured year, and the same before any deduction."""
+        unit, table, title = self.unit, self.table("measurements"), f"Gold Standard, {self.name}"
         items = {year: table.add(year) for year in sorted(unit.stand.measured)}
-        mapped = {
-            year: self._accountable(items[year], "Maps", from_map(self.book, title, year, stock))
-            for year, stock in unit.map_stocks.items()
+        mapped = {y: from_map(self.book, title, y, stock) for y, stock in unit.map_stocks.items()}
+        plots = {
+            year: from_plots(self.book, f"{title}, {year}", found.plots)
+            for year, found in unit.inventories.items()
+            if found.plots
         }
-        field = {
-            found.year: self._accountable(
-                items[found.year], "Plots", from_plots(self.book, f"{title}, {found.year}", plots)
-            )
-            for found in unit.measurements
-            if (plots := found.plots)
-        }
+        accountable = (
+            {year: self._accountable(items[year], source, one) for year, one in found.items()}
+            for source, found in (("Maps", mapped), ("Plots", plots))
+        )
         stocks: dict[int, Figure] = {}
-        for year, lower in lower_stocks(mapped, field).items():
-            agb_t_ha = items[year].let("AGB that counts", "t/ha", lower)
+        for year, counted in plots_decide(*accountable).items():
+            agb_t_ha = items[year].let("AGB that counts", "t/ha", counted, "§3.11")
             stocks[year] = items[year].let("Stock", PER_HA, agb_t_ha * self.tco2e_per_t, "§3.9.4")
-        return stocks
+        means = ({year: one.agb_t_ha for year, one in found.items()} for found in (mapped, plots))
+        return stocks, {
+            year: t_ha * self.tco2e_per_t for year, t_ha in plots_decide(*means).items()
+        }
 
     def _accountable(self, item: Item, source: str, found: Measured) -> Figure:
         allowed = self.book.parameter(
@@ -177,27 +148,12 @@ class UnitCells:
         if not curve:
             return model
         tco2e_m3 = self._tco2e_per_m3()
-        rotation_years = land.keys.rotation_years if self.unit.stand.is_rotation else None
+        rotation_years = self.unit.stand.rotation_years
         for year in self.unit.stand.model or ():
             item, age = self.years[year], stand_age(year - land.planted, rotation_years)
             item.note("Age", age)
             volume = item.let("Stem volume", "m³/ha", interpolate(curve, age))
             model[year] = item.let("Modelled stock", PER_HA, volume * tco2e_m3, "§3.9.4")
-        return model
-
-    def _repeated(self, measured: dict[int, Figure], as_known: str = "") -> dict[int, Figure]:
-        """The model of a rotation that has only measurements."""
-        stand = self.unit.stand
-        assert stand.repeats_every
-        ages = curve_years(measured, stand.planted, stand.repeats_every)
-        curve: dict[int, Figure] = {0: ZERO}
-        for age, year in ages.items():
-            peak = highest(curve[max(curve)], measured[year])
-            curve[age] = self.years[year].let(f"Most that was measured{as_known}", PER_HA, peak)
-        model: dict[int, Figure] = {}
-        for year in stand.model or ():
-            stock = interpolate(curve, stand_age(year - stand.planted, stand.repeats_every))
-            model[year] = self.years[year].let(f"Modelled stock{as_known}", PER_HA, stock, "§3.6")
         return model
 
     def _tco2e_per_m3(self) -> Figure:
@@ -211,62 +167,161 @@ class UnitCells:
         per_m3 = bcef * self.tco2e_per_t * survival
         return item.let("CO2 in a cubic metre of stem", "tCO2e/m³", per_m3, "§3.9.4")
 
-    def _stand(
-        self, model: dict[int, Figure], measured: dict[int, Figure], as_known: str = ""
-    ) -> Stand:
-        planted = self.unit.land.planted
-        if not self.unit.stand.is_rotation:
-            return Stand(planted, model, measured)
+    def _removal(self, year: int, credited: ByYear) -> Figure:
+        rise = credited[year] - credited[year - 1] if year - 1 in credited else credited[year]
+        return self.years[year].let("Removal", PER_HA, rise, "Eq. 1")
+
+    def _confirmed(self, model: ByYear, measured: ByYear) -> "StandCells":
+        """Return the stand once more, with no map above what the next inventory finds."""
+        item = self.table("as plots confirm it").add("Unit")
+        years = self._years("years, as plots confirm them")
+        limited = self.unit.confirm(measured).items()
+        stocks = {year: years[year].let("Measured stock", PER_HA, one) for year, one in limited}
+        return StandCells(self.unit.confirmed, item, years, model, stocks)
+
+    def _soil(self, year: int, rate: float) -> Figure:
+        has_soil = any(self.unit.soil.values())
+        return self.years[year].given("Gain in the soil", PER_HA, rate) if has_soil else ZERO
+
+
+class StandCells:
+    """Adds the lines of `growth.Stand` to a unit's own `item` and to its `years`."""
+
+    def __init__(
+        self, stand: Stand, item: Item, years: Mapping[int, Item], model: ByYear, measured: ByYear
+    ) -> None:
+        self.stand, self.item, self.years, self.measured = stand, item, years, measured
+        self.model = self._repeated(measured) if stand.repeats else model
+        self.adjusted = self._adjusted(self.model, measured)
+        self._long_terms: dict[int, Figure] = {}
+
+    def stock(self, year: int) -> Figure:
+        """Return what stands in a year."""
+        reached = self.adjusted.reached(year)
+        if not self.stand.is_rotation:
+            return reached
+        return _after_harvests(reached, self.model[year], self.adjusted.planned[year])
+
+    def credited(self, year: int) -> Figure:
+        """Return the stock up to the long-term removal, as known when the year is verified."""
+        reached = self.adjusted.reached(year)
+        if not self.model:
+            return reached
+        reached = self.years[year].let("Stock reached", PER_HA, reached, "§3.11.1")
+        latest = max(self.measured, default=0)
+        known_in = min((later for later in self.measured if later >= year), default=latest)
+        return lowest(reached, self.long_term(known_in))
+
+    def credited_from(self, first_year: int) -> dict[int, Figure]:
+        """Return the credited stock of each year. Wood cut before the first earns nothing."""
+        stocks, stood = dict[int, Figure](), ZERO
+        for year in range(first_year, self.stand.last_year + 1):
+            item, stock = self.years[year], self.credited(year)
+            if self.stand.is_rotation and year > self.stand.planted:
+                stood = item.let("Most that has stood", PER_HA, highest(stood, self.stock(year)))
+                stock = lowest(stock, stood)
+            stocks[year] = item.let("Credited stock", PER_HA, stock, "§3.6")
+        return stocks
+
+    def long_term(self, known_in: int) -> Figure:
+        """Return the long-term removal per hectare, from the measurements up to a year."""
+        if known_in not in self._long_terms:
+            as_known = f", as known in {known_in}" if known_in else ""
+            removal, equation = self._long_term(known_in, as_known)
+            label = f"Long-term removal per hectare{as_known}"
+            self._long_terms[known_in] = self.item.let(label, PER_HA, removal, equation)
+        return self._long_terms[known_in]
+
+    def _long_term(self, known_in: int, as_known: str) -> tuple[Figure, str]:
+        model, adjusted = self.model, self.adjusted.as_known_in(known_in)
+        known = {year: stock for year, stock in self.measured.items() if year <= known_in}
+        if self.stand.repeats and len(known) < len(self.measured):
+            model = self._repeated(known, as_known)
+            adjusted = self._adjusted(model, known, as_known)
+        if not self.stand.is_rotation:
+            return adjusted.reached(self.stand.last_year), "§3.6"
+        standing = []
+        for year in range(self.stand.planted + 1, self.stand.last_year + 1):
+            item, reached = self.years[year], adjusted.reached(year)
+            reached = item.let(f"Before harvests{as_known}", PER_HA, reached, "§3.11.1")
+            stock = _after_harvests(reached, model[year], adjusted.planned[year])
+            standing.append(item.let(f"Standing{as_known}", PER_HA, stock))
+        return average(standing), "Eq. 4"
+
+    def _repeated(self, measured: ByYear, as_known: str = "") -> dict[int, Figure]:
+        """Return the model of a rotation that has only measurements."""
+        stand = self.stand
+        assert stand.rotation_years
+        curve: dict[int, Figure] = {0: ZERO}
+        for age, year in curve_years(measured, stand.planted, stand.rotation_years).items():
+            peak = highest(curve[max(curve)], measured[year])
+            curve[age] = self.years[year].let(f"Most that was measured{as_known}", PER_HA, peak)
+        model: dict[int, Figure] = {}
+        for year in stand.model or ():
+            stock = interpolate(curve, stand_age(year - stand.planted, stand.rotation_years))
+            model[year] = self.years[year].let(f"Modelled stock{as_known}", PER_HA, stock, "§3.6")
+        return model
+
+    def _adjusted(self, model: ByYear, measured: ByYear, as_known: str = "") -> "AdjustedModel":
+        stand = self.stand
+        if not stand.is_rotation:
+            return AdjustedModel(stand.planted, model, measured)
         peaks: dict[int, Figure] = {}
         for year, stock in model.items():
             peak = highest(peaks.get(year - 1, ZERO), stock)
             peaks[year] = self.years[year].let(f"Modelled, before harvests{as_known}", PER_HA, peak)
         anchors: dict[int, Figure] = {}
-        for year, stock in measured.items():
-            modelled, planned = model.get(year, ZERO), peaks.get(year, ZERO)
-            if modelled.value or not planned.value:  # Freshly cut land shows nothing.
-                anchor = before_harvests(stock, modelled, planned, anchors)
+        for year, stock in sorted(measured.items()):
+            if year in stand.anchors:  # Land that was felled as planned shows nothing.
+                modelled, planned = model.get(year, ZERO), peaks.get(year, ZERO)
+                anchor = _before_harvests(stock, modelled, planned, anchors)
                 label = f"Measured, before harvests{as_known}"
                 anchors[year] = self.years[year].let(label, PER_HA, anchor)
-        return Stand(planted, peaks, anchors)
+        return AdjustedModel(stand.planted, peaks, anchors)
 
-    def _removals(self, measured: list[int]) -> tuple[dict[int, Figure], Figure]:
-        """Also the long-term removal. A year's limit is as known when it is verified."""
-        years, latest = list(self.unit.removals), max(measured, default=0)
-        verified_in = {y: min((m for m in measured if m >= y), default=latest) for y in years}
-        known = sorted({latest, *(verified_in.values() if self.model else ())})
-        long_term = {year: self._long_term(year, years[-1]) for year in known}
-        credited, removals = dict[int, Figure](), dict[int, Figure]()
-        stood: Figure = ZERO
-        for year in years:
-            item = self.years[year]
-            stock: Figure = item.let("Stock reached", PER_HA, self.stand.reached(year), "§3.11.1")
-            stock = lowest(stock, long_term[verified_in[year]]) if self.model else stock
-            if year in self.standing:
-                stood = item.let("Most that has stood", PER_HA, highest(stood, self.standing[year]))
-                stock = lowest(stock, stood)
-            credited[year] = item.let("Credited stock", PER_HA, stock, "§3.6")
-            rise = credited[year] - credited[year - 1] if removals else credited[year]
-            removals[year] = item.let("Removal", PER_HA, rise, "Eq. 1")
-        return removals, long_term[latest]
 
-    def _long_term(self, known_in: int, last_year: int) -> Figure:
-        model, stand = self.model, self.stand.as_known_in(known_in)
-        as_known = f", as known in {known_in}" if known_in else ""
-        known = {year: stock for year, stock in self.measured.items() if year <= known_in}
-        if self.unit.stand.repeats_every and len(known) < len(self.measured):
-            model = self._repeated(known, as_known)
-            stand = self._stand(model, known, as_known)
-        label = f"Long-term removal per hectare{as_known}"
-        if not self.unit.stand.is_rotation:
-            return self.item.let(label, PER_HA, stand.reached(last_year), "§3.6")
-        for year in range(stand.planted + 1, last_year + 1):
-            item = self.years[year]
-            reached = item.let(f"Before harvests{as_known}", PER_HA, stand.reached(year), "§3.11.1")
-            stock = after_harvests(reached, model[year], stand.planned[year])
-            self.standing[year] = item.let(f"Standing{as_known}", PER_HA, stock)
-        return self.item.let(label, PER_HA, average(list(self.standing.values())), "Eq. 4")
+@dataclass(frozen=True)
+class AdjustedModel:
+    """A growth model before a rotation's harvests, and the measurements that it is adjusted to."""
 
-    def _soil(self, year: int, rate: float) -> Figure:
-        has_soil = any(self.unit.soil.values())
-        return self.years[year].given("Gain in the soil", PER_HA, rate) if has_soil else ZERO
+    planted: int
+    planned: ByYear
+    anchors: ByYear
+
+    def as_known_in(self, year: int) -> "AdjustedModel":
+        return replace(self, anchors={y: stock for y, stock in self.anchors.items() if y <= year})
+
+    def reached(self, year: int) -> Figure:
+        """Return a year's stock. A stand that lags goes on lagging, but no lead is projected."""
+        planned, anchors = self.planned.get(year, ZERO), self.anchors
+        if not anchors:
+            return planned
+        if self.planted < min(anchors):
+            anchors = {self.planted: ZERO, **anchors}
+        if not self.planned:
+            return interpolate(anchors, year)
+        if year <= (last := max(anchors)):
+            return self._between(anchors, year)
+        stock, then = anchors[last], self.planned.get(last, ZERO)
+        most = highest(planned, stock)
+        return if_(then.equals(0), most, lowest(planned * stock / then, most))
+
+    def _between(self, anchors: ByYear, year: int) -> Figure:
+        """Return a stock between two anchors, on the model's curve if it rises, or a line."""
+        before, after = neighbours(anchors, year)
+        if before == after:
+            return anchors[before]
+        low, now, high = (self.planned.get(at, ZERO) for at in (before, year, after))
+        on_curve = lowest(1, highest(0, (now - low) / (high - low)))
+        progress = if_(low < high, on_curve, Number(year - before) / (after - before))
+        return anchors[before] + (anchors[after] - anchors[before]) * progress
+
+
+def _before_harvests(stock: Figure, modelled: Figure, planned: Figure, earlier: ByYear) -> Figure:
+    """Return a measurement as the same share of the plan before harvests as it is after them."""
+    scaled = lowest(planned * stock / modelled, highest(planned, *earlier.values()))
+    return if_(modelled.equals(planned), stock, scaled)
+
+
+def _after_harvests(reached: Figure, modelled: Figure, planned: Figure) -> Figure:
+    return if_(planned.equals(0), reached, reached * modelled / planned)

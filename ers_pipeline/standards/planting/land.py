@@ -23,7 +23,7 @@ from ers_pipeline.standards.planting.settings import EligibilitySection, Plantin
 from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.tables import Default
 
-MOST_SHARED = 0.01  # of a piece of land: more is a mistake, and no untidy edge
+MOST_SHARED = 0.01  # A larger overlap than this share of some land is more than an untidy edge.
 
 Keys = TypeVar("Keys", bound=Planting)
 Keys_co = TypeVar("Keys_co", bound=Planting, covariant=True)
@@ -31,7 +31,10 @@ Keys_co = TypeVar("Keys_co", bound=Planting, covariant=True)
 
 @dataclass(frozen=True)
 class Land(Generic[Keys_co]):
-    """`boundary` and `area_ha` are of the eligible part. `key` is its place in the section."""
+    """A modelling unit or a stratum. `boundary` and `area_ha` are those of its eligible part.
+
+    `keys` is what the project file says of it, and `key` is its place in the standard's section.
+    """
 
     keys: Keys_co
     key: str
@@ -49,7 +52,30 @@ def credited_lands(
     eligibility: EligibilitySection | None,
     rules: Callable[[Keys], Rules],
 ) -> list[Land[Keys]]:
-    """Every piece of land, of which one that is wholly ineligible has an area of 0."""
+    """Return the land of each unit or stratum. One that is wholly ineligible has an area of 0."""
+    lands = workings.read_once(
+        "lands", lambda: _eligible_lands(workings, key, plantings, eligibility, rules)
+    )
+    keys = {f"{key}[{index}]": own for index, own in enumerate(plantings)}
+    return [replace(land, keys=keys[land.key]) for land in lands]
+
+
+def typed_or_drawn_ha(
+    workings: Workings, key: str, area: tuple[VectorFile, ...] | None, area_ha: float | None
+) -> float:
+    """Return the area of a boundary in the section, or the typed area if there is none."""
+    if area is None:
+        return area_ha or 0.0
+    return workings.boundary(f"{key}.area", area).area_ha
+
+
+def _eligible_lands(
+    workings: Workings,
+    key: str,
+    plantings: Sequence[Keys],
+    eligibility: EligibilitySection | None,
+    rules: Callable[[Keys], Rules],
+) -> list[Land[Keys]]:
     lands: list[Land[Keys]] = []
     with Problems() as problems:
         for index, keys in enumerate(plantings):
@@ -57,7 +83,7 @@ def credited_lands(
                 lands += _declared(workings, f"{key}[{index}]", keys)
     site = workings.inputs.site
     crs = local_crs(np.array([site.outline]), site.crs)
-    lands = _apart(workings, lands, crs)
+    lands = _without_overlaps(workings, lands, crs)
     _compare_with_site(workings, lands, crs)
     if eligibility is None:
         workings.lacks("the check that the land is eligible", "eligibility")
@@ -67,17 +93,9 @@ def credited_lands(
         workings.findings.add_files(eligibility.report.path)
     else:
         with blame(f"{workings.key}.eligibility"):
-            lands = list(_eligible(workings, lands, eligibility, rules, crs))
+            lands = list(_screened(workings, lands, eligibility, rules, crs))
             _require_some(lands)
     return lands
-
-
-def typed_or_drawn_ha(
-    workings: Workings, key: str, area: tuple[VectorFile, ...] | None, area_ha: float | None
-) -> float:
-    if area is None:
-        return area_ha or 0.0
-    return workings.boundary(f"{key}.area", area).area_ha
 
 
 def _declared(workings: Workings, key: str, keys: Keys) -> list[Land[Keys]]:
@@ -90,14 +108,16 @@ def _declared(workings: Workings, key: str, keys: Keys) -> list[Land[Keys]]:
         with blame(f"{workings.key}.{key}.area"):
             clusters = required(workings.controls).clusters(workings.findings).to_frame()
         return [
-            _on(replace(land, name=f"{keys.name or 'cluster'} {cluster}"), shape, clusters.crs)
+            _with_shape(
+                replace(land, name=f"{keys.name or 'cluster'} {cluster}"), shape, clusters.crs
+            )
             for cluster, shape in zip(clusters["cluster"], clusters.geometry, strict=True)
         ]
     drawn = workings.boundary(f"{key}.area", keys.area) if keys.area else workings.inputs.site
     return [replace(land, area_ha=drawn.area_ha, boundary=drawn)]
 
 
-def _on(land: Land[Keys], shape: Geometry, crs: CRS) -> Land[Keys]:
+def _with_shape(land: Land[Keys], shape: Geometry, crs: CRS) -> Land[Keys]:
     if shape.is_empty:
         return replace(land, area_ha=0.0, boundary=None)
     boundary = from_shape(land.name, shape, crs)
@@ -111,8 +131,8 @@ def _shape(boundary: Boundary | None, crs: CRS) -> Geometry:
         return move(np.array([boundary.outline]), boundary.crs, crs)[0]
 
 
-def _apart(workings: Workings, lands: list[Land[Keys]], crs: CRS) -> list[Land[Keys]]:
-    """Land that two boundaries share is credited once, in the first."""
+def _without_overlaps(workings: Workings, lands: list[Land[Keys]], crs: CRS) -> list[Land[Keys]]:
+    """Return the lands, with any sliver that two of them share left to the first."""
     shapes = np.array([_shape(land.boundary, crs) for land in lands])
     lands = list(lands)
     for later, earlier in shapely.STRtree(shapes).query(shapes, "intersects").T:
@@ -128,7 +148,7 @@ def _apart(workings: Workings, lands: list[Land[Keys]], crs: CRS) -> list[Land[K
         if shared_ha > SLIVER_HA:
             workings.warn(f"{overlap}, which counts only there.")
             shapes[later] = without_slivers(shapes[later] - shapes[earlier])
-            lands[later] = _on(land, shapes[later], crs)
+            lands[later] = _with_shape(land, shapes[later], crs)
     return lands
 
 
@@ -147,7 +167,7 @@ def _compare_with_site(workings: Workings, lands: Sequence[Land[Planting]], crs:
         )
 
 
-def _eligible(
+def _screened(
     workings: Workings,
     lands: list[Land[Keys]],
     keys: EligibilitySection,
@@ -160,12 +180,17 @@ def _eligible(
             "or name your own analysis with `report`."
         )
     shapes = [_shape(land.boundary, crs) for land in lands]
-    history = LandHistory(workings, keys, shapely.union_all(shapes), crs)
+    dates = {
+        year for land in lands for year in rules(land.keys).dates(workings, keys, land.planted)
+    }
+    history = LandHistory(workings, keys, shapely.union_all(shapes), crs, dates)
     for land, shape in zip(lands, shapes, strict=True):
         eligible, account = screen(history, land.name, shape, land.planted, rules(land.keys))
         if eligible.is_empty:
             workings.warn(f"no part of {land.name} is eligible.")
-        yield replace(land if eligible is shape else _on(land, eligible, crs), eligibility=account)
+        yield replace(
+            land if eligible is shape else _with_shape(land, eligible, crs), eligibility=account
+        )
 
 
 def _require_some(lands: Sequence[Land[Planting]]) -> None:

@@ -31,7 +31,7 @@ OpenClass = Literal["shrubland", "grassland"]
 
 
 def either(choose: Callable[[Any], Any]) -> PlainValidator:
-    """Validates a value as the type that its form calls for, so that errors name only that one."""
+    """Return a validator that chooses a type by the value's form, so errors name only that one."""
 
     def validate(value: Any, info: ValidationInfo) -> Any:
         return TypeAdapter(choose(value)).validate_python(value, context=info.context)
@@ -48,12 +48,12 @@ def one_or_by_year(kind: Any) -> PlainValidator:
 
 
 def is_numbered(value: object) -> bool:
-    """Whether a value is a mapping by year or by age."""
+    """Return whether a value is a mapping by year or by age."""
     return isinstance(value, Mapping) and "path" not in value
 
 
 def is_word(value: object) -> bool:
-    """Whether a value is a keyword, and neither a number nor a file."""
+    """Return whether a value is a keyword, and neither a number nor a file."""
     return isinstance(value, str) and snake_case(value).replace("_", "").isalpha()
 
 
@@ -94,6 +94,7 @@ class EligibilitySection(Model):
     forest_min_cover: Share | None = None
     years_before: Annotated[int, Field(ge=5, le=50)] = 5
     wetland_codes: Annotated[tuple[int, ...], ONE_OR_LIST] | None = None
+    water_codes: Annotated[tuple[int, ...], ONE_OR_LIST] | None = None
     natural_vegetation: (
         Annotated[tuple[Annotated[OpenClass, one_of(OpenClass)], ...], ONE_OR_LIST] | None
     ) = None
@@ -116,13 +117,17 @@ class EligibilitySection(Model):
 
 
 def eligibility_years(
-    section: EligibilitySection | None, plantings: Sequence[Planting], start_year: int
+    section: EligibilitySection | None, plantings: Sequence[Planting], start_year: int, least: int
 ) -> set[int]:
-    """Return the years whose maps show whether the land is eligible."""
+    """Return the years whose maps show whether the land is eligible.
+
+    `least` is the number of years that the standard looks back at least.
+    """
     if section is None:
         return set()
     planted = {planting.planted for planting in plantings if planting.planted}
-    return {start_year - section.years_before, *planted}
+    first = min([start_year - max(least, section.years_before), *planted])
+    return set(range(first, max([start_year, *planted]) + 1))
 
 
 def require_distinct(key: str, plantings: Sequence[Planting]) -> None:

@@ -1,4 +1,4 @@
-"""The trees' AGB and its margin at 90%, from the rasters' sums or from field plots."""
+"""The workbook's formulas for the trees' AGB and its margin, from maps or from field plots."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ from ers_pipeline.render.workbook.book import Book, Tab
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import average, count, deviation, sqrt, t_90, total
 from ers_pipeline.stages.stock import Stock
+from ers_pipeline.standards.planting.trees import error_sums
 
 MAPPED_TREES = Tab("Mapped trees", "Gold Standard and BioCarbon: from the rasters' sums")
 FIELD_PLOTS = Tab("Field plots", "From field plots to means and margins", runs_down=True)
@@ -18,9 +19,12 @@ FIELD_PLOTS = Tab("Field plots", "From field plots to means and margins", runs_d
 
 @dataclass(frozen=True)
 class Measured:
+    """The cells of one measurement. A map has the sums of its errors, and an inventory plots."""
+
     agb_t_ha: Figure
     half_width_t_ha: Figure
-    se_t: Figure = ZERO  # of a map
+    se_sum_t: Figure = ZERO
+    se_square_sum_t2: Figure = ZERO
     plots: dict[Key, Figure] = field(default_factory=dict)
 
 
@@ -31,24 +35,28 @@ class _Stratum(NamedTuple):
 
 
 def from_map(book: Book, title: str, year: int, stock: Stock) -> Measured:
-    assert stock.sums is not None
-    item, bands = book.sheet(MAPPED_TREES).table(title).add(year), stock.sums.bands
+    """Return the trees' AGB on a map, after adding the rasters' sums behind it."""
+    item, (sum_t, squares_t2) = book.sheet(MAPPED_TREES).table(title).add(year), error_sums(stock)
     area_ha = item.given("Area", "ha", stock.area_ha)
     agb_t = item.given("Sum of the woody pixels' AGB", "t", stock.woody_agb_t)
-    error_t = book.standard_error_t(
-        item.given("Sum of their errors", "t", sum(band.se_t for band in bands)),
-        item.given("Sum of their squared errors", "t²", sum(band.se_square_t2 for band in bands)),
+    errors = (
+        item.given("Sum of their errors", "t", sum_t),
+        item.given("Sum of their squared errors", "t²", squares_t2),
     )
-    se_t = item.let("Standard error", "t", error_t, "M001 Eq. 23")
-    z_90 = book.parameter("z_90", Z_90, "ratio", "Standard errors in a margin at 90%")
+    se_t = item.let("Standard error", "t", book.standard_error_t(*errors), "M001 Eq. 23")
     return Measured(
         item.let("AGB", "t/ha", agb_t / area_ha),
-        item.let("Half-width, 90%", "t/ha", z_90 * se_t / area_ha),
-        se_t,
+        item.let("Half-width, 90%", "t/ha", z_90(book) * se_t / area_ha),
+        *errors,
     )
+
+
+def z_90(book: Book) -> Figure:
+    return book.parameter("z_90", Z_90, "ratio", "Standard errors in a margin at 90%")
 
 
 def from_plots(book: Book, title: str, plots: Plots) -> Measured:
+    """Return the trees' AGB in an inventory, after adding its plots."""
     values: dict[Key, Figure] = {
         key: item.given("AGB", "t/ha", plots.values[key])
         for key, item in _list_plots(book, title, plots).items()
@@ -59,7 +67,7 @@ def from_plots(book: Book, title: str, plots: Plots) -> Measured:
 def paired_change(
     book: Book, title: str, plots: Plots, before: Measured, after: Measured
 ) -> Measured:
-    """Where the same plots were measured twice, the margin is that of their changes."""
+    """Return the change between two inventories of the same plots, with its own margin."""
     changes: dict[Key, Figure] = {
         key: item.let("Change in AGB", "t/ha", after.plots[key] - before.plots[key])
         for key, item in _list_plots(book, title, plots).items()
@@ -68,7 +76,7 @@ def paired_change(
 
 
 def _list_plots(book: Book, title: str, plots: Plots) -> dict[Key, Item]:
-    """Stratum by stratum, so that each is one range."""
+    """Return a row for each plot, sorted so that the plots of a stratum make one range."""
     table, keys = (
         book.sheet(FIELD_PLOTS).table(title),
         sorted(plots.values, key=lambda key: key[0] or ""),

@@ -57,7 +57,7 @@ def test_every_pool_adds_up_to_the_units(files):
     assert (period.reserve_tco2e, period.issuable) == (approx(0.15 * net), math.floor(0.85 * net))
     listed = {default.name: default.value for default in result.defaults if default.source}
     assert listed.items() >= {"soc_ref_t_c_ha": 60, "litter_share": 0.01}.items()
-    assert len(result.missing) == 2
+    assert len(result.missing) == 3
 
 
 def test_the_baseline_grows_with_its_dead_matter_and_shrubs(periods):
@@ -213,7 +213,7 @@ def test_a_reversal_draws_on_the_reserve_and_is_repaid(files):
     result = run(files, biocarbon=section(stocks, risk_reserve=0.1))
 
     _, loss, last = result.biocarbon.periods
-    owed = (10 + 0.75 * 2.5) * PER_T  # 5% of 40 and of 30 make 2.5, a margin of 25%
+    owed = 10 * PER_T  # The removal since year 0 still has a margin of 5%, so nothing is deducted.
     assert (loss.reversal, loss.issuable, loss.reserve_tco2e) == (True, 0, 0)
     assert (loss.reserve_used_tco2e, loss.deficit_tco2e) == approx((8 * PER_T, owed))
     assert last.issuable == math.floor(0.8 * 50 * PER_T - owed)
@@ -228,7 +228,7 @@ def test_periods_end_where_every_stratum_was_measured(files):
     result = run(files, biocarbon=section(strata=strata))
 
     (period,) = result.biocarbon.periods
-    assert (period.trees_tco2e, period.half_width_tco2e) == approx((70 * PER_T, 5 * PER_T))
+    assert (period.trees_tco2e, period.half_width_tco2e) == approx((70 * PER_T, 7 * PER_T))
     assert warned(result, "no period ends in 2027")
 
 
@@ -244,20 +244,21 @@ def test_a_new_area_counts_from_the_verification_that_adds_it(files):
 
 def test_inventories_of_volume_follow_equation_17_and_pair_their_plots(files):
     tables = {
-        2022: plots(files, "a.csv", [10, 30, 50], "volume_m3_ha"),
-        2025: plots(files, "b.csv", [49, 70, 91], "volume_m3_ha"),
+        2020: plots(files, "a.csv", [10, 30, 50], "volume_m3_ha"),
+        2022: plots(files, "b.csv", [40, 60, 80], "volume_m3_ha", first=4),
+        2025: plots(files, "c.csv", [79, 100, 121], "volume_m3_ha"),
     }
-    stratum = {"tree_agb": {2020: 0}, "inventories": tables, "wood_density": 0.6}
+    stratum = {"tree_agb": None, "inventories": tables, "wood_density": 0.6, "baseline_growth": 0}
 
     result = run(files, biocarbon=section(stratum, risk_reserve=0))
 
     per_m3 = 0.6 * 1.15 * PER_T
     first, second = result.biocarbon.periods
     assert (first.trees_tco2e, second.trees_tco2e) == approx((30 * per_m3, 40 * per_m3))
-    assert first.half_width_tco2e == approx(T_2 * 20 / math.sqrt(3) * per_m3)
+    assert first.half_width_tco2e == approx(T_2 * math.hypot(20, 20) / math.sqrt(3) * per_m3)
     assert second.half_width_tco2e == approx(T_2 / math.sqrt(3) * per_m3)
     assert {"a.csv", "b.csv"} <= {file.path for file in result.provenance.inputs}
-    assert ["eligible" in evidence for evidence in result.biocarbon.missing] == [True]
+    assert not any("inventory" in evidence for evidence in result.biocarbon.missing)
 
 
 def test_maps_give_the_trees_their_margin_and_the_shrubs_lost(files):
@@ -314,15 +315,6 @@ def test_no_period_ends_in_a_year_that_waits_for_its_maps(files, stratum, due):
     ends = [2022] if due or "tree_agb" not in stratum else []
     assert [period.end for period in result.biocarbon.periods] == ends
     assert warned(result, "no period ends in 2150 or later")
-
-
-def test_leaving_out_a_pool_that_loses_carbon_is_flagged(files):
-    stratum = {"shrub_cover": {2020: 0.3, 2025: 0.1}, "soil": SOIL | {"disturbed_share": 0.2}}
-
-    result = run(files, biocarbon=section(stratum))
-
-    assert warned(result, "in its shrubs")
-    assert warned(result, "in its soil")
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,7 @@ def test_defaults_are_low_for_removals_and_high_for_deductions(gold, version, fr
         "tree_carbon_fraction": fraction,
         "survival": 1,
         "planted": 2020,
+        **{"buffer_share": 0.2, "planned_years": 5},
         **{"wood_density": 0.3, "bef": 1.1, "root_shoot": 0.2},
         **{"baseline_wood_density": 0.7, "baseline_bef": 3.5, "baseline_root_shoot": 0.8},
     }
@@ -268,14 +269,14 @@ def test_maps_give_the_area_the_baseline_and_the_growth(files):
     result = run(files, gold_standard=keys, **maps(files, agb))
 
     gold = result.gold_standard
-    assert gold.baseline_tco2e == approx(200 * 1.8 * TREE + 80 * 6.2 * 5 * GRASS)
+    assert gold.baseline_tco2e == approx(200 * 1.8 * TREE + 100 * 6.2 * 5 * GRASS)
     assert [stratum.area_ha for stratum in gold.baseline_strata] == approx([20, 80])
     assert stocks(gold)[:5] == approx([16, 30, 25, 20, 20])
     error_t = math.sqrt(0.99 * 100 * 3**2 + 0.01 * 300**2)
     assert gold.modelling_units[0].measurements[1].margin == approx(1.645 * error_t / 3000)
     assert warned(result, "falls in 2023, 2024")
     assert gold.verified_vers == math.floor(30 * PER_T - gold.baseline_tco2e)
-    assert len(gold.missing) == 2
+    assert len(gold.missing) == 3
 
 
 def test_a_rotation_with_no_model_repeats_what_was_measured(files):
@@ -317,14 +318,14 @@ def test_a_later_measurement_never_changes_a_year_of_a_measured_rotation(measure
         assert after[year] == approx(before[year], abs=1e-9)
 
 
-def test_an_uncertain_map_is_deducted_and_standing_trees_need_a_baseline(files):
+def test_an_uncertain_map_is_deducted_and_standing_trees_are_withheld(files):
     layers = maps(files, {2020: 5, 2022: 40}, se="20%")
     layers["parameters"]["pixel_correlation"] = 1
 
     result = run(files, gold_standard=section(MAPPED), **layers)
 
     assert result.gold_standard.long_term_tco2e == approx(2 * PER_T * 40 * (1.2 - 1.645 * 0.2))
-    assert warned(result, "but the baseline deducts only 0")
+    assert warned(result, f"trees of {5 * 2 * PER_T:,.0f} tCO2e stood in year 0")
 
 
 def test_plots_older_than_the_first_map_are_flagged(files):
@@ -338,21 +339,24 @@ def test_plots_older_than_the_first_map_are_flagged(files):
 
 def test_growth_before_a_later_planting_is_baseline(files):
     keys = section(MAPPED | {"planted": 2022}, baseline="remote_sensing", baseline_root_shoot=0.25)
+    layers = maps(files, {2020: 5, 2022: 12, 2024: 30}, cover="bare")
 
-    result = run(files, gold_standard=keys, **maps(files, {2020: 5, 2022: 12, 2024: 30}))
+    result = run(files, gold_standard=keys, **layers)
 
     assert result.gold_standard.years[3].cumulative_tco2e == approx(2 * PER_T * 18)
+    assert result.gold_standard.verified_vers == math.floor(2 * PER_T * 18)
 
 
-def test_growth_before_a_later_planting_that_no_baseline_holds_is_flagged(files):
+def test_growth_before_a_later_planting_that_no_baseline_holds_is_withheld(files):
     keys = section(MAPPED | {"planted": 2022})
 
     result = run(files, gold_standard=keys, **maps(files, {2020: 0, 2022: 12, 2024: 30}))
 
-    assert warned(result, f"trees of {12 * 2 * PER_T:,.0f} tCO2e stand at planting")
+    assert warned(result, f"trees of {12 * 2 * PER_T:,.0f} tCO2e stood in year 0 or at planting")
+    assert result.gold_standard.verified_vers == math.floor(2 * PER_T * 18)
 
 
-def test_of_maps_and_plots_the_lower_counts_and_both_are_shown(files, ers):
+def test_what_plots_find_the_maps_to_overstate_stays_off_and_both_are_shown(files, ers):
     unit = MAPPED | {"inventories": {2022: plots(files, "plots.csv", [20, 20])}}
 
     result = run(files, gold_standard=section(unit), **maps(files, {2020: 0, 2022: 30, 2024: 60}))
@@ -369,7 +373,7 @@ def test_plots_whose_maps_are_still_to_come_are_provisional(files):
 
     result = run(files, gold_standard=section(unit), **layers).gold_standard
 
-    assert any("the maps of 2150" in evidence for evidence in result.missing)
+    assert any("the inventory of 2150" in evidence for evidence in result.missing)
 
 
 def test_units_take_their_own_rows_of_a_shared_table(files, gold):

@@ -22,8 +22,13 @@ REASONS = ("eligible", "wetland", "forest", "natural_vegetation", "non_forestabl
 
 @pytest.fixture
 def cover(files):
-    """Cropland, with a column of 10 ha of each other class in one of the three years."""
-    columns = {2015: {0: 10, 3: 20}, 2020: {1: 10, 4: 30, 5: 90}, 2022: {2: 10, 6: 80, 7: 0}}
+    """Cropland, with a column of 10 ha of each other class in one of the years."""
+    columns = {
+        2010: {},
+        2015: {0: 10, 3: 20},
+        2020: {1: 10, 4: 30, 5: 90},
+        2022: {2: 10, 6: 80, 7: 0},
+    }
     for year, classes in columns.items():
         codes = np.full((10, 20), 40)
         codes[:, list(classes)] = list(classes.values())
@@ -40,7 +45,7 @@ def hectares(land):
 
 @pytest.mark.usefixtures("cover")
 @pytest.mark.parametrize(
-    ("mangrove", "expected"), [(False, [140, 10, 30, 0, 10, 10]), (True, [150, 0, 30, 0, 10, 10])]
+    ("mangrove", "expected"), [(False, [140, 10, 30, 0, 10, 10]), (True, [160, 0, 30, 0, 0, 10])]
 )
 def test_gold_standard_credits_what_was_never_forest(files, mangrove, expected):
     result = run(files, gold_standard=gold(COVER, mangrove=mangrove))
@@ -107,7 +112,7 @@ def test_the_countrys_definition_decides_what_is_forest(files, definition, fores
     assert hectares(result.gold_standard.modelling_units[0])[:3] == approx(
         [200 - forest_ha, 0, forest_ha]
     )
-    for evidence in ("tree_cover map of 2015", "tree_cover map of 2022", "a map of land cover"):
+    for evidence in ("tree_cover map of 2010", "tree_cover map of 2022", "a map of land cover"):
         assert any(evidence in text for text in result.gold_standard.missing)
 
 
@@ -126,17 +131,17 @@ def test_the_projects_own_mask_wins_and_only_eligible_land_is_measured(files):
 
 @pytest.mark.usefixtures("cover")
 def test_an_earlier_map_may_stand_for_a_date_but_not_a_later_one(files):
-    by_year = {2015: "cover_2020.tif", 2020: "cover_2020.tif", 2022: "cover_2020.tif"}
+    by_year = {2010: "cover_2020.tif", 2020: "cover_2020.tif", 2022: "cover_2020.tif"}
 
     missing = run(files, gold_standard=gold({"land_cover": by_year})).gold_standard.missing
 
     assert [evidence.split(" (")[0] for evidence in missing if " map " in evidence] == [
-        "a land_cover map of 2015"
+        "a land_cover map of 2010"
     ]
 
 
 def test_each_variable_of_one_file_is_a_map_of_its_own(files):
-    forest_columns = {2015: 0, 2020: 5, 2022: 8}
+    forest_columns = {2010: 0, 2020: 5, 2022: 8}
     variables = {"crs": ((), 0, CRS(EQUAL_AREA).to_cf())}
     for year, columns in forest_columns.items():
         codes = np.broadcast_to(np.where(np.arange(20) < columns, 10, 40), (10, 20))
