@@ -3,9 +3,11 @@
 import codecs
 import hashlib
 import os
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import takewhile
 from pathlib import Path
 
 from pyproj import CRS
@@ -14,6 +16,7 @@ from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import is_on_earth, same_crs
 from ers_pipeline.io.references import OPEN_DATA, FileReference, remote_address
 
+ROOT_IN_TEXT = re.compile(r"""(?<![^\s"'`({\[=])(/|[A-Za-z]:[/\\])(?=\S)""")
 ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
@@ -99,6 +102,20 @@ def relative_path(file: Path, folder: Path) -> str:
     with suppress(ValueError):  # on another drive
         file = Path(os.path.relpath(file, folder))
     return file.as_posix()
+
+
+def without_folders(message: str) -> str:
+    """Return a message in which each absolute path has lost its folders that exist on this machine.
+
+    >>> without_folders(f"{Path.cwd() / 'agb.tif'} is not in t/ha. See https://example.org/a/b.")
+    'agb.tif is not in t/ha. See https://example.org/a/b.'
+    """
+    for start in reversed(list(ROOT_IN_TEXT.finditer(message))):
+        at = start.start()
+        ends = [slash.end() for slash in re.compile(r"[/\\]").finditer(message, start.end())]
+        folders = takewhile(os.path.isdir, (message[at:end] for end in ends))
+        message = message[:at] + message[at + len(max(folders, key=len, default="")) :]
+    return message
 
 
 def sha256_of(path: Path) -> str:

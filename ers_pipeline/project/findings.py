@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from ers_pipeline.io.files import without_folders
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.tables import Default
 
@@ -15,7 +16,7 @@ class Findings:
     """
 
     def __init__(self, warnings: Iterable[str] = ()) -> None:
-        self._warnings = dict.fromkeys(warnings)
+        self._warnings = dict.fromkeys(map(without_folders, warnings))
         self._defaults: dict[Default, None] = {}
         self._files: dict[Path, None] = {}
 
@@ -32,7 +33,8 @@ class Findings:
         return tuple(self._files)
 
     def warn(self, *warnings: str) -> None:
-        self._warnings |= dict.fromkeys(warnings)
+        """Add warnings without the folders that they name, which differ between machines."""
+        self._warnings |= dict.fromkeys(map(without_folders, warnings))
 
     def add_defaults(self, *defaults: Default) -> None:
         self._defaults |= dict.fromkeys(defaults)
