@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -81,7 +81,7 @@ def compare(
     terminal.tell("Warning", found.warnings)
 
 
-def _maps(flag: str, pairs: list[str] | None) -> dict[str, object]:
+def _maps(flag: str, pairs: list[str] | None) -> dict[str, Any]:
     named = _named(flag, pairs, "provider=map.tif")
     return {name: flag_value(f"{flag} {name}", given) for name, given in named.items()}
 

@@ -9,6 +9,7 @@ import shapely
 from pyproj import Transformer
 from pytest import approx
 
+import ers_pipeline
 from ers_pipeline.analyses.compare import support
 from tests.synthetic import EQUAL_AREA, ROOT, frame, pixels
 
@@ -276,3 +277,12 @@ def test_the_manuals_python_example_runs(monkeypatch):
 
     assert names["providers"].bias_t_ha["early"] < 0 < names["providers"].bias_t_ha["late"]
     assert [key for key in names["providers"] if f"`{key}`" not in MANUAL] == []
+
+
+def test_field_plots_may_be_a_geodataframe(files):
+    plots = frame([pixels(0, 0, 1, 1), pixels(1, 0, 2, 1)], agb_t_ha=[90, 120])
+    agb = {"own": files.raster("own.tif", [[100, 140]])}
+
+    found = ers_pipeline.compare(frame(pixels(0, 0, 2, 1)), plots, agb)
+
+    assert found.providers[0].bias_t_ha == approx(15)

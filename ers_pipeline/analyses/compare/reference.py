@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoDataFrame
 from pyproj import CRS
 
 from ers_pipeline.array_types import Floats, Geometries
@@ -49,12 +51,15 @@ class FieldPlots:
 def read_field_plots(reference: object, plots: object, site: Boundary) -> FieldPlots | None:
     """Return the reference's field plots, or None if the reference is a map."""
     keys: Mapping[str, Any] = reference if isinstance(reference, Mapping) else {"path": reference}
-    suffix, crs = PurePath(str(keys.get("path")).strip()).suffix.lower(), plot_crs(site)
+    source, crs = keys.get("path"), plot_crs(site)
+    suffix = (
+        PurePath(str(source).strip()).suffix.lower() if isinstance(source, str | PathLike) else ""
+    )
     if plots is not None and suffix not in TABLES:
         raise InputError(
             "plots: it places the plots of a table, and the reference is none. Omit it."
         )
-    if suffix in VECTORS:
+    if suffix in VECTORS or isinstance(source, GeoDataFrame | Boundary):
         with blame("reference"):
             return _plots_in_vectors(keys, crs)
     if suffix not in TABLES:

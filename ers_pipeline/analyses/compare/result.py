@@ -57,7 +57,38 @@ class PlotFigures:
 
 @dataclass(frozen=True)
 class Comparison(Tabled):
-    """Providers are in the order in which they were given."""
+    """How providers' biomass maps differ from a reference, as `compare` returns it.
+
+    Attributes
+    ----------
+    site_ha : float
+        The site's area, in hectares.
+    reference : str
+        The name of the reference map or of the field plots.
+    support : Support
+        The cells or plots on which all were judged: their `kind`, `count` and `area_ha`, and the
+        reference's `agb_t`, in tonnes of dry matter, and `mean_t_ha`.
+    providers : tuple of Provider
+        In the order given, each provider's `bias_t_ha`, `rmse_t_ha`, `interval_coverage` and the
+        other figures that docs/compare.md lists.
+    plots : tuple of PlotFigures, or None
+        With field plots, the reference's and each provider's AGB in every plot, in t/ha.
+    warnings : tuple of str
+        What was left out, or looks wrong.
+
+    Examples
+    --------
+    A synthetic map that is 10 t/ha too high in one half, and as much too low in the other:
+
+    >>> import ers_pipeline as ers, shapely, xarray
+    >>> axes, crs = {"y": [150.0, 50.0], "x": [50.0, 150.0]}, {"crs": "EPSG:6933"}
+    >>> lidar = xarray.DataArray([[80.0, 80.0], [80.0, 80.0]], axes, attrs=crs)
+    >>> noisy = xarray.DataArray([[90.0, 70.0], [90.0, 70.0]], axes, attrs=crs)
+    >>> site = ers.read_boundary(shapely.box(0, 0, 200, 200), **crs)
+    >>> scores = ers.compare(site, lidar, {"noisy": noisy}).to_frame().loc["noisy"]
+    >>> round(float(scores.mean_t_ha), 6), round(float(scores.rmse_t_ha), 6)
+    (80.0, 10.0)
+    """
 
     site_ha: float
     reference: str
@@ -69,11 +100,11 @@ class Comparison(Tabled):
     PLOTTED = ("bias_t_ha", "rmse_t_ha")
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ers compare --json` prints."""
+        """Return the document that `ers compare --json` prints."""
         return dict(json_form(self))
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each provider."""
+        """Return the providers' figures, with a row for each provider."""
         return pd.DataFrame(map(vars, self.providers)).set_index("name")
 
 

@@ -19,7 +19,7 @@ from ers_pipeline.errors import InputError, Problems, blame, suggest
 from ers_pipeline.geo.geodesy import ground_area_ha, is_on_earth, same_crs, unbroken
 from ers_pipeline.geo.polygons import dissolve, move, only_polygons, repair
 from ers_pipeline.io.references import VectorFile, VectorFiles
-from ers_pipeline.io.vector.layers import Features, read_layers, require_fit
+from ers_pipeline.io.vector.layers import Features, read_layers
 from ers_pipeline.io.vector.staging import files_behind
 from ers_pipeline.settings import StrayHoles
 from ers_pipeline.validation import parse
@@ -206,11 +206,7 @@ def _features_of(name: str, source: Any, given: CRS | None) -> Features:
         frame = GeoDataFrame(geometry=source if isinstance(source, GeoSeries) else [source])
     if frame.active_geometry_name not in frame.columns:
         raise InputError(f"{name} has no geometry column. Choose one with `set_geometry`.")
-    if frame.geometry.name != "geometry":
-        frame = frame.drop(columns="geometry", errors="ignore").rename_geometry("geometry")
-    crs = _require_crs(name, frame.crs, given)
-    require_fit(frame, crs, name)
-    return Features(frame.set_crs(crs, allow_override=True), ())
+    return read_layers(VectorFile(path=frame, crs=_require_crs(name, frame.crs, given)))[0]
 
 
 def _as_crs(crs: CRS | str | int) -> CRS:
