@@ -1,11 +1,9 @@
 """Comparing providers' maps with a reference, on land that all of them cover."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from geopandas import GeoDataFrame
 from pydantic import Field
@@ -20,13 +18,11 @@ from ers_pipeline.analyses.compare.support import (
     support_findings,
 )
 from ers_pipeline.errors import InputError, Problems, blame, suggest
+from ers_pipeline.io.references import MapSource
 from ers_pipeline.io.vector.boundary import BoundarySource, read_boundary
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.validation import Positive, Year, parse
-
-if TYPE_CHECKING:  # xarray is slow to import
-    from ers_pipeline.stages.arrays import MapSource
 
 SETTINGS = {"pixel_correlation", "carbon_fraction", "nodata_means"}
 
