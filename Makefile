@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo lint quick test bench fixtures
+.PHONY: demo lint quick test docs bench fixtures
 
 demo: .venv/installed  ## Write the synthetic example project and run it
 	rm -rf build/demo
@@ -18,6 +18,9 @@ quick: lint  ## Lint, and run the fast tests: about a minute
 
 test: lint  ## Lint, and run all tests
 	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+docs: .venv/installed-dev  ## Build the manual as a site: open build/docs/index.html
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/docs
 
 bench: .venv/installed-dev  ## Time the stock engine and the baseline beside their peers
 	$(BIN)/python -m benchmarks.stock
