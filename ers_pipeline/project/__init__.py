@@ -1,1 +1,1 @@
-"""The project file: its schema, and reading it."""
+"""The shared sections of a project file, and the inputs and stocks that they lead to."""

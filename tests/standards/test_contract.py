@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -14,7 +15,9 @@ import pytest
 import ers_pipeline
 from ers_pipeline.standards import registry
 from tests.history import TCO2E_PER_T, History
+from tests.synthetic import ROOT
 
+TOY = Path(__file__).with_name("toy_standard.py").read_text(encoding="utf-8")
 # The site's 100 ha grow from 50 to 70 t/ha, and a quarter of that is credited.
 UNITS = math.floor(0.25 * 100 * 20 * TCO2E_PER_T)
 
@@ -28,10 +31,10 @@ def install(tmp_path, monkeypatch):
         registry.project_schema.cache_clear()
         sys.modules.pop("toy_standard", None)
 
-    def install(target="toy_standard:Toy"):
+    def install(target="toy_standard:Toy", code=TOY):
         record = tmp_path / "site-packages" / "toy_standard-1.0.dist-info"
         record.mkdir(parents=True)
-        shutil.copy(Path(__file__).with_name("toy_standard.py"), record.parent)
+        (record.parent / "toy_standard.py").write_text(code, encoding="utf-8")
         (record / "METADATA").write_text("Name: toy-standard\nVersion: 1.0\n")
         (record / "entry_points.txt").write_text(f"[ers_pipeline.standards]\ntoy = {target}\n")
         monkeypatch.syspath_prepend(record.parent)
@@ -82,6 +85,20 @@ def test_it_is_checked_framed_and_listed_in_a_portfolio(install, project, ers, m
     assert ers_pipeline.run(project).to_frame().units["toy"] == UNITS
     lacking = "for Toy Standard, the planting permit (toy.permit)"
     assert lacking in ers_pipeline.check(project).missing
+
+
+def test_the_manuals_standard_works_with_the_defaults_alone(install, files):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    install("toy_standard:Half", re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    history, half = History(files), math.floor(100 * 20 * TCO2E_PER_T / 2)
+    history.map(2024, 70)
+
+    result = ers_pipeline.run(history.project(half={"year": 2024}, verification={"years": None}))
+    result.write(files.folder / "out", rasters=False)
+
+    assert f"That leaves {half:,} units" in (files.folder / "out/report.html").read_text("utf-8")
+    summary = openpyxl.load_workbook(files.folder / "out/calculations.xlsx")["Summary"]
+    assert f"Issuable units: {half:,}" in [row[0] for row in summary.values]
 
 
 @pytest.mark.parametrize(
