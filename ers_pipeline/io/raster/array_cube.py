@@ -42,8 +42,8 @@ class ArrayCube(Cube):
             self._require_one_step_a_year()
             if file.crs is None and self.crs is None:
                 raise InputError(
-                    "it has no CRS. Set one with `.rio.write_crs(...)`, or open its file with "
-                    '`decode_coords="all"`.'
+                    "it has no CRS. Set one with `.rio.write_crs(...)`. Some operations drop it, "
+                    "such as `xarray.where`."
                 )
         self.height, self.width = array.sizes[y], array.sizes[x]
         self.transform = _snapped(self.transform, origin, is_of_corners="spec" in array.attrs)
