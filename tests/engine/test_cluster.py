@@ -9,6 +9,8 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 import rasterio
+import rioxarray
+from dask import config
 from distributed import Client
 from pytest import approx
 
@@ -85,6 +87,30 @@ def test_two_workers_give_the_figures_of_threads_also_when_one_is_killed(ers, ad
             rasterio.open(tmp_path / "cluster/rasters" / path.name) as other,
         ):
             assert np.array_equal(one.read(), other.read(), equal_nan=True), path.name
+
+
+def test_arrays_give_the_same_figures_on_every_scheduler_and_stay_on_a_cluster(address):
+    """There are more blocks than one batch holds, so chunks are kept from one to the next."""
+    path, site = FIXTURES / "agb_2020.tif", ers_pipeline.read_boundary(FIXTURES / "restoration.shp")
+    lazy = rioxarray.open_rasterio(path, chunks=100)
+    parameters = ers_pipeline.Parameters(root_shoot=0.25)
+
+    def figures(agb):
+        maps = ers_pipeline.open_maps(agb=agb, agb_se="10%", land_cover="grassland")
+        stock = StockCalculator(WET, parameters, block_size=16).measure(site, maps)
+        totals = ers_pipeline.aggregate(ers_pipeline.biomass(site, maps, WET, parameters))
+        return {**numbers(stock.to_dict()), "stages": float(totals.stock_tco2e)}
+
+    expected = approx(figures(path), rel=1e-12)
+    assert figures(lazy) == expected
+    with config.set(scheduler="synchronous"):
+        assert figures(lazy.persist()) == expected
+    with Client(address, timeout=60) as client:
+        assert figures(lazy.compute()) == expected
+        persisted = lazy.persist()
+        before = sum(tasks_done(client).values())
+        assert figures(persisted) == expected
+        assert sum(tasks_done(client).values()) > before + 20
 
 
 def test_bad_input_on_a_worker_is_still_bad_input(ers, address):

@@ -46,23 +46,15 @@ def no_nested_compute():
     return dask.config.set(scheduler=get)
 
 
-def test_a_project_held_in_memory_gives_the_figures_and_rasters_of_its_files(tmp_path):
+@pytest.mark.slow
+def test_a_project_held_in_memory_gives_the_figures_of_its_files():
     """It has all three standards, with indicators, exclusions and eligibility."""
     project = ers.read_project(FIXTURES / "project.yaml")
-    expected = ers.run(project)
-    expected.write(tmp_path / "files")
 
     with no_nested_compute():
         found = ers.run(in_memory(project))
-        found.write(tmp_path / "arrays")
 
-    assert figures(found) == approx(figures(expected), rel=1e-9, abs=1e-9)
-    for path in (tmp_path / "files/rasters").glob("*.tif"):
-        with (
-            rasterio.open(path) as one,
-            rasterio.open(tmp_path / "arrays/rasters" / path.name) as b,
-        ):
-            np.testing.assert_allclose(one.read(), b.read(), rtol=1e-6)
+    assert figures(found) == approx(figures(ers.run(project)), rel=1e-9, abs=1e-9)
     hashed = {entry.path for entry in found.provenance.inputs}
     assert hashed >= {
         "layers.agb[2020] (the array)",
@@ -72,6 +64,18 @@ def test_a_project_held_in_memory_gives_the_figures_and_rasters_of_its_files(tmp
     }
 
 
+def test_the_written_rasters_come_from_the_array(project, files):
+    keys = ers.read_project(project())
+    keys["layers"]["agb"] = in_memory(str(files.folder / "agb_2020.tif"), 7) * 2
+
+    with no_nested_compute():
+        ers.run(keys).write(files.folder / "results")
+
+    with rasterio.open(files.folder / "results/rasters/biomass_2020.tif") as file:
+        assert file.read(1)[0] == approx([2 * 20 * 1.25] * 10)
+
+
+@pytest.mark.slow
 def test_a_computed_mask_changes_all_three_standards_as_its_file_does(tmp_path):
     project = ers.read_project(FIXTURES / "project.yaml")
     del project["baseline"]

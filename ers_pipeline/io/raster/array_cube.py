@@ -41,10 +41,10 @@ class ArrayCube(Cube):
             super().__init__(_north_up(header, self._is_reversed, origin), name)
             self._require_one_step_a_year()
             if file.crs is None and self.crs is None:
-                raise InputError(
-                    "it has no CRS. Set one with `.rio.write_crs(...)`. Some operations drop it, "
-                    "such as `xarray.where`."
-                )
+                cause = "Some operations drop it, such as `xarray.where`."
+                if array.attrs.get("grid_mapping") not in (None, *array.coords):
+                    cause = 'Or open its file with `decode_coords="all"`, which keeps it.'
+                raise InputError(f"it has no CRS. Set one with `.rio.write_crs(...)`. {cause}")
         self.height, self.width = array.sizes[y], array.sizes[x]
         self.transform = _snapped(self.transform, origin, is_of_corners="spec" in array.attrs)
         self.block_shapes = [(1, 1)] * self.count  # Blocks do not follow an array's chunks.

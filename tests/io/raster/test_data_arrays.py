@@ -245,6 +245,7 @@ MONTHS = np.array(["2020-01", "2020-02"], "datetime64[ns]")
     ("agb", "message"),
     [
         (SECRET.drop_vars("spatial_ref"), r"no CRS.*\.rio\.write_crs"),
+        (SECRET.drop_vars("spatial_ref").assign_attrs(grid_mapping="crs"), "decode_coords"),
         (SECRET.assign_coords(x=[50, 150, 400]), "x is not evenly spaced"),
         (SECRET.drop_vars("x"), "x has no numbers as coordinates"),
         (SECRET.rename(x="column"), "dimensions are y, column.*Rename"),
