@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ers_pipeline.standards.registry import all_standards
 
 TERMS = {
-    "AGB": "Above-site biomass: the dry weight of stems, branches and leaves, in tonnes (t).",
+    "AGB": "Above-ground biomass: the dry weight of stems, branches and leaves, in tonnes (t).",
     "Baseline": "The carbon that the land would have held or gained without the project. It "
     "earns no units.",
     "Buffer": "A share of the units that the registry keeps back, as insurance against losses.",
@@ -37,6 +37,7 @@ TERMS = {
     "Reversal": "A fall in the carbon that was counted before, as after a fire or a felling.",
     "Safeguard": "A rule that withholds units for carbon that was assumed and not measured.",
     "SHA-256": "A fingerprint of a file. Any change to the file changes it.",
+    "Silhouette": "A score from -1 to 1 of how clearly clusters differ from each other.",
     "Standard error": "The likely size of the error of an estimate.",
     "Sub-zone": "A square of one hectare of the site, or the part of it that lies inside.",
     "tCO₂e": "Tonnes of carbon dioxide equivalent. One unit stands for one such tonne.",

@@ -4,6 +4,7 @@ A warning is a sentence for the person who keeps the project file. Here the keys
 into small print, and the warnings are put in order of the units that they bear on.
 """
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -21,12 +22,13 @@ from ers_pipeline.standards.registry import (
 
 ASSUMPTION = "Assumption: "
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
-# Words that show a warning to be about the maps as a whole, and so about every unit.
+# Words that show what a warning is about, for one that names no amount.
 ABOUT_ALL_UNITS = re.compile(
-    r"safeguards|swapped|as both the AGB|read as t/ha|despite their names|faster than any|"
-    r"still to come|was amended|were restated|same carbon",
+    r"turned off|swapped|as both the AGB|read as t/ha|despite their names|faster than any|"
+    r"still to come|was amended|were restated|same carbon|is implausible"
 )
 ABOUT_THE_BASELINE = re.compile(r"control plot|controls|^baseline\.", re.IGNORECASE)
+ABOUT_THE_GROWTH = re.compile(r"^Cycle |errors in|could not be checked|leakage")
 
 
 def cautions(result: Reportable, document: Json, stocks: Mapping[int, Stock]) -> Iterator[Notes]:
@@ -88,9 +90,8 @@ class Stakes:
         They are the tonnes that it names, or the share of the removal on the hectares that it
         names. Failing those, they are the size of the figure that it is about.
         """
-        most_units = max(self.measured_tco2e, *self.by_standard.values(), 0)
         if ABOUT_ALL_UNITS.search(warning):
-            return most_units, "All units"
+            return math.inf, "All units"
         if tonnes := _amounts(warning, r"tCO2e(?!/)"):
             return max(tonnes), f"{max(tonnes):,.0f} tCO₂e"
         if hectares := _amounts(warning, r"ha\b"):
@@ -98,10 +99,10 @@ class Stakes:
             return share * self.measured_tco2e, f"{hectares[0]:,.6g} ha"
         if ABOUT_THE_BASELINE.search(warning):
             return self.baseline_tco2e, "The baseline"
-        if warning.startswith("Cycle "):
-            return self.measured_tco2e, "The cycle's units"
-        if "reference site" in warning:
-            return most_units, "Projected units"
+        if ABOUT_THE_GROWTH.search(warning):
+            return self.measured_tco2e, "Measured units"
+        if "the reference site" in warning:
+            return max(self.by_standard.values(), default=0), "Projected units"
         for name, units in self.by_standard.items():
             if warning.startswith(f"{name}: "):
                 return min(units, self.measured_tco2e), f"{name}'s units"
@@ -128,7 +129,7 @@ def for_a_reader(message: str, stake: str = "") -> Note:
         subject = re.sub(r"\[(\d+)\]", lambda index: f" {int(index[1]) + 1}", about[1])
         message = subject.replace(".", ", ").replace("_", " ") + message[about.end(1) :]
         details.append(f"{about[1]}.")
-    first, *others = re.split(r"(?<=[a-z)`]{2}\.) (?=[A-Z`])", message)
+    first, *others = re.split(r"(?<=[^A-Z]\.) (?=[A-Z`])", message)
     details += [sentence for sentence in others if re.search(rf"`|{key}", sentence)]
     plain = " ".join([first, *(sentence for sentence in others if sentence not in details)])
     return Note(_spelled_out(plain), stake, " ".join(details))
@@ -148,8 +149,9 @@ def _key_pattern() -> str:
 
 
 def _spelled_out(text: str) -> str:
-    """Return a text with no abbreviation that a reader meets here first, and a capital letter."""
-    text = re.sub(r"\bAGB\b", "above-site biomass", text).replace("tCO2e", "tCO₂e")
+    """Return a text that starts with a capital, with AGB and the names of keys in plain words."""
+    text = re.sub(r"\bAGB\b", "above-ground biomass", text).replace("tCO2e", "tCO₂e")
+    text = re.sub(r"`(\w+)`", lambda key: key[1].replace("_", " "), text).replace("`", "")
     is_a_files_name = re.match(r"\S+\.\w", text)
     return text if is_a_files_name else text[:1].upper() + text[1:]
 

@@ -1,7 +1,7 @@
 """The report's first sentences: what the project is, what it earns under each standard, and why."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ers_pipeline.project.stocks import Stocks
@@ -70,7 +70,7 @@ def explain_issuances(totals: Totals, issued: Sequence[Issuance], units_name: st
     if back := [f"{-tco2e:,.0f} for {cause}" for cause, tco2e in deductions.items() if tco2e < 0]:
         sentences.append(f"It adds {listed(back)}, which is negative.")
     units, net_tco2e = sum(one.units for one in issued), gained_tco2e - sum(deductions.values())
-    rounding = len(issued) + len(deductions)
+    rounding = _rounding_tco2e(issued, deductions)
     if units and net_tco2e - units > rounding:
         sentences.append(f"{net_tco2e - units:,.0f} more makes up for earlier losses.")
     if units and units - net_tco2e > rounding:
@@ -88,10 +88,15 @@ def why_no_units(totals: Totals, issued: Sequence[Issuance]) -> str:
     gained_tco2e, deductions = totals.removal_tco2e or 0.0, _deductions(totals, issued)
     if gained_tco2e < 1:
         return "The site lost carbon." if gained_tco2e <= -1 else "The site gained no carbon."
-    if gained_tco2e - sum(deductions.values()) > len(deductions) + len(issued):
+    if gained_tco2e - sum(deductions.values()) > _rounding_tco2e(issued, deductions):
         return "The gain makes up for earlier losses first."
     cause = max(deductions, key=deductions.__getitem__, default="rounding")
     return f"The deductions use up the gain. The largest is for {cause}."
+
+
+def _rounding_tco2e(issued: Sequence[Issuance], deductions: Mapping[str, int]) -> int:
+    """Return by how much rounding alone can part the units from the gain less the deductions."""
+    return 1 + len(issued) + len(deductions)
 
 
 def _deductions(totals: Totals, issued: Sequence[Issuance]) -> dict[str, int]:
@@ -101,7 +106,7 @@ def _deductions(totals: Totals, issued: Sequence[Issuance]) -> dict[str, int]:
         "leakage": totals.leakage_tco2e,
         "the project's own emissions": totals.emissions_tco2e,
         "the uncertainty of the measurements": totals.deduction_tco2e,
-        "what safeguards withhold as not measured": math.fsum(
+        "what the safeguards withhold": math.fsum(
             tco2e for one in issued for tco2e in one.withheld.values()
         ),
         "a reserve against later losses": math.fsum(one.reserve_tco2e for one in issued),

@@ -53,7 +53,7 @@ def _stock_section(site: SiteStocks) -> Iterator[Section]:
     if not site.by_year:
         return
     blocks: list[Block] = [
-        "The carbon stock is all the carbon in the site's plants. The maps give the above-site "
+        "The carbon stock is all the carbon in the site's plants. The maps give the above-ground "
         "biomass (AGB) of woody land. Roots, grass and low shrubs come from default values. "
         "Equations are those of ERS M001.",
         *stock_tables({str(year): stock.to_dict() for year, stock in site.by_year.items()}),

@@ -20,10 +20,18 @@ def sensitivity_section(document: Json) -> Iterator[Section]:
     """Yield the section, if the result has alternatives."""
     if not (alternatives := document.get("sensitivity")):
         return
+    parameters = document["provenance"]["parameters"]
+
+    def is_used(alternative: Json) -> bool:
+        return (
+            "value" in alternative
+            and parameters.get(alternative["parameter"]) == alternative["value"]
+        )
+
     blocks: list[Block] = [LEAD]
     for standard, part in parts_of(document).items():
         own = [one for one in alternatives if one.get("standard") == _marker(standard)]
-        if calculated := [one for one in own if "not_calculated" not in one]:
+        if calculated := [one for one in own if "not_calculated" not in one and not is_used(one)]:
             blocks.append(_chart(standard, part, calculated))
     by_reason = defaultdict(list)
     for one in alternatives:
@@ -46,11 +54,16 @@ def _chart(standard: Standard[Any], part: Json, alternatives: Sequence[Json]) ->
         if all(key in one for one in alternatives)
     }
     rows = [
-        WhatIfRow(one["reading"], _setting(one), [one[key] for key in columns])
+        WhatIfRow(one["reading"] or _in_words(one), _setting(one), [one[key] for key in columns])
         for one in alternatives
     ]
     headings, used = zip(*columns.values(), strict=True) if columns else ((), ())
     return WhatIfChart(standard.name, headings, used, rows)
+
+
+def _in_words(alternative: Json) -> str:
+    name = alternative["parameter"].rpartition(".")[2].replace("_", " ")
+    return f"The {name} is {setting(alternative.get('value'))}"
 
 
 def _setting(alternative: Json) -> str:

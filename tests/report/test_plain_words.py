@@ -11,7 +11,7 @@ import ers_pipeline as ers
 from ers_pipeline.render.canvas import HEIGHT, WIDTH
 from ers_pipeline.render.charts import Histogram
 from ers_pipeline.render.locator import locator_map
-from ers_pipeline.report.notes import Stakes, ranked_warnings
+from ers_pipeline.report.notes import Stakes, cautions, ranked_warnings
 from ers_pipeline.report.opening import explain_issuances, why_no_units
 from ers_pipeline.standards.contract import Issuance, Totals
 from tests.history import TCO2E_PER_T, History
@@ -30,7 +30,7 @@ def test_the_opening_leads_from_the_gain_to_the_units():
 
     assert said == (
         "From 2020 to 2022 the land that counts gained 1,000 tCO₂e. The standard takes off 300 for "
-        "leakage and 50 for what safeguards withhold as not measured. It adds 50 for the baseline, "
+        "leakage and 50 for what the safeguards withhold. It adds 50 for the baseline, "
         "which is negative. That leaves 700 units. Of those, 70 go to the registry's buffer "
         "against losses."
     )
@@ -69,6 +69,21 @@ def test_warnings_come_in_order_of_the_tonnes_that_they_bear_on():
     assert notes[3].detail == "Give `layers.agb` for it."
     assert notes[4].text.startswith("Leakage, pre submission 1: defaults")
     assert notes[4].detail == "leakage.pre_submission[0]."
+
+
+def test_a_map_in_the_wrong_unit_and_safeguards_that_are_off_come_first(files):
+    history = History(files)
+    history.map(2022, 70, around=52)
+    files.raster("agb_2024.tif", np.full((30, 30), 516.0))  # 1.72 times the reference site
+    keys = {"verification": {"years": [2022, 2024]}, "parameters": {"safeguards": False}}
+    result = ers.run(history.project(**keys))
+
+    _, warnings = cautions(result, result.to_dict(), {})
+
+    first = " ".join(note.text for note in warnings.notes if note.stake == "All units")
+    assert warnings.notes[0].stake == "All units"
+    assert "its above-ground biomass is 1.72 times" in first
+    assert "safeguards are turned off" in first
 
 
 def test_a_histogram_keeps_every_hectare_and_no_outlier_stretches_it():

@@ -22,7 +22,7 @@ from ers_pipeline.standards.biocarbon.recording import BioCarbonRecording
 from ers_pipeline.standards.biocarbon.result import BioCarbon
 from ers_pipeline.standards.biocarbon.settings import BioCarbonSection
 from ers_pipeline.standards.biocarbon.sheets import add_biocarbon
-from ers_pipeline.standards.biocarbon.wording import WORDING
+from ers_pipeline.standards.biocarbon.wording import INTRODUCTION, WORDING
 from ers_pipeline.standards.contract import Issuance, Standard, Totals, Units, withheld_by_rule
 from ers_pipeline.standards.planting.sensitivity import Change, Recalculation
 from ers_pipeline.standards.planting.tables import eligibility_layers
@@ -123,7 +123,8 @@ class BioCarbonStandard(Standard[BioCarbon]):
         return tables.for_terminal(figures)
 
     def sections(self, figures: BioCarbon) -> Iterator[Section]:
-        yield Section(self.key, tables.TITLE, list(tables.for_page(json_form(figures))), self.name)
+        blocks = [INTRODUCTION, *tables.for_page(json_form(figures))]
+        yield Section(self.key, tables.TITLE, blocks, self.name)
 
     def add_sheets(self, book: Book, figures: BioCarbon, stocks: Stocks) -> None:
         add_biocarbon(book, figures, stocks)

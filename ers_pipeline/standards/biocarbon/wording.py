@@ -12,3 +12,8 @@ WORDING = Wording(
         "Stratum": "Land that is alike enough to be measured as one.",
     },
 )
+INTRODUCTION = (
+    "BioCarbon adds up the change in each pool of carbon between two measurements, and takes off "
+    "the baseline and the leakage. If the net removal is too uncertain, it deducts a part of the "
+    "margin. A share then goes to a reserve against later losses, and the rest can be issued."
+)

@@ -30,8 +30,10 @@ def ers_sections(figures: ErsFigures) -> Iterator[Section]:
 def _certification(certified: Json, is_recorded: bool) -> Iterator[Block]:
     origin = "These figures are those of the ledger's first record. " if is_recorded else ""
     yield (
-        "The capacity is what the site would gain by reaching the woody stock per hectare of the "
-        f"reference site. {origin}Equations are those of {METHODOLOGY}."
+        "The capacity is what the site would gain if each hectare came to hold as much woody "
+        "carbon as a hectare of the reference site. ERS takes off the uncertainty and the leakage "
+        f"that is expected, and the rest are the PRUs. {origin}"
+        f"Equations are those of {METHODOLOGY}."
     )
     yield capacity_to_prus(certified)
     if not is_recorded:
@@ -41,8 +43,9 @@ def _certification(certified: Json, is_recorded: bool) -> Iterator[Block]:
 def _cycles(cycles: Sequence[Json], own: Sequence[Json]) -> Iterator[Block]:
     """Yield the blocks on all cycles so far. Those in `own` are the result's, and the newest."""
     yield (
-        f"What the site gained from {own[0]['opening']['year']} to {own[-1]['year']}, less its "
-        "uncertainty, the leakage, and what would have grown anyway."
+        f"The VRUs are what the site gained from {own[0]['opening']['year']} to {own[-1]['year']},"
+        " less the uncertainty of that gain, the leakage, and what would have grown anyway. Each "
+        "cycle's VRUs are rounded down to whole units, after they have made up for any deficit."
     )
     yield growth_to_vrus(own)
     yield site_against_controls(cycles)
@@ -51,9 +54,11 @@ def _cycles(cycles: Sequence[Json], own: Sequence[Json]) -> Iterator[Block]:
 
 def _baseline(baseline: Json, own: Sequence[Json]) -> Iterator[Block]:
     yield (
-        f"{baseline['distinct_plots']:,} control plots of 1 ha stand for the site's "
-        f"{baseline['sub_zones']:,} sub-zones, with {number(baseline['unmatched_ha'])} ha "
-        f"unmatched. Clusters: {baseline['k']}; {baseline['k_reason']}."
+        "The baseline is what the site would have done without the project. It is measured on "
+        f"{baseline['distinct_plots']:,} control plots of 1 ha outside the site, which were chosen "
+        f"to resemble its {baseline['sub_zones']:,} sub-zones. For "
+        f"{number(baseline['unmatched_ha'])} ha of the site, no such plot was found. The number "
+        f"of clusters of similar sub-zones is {baseline['k']} ({baseline['k_reason']})."
     )
     if trend := baseline.get("earlier_trend"):
         yield (

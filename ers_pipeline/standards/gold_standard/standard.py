@@ -30,7 +30,7 @@ from ers_pipeline.standards.gold_standard.recording import GoldStandardRecording
 from ers_pipeline.standards.gold_standard.result import GoldStandard
 from ers_pipeline.standards.gold_standard.settings import GoldStandardSection
 from ers_pipeline.standards.gold_standard.sheets import add_gold_standard
-from ers_pipeline.standards.gold_standard.wording import WORDING, plan
+from ers_pipeline.standards.gold_standard.wording import INTRODUCTION, WORDING, plan
 from ers_pipeline.standards.planting.sensitivity import Change, Recalculation
 from ers_pipeline.standards.planting.tables import eligibility_layers
 from ers_pipeline.standards.planting.workings import Workings
@@ -158,7 +158,7 @@ class GoldStandardAR(Standard[GoldStandard]):
         return tables.for_terminal(figures)
 
     def sections(self, figures: GoldStandard) -> Iterator[Section]:
-        blocks = list(tables.for_page(json_form(figures)))
+        blocks = [INTRODUCTION, *tables.for_page(json_form(figures))]
         yield Section("gold-standard", tables.title(figures.version), blocks, self.name)
 
     def forecast(self, figures: GoldStandard) -> Forecast:

@@ -49,6 +49,7 @@ def for_page(gold: Json) -> Iterator[Block]:
     columns = {label: [year[key] for year in years] for key, label in REMOVALS.items()}
     columns |= withheld_rows(years)
     columns |= {label: [year[key] for year in years] for key, label in UNITS.items()}
+    columns["VERs"] = [year["vers"] if year["verified"] else None for year in years]
     columns = {label: figures for label, figures in columns.items() if any(figures)}
     rows = [
         [str(year["year"]), "measured" if year["verified"] else "modelled", *map(number, figures)]

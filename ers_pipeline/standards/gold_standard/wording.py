@@ -16,6 +16,11 @@ WORDING = Wording(
         "after all deductions.",
     },
 )
+INTRODUCTION = (
+    "Gold Standard counts the carbon in the planted trees, on the land that was not forest before. "
+    "It takes off what stood there at the start and the leakage. Years that field plots have "
+    "measured earn VERs. For later years, the growth model gives planned units."
+)
 
 
 def plan(gold: GoldStandard) -> Forecast:
