@@ -29,6 +29,7 @@ from ers_pipeline.standards.planting.safeguards import (
     last_inventory,
     require_declarations,
     require_inventories,
+    waiting_warning,
 )
 from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.tables import Default
@@ -87,8 +88,7 @@ def _review(
         with blame(f"biocarbon.{land.key}"):
             check_against_own_files(account, end)
         if (last := max(inventory_years(land), default=0)) < end <= last_inventory(lands):
-            since = f"after {last}" if last else "yet"
-            workings.warn(f"no plots show the growth of {land.name} {since}, so it waits.")
+            workings.warn(waiting_warning(land, last))
 
 
 def _fire_years(workings: Workings, lands: Sequence[Land[Stratum]]) -> set[int]:

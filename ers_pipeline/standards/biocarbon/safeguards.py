@@ -199,33 +199,37 @@ def check_against_own_files(account: StratumAccount, last_end: int) -> None:
     workings, series = account.workings, account.series
     land, keys = series.land, series.land.keys
     inventories = {year: series.field[year] for year in keys.inventories}
+    burnt_ha = [(fire.year, fire.area_ha) for fire in keys.fires]
+    require_standing_trees(workings, land, inventories, burnt_ha=burnt_ha)
     before_planting = series.latest(land.planted)
     if max(inventory_years(land), default=0) <= before_planting:
         return  # It earns nothing yet, and so holds up no other.
-    burnt_ha = [(fire.year, fire.area_ha) for fire in keys.fires]
-    require_standing_trees(workings, land, inventories, burnt_ha=burnt_ha)
     if keys.added and before_planting < land.planted - 1:
         evidence = f"the stock of {land.name} in {land.planted}, as a new area counts from planting"
         workings.lacks(evidence, f"{land.key}.inventories")
     if keys.baseline_growth is None and series.agb_t_ha(before_planting):
         evidence = f"the growth that the trees of {land.name} at planting would have anyway"
         workings.lacks(evidence, f"{land.key}.baseline_growth")
-    year = before_planting if keys.added else workings.start_year
-    declared_t_ha = max(map(series.agb_t_ha, (series.opening, before_planting)))
-    if (
-        not series.mapped
-        and (least_t_ha := least_on_map_t_ha(workings, land, year)) > declared_t_ha
-    ):
-        workings.lacks(
-            f"a first stock of {land.name} with the trees that the map of {year} shows, which "
-            f"are at least {least_t_ha:,.1f} t/ha, or else an inventory of {year}",
-            f"{land.key}.tree_agb",
-        )
+    if not series.mapped:
+        _check_first_stock(account, before_planting)
     if account.counts_shrubs and isinstance(cover := keys.shrub_cover, dict):
         known = max((year for year in cover if not is_forecast(year)), default=min(cover))
         hoped = min((year for year in cover if year > known), default=known)
         if known < last_end and cover[hoped] > cover[known]:
             workings.refuse_forecasts("shrub cover", [hoped], f"{land.key}.shrub_cover")
+
+
+def _check_first_stock(account: StratumAccount, before_planting: int) -> None:
+    """List a stratum's first stock as missing if the project's own map shows far more trees."""
+    workings, series, land = account.workings, account.series, account.series.land
+    year = before_planting if land.keys.added else workings.start_year
+    least_t_ha = least_on_map_t_ha(workings, land, year)
+    if least_t_ha > max(series.agb_t_ha(series.opening), series.agb_t_ha(before_planting)):
+        workings.lacks(
+            f"a first stock of {land.name} with the trees that the map of {year} shows, which "
+            f"are at least {least_t_ha:,.1f} t/ha, or else an inventory of {year}",
+            f"{land.key}.tree_agb",
+        )
 
 
 def _change(stocks: ByYear, start: int, end: int) -> Figure:

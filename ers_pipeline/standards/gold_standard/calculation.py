@@ -24,6 +24,7 @@ from ers_pipeline.standards.planting.safeguards import (
     last_inventory,
     require_declarations,
     require_inventories,
+    waiting_warning,
 )
 from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.standards.settlement import (
@@ -211,8 +212,7 @@ def _review(project: _Project, years: Sequence[CreditingYear]) -> None:
         workings.warn("there are no units: the removal never makes up for what is deducted.")
     for own in project.stocks:
         if max(own.measured_to, own.unit.land.planted, workings.start_year) < last:
-            since = f"after {own.measured_to}" if own.measured_to else "yet"
-            workings.warn(f"no plots show the growth of {own.unit.land.name} {since}, so it waits.")
+            workings.warn(waiting_warning(own.unit.land, own.measured_to))
     withheld = [entry for year in years for entry in year.withheld if entry.rule == EARLIER_GROWTH]
     if round(earlier_tco2e := withheld_tco2e(withheld)) > 0:
         workings.warn(

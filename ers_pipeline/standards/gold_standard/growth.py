@@ -102,24 +102,20 @@ class Stand:
         """Return whether a rotation is to be felled in a year."""
         return stand_age(year - self.planted, self.rotation_years) == self.rotation_years
 
-    def left_by_harvests(self, start: int, end: int) -> float:
+    def left_by_harvests(self, start: int, end: int, stands_at_end: bool = False) -> float:
         """Return the least share of the stock that planned harvests leave, between two years.
+
+        `stands_at_end` says that a rotation which is due in the last year was not yet felled.
 
         >>> thinned = Stand(2020, 2023, False, {2020: 0, 2021: 40, 2022: 30, 2023: 50})
         >>> thinned.left_by_harvests(2020, 2023), thinned.left_by_harvests(2022, 2023)
         (0.75, 1.0)
         """
-        years = range(start, end + 1)
-        if any(map(self.is_due, years)):
+        if any(map(self.is_due, range(start, end if stands_at_end else end + 1))):
             return 0.0
-        stocks = [stock for year, stock in (self.model or {}).items() if year in years]
+        stocks = [stock for year, stock in (self.model or {}).items() if start <= year <= end]
         pairs = zip(stocks, accumulate(stocks, max), strict=True)
         return min((stock / peak for stock, peak in pairs if peak), default=1.0)
-
-    def is_harvested(self, start: int, end: int) -> bool:
-        """Return whether a planned harvest lies between two years in which the trees stood."""
-        thinned = self._modelled(end) < self._modelled(end - 1)
-        return thinned or self.left_by_harvests(start, end - 1) < 1
 
     def stock(self, year: int) -> float:
         """Return what stands in a year: the model, adjusted to the measurements (§3.11.1)."""

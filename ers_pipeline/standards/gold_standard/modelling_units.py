@@ -53,12 +53,19 @@ class Unit:
         return self.credited[year] - self.credited.get(year - 1, 0.0)
 
     @cached_property
-    def next_inventories(self) -> dict[int, int]:
-        """The inventory that must confirm each year that has maps alone, by that year."""
+    def next_inventories(self) -> dict[int, tuple[int, float]]:
+        """The inventory that must confirm each year with maps alone, by that year.
+
+        With it comes the share of the stock that planned thinnings leave until then. A year whose
+        trees are felled before the next inventory is left out, as no plots can confirm it.
+        """
         found = [year for year in inventory_years(self.land) if year in self.stand.anchors]
-        alone = [year for year in self.mapped if year not in self.inventories]
-        pairs = ((year, next((later for later in found if later > year), 0)) for year in alone)
-        return {y: later for y, later in pairs if later and not self.stand.is_harvested(y, later)}
+        limits = {}
+        for year in sorted(self.mapped.keys() - self.inventories.keys()):
+            later = next((later for later in found if later > year), None)
+            if later and (left := self.stand.left_by_harvests(year, later, stands_at_end=True)):
+                limits[year] = later, left
+        return limits
 
     @cached_property
     def confirmed(self) -> Stand:
@@ -67,10 +74,17 @@ class Unit:
             return self.stand
         return self.stand.with_measured(as_values(self.confirm(as_figures(self.stand.measured))))
 
+    @cached_property
+    def confirmed_stocks(self) -> dict[int, float]:
+        """The credited stock of each crediting year, with no map above the next inventory."""
+        return self.confirmed.credited_from(min(self.soil))
+
     def confirm(self, measured: Mapping[int, Figure]) -> dict[int, Figure]:
         """Return the measured stocks, with no map above what the next inventory finds."""
-        limits = self.next_inventories.items()
-        return {**measured, **{y: lowest(measured[y], measured[later]) for y, later in limits}}
+        confirmed = dict(measured)
+        for year, (later, left) in self.next_inventories.items():
+            confirmed[year] = lowest(measured[year], measured[later] / left)
+        return confirmed
 
     def has_reversal(self, year: int) -> bool:
         """Return whether the stock falls, other than by a selective harvest in the model."""
@@ -82,11 +96,6 @@ class Unit:
         after = min((later for later in measured if later >= year), default=None)
         before = max((earlier for earlier in measured if earlier < year), default=year - 1)
         return after is not None and model.get(after, 0) >= model.get(before, 0)
-
-    @cached_property
-    def confirmed_stocks(self) -> dict[int, float]:
-        """The credited stock of each crediting year, with no map above the next inventory."""
-        return self.confirmed.credited_from(min(self.soil))
 
     def figures(self) -> "UnitFigures":
         land, found = self.land, [*self.mapped.values(), *self.inventories.values()]

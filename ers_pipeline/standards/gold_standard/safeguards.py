@@ -176,9 +176,11 @@ def check_against_own_files(factors: Factors, units: Sequence[UnitStocks], basel
     """
     workings, year_0 = factors.workings, factors.workings.start_year
     deducted, on_map = [], []
-    for own in (own for own in units if own.measured_to):
+    for own in units:
         unit, land = own.unit, own.unit.land
         require_standing_trees(workings, land, unit.inventories, unit.stand.left_by_harvests)
+        if not own.measured_to:
+            continue
         standing = max((stock.value for stock in own.standing.values()), default=0.0)
         is_known = unit.mapped or (unit.stand.is_rotation and land.planted < year_0)
         agb_t_ha = 0.0 if is_known else least_on_map_t_ha(workings, land, year_0)

@@ -63,6 +63,12 @@ def treeless_share(stocked: Mapping[int, float], year: int) -> float:
     return 1 - stocked[min(later)] if later else 0.0
 
 
+def waiting_warning(land: Land[Planting], measured_to: int) -> str:
+    """Return the warning for land whose plots end before the project's, or that has none."""
+    growth = f"growth after {measured_to}" if measured_to else "growth"
+    return f"{land.name} earns nothing for its {growth} until an inventory has measured it."
+
+
 def require_declarations(workings: Workings, conditions: Model, keys: Iterable[str]) -> None:
     """List the applicability conditions that are not declared as missing evidence."""
     if silent := [f"`{key}`" for key in keys if getattr(conditions, key) is None]:
@@ -76,11 +82,10 @@ def require_inventories(
 
     Up to that year, land that has no inventory of its own earns nothing and holds up no other.
     """
-    last = last_inventory(lands)
+    if last_inventory(lands) >= max(1, credited_to):
+        return
     for land in lands:
         key, years = f"{land.key}.inventories", inventory_years(land)
-        if last and credited_to <= last:
-            continue
         if not land.keys.inventories:
             workings.lacks(f"a field inventory of {land.name}", key)
         elif years and credited_to not in land.keys.inventories:
@@ -119,7 +124,9 @@ def least_on_map_t_ha(workings: Workings, land: Land[Planting], year: int) -> fl
     if land.boundary is None or year in land.keys.inventories:
         return 0.0
     found = _on_map(workings, land, year) if year in _years_with_maps(workings) else None
-    return max(0.0, found.agb_t_ha - max(found.half_width_t_ha, MAP_NOISE_T_HA)) if found else 0.0
+    if found is None:
+        return 0.0
+    return max(0.0, round(found.agb_t_ha - max(found.half_width_t_ha, MAP_NOISE_T_HA), 6))
 
 
 def _date_of_fieldwork(
@@ -132,8 +139,8 @@ def _date_of_fieldwork(
         plots = inventories[listed].plots
         return files[listed].path, files[listed].sheet, plots and plots.values
 
-    if files[year].year:
-        return min(year, files[year].year or year)
+    if rows_of := files[year].year:
+        return min(year, rows_of)
     repeated = [listed for listed in files if rows(listed) == rows(year)]
     return min(repeated) if inventories[year].agb_t_ha else year
 
