@@ -37,7 +37,7 @@ ORDER_MARGIN_M = 300.0
 
 
 def project_text(typed: dict[str, Any], start_year: int, latitude: float) -> str:
-    """The template, filled in. `typed` holds what came from the user, and is quoted as needed."""
+    """Return the filled-in template. `typed` holds what the user gave, and is quoted as needed."""
     template = Template(files(__package__).joinpath("template.yaml").read_text(encoding="utf-8"))
     no_map = f". DECIDE: CCI has no map of {start_year}, so write ctrees or name your own"
     height = "forest_height: glad"
@@ -59,7 +59,7 @@ def has_open_biomass(year: int) -> bool:
 
 
 def as_yaml(value: Any) -> str:
-    r"""A value on one line, which reads back as it is whatever it holds.
+    r"""Return a value as one line of YAML, which reads back as the same value.
 
     >>> print(as_yaml({"path": "gis/site.gpkg", "layer": "São: #1\n"}))
     {path: gis/site.gpkg, layer: "São: #1\n"}
@@ -79,7 +79,7 @@ def _comment(names: tuple[str, ...]) -> str:
 
 
 def order_area(site: Boundary, distance_km: float, reference: Boundary | None) -> Geometry:
-    """Both sites, the belt and the search area, in degrees, and cut in two at 180."""
+    """Return both sites, the belt and the search area in degrees, cut in two at 180°."""
     around = [_around(site, 1000 * distance_km), *([_around(reference, 0)] if reference else [])]
     turned = [translate(shape, turn) for shape in around for turn in (-360, 0, 360)]
     inside = shapely.intersection(turned, shapely.box(-180, -90, 180, 90))
@@ -87,7 +87,10 @@ def order_area(site: Boundary, distance_km: float, reference: Boundary | None) -
 
 
 def _around(area: Boundary, distance_m: float) -> Geometry:
-    """Few vertices, since providers limit them. Simplifying takes back less than the margin."""
+    """Return the land around a boundary with few vertices, since providers limit those.
+
+    Simplifying the outline takes back less than the margin that is added to it.
+    """
     outline, crs = on_squares(area)
     slack_m = ORDER_MARGIN_M / 5
     parts = shapely.simplify(shapely.get_parts(outline), slack_m)
@@ -156,7 +159,7 @@ def _geojson(shape: Geometry) -> str:
 
 
 def _as_typed(source: object, folder: Path) -> Any:
-    """A boundary as a project file in this folder names it."""
+    """Return a boundary as a project file in this folder would name it."""
 
     def keys(file: VectorFile) -> Any:
         path = relative_path(file.path.resolve(), folder.resolve())
@@ -170,7 +173,7 @@ def _as_typed(source: object, folder: Path) -> Any:
 
 
 def _write_new(texts: dict[Path, str]) -> None:
-    """All of the files or none, and never over another."""
+    """Write all of the files or none, and never replace a file that exists."""
     written = []
     try:
         for path, text in texts.items():

@@ -15,6 +15,7 @@ TERMS = {
     "Cluster": "A part of the site whose land is alike in the indicators, found by K-means.",
     "Control plot": "A hectare outside the site that resembles a part of it. What grows there "
     "shows what the site would have done without the project.",
+    "Default value": "A published figure, mostly the IPCC's, for something that is not measured.",
     "Deficit": "A loss that later growth must make up for before any more units are issued.",
     "Eligible": "Land that a standard lets a project earn units on. Land that was recently "
     "forest usually is not.",
@@ -35,6 +36,8 @@ TERMS = {
     "Reserve": "A share of the removal that is set aside before units are issued, to cover losses.",
     "Restoration site": "The land that the project restores. It is also called the site.",
     "Reversal": "A fall in the carbon that was counted before, as after a fire or a felling.",
+    "Root ratio": "The weight of roots for each tonne above the ground. The IPCC's ratio jumps at "
+    "a threshold of biomass, so a pixel that crosses it gains or loses roots on paper.",
     "Safeguard": "A rule that withholds units for carbon that was assumed and not measured.",
     "SHA-256": "A fingerprint of a file. Any change to the file changes it.",
     "Silhouette": "A score from -1 to 1 of how clearly clusters differ from each other.",

@@ -40,7 +40,7 @@ class Figure(ABC):
 
     @abstractmethod
     def text(self, sheet: str) -> str:
-        """The formula as it is written on a sheet."""
+        """Return the formula as it is written on a sheet."""
 
     def __bool__(self) -> bool:
         raise TypeError("a figure can change in the workbook, so choose with `if_`")
@@ -141,7 +141,7 @@ class Cell(Figure):
         return f"'{self.sheet}'!{address}" if " " in self.sheet else f"{self.sheet}!{address}"
 
     def continues(self, run: list["Cell"]) -> bool:
-        """Whether it is the next cell of a range that runs down or to the right."""
+        """Return whether this is the next cell of a range that runs down or to the right."""
         first = run[0]
         step = self.row - first.row, self.column - first.column
         is_in_line = self.row == run[-1].row or self.column == run[-1].column
@@ -151,7 +151,7 @@ class Cell(Figure):
 
 @dataclass
 class Item:
-    """`path` is its place in result.json, if it has one."""
+    """One thing in a table, such as a year, with its cells. `path` is its place in result.json."""
 
     heading: str
     path: str | None
@@ -170,7 +170,7 @@ class Item:
         return cell
 
     def note(self, label: str, text: object) -> None:
-        """Text, or a year: what the formulas were built from, and so cannot be changed."""
+        """Add plain text, such as a year that the formulas were built from and cannot follow."""
         self.cells[Line(label)] = str(text)
 
 
@@ -184,7 +184,7 @@ class Table:
         return self.items[-1]
 
     def lines(self) -> list[Line]:
-        """Those of all items. One that only a later item has goes before that item's next."""
+        """Return all items' lines. One that only a later item has goes before that item's next."""
         lines: list[Line] = []
         for own in dict.fromkeys(tuple(item.cells) for item in self.items):
             following = len(lines)
@@ -197,7 +197,7 @@ class Table:
 
 @dataclass
 class Sheet:
-    """Items run across it, or, where there may be thousands, down it."""
+    """A sheet of tables, whose items run across it or, where there may be thousands, down it."""
 
     name: str
     purpose: str
@@ -205,7 +205,7 @@ class Sheet:
     tables: dict[str, Table] = field(default_factory=dict)
 
     def table(self, title: str) -> Table:
-        """The table of this title, which is added if it is new."""
+        """Return the table of this title, which is added if it is new."""
         return self.tables.setdefault(title, Table(title))
 
     def filled(self) -> list[Table]:

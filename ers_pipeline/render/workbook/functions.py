@@ -106,7 +106,7 @@ def floor(value: Figure) -> Figure:
 
 
 def ceiling(value: Figure) -> Figure:
-    """Of a value that is not negative."""
+    """Return the formula that rounds up a value that is not negative."""
     return Call("ROUNDUP", lambda number, _: math.ceil(number), value, 0)
 
 
@@ -119,7 +119,7 @@ def t_90(degrees_of_freedom: Figure) -> Figure:
 
 
 def interpolate(points: Mapping[int, Figure], at: int) -> Figure:
-    """Linear between the points, and level beyond them."""
+    """Return the formula of a line through some points, which is level beyond the ends."""
     before, after = neighbours(points, at)
     if before == after:
         return points[before]
@@ -127,13 +127,13 @@ def interpolate(points: Mapping[int, Figure], at: int) -> Figure:
 
 
 def neighbours(points: Mapping[int, Figure], at: int) -> tuple[int, int]:
-    """The nearest points on both sides. They are the same on a point, and beyond the last."""
+    """Return the nearest point on each side. On a point or beyond an end, both are the same."""
     before = max((known for known in points if known <= at), default=min(points))
     return before, min((known for known in points if known >= at), default=max(points))
 
 
 def lower_stocks(mapped: Mapping[int, Figure], field: Mapping[int, Figure]) -> dict[int, Figure]:
-    """The lower of maps and plots. What plots found the maps to overstate stays off."""
+    """Return the lower of maps and plots. What plots found the maps to overstate stays off."""
     counted: dict[int, Figure] = {}
     overstated = None
     for year in sorted({*mapped, *field}):

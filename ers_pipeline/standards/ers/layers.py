@@ -34,7 +34,7 @@ def baseline_layers(figures: ErsFigures) -> Iterator[VectorLayer]:
 def _sets_of_plots(
     first: ControlPlots, changes: Iterable[BaselineChange]
 ) -> list[tuple[ControlPlots, list[BaselineChange]]]:
-    """Each with the changes that were measured on it."""
+    """Return each distinct set of control plots, with the changes that were measured on it."""
     sets: list[tuple[ControlPlots, list[BaselineChange]]] = [(first, [])]
     for change in changes:
         if not change.plots.is_same(sets[-1][0]):
