@@ -46,7 +46,11 @@ class History:
             keys["baseline"] = {
                 "search_km": 0.6,
                 "jurisdiction": "state.gpkg",
-                "exclude": ["reference.gpkg"],
+                "exclude": {
+                    "protected": "reference.gpkg",
+                    "carbon_projects": "none",
+                    "plantations": "none",
+                },
                 "indicators": {"clay": "clay.tif"},
             } | (baseline if isinstance(baseline, dict) else {})
         merged = {name: {**keys.get(name, {}), **section} for name, section in sections.items()}

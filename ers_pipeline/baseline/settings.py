@@ -38,8 +38,40 @@ class Matching(Model):
     caliper: Positive = 1.0
 
 
+def _files_or_none(value: Any, info: ValidationInfo) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return ()
+    return TypeAdapter(VectorFiles).validate_python(value, context=info.context)
+
+
+FilesOrNone = Annotated[tuple[VectorFile, ...], PlainValidator(_files_or_none)]
+
+
+class Exclusions(Model):
+    """The three kinds of land that control plots must avoid. The word `none` is an empty tuple."""
+
+    protected: FilesOrNone | None = None
+    carbon_projects: FilesOrNone | None = None
+    plantations: FilesOrNone | None = None
+
+
+def _files_or_kinds(value: Any, info: ValidationInfo) -> Any:
+    is_by_kind = isinstance(value, Mapping) and value.keys().isdisjoint(VectorFile.model_fields)
+    kind: Any = Exclusions if is_by_kind else VectorFiles
+    return TypeAdapter(kind).validate_python(value, context=info.context)
+
+
 class BaselineSection(Matching):
     search_km: Positive = 50.0
     jurisdiction: VectorFiles | None = None
-    exclude: VectorFiles | None = None
+    exclude: (
+        Annotated[tuple[VectorFile, ...] | Exclusions, PlainValidator(_files_or_kinds)] | None
+    ) = None
     indicators: dict[str, IndicatorLayer] = Field(default_factory=dict)
+
+    @property
+    def excluded_files(self) -> tuple[VectorFile, ...]:
+        """The files of every kind of exclusion. One that stands for several kinds is repeated."""
+        if isinstance(self.exclude, Exclusions):
+            return tuple(file for _, files in self.exclude for file in files or ())
+        return self.exclude or ()

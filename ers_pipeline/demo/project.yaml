@@ -28,7 +28,10 @@ leakage:
 baseline:                        # what comparable land does without a project
   search_km: 7
   jurisdiction: state.geojson
-  exclude: [protected.geojson, carbon_projects.geojson, plantations.geojson]
+  exclude:                       # each kind takes files, or the word none
+    protected: protected.geojson
+    carbon_projects: carbon_projects.geojson
+    plantations: plantations.geojson
   indicators:
     land_cover: cover_2020.tif
     elevation: dem.tif           # slope is derived from it

@@ -11,6 +11,7 @@ from ers_pipeline.baseline import change
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages import equations
 from ers_pipeline.stages.stock import Band, Cover, RasterSums, stock_of
+from ers_pipeline.standards.contract import withheld_by_rule
 from ers_pipeline.standards.ers.account import Account, Terms
 from ers_pipeline.standards.ers.equations import (
     conservative_capacity_tco2e,
@@ -22,6 +23,8 @@ from ers_pipeline.standards.ers.equations import (
     projected_units,
     stock_change_tco2e,
 )
+from ers_pipeline.standards.ers.safeguards import SinceYear0
+from ers_pipeline.standards.settlement import Withheld, buffer_units
 
 STOCK_PARAMETERS = ("pixel_correlation", "carbon_fraction", "propagate_roots")
 
@@ -122,6 +125,7 @@ def of_cycle(cycle: Json, earlier: Sequence[Json], provenance: Json) -> Claims:
         change_tco2e = stock_change_tco2e(event["before_tco2e"], event["after_tco2e"])
         yield from claims(event, f"cycle.loss_events[{index}]", change_tco2e=change_tco2e)
 
+    totals = cycle.get("since_year_0")
     terms = Terms(
         year_0_tco2e=opening["year_0_tco2e"],
         opening_tco2e=opening["stock"]["stock_tco2e"],
@@ -131,8 +135,37 @@ def of_cycle(cycle: Json, earlier: Sequence[Json], provenance: Json) -> Claims:
         leakage_tco2e=leaked["hosting_tco2e"] + leaked["pre_submission_tco2e"],
         baseline_tco2e=cycle.get("baseline", {}).get("change_tco2e", 0.0)
         + max(0.0, cycle["baseline_restated_tco2e"]),
+        held_tco2e=SinceYear0(**totals).held_tco2e(parameters["safeguards"]) if totals else {},
     )
-    yield from claims(cycle, "cycle", **account.next_figures(terms, parameters["buffer_share"]))
+    figures = account.next_figures(terms, parameters["buffer_share"])
+    withheld = figures.pop("withheld")
+    if totals:
+        yield from _of_safeguards(cycle, withheld, account)
+    else:
+        figures |= _units_of_format_1(figures["vru"], account, parameters["buffer_share"])
+    yield from claims(cycle, "cycle", **figures)
+
+
+def _of_safeguards(cycle: Json, withheld: Sequence[Withheld], account: Account) -> Claims:
+    parts = ("non_woody_tco2e", "root_jump_tco2e")
+    for part, earlier_tco2e in zip(parts, account.baseline_defaults_tco2e(), strict=True):
+        own_tco2e = cycle.get("baseline", {}).get(part, 0.0)
+        yield from claims(cycle["baseline_split"], "cycle.baseline_split", **{part: own_tco2e})
+        in_all = {f"baseline_{part}": earlier_tco2e + own_tco2e}
+        yield from claims(cycle["since_year_0"], "cycle.since_year_0", **in_all)
+    recorded, again = withheld_by_rule(cycle), {entry.rule: entry.tco2e for entry in withheld}
+    for rule in sorted({*recorded, *again}):
+        yield f"cycle.withheld[{rule}]", recorded.get(rule, 0.0), again.get(rule, 0.0)
+
+
+def _units_of_format_1(vru: float, account: Account, buffer_share: float) -> dict[str, int]:
+    """Return a cycle's units as format 1 rounded them down, with no allowance for a sum's error."""
+    issuable = max(0, math.floor(vru - account.deficit_tco2e))
+    return {
+        "issuable": issuable,
+        "buffer_units": buffer_units(issuable, buffer_share),
+        "issued_so_far": int(account.total("issuable")) + issuable,
+    }
 
 
 def _of_correction(leaked: Json, account: Account) -> Claims:

@@ -106,7 +106,7 @@ def settings_of(project: Project) -> dict[str, Any]:
     layers, baseline, leakage = project.layers, project.baseline, project.leakage
     settings = project.settings() | {
         "indicators": sorted(baseline.indicators if baseline else ()),
-        EXCLUSIONS: len(baseline.exclude or ()) if baseline else 0,
+        EXCLUSIONS: len(baseline.excluded_files) if baseline else 0,
         "displaced_activities": [
             activity.model_dump(include={"area_ha", "share"}, exclude_none=True)
             for activity in leakage.displaced_activities

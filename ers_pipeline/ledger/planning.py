@@ -10,10 +10,12 @@ from typing import Any
 from ers_pipeline.errors import InputError
 from ers_pipeline.ledger.contents import differences
 from ers_pipeline.ledger.entries import Calculation, Entry, entries_of, recording_of
+from ers_pipeline.ledger.ers_account import lacking_declarations
 from ers_pipeline.ledger.recording import Step, asks_for_ers
 from ers_pipeline.ledger.records import Record, only_cycles
 from ers_pipeline.ledger.restatement import is_restated, year_0_beside_certified
 from ers_pipeline.ledger.schedule import Schedule, cycle_schedule, standard_schedule
+from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.open_data import OpenData, open_data
 from ers_pipeline.project.plausibility import MapComparison, compare_maps
@@ -21,7 +23,7 @@ from ers_pipeline.project.schema import Project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.contract import Standard
-from ers_pipeline.standards.ers.certification import missing_evidence
+from ers_pipeline.standards.ers.evidence import missing_evidence
 from ers_pipeline.standards.registry import standards_of
 
 MOST_AMENDMENTS = 99  # in one year, so that the records' names sort
@@ -54,16 +56,19 @@ class Plan:
     steps: list[Step] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     lacking: dict[Standard[Any], Sequence[str]] = field(default_factory=dict)
+    undeclared: list[str] = field(default_factory=list)
 
     @classmethod
     def make(cls, request: Request, records: list[Record]) -> "Plan":
         """Return the plan, or raise an InputError if anything is to be refused."""
         plan = cls(request, records)
-        if plan.ers_missing and not plan.accepts_missing:
-            raise _refusal(request.project, plan.ers_missing)
+        plan._require_ers_evidence()
         amendments = plan._amendments()
         opening = [] if records else [Step("certification", request.project.start_year)]
         plan.steps = [*opening, *(Step("cycle", year) for year in plan.cycles.due)]
+        if any(step.is_of_ers(request.project) for step in plan.steps):
+            plan.undeclared = lacking_declarations(plan.stocks, records, Findings())
+            plan._require_ers_evidence()
         plan.warnings += plan.cycles.forecast_warnings("The map")
         plan._place(list(plan._calculations(is_recording=bool(amendments or plan.steps))))
         plan._check_maps()
@@ -73,7 +78,11 @@ class Plan:
     @property
     def ers_missing(self) -> list[str]:
         project = self.request.project
-        return list(missing_evidence(project)) if asks_for_ers(project) else []
+        return [*missing_evidence(project), *self.undeclared] if asks_for_ers(project) else []
+
+    def _require_ers_evidence(self) -> None:
+        if self.ers_missing and not self.accepts_missing:
+            raise _refusal(self.request.project, self.ers_missing)
 
     @property
     def accepts_missing(self) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 from ers_pipeline.io.files import relative_path
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.entries import Calculation, entries_of, next_entry
+from ers_pipeline.ledger.ers_account import account_of, lacking_declarations
 from ers_pipeline.ledger.records import Record, append, next_name, only_cycles
 from ers_pipeline.ledger.restatement import fingerprints, restatements, unpaid_baseline_tco2e
 from ers_pipeline.pipeline.run import require_readable, result_of, with_sensitivity
@@ -20,11 +21,12 @@ from ers_pipeline.project.schema import Project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.standards.contract import Standard
-from ers_pipeline.standards.ers.account import Account
+from ers_pipeline.standards.ers.amended_land import amended_pieces
 from ers_pipeline.standards.ers.baseline import describe
 from ers_pipeline.standards.ers.calculation import ErsFigures, first_baseline
-from ers_pipeline.standards.ers.certification import certify, missing_evidence, omissions
+from ers_pipeline.standards.ers.certification import certify
 from ers_pipeline.standards.ers.cycles import next_cycle
+from ers_pipeline.standards.ers.evidence import missing_evidence, omissions
 from ers_pipeline.standards.ers.standard import ErsStandard
 
 
@@ -45,6 +47,10 @@ class Step:
     calculations: list[Calculation] = field(default_factory=list)
     keys: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def is_of_ers(self, project: Project) -> bool:
+        """Return whether the record will hold ERS's certification or one of its cycles."""
+        return self.kind in ("certification", "cycle") and asks_for_ers(project)
 
 
 @dataclass
@@ -91,7 +97,11 @@ class Recorder:
         stocks, controls, findings = self._start(step)
         findings.warn(*step.warnings)
         recorded = tuple(record.cycle for record in self.cycles)
-        ers, keys = ErsFigures(self.missing, None, None, None, self.certified, recorded), step.keys
+        missing = self.missing
+        if step.is_of_ers(self.inputs.project):
+            undeclared = lacking_declarations(stocks, self.records, findings)
+            missing = tuple(dict.fromkeys([*missing, *undeclared]))
+        ers, keys = ErsFigures(missing, None, None, None, self.certified, recorded), step.keys
         if step.kind == "certification" and asks_for_ers(self.inputs.project):
             findings.warn(*omissions(self.inputs.project, waiting=()))  # `verify` names those.
             keys = keys | {"stock": findings.note(stocks.site(step.year)).to_dict()}
@@ -127,13 +137,9 @@ class Recorder:
         findings: Findings,
     ) -> ErsFigures:
         findings.warn(*(str(r) for r in restatements(stocks, self.records, findings) if r.is_new))
-        account = Account(
-            self.inputs.year_0,
-            self.certified["pru"] if self.certified else None,
-            [record.cycle for record in self.cycles],
-            contents.read_picks((self.cycles or self.records[:1])[-1]),
-        )
-        unpaid_tco2e = unpaid_baseline_tco2e(controls, self.records, findings)
+        account = account_of(self.records, self.inputs.year_0)
+        pieces = amended_pieces(stocks.inputs.site, account.sites, year)
+        unpaid_tco2e = unpaid_baseline_tco2e(controls, self.records, pieces, findings)
         cycle = next_cycle(stocks, controls, year, account, findings, unpaid_tco2e)
         findings.warn(*growth_warnings(stocks, cycle.opening.year, year))
         baseline = None

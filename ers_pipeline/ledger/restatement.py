@@ -26,6 +26,7 @@ from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.plausibility import MATURE_T_HA, MapComparison
 from ers_pipeline.project.stocks import Stocks
+from ers_pipeline.standards.ers.amended_land import Piece, share_counted
 
 LAYERS = ("agb", "agb_se", "woody_mask", "land_cover")
 PIXELS_AT_ONCE = 2**22
@@ -207,12 +208,15 @@ def year_0_beside_certified(stocks: Stocks, records: Sequence[Record]) -> Iterat
 
 
 def unpaid_baseline_tco2e(
-    controls: DynamicBaseline | None, records: Sequence[Record], findings: Findings
+    controls: DynamicBaseline | None,
+    records: Sequence[Record],
+    pieces: Sequence[Piece],
+    findings: Findings,
 ) -> float:
-    """By how much the recorded cycles' baselines are higher on today's inputs, and at least 0.
+    """Return by how much the recorded cycles' baselines are higher on today's inputs, or 0.
 
-    A cycle catches up with growth that new maps, or new land, show in earlier cycles. The
-    controls' growth over the same years has to come off it.
+    A cycle catches up with growth that new maps show in earlier cycles. The controls' growth over
+    the same years has to come off it. Added land bears none for the years before it joined.
     """
     if not (controls and _has_moved(controls.inputs, records)):
         return 0.0
@@ -220,7 +224,8 @@ def unpaid_baseline_tco2e(
     for record in only_cycles(records):
         plots = controls.plots(start, record.year, findings, read_picks(record))
         today_tco2e = controls.change(plots, start, record.year, findings).change_tco2e
-        unpaid_tco2e += today_tco2e - record.cycle["baseline_tco2e"]
+        unpaid_tco2e += today_tco2e * share_counted(pieces, record.year)
+        unpaid_tco2e -= record.cycle["baseline_tco2e"]
         start = record.year
     return max(0.0, round(unpaid_tco2e, 6))
 

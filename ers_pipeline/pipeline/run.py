@@ -113,7 +113,7 @@ def with_sensitivity(result: Result) -> Result:
 def require_readable(inputs: Inputs, controls: DynamicBaseline | None, findings: Findings) -> None:
     """Open every boundary, indicator and due map, so that bad files stop a run at once."""
     project = inputs.project
-    excluded = project.baseline.exclude if project.baseline else None
+    excluded = project.baseline.excluded_files if project.baseline else None
     earlier = [activity.since for activity in project.leakage.pre_submission]
     with Problems() as problems:
         for key in project.boundaries():

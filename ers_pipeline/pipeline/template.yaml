@@ -45,7 +45,7 @@ baseline:
   # DECIDE: land that cannot be a control. Units are provisional until it is named. Protected
   # areas come from your own download of the WDPA, whose licence forbids commercial use without
   # written permission.
-  # exclude: [WDPA_download.zip, carbon_projects.gpkg, plantations.gpkg]
+  # exclude: {protected: WDPA_download.zip, carbon_projects: projects.gpkg, plantations: none}
   indicators:
     land_cover: worldcover
     elevation: copernicus_dem  # which also gives the slope

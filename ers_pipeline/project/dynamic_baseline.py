@@ -85,7 +85,7 @@ def rules(
         yield Rule("outside the jurisdiction", fix, jurisdiction, must_hold=True)
     if hosts := [*inputs.hosting_areas(), *inputs.pre_submission_areas()]:
         yield Rule("hosting areas", f"{WIDER}, or check leakage.hosting_areas.", near(hosts))
-    for file in section.exclude or ():
+    for file in dict.fromkeys(section.excluded_files):
         with blame("baseline.exclude"):
             shape = _excluded(file, area, crs, findings)
         name = file.path.name + (f" ({file.layer})" if file.layer else "")

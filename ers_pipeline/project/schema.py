@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, StringConstraints, model_validator
 
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.errors import InputError
@@ -29,6 +29,7 @@ class Sites(Model):
 
     restoration: VectorFiles
     reference: VectorFiles | None = None
+    earlier_loss: Annotated[str, StringConstraints(strip_whitespace=True)] | None = None
 
 
 class DisplacedActivity(Model):

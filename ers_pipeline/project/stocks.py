@@ -11,6 +11,7 @@ from shapely import Geometry
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.vector.boundary import Boundary, ParcelId
 from ers_pipeline.project.inputs import Inputs
+from ers_pipeline.stages.equations import carbon_stock_tco2e
 from ers_pipeline.stages.measure import Progress, StockCalculator
 from ers_pipeline.stages.stock import Stock
 
@@ -33,6 +34,11 @@ class Stocks:
     def of(cls, inputs: Inputs, threads: int | None, progress: Progress | None = None) -> Self:
         project = inputs.project
         return cls(inputs, StockCalculator(project.ecology, project.parameters, threads, progress))
+
+    @property
+    def tco2e_per_t(self) -> float:
+        """The carbon dioxide in a tonne of biomass, at the project's carbon fraction."""
+        return carbon_stock_tco2e(1.0, self.calculator.parameters.carbon_fraction)
 
     def site(self, year: int) -> Stock:
         """Return the restoration site's stock in a year."""

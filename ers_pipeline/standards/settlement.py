@@ -16,6 +16,9 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
+# The rules for land that joins or leaves, by their names in `withheld`.
+ADDED, REMOVED = "earlier_growth_earns_nothing", "leaving_takes_losses_along"
+
 NEGLIGIBLE_TCO2E = 1e-6  # the rounding error of long sums
 
 SAFEGUARDS_OFF = (

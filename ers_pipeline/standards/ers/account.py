@@ -4,6 +4,7 @@ A run, a ledger, its audit and the sensitivity analysis all calculate a cycle he
 in where the measurements and the earlier cycles come from.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,13 +12,18 @@ from typing import Any
 from ers_pipeline.baseline.control_plots import Picks
 from ers_pipeline.standards import settlement
 from ers_pipeline.standards.ers import equations
+from ers_pipeline.standards.ers.amended_land import RecordedSite
 
 ROUNDING = 1e-11  # of a stock: sums of the same pixels in another order
 
 
 @dataclass(frozen=True)
 class Terms:
-    """What was measured for one cycle. The first five figures are stocks of the site."""
+    """What was measured for one cycle.
+
+    The first five figures are stocks of the site. `held_tco2e` is the total that each safeguard
+    holds back from year 0 to the cycle's end.
+    """
 
     year_0_tco2e: float
     opening_tco2e: float
@@ -26,16 +32,21 @@ class Terms:
     closing_uncertainty_tco2e: float
     leakage_tco2e: float
     baseline_tco2e: float
+    held_tco2e: Mapping[str, float]
 
 
 @dataclass
 class Account:
-    """The cycles so far, in their JSON form, and the control plots of the last one."""
+    """The cycles so far, in their JSON form, and the control plots of the last one.
+
+    `sites` is empty unless a ledger has recorded an amendment.
+    """
 
     year_0: int
     pru: float | None
     cycles: list[Mapping[str, Any]] = field(default_factory=list)
     picks: Picks | None = None
+    sites: Sequence[RecordedSite] = ()
 
     @property
     def year(self) -> int:
@@ -47,6 +58,14 @@ class Account:
 
     def total(self, key: str) -> float:
         return float(sum(cycle[key] for cycle in self.cycles))
+
+    def baseline_defaults_tco2e(self) -> tuple[float, float]:
+        """Return what non-woody defaults and root jumps have added to the baseline so far."""
+        non_woody, root_jump = (
+            math.fsum(cycle["baseline_split"][key] for cycle in self.cycles)
+            for key in ("non_woody_tco2e", "root_jump_tco2e")
+        )
+        return non_woody, root_jump
 
     def next_figures(self, terms: Terms, buffer_share: float) -> dict[str, Any]:
         """Return Eq. 18, 21 and 22 and the units of the next cycle, by their keys in `Cycle`.
@@ -66,7 +85,14 @@ class Account:
         vru = equations.verified_units(
             conservative_tco2e, terms.leakage_tco2e, terms.baseline_tco2e
         )
-        settled = settlement.settle(settlement.Account(deficit_tco2e=self.deficit_tco2e), vru)
+        earlier = (entry for cycle in self.cycles for entry in cycle.get("withheld", ()))
+        withheld = settlement.withhold(
+            terms.held_tco2e, (settlement.Withheld(**e) for e in earlier)
+        )
+        settled = settlement.settle(
+            settlement.Account(deficit_tco2e=self.deficit_tco2e),
+            vru - settlement.withheld_tco2e(withheld),
+        )
         return {
             "change_tco2e": change_tco2e,
             "restated_tco2e": restated_tco2e,
@@ -74,6 +100,7 @@ class Account:
             "leakage_tco2e": terms.leakage_tco2e,
             "baseline_tco2e": terms.baseline_tco2e,
             "vru": vru,
+            "withheld": withheld,
             "issuable": settled.issuable,
             "deficit_tco2e": settled.deficit_tco2e,
             "reversal": equations.is_reversal(change_tco2e, restated_tco2e),

@@ -17,8 +17,8 @@ from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.render.documents import NOT_JSON
 from ers_pipeline.settings import Z_95
+from ers_pipeline.standards.ers.evidence import YEARS_BACK
 
-YEARS_BACK = 10
 NOTABLE_TCO2E_HA_YR = 0.1
 
 

@@ -7,8 +7,9 @@ from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.tables import Json
 from ers_pipeline.standards.ers.baseline import Baseline, describe
-from ers_pipeline.standards.ers.certification import Certification, certify, missing_evidence
+from ers_pipeline.standards.ers.certification import Certification, certify
 from ers_pipeline.standards.ers.cycles import all_cycles
+from ers_pipeline.standards.ers.evidence import all_missing_evidence
 from ers_pipeline.standards.ers.result import Cycle
 
 
@@ -36,9 +37,7 @@ def ers(stocks: Stocks, controls: DynamicBaseline | None, findings: Findings) ->
     certification = certify(stocks, findings)
     cycles = all_cycles(stocks, controls, certification.pru if certification else None, findings)
     baseline = first_baseline(controls, cycles or (), findings)
-    return ErsFigures(
-        tuple(missing_evidence(stocks.inputs.project)), certification, baseline, cycles
-    )
+    return ErsFigures(all_missing_evidence(stocks, findings), certification, baseline, cycles)
 
 
 def first_baseline(

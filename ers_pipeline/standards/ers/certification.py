@@ -1,13 +1,11 @@
 """Certification under ERS M001: from the two sites and the leakage to the PRUs."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.vector.boundary import SLIVER_HA, overlap_ha
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
-from ers_pipeline.project.schema import Project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.stages.equations import (
     capacity_tco2e,
@@ -101,29 +99,3 @@ def _require_apart(inputs: Inputs, findings: Findings) -> None:
         )
     if shared_ha > SLIVER_HA:
         findings.warn(f"{overlap}, and is counted in both.")
-
-
-def omissions(project: Project, waiting: Sequence[int]) -> Iterator[str]:
-    """Yield a warning for each figure that is not calculated, with the reason."""
-    if project.sites.reference is None:
-        yield "There are no PRUs without a reference site. Add sites.reference."
-    if project.baseline and not project.has_baseline:
-        yield "There is no baseline without an indicator to match on. Add baseline.indicators."
-    if waiting:
-        yield (
-            f"The maps of {', '.join(map(str, waiting))} were not checked or used: {waiting[0]} "
-            "has not ended, and its cycle is waiting for them."
-        )
-
-
-def missing_evidence(project: Project) -> Iterator[str]:
-    """What ERS M001 requires and the project file lacks."""
-    if project.baseline is None:
-        yield "a baseline, with its jurisdiction and exclusions"
-        return
-    if not project.baseline.indicators:
-        yield "the indicators that control plots are matched on (baseline.indicators)"
-    if not project.baseline.jurisdiction:
-        yield "the jurisdiction that control plots must lie in (baseline.jurisdiction)"
-    if not project.baseline.exclude:
-        yield "protected areas, carbon projects and plantations to exclude (baseline.exclude)"

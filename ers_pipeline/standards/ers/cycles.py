@@ -1,9 +1,8 @@
 """Verification cycles: from the stocks at both ends to the units. ERS M001 Eq. 16 to 22."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date
 
 import numpy as np
 import shapely
@@ -16,19 +15,24 @@ from ers_pipeline.io.vector.boundary import Boundary, ParcelId, merge
 from ers_pipeline.project import schema
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.schema import VerificationSection
 from ers_pipeline.project.stocks import Stocks, in_year
 from ers_pipeline.render.documents import json_form
-from ers_pipeline.stages.equations import carbon_stock_tco2e
+from ers_pipeline.stages.quality import hectares
 from ers_pipeline.standards.ers import equations
 from ers_pipeline.standards.ers.account import Account, Terms
+from ers_pipeline.standards.ers.amended_land import Piece, amended_pieces
 from ers_pipeline.standards.ers.change_layers import provider_change
 from ers_pipeline.standards.ers.leakage import Loss, earlier_losses, losses_between
 from ers_pipeline.standards.ers.result import Correction, Cycle, LossEvent, Opening, Split
+from ers_pipeline.standards.ers.safeguards import since_year_0
+from ers_pipeline.standards.settlement import withheld_tco2e, withhold
 
 USUAL_YEARS = (2, 4)
 NOTABLE_DEFAULTS = 0.05
 NOTABLE_TCO2E = 0.5
+SMALL_HOST = 0.5  # of the displaced area
 
 
 def all_cycles(
@@ -60,6 +64,13 @@ def next_cycle(
     )
     leakage = correction(stocks, year, account, findings)
     baseline, replaced, unreplaced_tco2e = _baseline(controls, year, account, findings)
+    in_baseline = (baseline.non_woody_tco2e, baseline.root_jump_tco2e) if baseline else (0.0, 0.0)
+    non_woody, root_jump = map(
+        sum, zip(account.baseline_defaults_tco2e(), in_baseline, strict=True)
+    )
+    pieces = amended_pieces(stocks.inputs.site, account.sites, year)
+    totals = since_year_0(stocks, year, (non_woody, root_jump), pieces, findings)
+    parameters = stocks.inputs.project.parameters
     terms = Terms(
         year_0_tco2e=first.stock_tco2e,
         opening_tco2e=before.stock_tco2e,
@@ -68,12 +79,10 @@ def next_cycle(
         closing_uncertainty_tco2e=stock.uncertainty_tco2e,
         leakage_tco2e=leakage.hosting_tco2e + leakage.pre_submission_tco2e,
         baseline_tco2e=(baseline.change_tco2e if baseline else 0.0) + baseline_restated_tco2e,
+        held_tco2e=totals.held_tco2e(parameters.safeguards),
     )
-    parameters = stocks.inputs.project.parameters
     figures = account.next_figures(terms, parameters.buffer_share)
-    tco2e_per_t = carbon_stock_tco2e(1.0, parameters.carbon_fraction)
     defaults_t = stock.non_woody_t - before.non_woody_t, stock.root_jump_t
-    in_baseline = (baseline.non_woody_tco2e, baseline.root_jump_tco2e) if baseline else (0.0, 0.0)
     cycle = Cycle(
         year=year,
         stock=stock,
@@ -88,15 +97,32 @@ def next_cycle(
         leakage=leakage,
         baseline=baseline,
         site_split=Split.of(
-            figures["change_tco2e"], *(tco2e_per_t * mass_t for mass_t in defaults_t)
+            figures["change_tco2e"], *(stocks.tco2e_per_t * mass_t for mass_t in defaults_t)
         ),
         baseline_split=Split.of(terms.baseline_tco2e, *in_baseline),
+        since_year_0=totals,
         provider_change=provider_change(stocks, year, findings),
     )
-    findings.warn(*cycle_warnings(cycle, account.pru))
+    findings.warn(*cycle_warnings(cycle, account.pru), *_catching_up(stocks, account, pieces))
     account.cycles.append(json_form(cycle))
     account.picks = baseline.plots.picks if baseline else None
     return cycle
+
+
+def _catching_up(stocks: Stocks, account: Account, pieces: Sequence[Piece]) -> Iterator[str]:
+    """Yield a warning if the recorded cycles had no safeguards, which would have acted on them."""
+    if not account.cycles or "since_year_0" in account.cycles[-1]:
+        return
+    earlier = [piece for piece in pieces if piece.last_moved < account.year]
+    defaults_tco2e = account.baseline_defaults_tco2e()
+    totals = since_year_0(stocks, account.year, defaults_tco2e, earlier, Findings())
+    held = withhold(totals.held_tco2e(stocks.inputs.project.parameters.safeguards), ())
+    if withheld_tco2e(held) > NOTABLE_TCO2E:
+        yield (
+            f"The cycles up to {account.year} were recorded without the safeguards, which would "
+            f"have withheld {withheld_tco2e(held):,.1f} tCO2e. Their records stay as they are, "
+            "and this cycle withholds whatever of that its measurements do not give back."
+        )
 
 
 def _baseline(
@@ -119,18 +145,34 @@ def correction(stocks: Stocks, year: int, account: Account, findings: Findings) 
     """
     ends = [*(cycle["year"] for cycle in account.cycles), year]
     until = next((end for end in ends if end - account.year_0 >= equations.LAST_LEAKAGE_YEAR), year)
-    for index, activity in enumerate(stocks.inputs.project.leakage.displaced_activities):
-        if activity.hosting_area is None:
-            findings.warn(
-                f"The displaced activity {activity.name or index + 1} has no hosting area, so no "
-                "cycle deducts its leakage. Once the place is known, give it a `hosting_area`."
-            )
+    findings.warn(*_hosting_warnings(stocks.inputs))
     pieces: tuple[Loss, ...] = ()
     if areas := stocks.inputs.hosting_areas():
         hosts = replace(merge(areas), warnings=())  # Several activities may share one.
         pieces, _ = losses_between(stocks, hosts, account.year_0, until, findings)
     earlier = earlier_losses(stocks, findings)
     return Correction(*account.leakage_due(json_form(pieces), json_form(earlier)), pieces, earlier)
+
+
+def _hosting_warnings(inputs: Inputs) -> Iterator[str]:
+    for index, activity in enumerate(inputs.project.leakage.displaced_activities):
+        name, key = activity.name or index + 1, f"leakage.displaced_activities[{index}]"
+        if activity.hosting_area is None:
+            effect = "its estimate (Eq. 14) is withheld"
+            if not inputs.project.parameters.safeguards:
+                effect = "no cycle deducts its leakage"
+            yield (
+                f"The displaced activity {name} has no hosting area, so {effect}. Once the place "
+                "is known, give it a `hosting_area`."
+            )
+            continue
+        area_ha = inputs.boundary(f"{key}.area").area_ha if activity.area else activity.area_ha
+        moved_ha, host = (area_ha or 0.0) * activity.share, inputs.boundary(f"{key}.hosting_area")
+        if host.area_ha < SMALL_HOST * moved_ha:
+            yield (
+                f"The displaced activity {name} moves from {hectares(moved_ha)} to a hosting area "
+                f"of only {hectares(host.area_ha)}. Leakage outside that area is not deducted."
+            )
 
 
 def loss_events(
@@ -188,8 +230,6 @@ def cycle_warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
 def _warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
     if (years := cycle.year - cycle.opening.year) not in USUAL_YEARS:
         yield f"it lasts {years} year{'s' * (years > 1)}, and ERS verifies every 2 or 4 years."
-    if cycle.year > date.today().year:
-        yield f"{cycle.year} is still to come, so its maps cannot be measurements."
     if (fall_tco2e := cycle.restated_tco2e - cycle.change_tco2e) > 0 and cycle.reversal:
         yield f"the stock fell by {fall_tco2e:,.1f} tCO2e, which is a reversal."
     elif cycle.reversal:
@@ -226,7 +266,7 @@ def _warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
         )
     elif abs(net) > max(NOTABLE_DEFAULTS * abs(cycle.vru), NOTABLE_TCO2E):
         yield (
-            f"{defaults} change the units by {net:+,.1f} tCO2e, which is over "
+            f"{defaults} change the VRUs by {net:+,.1f} tCO2e, which is over "
             f"{NOTABLE_DEFAULTS:.0%} of them."
         )
 

@@ -6,6 +6,8 @@ from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.stages.stock import Stock
 from ers_pipeline.standards.ers.change_layers import ProviderChange
 from ers_pipeline.standards.ers.leakage import Loss
+from ers_pipeline.standards.ers.safeguards import SinceYear0
+from ers_pipeline.standards.settlement import Withheld
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Cycle:
     leakage_tco2e: float
     baseline_tco2e: float
     vru: float
+    withheld: tuple[Withheld, ...]
     issuable: int
     deficit_tco2e: float
     reversal: bool
@@ -85,4 +88,5 @@ class Cycle:
     baseline: BaselineChange | None = field(repr=False)
     site_split: Split = field(repr=False)
     baseline_split: Split = field(repr=False)
+    since_year_0: SinceYear0 = field(repr=False)
     provider_change: ProviderChange | None = field(repr=False)

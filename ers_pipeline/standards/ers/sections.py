@@ -9,6 +9,7 @@ from ers_pipeline.render.charts import BalanceChart, Step, Trends, Waterfall, wa
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.render.page import Block, Section
 from ers_pipeline.render.tables import Json, number
+from ers_pipeline.standards.contract import withheld_by_rule, withheld_steps
 from ers_pipeline.standards.ers import tables
 from ers_pipeline.standards.ers.calculation import ErsFigures
 
@@ -91,15 +92,21 @@ def growth_to_vrus(cycles: Sequence[Json]) -> Waterfall:
     def total(key: str) -> float:
         return math.fsum(cycle[key] for cycle in cycles)
 
-    conservative = total("change_conservative_tco2e")
+    conservative, withheld = total("change_conservative_tco2e"), withheld_steps(*cycles)
+    if withheld:
+        left_tco2e = total("vru") - math.fsum(withheld_by_rule(*cycles).values())
+        withheld.append(Step("VRUs after the safeguards", left_tco2e, "", is_total=True))
+    falling_tco2e = math.fsum(min(0.0, cycle["baseline_tco2e"]) for cycle in cycles)
     return waterfall(
         [
             Step("Change in stock", total("change_tco2e"), "18", is_total=True),
             Step("Uncertainty of the stocks", conservative - total("change_tco2e"), "22"),
             Step("Conservative change", conservative, "22", is_total=True),
             Step("Leakage", -total("leakage_tco2e"), "12, 16"),
-            Step("Baseline", -total("baseline_tco2e"), "19"),
+            Step("Baseline", falling_tco2e - total("baseline_tco2e"), "19"),
+            Step("Falling baseline, which is not growth", -falling_tco2e, "19"),
             Step("VRUs", total("vru"), "21", is_total=True),
+            *withheld,
         ]
     )
 

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
+
+import numpy as np
 
 from ers_pipeline.array_types import Floats
 from ers_pipeline.baseline.change import BaselineChange, cluster_means, over_the_site
@@ -13,6 +15,7 @@ from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.stocks import Stocks
+from ers_pipeline.render.documents import json_form
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.equations import (
     carbon_stock_tco2e,
@@ -26,6 +29,7 @@ from ers_pipeline.standards.ers.certification import Certification, certify
 from ers_pipeline.standards.ers.cycles import all_cycles, correction
 from ers_pipeline.standards.ers.leakage import Leakage, Loss
 from ers_pipeline.standards.ers.result import Correction, Cycle
+from ers_pipeline.standards.ers.safeguards import SinceYear0
 from ers_pipeline.standards.sensitivity import Alternative
 from ers_pipeline.tables import Default, vegetation
 from ers_pipeline.tables.vegetation import root_bands
@@ -53,6 +57,8 @@ def from_sums(inputs: Inputs, forest_t_ha: float | None) -> Iterator[Alternative
         yield Alternative("pixel_correlation", correlation, reading)
     reading = "Roots add no uncertainty" if used.propagate_roots else "Roots add uncertainty too"
     yield Alternative("propagate_roots", not used.propagate_roots, reading)
+    reading = "Without the optional safeguards" if used.safeguards else "With all safeguards"
+    yield Alternative("safeguards", not used.safeguards, reading)
     if not _has_maps_of_carbon(inputs):
         yield from _carbon_fractions(inputs)
     yield from _root_ratios(inputs)
@@ -150,13 +156,21 @@ class Reworking:
         good for recorded ones stays as it is.
         """
         account = Account(self.inputs.year_0, None, list(recorded))
+        added_tco2e = np.zeros(4)
         for cycle in cycles:
             before, after = self.stock(cycle.opening.stock), self.stock(cycle.stock)
             counted_tco2e = account.total("change_tco2e") + cycle.restated_tco2e
             more_tco2e = self._more_leakage_tco2e(cycle.leakage) - self._more_leakage_tco2e(
                 deducted
             )
-            baseline_tco2e = self._baseline_tco2e(cycle.baseline) if cycle.baseline else 0.0
+            baseline_tco2e, *in_baseline = self._baseline_tco2e(cycle.baseline)
+            on_site = self._defaults_tco2e(
+                after.non_woody_t - before.non_woody_t, cycle.stock.root_jump_t
+            )
+            splits = cycle.site_split, cycle.baseline_split
+            added_tco2e += [*on_site, *in_baseline]
+            added_tco2e -= [x for one in splits for x in (one.non_woody_tco2e, one.root_jump_tco2e)]
+            totals = self._since_year_0(cycle.since_year_0, *added_tco2e.tolist())
             terms = Terms(
                 year_0_tco2e=before.stock_tco2e - counted_tco2e,
                 opening_tco2e=before.stock_tco2e,
@@ -165,8 +179,10 @@ class Reworking:
                 closing_uncertainty_tco2e=after.uncertainty_tco2e,
                 leakage_tco2e=cycle.leakage_tco2e + more_tco2e,
                 baseline_tco2e=baseline_tco2e + cycle.baseline_restated_tco2e,
+                held_tco2e=totals.held_tco2e(self.parameters.safeguards),
             )
-            account.cycles.append(account.next_figures(terms, self.parameters.buffer_share))
+            figures = account.next_figures(terms, self.parameters.buffer_share)
+            account.cycles.append(figures | {"withheld": json_form(figures["withheld"])})
             deducted = cycle.leakage
         return account.cycles[len(recorded) :]
 
@@ -207,16 +223,38 @@ class Reworking:
         pairs = ([self.stock(stock).stock_tco2e for stock in piece.stocks] for piece in pieces)
         return math.fsum(equations.pre_submission_leakage_tco2e(*pair) for pair in pairs)
 
-    def _baseline_tco2e(self, baseline: BaselineChange) -> float:
+    def _since_year_0(self, totals: SinceYear0, *added_tco2e: float) -> SinceYear0:
+        """Return the safeguards' totals, given what these parameters add to the first four."""
+        pairs = zip(fields(totals), added_tco2e, strict=False)
+        changed = {part.name: getattr(totals, part.name) + added for part, added in pairs}
+        if totals.belt_plots:
+            changed["belt_tco2e_ha"], _ = _per_hectare(self.stock(totals.belt_plots))
+        return replace(totals, belt_plots=None, **changed)
+
+    def _defaults_tco2e(self, non_woody_t: float, root_jump_t: float) -> tuple[float, float]:
+        """Return the carbon of both kinds of default. A fixed root ratio makes no jump."""
+        tco2e_per_t = carbon_stock_tco2e(1.0, self.parameters.carbon_fraction)
+        has_jumps = self.parameters.root_shoot is None
+        return tco2e_per_t * non_woody_t, tco2e_per_t * root_jump_t * has_jumps
+
+    def _baseline_tco2e(self, baseline: BaselineChange | None) -> tuple[float, float, float]:
+        """Return Eq. 19, and the parts of it that non-woody defaults and root jumps make up."""
+        if baseline is None or self.controls is None:
+            return 0.0, 0.0, 0.0
         plots = baseline.plots
-        assert self.controls is not None
         before, after = (
-            self._plots_tco2e_ha(self.controls.plot_stocks(plots.squares, year, Findings()))
+            self._plots_t_ha(self.controls.plot_stocks(plots.squares, year, Findings()))
             for year in (baseline.start, baseline.end)
         )
-        return over_the_site(plots, cluster_means(plots, plots.by_entry(after - before)))
+        grown_t_ha, non_woody_t_ha = map(plots.by_entry, after - before)
+        grown_t = over_the_site(plots, cluster_means(plots, grown_t_ha))
+        return carbon_stock_tco2e(grown_t, self.parameters.carbon_fraction), *self._defaults_tco2e(
+            float(plots.stands_for_ha @ non_woody_t_ha),
+            baseline.root_jump_tco2e / self.controls.stocks.tco2e_per_t,
+        )
 
-    def _plots_tco2e_ha(self, plots: PlotStocks) -> Floats:
+    def _plots_t_ha(self, plots: PlotStocks) -> Floats:
+        """Return each plot's biomass in one row, and the non-woody part of it in another."""
         sums, ratio = plots.together.sums, self.parameters.root_shoot
         assert sums is not None
         tco2e_per_t = carbon_stock_tco2e(1.0, self.inputs.project.parameters.carbon_fraction)
@@ -227,8 +265,8 @@ class Reworking:
         shrubs_t_ha = (
             plots.shrubland_share * sums.shrubland_agb_t_ha * (1 + sums.non_woody_root_shoot)
         )
-        biomass_t_ha: Floats = woody_t_ha + non_woody_t_ha + (self.shrub_factor - 1) * shrubs_t_ha
-        return biomass_t_ha * carbon_stock_tco2e(1.0, self.parameters.carbon_fraction)
+        non_woody_t_ha = non_woody_t_ha + (self.shrub_factor - 1) * shrubs_t_ha
+        return np.array([woody_t_ha + non_woody_t_ha, non_woody_t_ha])
 
 
 def _per_hectare(stock: Stock) -> tuple[float, float]:
@@ -288,7 +326,11 @@ def _cycles_after(recorded: Sequence[Json], stocks: Stocks, cycles: Sequence[Cyc
     inputs = stocks.inputs
     afresh = (all_cycles(stocks, None, None, Findings()) or ())[len(recorded) :]
     restated = [
-        replace(new, restated_tco2e=old.restated_tco2e)
+        replace(
+            new,
+            restated_tco2e=old.restated_tco2e,
+            since_year_0=new.since_year_0.on_land_of(old.since_year_0),
+        )
         for new, old in zip(afresh, cycles, strict=True)
     ]
     return Reworking(inputs, None, inputs.project.parameters).cycles(restated, recorded, None)

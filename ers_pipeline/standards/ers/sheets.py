@@ -9,16 +9,14 @@ from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.workbook.book import Book, Tab, titled
 from ers_pipeline.render.workbook.formulas import ZERO, Figure, Item
 from ers_pipeline.render.workbook.functions import (
-    ceiling,
     either,
-    floor,
     highest,
     hypot,
     if_,
-    rounded,
     size,
     total,
 )
+from ers_pipeline.standards.contract import withheld_by_rule
 from ers_pipeline.standards.ers.account import ROUNDING
 from ers_pipeline.standards.ers.calculation import ErsFigures
 from ers_pipeline.standards.ers.certification_sheets import (
@@ -30,7 +28,10 @@ from ers_pipeline.standards.ers.certification_sheets import (
 )
 from ers_pipeline.standards.ers.equations import LAST_LEAKAGE_YEAR
 from ers_pipeline.standards.ers.result import Cycle
+from ers_pipeline.standards.ers.safeguards import DEFAULTS, UNHOSTED
 from ers_pipeline.standards.ers.stock_sheets import STOCKS, StockCells, add_stock
+from ers_pipeline.standards.settlement import ADDED, REMOVED, withheld_label
+from ers_pipeline.standards.settlement_sheets import AccountCells, WithheldCells, buffer_units
 
 BASELINE = Tab("Baseline", "ERS M001: the change on the control plots")
 CYCLES = Tab("Cycles", "ERS M001: from each cycle's change to its units")
@@ -149,7 +150,8 @@ class Cycles:
     leakage: LeakageDue
     changes: list[Figure] = field(default_factory=list)
     issued: list[Figure] = field(default_factory=list)
-    deficit: Figure = ZERO
+    withheld: WithheldCells = field(default_factory=WithheldCells)
+    account: AccountCells = field(default_factory=lambda: AccountCells("Eq. 21"))
 
     def add_recorded(self, cycle: Mapping[str, Any]) -> None:
         """A cycle that a ledger holds never changes, so its figures are inputs."""
@@ -157,7 +159,11 @@ class Cycles:
         self.changes.append(item.given("Change", "tCO2e", cycle["change_tco2e"], "Eq. 18"))
         self.leakage.add_recorded(item, cycle["leakage"])
         self.issued.append(item.given("Issuable", "units", cycle["issuable"], "Eq. 21"))
-        self.deficit = item.given("Deficit carried on", "tCO2e", cycle["deficit_tco2e"], "Eq. 21")
+        deficit_tco2e, held = cycle["deficit_tco2e"], self.withheld.held
+        self.account.deficit = item.given("Deficit carried on", "tCO2e", deficit_tco2e, "Eq. 21")
+        for rule, tco2e in withheld_by_rule(cycle).items():
+            taken = item.given(withheld_label(rule), "tCO2e", tco2e, "Safeguard")
+            held[rule] = held.get(rule, ZERO) + taken
 
     def add(self, cycle: Cycle, path: str) -> None:
         book, years = self.book, f"{cycle.opening.year} to {cycle.year}"
@@ -170,7 +176,8 @@ class Cycles:
         net -= self.leakage.add(deductions, cycle, path, is_early)
         net -= self._baseline_tco2e(deductions, cycle, path)
         vru = units.let("VRUs", "tCO2e", net, "Eq. 21", "vru")
-        self._settle(units, vru)
+        held = self._held_tco2e(cycle, years, path)
+        self._settle(units, vru - self.withheld.add(units, held, cycle.withheld))
         add_loss_events(book, cycle.loss_events, f"{path}.loss_events")
         book.headline(self.title, f"VRUs, {years}", vru, "tCO2e", "Eq. 21")
         book.headline(self.title, f"Issuable, {years}", self.issued[-1], "units", "Eq. 21")
@@ -203,18 +210,49 @@ class Cycles:
             parts.append(item.given("Baseline that earlier cycles owe", "tCO2e", owed_tco2e))
         return item.let("Baseline", "tCO2e", total(parts), "Eq. 19", "baseline_tco2e")
 
-    def _settle(self, item: Item, vru: Figure) -> None:
-        owed = item.let("Deficit brought in", "tCO2e", self.deficit, "Eq. 21")
-        issuable = item.let(
-            "Issuable", "units", highest(0, floor(vru - owed)), "Eq. 21", "issuable"
-        )
+    def _held_tco2e(self, cycle: Cycle, years: str, path: str) -> dict[str, Figure]:
+        """Return the total that each safeguard holds back since year 0."""
+        book, totals = self.book, cycle.since_year_0
+        item = book.sheet(CYCLES).table("Safeguards: totals since year 0").add(years, path)
+
+        def biomass(label: str, tco2e: float, unit: str = "t") -> Figure:
+            return item.given(label, unit, book.biomass_t(tco2e))
+
+        held_t = {}
+        if book.settings.safeguards:
+            gained = self.site[cycle.year].non_woody_t - self.site[min(self.site)].non_woody_t
+            held_t[DEFAULTS] = (
+                item.let("Grass and shrubs gained by the site", "t", gained, "Eq. 3, 4")
+                + biomass("Roots gained by the site from jumps", totals.site_root_jump_tco2e)
+                - biomass(
+                    "Grass and shrubs gained by the baseline", totals.baseline_non_woody_tco2e
+                )
+                - biomass(
+                    "Roots gained by the baseline from jumps", totals.baseline_root_jump_tco2e
+                )
+            )
+            if totals.added_land_tco2e > 0:
+                label = "Defaults gained by added land before it joined"
+                held_t[DEFAULTS] -= biomass(label, totals.added_land_defaults_tco2e)
+            if totals.displaced_ha:
+                moved_ha = item.given("Displaced with no hosting area", "ha", totals.displaced_ha)
+                mean = biomass("Mean biomass of the belt's plots", totals.belt_tco2e_ha, "t/ha")
+                held_t[UNHOSTED] = moved_ha * mean
+        if totals.added_land_tco2e:
+            held_t[ADDED] = biomass(
+                "Growth of added land before it joined", totals.added_land_tco2e
+            )
+        if totals.removed_land_tco2e:
+            held_t[REMOVED] = biomass("Shortfall of removed land", totals.removed_land_tco2e)
+        return {rule: book.tco2e_per_t * mass_t for rule, mass_t in held_t.items()}
+
+    def _settle(self, item: Item, net: Figure) -> None:
+        issuable = self.account.settle(item, net)
         self.issued.append(issuable)
-        left = highest(0, owed - vru)
-        self.deficit = item.let("Deficit carried on", "tCO2e", left, "Eq. 21", "deficit_tco2e")
         share = self.book.parameter(
             "buffer_share", self.book.settings.buffer_share, "share", "Of the issuable ERS units"
         )
-        buffer = ceiling(rounded(issuable * share, 9))
+        buffer = buffer_units(issuable, share)
         item.let("Of the issuable, for the buffer pool", "units", buffer, key="buffer_units")
         issued = item.let("Issued so far", "units", total(self.issued), key="issued_so_far")
         if self.pru is not None:

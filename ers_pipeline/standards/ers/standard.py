@@ -27,15 +27,16 @@ from ers_pipeline.standards.contract import (
 )
 from ers_pipeline.standards.ers import tables
 from ers_pipeline.standards.ers.calculation import ErsFigures, ers, first_baseline
-from ers_pipeline.standards.ers.certification import certify, missing_evidence, omissions
+from ers_pipeline.standards.ers.certification import certify
 from ers_pipeline.standards.ers.cycles import all_cycles
+from ers_pipeline.standards.ers.evidence import all_missing_evidence, omissions
 from ers_pipeline.standards.ers.layers import baseline_layers
 from ers_pipeline.standards.ers.sections import ers_sections
 from ers_pipeline.standards.ers.sensitivity import sensitivity
 from ers_pipeline.standards.ers.sheets import add_ers
 from ers_pipeline.standards.ers.wording import WORDING, projection
 from ers_pipeline.standards.sensitivity import Alternative
-from ers_pipeline.standards.settlement import whole_units
+from ers_pipeline.standards.settlement import whole_units, withheld_tco2e
 from ers_pipeline.tables import Default
 
 
@@ -79,7 +80,9 @@ class ErsStandard(Standard[ErsFigures]):
             cycles = all_cycles(stocks, controls, pru, findings)
         with problems.collect():
             first_baseline(controls, cycles or (), findings)
-        return missing_evidence(project)
+        with problems.collect():
+            return all_missing_evidence(stocks, findings)
+        return ()
 
     def sensitivity(
         self,
@@ -116,6 +119,7 @@ class ErsStandard(Standard[ErsFigures]):
             leakage_tco2e=math.fsum(cycle.leakage_tco2e for cycle in cycles),
             emissions_tco2e=0.0,
             deduction_tco2e=change_tco2e - math.fsum(c.change_conservative_tco2e for c in cycles),
+            withheld_tco2e=withheld_tco2e(entry for cycle in cycles for entry in cycle.withheld),
             reserve_tco2e=float(buffer_units),
             units=sum(cycle.issuable for cycle in cycles) - buffer_units,
         )

@@ -27,6 +27,7 @@ class StockCells:
     forestable_ha: Figure
     stock_tco2e: Figure
     uncertainty_tco2e: Figure
+    non_woody_t: Figure
 
 
 class _Pool(NamedTuple):
@@ -66,7 +67,7 @@ def add_stock(book: Book, heading: str, stock: Stock, path: str | None) -> Stock
     spread_t = item.let("Uncertainty of the biomass, 95%", "t", both_t, "Eq. 27")
     spread = tco2e_per_t * spread_t
     uncertainty = item.let("Uncertainty, 95%", "tCO2e", spread, "Eq. 28", "uncertainty_tco2e")
-    return StockCells(area_ha, forestable_ha, stock_tco2e, uncertainty)
+    return StockCells(area_ha, forestable_ha, stock_tco2e, uncertainty, non_woody.biomass_t)
 
 
 def _woody(book: Book, item: Item, sums: RasterSums) -> _Pool:

@@ -9,9 +9,11 @@ from ers_pipeline.render.documents import json_form
 from ers_pipeline.render.stocks import stock_table, stock_tables
 from ers_pipeline.render.tables import Figure, Json, Table, figure_tables, number
 from ers_pipeline.render.terminal import across, figure_table, text
+from ers_pipeline.standards.contract import withheld_figures
 from ers_pipeline.standards.ers.baseline import Baseline
 from ers_pipeline.standards.ers.calculation import ErsFigures
 from ers_pipeline.standards.ers.certification import Certification
+from ers_pipeline.standards.settlement import withheld_rows
 
 LEAKAGE = (
     Figure("hosting_tco2e", "Hosting areas", "15"),
@@ -41,6 +43,8 @@ CYCLE = (
     Figure("baseline_se_tco2e", " standard error", "", True),
     Figure("baseline_unreplaced_tco2e", " had no plot been replaced", "", True),
     Figure("vru", "VRUs", "21"),
+)
+SETTLEMENT = (
     Figure("deficit_tco2e", "Deficit carried on", "", True),
     Figure("issuable", "Issuable units"),
     Figure("buffer_units", " to the buffer", "", True),
@@ -56,9 +60,8 @@ CYCLE_ROWS = {
     "baseline_tco2e": ("Baseline", "19"),
     "baseline_se_tco2e": ("  standard error", ""),
     "vru": ("VRUs", "21"),
-    "deficit_tco2e": ("Deficit carried on", ""),
 }
-ONLY_IF_ANY = ("baseline_se_tco2e", "deficit_tco2e")
+ONLY_IF_ANY = ("baseline_se_tco2e",)
 
 
 def certification_tables(certified: Json) -> Iterator[Table]:
@@ -82,7 +85,12 @@ def certification_tables(certified: Json) -> Iterator[Table]:
 def cycle_tables(cycles: Sequence[Json]) -> Iterator[Table]:
     """Yield the tables of all cycles so far, and of their loss events."""
     columns = {f"{cycle['opening']['year']} to {cycle['year']}": cycle for cycle in cycles}
-    yield from figure_tables("Cycles", CYCLE, columns, ["VRUs", "Issuable units"])
+    yield from figure_tables(
+        "Cycles",
+        (*CYCLE, *withheld_figures(cycles), *SETTLEMENT),
+        columns,
+        ["VRUs", "Issuable units"],
+    )
     if events := [event for cycle in cycles for event in cycle["loss_events"]]:
         head = ["Event", "Years", "Area, ha", "Change, tCO₂e (Eq. 17)"]
         keys = "area_ha", "change_tco2e"
@@ -159,6 +167,10 @@ def cycle_summaries(
         for key, (label, equation) in CYCLE_ROWS.items():
             if key not in ONLY_IF_ANY or any(cycle[key] for cycle in shown):
                 table.add_row(label, *(f"{cycle[key]:z,.2f}" for cycle in shown), equation)
+        for label, withheld_tco2e in withheld_rows(shown).items():
+            table.add_row(label, *(f"{tco2e:z,.2f}" for tco2e in withheld_tco2e))
+        if any(cycle["deficit_tco2e"] for cycle in shown):
+            table.add_row("Deficit carried on", *(f"{c['deficit_tco2e']:,.2f}" for c in shown))
         label = "Issuable (provisional)" if is_provisional else "Issuable"
         table.add_row(label, *(f"{cycle['issuable']:,}" for cycle in shown), style="bold")
         if any(cycle["buffer_units"] for cycle in shown):

@@ -174,7 +174,9 @@ def test_evidence_that_does_not_exist_is_no_evidence(project):
 def test_evidence_is_hashed_and_an_exclusion_may_be_empty(project, files):
     files.text("none.geojson", '{"type": "FeatureCollection", "features": []}')
 
-    result = ers.run(project(baseline={"jurisdiction": "site.shp", "exclude": "none.geojson"}))
+    result = ers.run(
+        project(baseline={"jurisdiction": "site.shp", "exclude": ["none.geojson"] * 3})
+    )
 
     assert "baseline.exclude" not in str(result.missing)
     assert "none.geojson" in [file.path for file in result.provenance.inputs]
