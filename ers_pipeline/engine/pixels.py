@@ -136,10 +136,10 @@ def _read_mask(raster: Raster, window: Grid, cells: Cells) -> Floats:
 
 @dataclass(frozen=True)
 class History:
-    """Whether each pixel of the block was ever woody, and the pixels of the latest year."""
+    """Whether each pixel of the block was ever woody, and its AGB when it last was, or NaN."""
 
     was_woody: Flags
-    last: Pixels | None = None
+    last_agb_t_ha: Floats | None = None
 
     @classmethod
     def of(
@@ -147,15 +147,17 @@ class History:
     ) -> "History":
         history = cls(np.zeros(window.height * window.width, bool))
         for maps in earlier:
-            history = history.then(_read_on(window, maps, parameters, cells))
+            history = history.then(read_on(window, maps, parameters, cells))
         return history
 
     def then(self, pixels: Pixels) -> "History":
         is_woody = (pixels.status == Status.WOODY.value) | (pixels.status == Status.NO_SE.value)
-        return History(self.was_woody | is_woody, pixels)
+        before_t_ha = np.nan if self.last_agb_t_ha is None else self.last_agb_t_ha
+        last_agb_t_ha = np.where(is_woody, pixels.agb_t_ha, before_t_ha)
+        return History(self.was_woody | is_woody, last_agb_t_ha)
 
 
-def _read_on(window: Grid, maps: Maps, parameters: Parameters, cells: Cells) -> Pixels:
+def read_on(window: Grid, maps: Maps, parameters: Parameters, cells: Cells) -> Pixels:
     """Return a year's pixels in a window. Maps on another grid are read at its pixels' centres."""
     if maps.agb.grid.locate(window):
         return read_pixels(maps, parameters, window, cells)

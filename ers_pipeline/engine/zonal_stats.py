@@ -163,7 +163,7 @@ def _sum_year(
         agb_t[:, FIRST_BAND:].sum(axis=2),
         se_t[:, FIRST_BAND:].sum(axis=2),
         se_square_t2[:, FIRST_BAND:].sum(axis=2),
-        moved_agb_t=_moved(labels, cells, pixels, band, past.last, steps),
+        moved_agb_t=_moved(labels, cells, pixels, band, past.last_agb_t_ha, steps),
         impossible=pixels.impossible,
     )
     if cells.has_site:
@@ -179,14 +179,14 @@ def _moved(
     cells: Cells,
     now: Pixels,
     band: Integers,
-    last: Pixels | None,
+    last_agb_t_ha: Floats | None,
     steps: Sequence[float],
 ) -> Floats:
-    """The AGB that entered each band since the last maps, less what left it."""
+    """Return the AGB that entered each band since it was last woody, less what left the band."""
     moved_t = np.zeros((labels, len(steps) + 1))
-    if last and steps:
-        before = band_of(last.agb_t_ha, steps)
-        stays_woody = (now.status == Status.WOODY.value) & (last.status == Status.WOODY.value)
+    if last_agb_t_ha is not None and steps:
+        before = band_of(last_agb_t_ha, steps)
+        stays_woody = (now.status == Status.WOODY.value) & ~np.isnan(last_agb_t_ha)
         moved = np.flatnonzero(cells.pick(stays_woody & (before != band)))
         pixel = cells.pixel[moved]
         agb_t = now.agb_t_ha[pixel] * cells.area_ha[moved]

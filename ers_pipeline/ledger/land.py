@@ -15,8 +15,8 @@ from ers_pipeline.geo.geodesy import local_crs
 from ers_pipeline.geo.polygons import move, split
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary, from_shape
 from ers_pipeline.standards.recording import CreditedLand, LandAccount
+from ers_pipeline.standards.settlement import ADDED, REMOVED
 
-ADDED, REMOVED = "earlier_growth_earns_nothing", "leaving_takes_losses_along"
 REPROJECTION = 1e-7  # of a boundary's area
 
 # The tonnes of woody AGB on some land, or None if the year has no maps.

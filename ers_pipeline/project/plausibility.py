@@ -15,7 +15,7 @@ import numpy as np
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells
-from ers_pipeline.engine.pixels import History, Pixels, Status
+from ers_pipeline.engine.pixels import Pixels, Status, read_on
 from ers_pipeline.engine.plan import blocks_under
 from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.geo.polygons import move
@@ -141,9 +141,7 @@ def _mature_ratios(earlier: Maps, later: Maps, parameters: Parameters, block: Bl
 
 
 def _pixels(maps: Maps, parameters: Parameters, block: Block) -> Pixels:
-    pixels = History.of([maps], parameters, block.grid, Cells.none(block.grid)).last
-    assert pixels is not None
-    return pixels
+    return read_on(block.grid, maps, parameters, Cells.none(block.grid))
 
 
 def _explanation(ratio: float) -> str:
