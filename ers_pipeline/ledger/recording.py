@@ -11,7 +11,7 @@ from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.entries import Calculation, entries_of, next_entry
 from ers_pipeline.ledger.ers_account import account_of, lacking_declarations
 from ers_pipeline.ledger.records import Record, append, next_name, only_cycles
-from ers_pipeline.ledger.restatement import fingerprints, restatements, unpaid_baseline_tco2e
+from ers_pipeline.ledger.restatement import baselines_today, fingerprints, restatements
 from ers_pipeline.pipeline.run import require_readable, result_of, with_sensitivity
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
@@ -21,7 +21,6 @@ from ers_pipeline.project.schema import Project
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.report.outputs import write_outputs
 from ers_pipeline.standards.contract import Standard
-from ers_pipeline.standards.ers.amended_land import amended_pieces
 from ers_pipeline.standards.ers.baseline import describe
 from ers_pipeline.standards.ers.calculation import ErsFigures, first_baseline
 from ers_pipeline.standards.ers.certification import certify
@@ -138,9 +137,8 @@ class Recorder:
     ) -> ErsFigures:
         findings.warn(*(str(r) for r in restatements(stocks, self.records, findings) if r.is_new))
         account = account_of(self.records, self.inputs.year_0)
-        pieces = amended_pieces(stocks.inputs.site, account.sites, year)
-        unpaid_tco2e = unpaid_baseline_tco2e(controls, self.records, pieces, findings)
-        cycle = next_cycle(stocks, controls, year, account, findings, unpaid_tco2e)
+        account.baselines_today = baselines_today(controls, self.records, findings)
+        cycle = next_cycle(stocks, controls, year, account, findings)
         findings.warn(*growth_warnings(stocks, cycle.opening.year, year))
         baseline = None
         if controls and cycle.baseline:

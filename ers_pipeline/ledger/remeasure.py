@@ -16,7 +16,7 @@ from ers_pipeline.ledger.arithmetic import Claims
 from ers_pipeline.ledger.entries import Calculation, Entry, Settlement, next_entry
 from ers_pipeline.ledger.ers_account import account_of
 from ers_pipeline.ledger.records import Record
-from ers_pipeline.ledger.restatement import changed_layers, unpaid_baseline_tco2e
+from ers_pipeline.ledger.restatement import baselines_today, changed_layers
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
@@ -24,11 +24,10 @@ from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.project.yaml_text import read_yaml
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.stages.measure import Progress
-from ers_pipeline.standards.ers.amended_land import Piece, amended_pieces
+from ers_pipeline.standards.ers.account import Account
 from ers_pipeline.standards.ers.certification import certify
 from ers_pipeline.standards.ers.cycles import correction, loss_events
 from ers_pipeline.standards.ers.result import Opening
-from ers_pipeline.standards.ers.safeguards import since_year_0
 from ers_pipeline.standards.registry import project_schema
 from ers_pipeline.validation import parse
 
@@ -68,18 +67,12 @@ def of_cycle(record: Record, earlier: Sequence[Record], stocks: Stocks) -> Claim
         "leakage": json_form(correction(stocks, record.year, account, Findings())),
         "loss_events": json_form(loss_events(stocks, record.year, account, Findings())),
     }
-    pieces: list[Piece] = []
-    if recorded := cycle.get("since_year_0"):  # A cycle is audited by the rules that it had.
-        pieces = amended_pieces(stocks.inputs.site, account.sites, record.year)
-        in_baseline = recorded["baseline_non_woody_tco2e"], recorded["baseline_root_jump_tco2e"]
-        totals = since_year_0(stocks, record.year, in_baseline, pieces, Findings())
-        again["since_year_0"] = json_form(totals)
     for key, figures in again.items():
         yield from _numbers(cycle[key], figures, f"cycle.{key}")
     yield "cycle.baseline", "baseline" in cycle, stocks.inputs.project.has_baseline
     if stocks.inputs.project.has_baseline:
         yield from _of_plots(record, stocks, (account.year, record.year))
-    yield from _of_unpaid_baseline(record, earlier, pieces, stocks)  # last, as it may stop the rest
+    yield from _since_year_0(record, earlier, account, stocks)  # last, as it may stop the rest
 
 
 def of_entry(entry: Entry, earlier: Sequence[Entry], stocks: Stocks) -> Claims:
@@ -118,21 +111,28 @@ def of_settlements(entry: Entry, again: Sequence[Settlement]) -> Claims:
     yield from _numbers(entry.record.result[key], expected.part(), key)
 
 
-def _of_unpaid_baseline(
-    record: Record, earlier: Sequence[Record], pieces: Sequence[Piece], stocks: Stocks
+def _since_year_0(
+    record: Record, earlier: Sequence[Record], account: Account, stocks: Stocks
 ) -> Claims:
-    """It takes the earlier cycles' plots that still qualify, by the indicators and exclusions.
+    """Yield the claims of the safeguards' totals, and of the baseline that earlier cycles owed.
 
-    Those files may be updated at any time, and the figure cannot then be found again.
+    The latter takes those cycles' plots that still qualify, by the indicators and exclusions. Such
+    files may be updated at any time, and the figure cannot then be found again.
     """
-    recorded_tco2e = record.cycle["baseline_restated_tco2e"]
-    findings = Findings()
-    again_tco2e = unpaid_baseline_tco2e(DynamicBaseline.of(stocks), earlier, pieces, findings)
-    if again_tco2e != recorded_tco2e:
+    cycle, findings = record.cycle, Findings()
+    account.baselines_today = baselines_today(DynamicBaseline.of(stocks), earlier, findings)
+    again: dict[str, Any] = {"baseline_restated_tco2e": account.unpaid_baseline_tco2e()}
+    if "since_year_0" in cycle:  # A cycle is audited by the rules under which it was written.
+        own = [cycle["baseline_split"][f"{part}_tco2e"] for part in ("non_woody", "root_jump")]
+        totals = account.since_year_0(stocks, record.year, own, Findings())
+        again["baseline_restated_tco2e"] = account.unpaid_baseline_tco2e(totals.spared_tco2e)
+        again["since_year_0"] = json_form(totals)
+    claims = list(_numbers({key: cycle[key] for key in again}, again, "cycle"))
+    if not all(math.isclose(*claim[1:], abs_tol=1e-6) for claim in claims):
         hashes = {file["sha256"] for file in record.result["provenance"]["inputs"]}
         if updated := [file for file in findings.files if sha256_of(file) not in hashes]:
             raise InputError(f"{updated[0].name} is not the recorded one.")
-    yield "cycle.baseline_restated_tco2e", recorded_tco2e, again_tco2e
+    yield from claims
 
 
 def _of_plots(record: Record, stocks: Stocks, years: tuple[int, int]) -> Claims:

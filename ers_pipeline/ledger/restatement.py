@@ -26,7 +26,6 @@ from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
 from ers_pipeline.project.plausibility import MATURE_T_HA, MapComparison
 from ers_pipeline.project.stocks import Stocks
-from ers_pipeline.standards.ers.amended_land import Piece, share_counted
 
 LAYERS = ("agb", "agb_se", "woody_mask", "land_cover")
 PIXELS_AT_ONCE = 2**22
@@ -207,27 +206,18 @@ def year_0_beside_certified(stocks: Stocks, records: Sequence[Record]) -> Iterat
             yield MapComparison(inputs.year_0, "the map that was certified", ratio)
 
 
-def unpaid_baseline_tco2e(
-    controls: DynamicBaseline | None,
-    records: Sequence[Record],
-    pieces: Sequence[Piece],
-    findings: Findings,
-) -> float:
-    """Return by how much the recorded cycles' baselines are higher on today's inputs, or 0.
-
-    A cycle catches up with growth that new maps show in earlier cycles. The controls' growth over
-    the same years has to come off it. Added land bears none for the years before it joined.
-    """
+def baselines_today(
+    controls: DynamicBaseline | None, records: Sequence[Record], findings: Findings
+) -> dict[int, float]:
+    """Return Eq. 19 of each recorded cycle on today's inputs, or nothing if those are unchanged."""
     if not (controls and _has_moved(controls.inputs, records)):
-        return 0.0
-    start, unpaid_tco2e = controls.inputs.year_0, 0.0
+        return {}
+    start, found = controls.inputs.year_0, {}
     for record in only_cycles(records):
         plots = controls.plots(start, record.year, findings, read_picks(record))
-        today_tco2e = controls.change(plots, start, record.year, findings).change_tco2e
-        unpaid_tco2e += today_tco2e * share_counted(pieces, record.year)
-        unpaid_tco2e -= record.cycle["baseline_tco2e"]
+        found[record.year] = controls.change(plots, start, record.year, findings).change_tco2e
         start = record.year
-    return max(0.0, round(unpaid_tco2e, 6))
+    return found
 
 
 def _has_moved(inputs: Inputs, records: Sequence[Record]) -> bool:

@@ -188,10 +188,10 @@ def test_an_update_of_what_chose_the_plots_fails_no_earlier_record(history, ledg
     """The controls of 2022 are restated, by more in the west. Later, the west has no candidate."""
     columns = np.indices((30, 30))[1]
     files.boundary("park.gpkg", pixels(25, 25, 30, 30))
-    verify(history.project({"exclude": "park.gpkg"}), ledger)
+    verify(history.project({"exclude": ["park.gpkg"] * 3}), ledger)
     for year in (2022, 2024):
         history.map(year, 70, around=np.where(columns < 10, 62, 53))
-    verify(history.project({"exclude": "park.gpkg"}), ledger)
+    verify(history.project({"exclude": ["park.gpkg"] * 3}), ledger)
     assert audit(ledger).remeasured == ["2020", "2024"]
     forged = shutil.copytree(ledger, ledger.with_name("forged"))
     forge(forged, "2024", without_the_restated_baseline)

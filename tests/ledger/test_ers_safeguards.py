@@ -40,15 +40,17 @@ def audits_clean(history):
     return audit.passed and not audit.warnings
 
 
-def test_added_land_counts_from_the_last_recorded_cycle_and_so_does_its_baseline(history):
-    grow(history, 2022, 60, 90, around=52)
-    verify(history, "west", baseline=True)
-    grow(history, 2024, 70, 95, around=54)
+@pytest.mark.parametrize(("east", "early"), [(90, 38), (51, 0)])
+def test_added_land_and_its_baseline_count_from_the_last_recorded_cycle(history, east, early):
+    keys = {"baseline": {"search_km": 0.8}, "leakage": {"belt_km": 0.5}}
+    grow(history, 2022, 60, east, around=52)
+    verify(history, "west", **keys)
+    grow(history, 2024, 70, east + 5, around=54)
 
-    first, second = verify(history, "both", baseline=True).cycles
+    first, second = verify(history, "both", **keys).cycles
 
     assert first["issuable"] == int((10 - 2) * PER_T_HA)
-    assert withheld(second) == {"earlier_growth_earns_nothing": approx(40 * PER_T_HA)}
+    assert withheld(second).get("earlier_growth_earns_nothing", 0) == approx(early * PER_T_HA)
     assert second["issuable"] == int((10 - 2 + 5 - 2) * PER_T_HA)
     assert audits_clean(history)
 

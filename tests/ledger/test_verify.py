@@ -128,7 +128,9 @@ def test_the_first_cycle_keeps_the_certified_plots(history, ledger, files):
     verify(history.project(True), ledger, year=2020)
     files.boundary("park.gpkg", pixels(0, 0, 6, 30))
 
-    done = verify(history.project({"exclude": ["reference.gpkg", "park.gpkg"]}), ledger)
+    done = verify(
+        history.project({"exclude": ["reference.gpkg", "reference.gpkg", "park.gpkg"]}), ledger
+    )
 
     before, after = (
         set(geopandas.read_file(ledger / f"{year}/control_plots.zip")["plot"])
@@ -268,7 +270,9 @@ def test_plots_in_a_new_protected_area_are_replaced_and_the_others_stay(history,
     history.map(2024, 90, around=np.where(np.indices((30, 30))[1] < 10, 200, 55))
     files.boundary("park.gpkg", pixels(0, 0, 10, 30))
 
-    done = verify(history.project({"exclude": ["reference.gpkg", "park.gpkg"]}), ledger)
+    done = verify(
+        history.project({"exclude": ["reference.gpkg", "reference.gpkg", "park.gpkg"]}), ledger
+    )
 
     before, after = (
         np.loadtxt(ledger / f"{year}/picks.csv", int, delimiter=",", skiprows=1)

@@ -129,7 +129,7 @@ def test_every_example_in_the_file_is_valid(ers, files):
     loaded = load_project(path)
     assert loaded.verification.years == (2022, 2024)
     assert loaded.leakage.pre_submission[0].since == 2018
-    assert len(loaded.baseline.exclude) == 3
+    assert None not in dict(loaded.baseline.exclude).values()
     assert loaded.alerts.gfw[0].remote == "gfw_alerts"
 
 

@@ -10,9 +10,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ers_pipeline.baseline.control_plots import Picks
+from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.standards import settlement
 from ers_pipeline.standards.ers import equations
-from ers_pipeline.standards.ers.amended_land import RecordedSite
+from ers_pipeline.standards.ers.amended_land import RecordedSite, amended_land, amended_pieces
+from ers_pipeline.standards.ers.safeguards import SinceYear0, since_year_0
 
 ROUNDING = 1e-11  # of a stock: sums of the same pixels in another order
 
@@ -39,7 +42,8 @@ class Terms:
 class Account:
     """The cycles so far, in their JSON form, and the control plots of the last one.
 
-    `sites` is empty unless a ledger has recorded an amendment.
+    `sites` is empty unless a ledger has recorded an amendment. `baselines_today` holds Eq. 19 of
+    the recorded cycles on today's inputs, by year, if those inputs have changed since.
     """
 
     year_0: int
@@ -47,6 +51,7 @@ class Account:
     cycles: list[Mapping[str, Any]] = field(default_factory=list)
     picks: Picks | None = None
     sites: Sequence[RecordedSite] = ()
+    baselines_today: Mapping[int, float] = field(default_factory=dict)
 
     @property
     def year(self) -> int:
@@ -66,6 +71,31 @@ class Account:
             for key in ("non_woody_tco2e", "root_jump_tco2e")
         )
         return non_woody, root_jump
+
+    def since_year_0(
+        self,
+        stocks: Stocks,
+        year: int,
+        baseline_defaults_tco2e: Sequence[float],
+        findings: Findings,
+    ) -> SinceYear0:
+        """Return the safeguards' totals for the next cycle, given its own baseline's defaults."""
+        pairs = zip(self.baseline_defaults_tco2e(), baseline_defaults_tco2e, strict=True)
+        non_woody_tco2e, root_jump_tco2e = map(sum, pairs)
+        pieces = amended_pieces(stocks.inputs.site, self.sites, year)
+        land = amended_land(stocks, pieces, self.baselines_today, findings)
+        return since_year_0(stocks, year, (non_woody_tco2e, root_jump_tco2e), land, findings)
+
+    def unpaid_baseline_tco2e(self, spared_tco2e: float = 0.0) -> float:
+        """Return by how much the recorded cycles' baselines are higher on today's inputs, or 0.
+
+        A cycle catches up with growth that new maps, or new land, show in earlier cycles. The
+        controls' growth over the same years has to come off it, but for what added land is spared.
+        """
+        if not self.baselines_today:
+            return 0.0
+        owed_tco2e = math.fsum(self.baselines_today.values()) - spared_tco2e
+        return max(0.0, round(owed_tco2e - self.total("baseline_tco2e"), 6))
 
     def next_figures(self, terms: Terms, buffer_share: float) -> dict[str, Any]:
         """Return Eq. 18, 21 and 22 and the units of the next cycle, by their keys in `Cycle`.

@@ -4,7 +4,7 @@ Eq. 18 counts today's site from year 0. That would credit added land with what i
 joined, and would forget the losses of land that has left. Both are withheld here.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -45,12 +45,6 @@ class Piece:
         """The year from which the land counts, or None if it is no longer in the site."""
         start, end = self.stays[-1]
         return start if end is None else None
-
-    @property
-    def last_moved(self) -> int:
-        """The year in which the land's latest stay began, or just before the end of that stay."""
-        start, end = self.stays[-1]
-        return start if end is None else end - 1
 
 
 def amended_pieces(site: Boundary, recorded: Sequence[RecordedSite], year: int) -> list[Piece]:
@@ -105,16 +99,26 @@ def _stays(is_inside: Sequence[bool], years: Sequence[int]) -> Iterator[tuple[in
 class AmendedLand:
     """What Eq. 18 counts from year 0 that the land did not earn while it was in the site.
 
-    `added_defaults_tco2e` is the part of `added_tco2e` that default values make up.
+    `added_defaults_tco2e` is the part of `added_tco2e` that default values make up, and
+    `added_baseline_tco2e` is the added land's share of the baseline of the same years.
     """
 
     added_tco2e: float = 0.0
     added_defaults_tco2e: float = 0.0
+    added_baseline_tco2e: float = 0.0
     removed_tco2e: float = 0.0
 
 
-def amended_land(stocks: Stocks, pieces: Sequence[Piece], findings: Findings) -> AmendedLand:
-    """Return the growth of added land before it joined, and the shortfall of removed land."""
+def amended_land(
+    stocks: Stocks,
+    pieces: Sequence[Piece],
+    baselines_tco2e: Mapping[int, float],
+    findings: Findings,
+) -> AmendedLand:
+    """Return the growth of added land before it joined, and the shortfall of removed land.
+
+    `baselines_tco2e` is Eq. 19 of each recorded cycle for today's site, by the cycle's last year.
+    """
     year_0, added_tco2e, defaults_t, removed_tco2e = stocks.inputs.year_0, 0.0, 0.0, 0.0
     for piece in pieces:
         ended = [(start, end) for start, end in piece.stays if end]
@@ -127,14 +131,17 @@ def amended_land(stocks: Stocks, pieces: Sequence[Piece], findings: Findings) ->
             added_tco2e += later[-1].stock_tco2e - first.stock_tco2e + lost_tco2e
             defaults_t += later[-1].non_woody_t - first.non_woody_t
             defaults_t += sum(stock.root_jump_t for stock in later)
-    return AmendedLand(added_tco2e, stocks.tco2e_per_t * defaults_t, removed_tco2e)
+    baseline_tco2e = sum(tco2e * _share_outside(pieces, y) for y, tco2e in baselines_tco2e.items())
+    return AmendedLand(
+        added_tco2e, stocks.tco2e_per_t * defaults_t, max(0.0, baseline_tco2e), removed_tco2e
+    )
 
 
-def share_counted(pieces: Sequence[Piece], year: int) -> float:
-    """Return the share of today's site that counts in the cycle that ends in a year."""
-    areas_ha = [(piece.land.area_ha, piece.joined < year) for piece in pieces if piece.joined]
-    counted_ha = sum(area_ha for area_ha, counts in areas_ha if counts)
-    return counted_ha / sum(area_ha for area_ha, _ in areas_ha) if areas_ha else 1.0
+def _share_outside(pieces: Sequence[Piece], year: int) -> float:
+    """Return the share of today's site that had not joined in the cycle that ends in a year."""
+    areas_ha = [(piece.land.area_ha, piece.joined >= year) for piece in pieces if piece.joined]
+    outside_ha = sum(area_ha for area_ha, was_outside in areas_ha if was_outside)
+    return outside_ha / sum(area_ha for area_ha, _ in areas_ha) if areas_ha else 0.0
 
 
 def _shortfall_tco2e(

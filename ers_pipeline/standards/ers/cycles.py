@@ -1,7 +1,7 @@
 """Verification cycles: from the stocks at both ends to the units. ERS M001 Eq. 16 to 22."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,11 +22,9 @@ from ers_pipeline.render.documents import json_form
 from ers_pipeline.stages.quality import hectares
 from ers_pipeline.standards.ers import equations
 from ers_pipeline.standards.ers.account import Account, Terms
-from ers_pipeline.standards.ers.amended_land import Piece, amended_pieces
 from ers_pipeline.standards.ers.change_layers import provider_change
 from ers_pipeline.standards.ers.leakage import Loss, earlier_losses, losses_between
 from ers_pipeline.standards.ers.result import Correction, Cycle, LossEvent, Opening, Split
-from ers_pipeline.standards.ers.safeguards import since_year_0
 from ers_pipeline.standards.settlement import withheld_tco2e, withhold
 
 USUAL_YEARS = (2, 4)
@@ -56,7 +54,6 @@ def next_cycle(
     year: int,
     account: Account,
     findings: Findings,
-    baseline_restated_tco2e: float = 0.0,
 ) -> Cycle:
     """Return the cycle that ends in a year, and add it to the account."""
     first, before, stock = (
@@ -65,11 +62,8 @@ def next_cycle(
     leakage = correction(stocks, year, account, findings)
     baseline, replaced, unreplaced_tco2e = _baseline(controls, year, account, findings)
     in_baseline = (baseline.non_woody_tco2e, baseline.root_jump_tco2e) if baseline else (0.0, 0.0)
-    non_woody, root_jump = map(
-        sum, zip(account.baseline_defaults_tco2e(), in_baseline, strict=True)
-    )
-    pieces = amended_pieces(stocks.inputs.site, account.sites, year)
-    totals = since_year_0(stocks, year, (non_woody, root_jump), pieces, findings)
+    totals = account.since_year_0(stocks, year, in_baseline, findings)
+    baseline_restated_tco2e = account.unpaid_baseline_tco2e(totals.spared_tco2e)
     parameters = stocks.inputs.project.parameters
     terms = Terms(
         year_0_tco2e=first.stock_tco2e,
@@ -103,19 +97,22 @@ def next_cycle(
         since_year_0=totals,
         provider_change=provider_change(stocks, year, findings),
     )
-    findings.warn(*cycle_warnings(cycle, account.pru), *_catching_up(stocks, account, pieces))
+    findings.warn(*cycle_warnings(cycle, account.pru), *_catching_up(stocks, account))
     account.cycles.append(json_form(cycle))
     account.picks = baseline.plots.picks if baseline else None
     return cycle
 
 
-def _catching_up(stocks: Stocks, account: Account, pieces: Sequence[Piece]) -> Iterator[str]:
+def _catching_up(stocks: Stocks, account: Account) -> Iterator[str]:
     """Yield a warning if the recorded cycles had no safeguards, which would have acted on them."""
     if not account.cycles or "since_year_0" in account.cycles[-1]:
         return
-    earlier = [piece for piece in pieces if piece.last_moved < account.year]
-    defaults_tco2e = account.baseline_defaults_tco2e()
-    totals = since_year_0(stocks, account.year, defaults_tco2e, earlier, Findings())
+    if account.sites:  # Leave out any amendment since the last cycle.
+        *sites, last = account.sites
+        boundaries = {**stocks.inputs.opened_boundaries, "sites.restoration": last.boundary}
+        stocks = replace(stocks, inputs=replace(stocks.inputs, opened_boundaries=boundaries))
+        account = replace(account, sites=sites)
+    totals = account.since_year_0(stocks, account.year, (0.0, 0.0), Findings())
     held = withhold(totals.held_tco2e(stocks.inputs.project.parameters.safeguards), ())
     if withheld_tco2e(held) > NOTABLE_TCO2E:
         yield (

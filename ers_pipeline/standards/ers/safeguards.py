@@ -1,7 +1,6 @@
 """What the safeguards hold back from ERS M001's units. docs/safeguards.md gives the reasons."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from ers_pipeline.errors import InputError
@@ -9,7 +8,7 @@ from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.stocks import Stocks
 from ers_pipeline.render.documents import NOT_JSON
 from ers_pipeline.stages.stock import Stock
-from ers_pipeline.standards.ers.amended_land import Piece, amended_land
+from ers_pipeline.standards.ers.amended_land import AmendedLand
 from ers_pipeline.standards.ers.leakage import Belt, displacements, sampled_belt
 from ers_pipeline.standards.settlement import ADDED, REMOVED
 
@@ -33,12 +32,19 @@ class SinceYear0:
     belt_tco2e_ha: float
     added_land_tco2e: float
     added_land_defaults_tco2e: float
+    added_land_baseline_tco2e: float
     removed_land_tco2e: float
     belt_plots: Stock | None = field(default=None, repr=False, compare=False, metadata=NOT_JSON)
 
+    @property
+    def spared_tco2e(self) -> float:
+        """The baseline that added land does not bear, as it grew less than that before joining."""
+        return max(0.0, self.added_land_baseline_tco2e - max(0.0, self.added_land_tco2e))
+
     def held_tco2e(self, with_optional_rules: bool) -> dict[str, float]:
         """Return the total that each safeguard holds back. A total below 0 holds nothing."""
-        held = {ADDED: self.added_land_tco2e, REMOVED: self.removed_land_tco2e}
+        early_tco2e = self.added_land_tco2e - self.added_land_baseline_tco2e
+        held = {ADDED: early_tco2e, REMOVED: self.removed_land_tco2e}
         if not with_optional_rules:
             return held
         on_site = self.site_non_woody_tco2e + self.site_root_jump_tco2e
@@ -62,7 +68,7 @@ def since_year_0(
     stocks: Stocks,
     year: int,
     baseline_defaults_tco2e: tuple[float, float],
-    pieces: Sequence[Piece],
+    land: AmendedLand,
     findings: Findings,
 ) -> SinceYear0:
     """Return the totals at the end of a cycle, with the site's all taken from today's maps.
@@ -73,7 +79,6 @@ def since_year_0(
     first, *later = (stocks.site(y) for y in (inputs.year_0, *inputs.years) if y <= year)
     activities, belt = inputs.project.leakage.displaced_activities, _belt(stocks, findings)
     moved = zip(activities, displacements(inputs, belt, findings), strict=True) if belt else ()
-    land = amended_land(stocks, pieces, findings)
     return SinceYear0(
         stocks.tco2e_per_t * (later[-1].non_woody_t - first.non_woody_t),
         stocks.tco2e_per_t * math.fsum(stock.root_jump_t for stock in later),
@@ -82,6 +87,7 @@ def since_year_0(
         belt_tco2e_ha=belt.plots_mean_tco2e_ha if belt else 0.0,
         added_land_tco2e=land.added_tco2e,
         added_land_defaults_tco2e=land.added_defaults_tco2e,
+        added_land_baseline_tco2e=land.added_baseline_tco2e,
         removed_land_tco2e=land.removed_tco2e,
         belt_plots=belt.plots_stock if belt else None,
     )

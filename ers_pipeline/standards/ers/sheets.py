@@ -239,9 +239,9 @@ class Cycles:
                 mean = biomass("Mean biomass of the belt's plots", totals.belt_tco2e_ha, "t/ha")
                 held_t[UNHOSTED] = moved_ha * mean
         if totals.added_land_tco2e:
-            held_t[ADDED] = biomass(
-                "Growth of added land before it joined", totals.added_land_tco2e
-            )
+            grown = biomass("Growth of added land before it joined", totals.added_land_tco2e)
+            label = "Its baseline in those years"
+            held_t[ADDED] = grown - biomass(label, totals.added_land_baseline_tco2e)
         if totals.removed_land_tco2e:
             held_t[REMOVED] = biomass("Shortfall of removed land", totals.removed_land_tco2e)
         return {rule: book.tco2e_per_t * mass_t for rule, mass_t in held_t.items()}

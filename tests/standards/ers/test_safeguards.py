@@ -12,6 +12,8 @@ from tests.synthetic import CO2, Files
 
 # A tenth of the forest's 300 t/ha, with the roots of wet tropical grassland (16.1 t on 6.2).
 SHRUBS_TCO2E_HA = 30 * 16.1 / 6.2 * CO2
+# Eq. 22 takes 75% of the default AGB off each cycle that has it at one end.
+UNSURE_TCO2E = 0.75 * 50 * 30 * CO2
 AFRICA = {
     "ecology": {"continent": "africa", "ecological_zone": "tropical_rainforest"},
     "parameters": {"root_shoot": None},  # 0.825 up to 125 t/ha, and 0.532 above
@@ -45,25 +47,27 @@ def with_shrubs_in(history, *years, **sections):
 
 def test_default_shrubs_earn_nothing_and_the_equations_keep_their_figure(history):
     history.map(2020, west_and_east(50, 0))
-    history.map(2022, west_and_east(60, 0))
+    history.map(2022, west_and_east(90, 0))
 
     result, twin = (ers.run(with_shrubs_in(history, *years)) for years in ([2022], []))
 
-    assert result.cycles[0].vru == approx(500 * TCO2E_PER_T + 50 * SHRUBS_TCO2E_HA)
+    assert result.cycles[0].vru == approx(2000 * TCO2E_PER_T + 50 * SHRUBS_TCO2E_HA - UNSURE_TCO2E)
     assert withheld(result) == [{"defaults_never_earn": approx(50 * SHRUBS_TCO2E_HA)}]
-    assert units(result) == units(twin) == [int(500 * TCO2E_PER_T)]
-    assert withheld(twin) == [{}]
+    assert units(result) == [int(2000 * TCO2E_PER_T - UNSURE_TCO2E)]
+    assert (units(twin), withheld(twin)) == ([int(2000 * TCO2E_PER_T)], [{}])
 
 
-def test_defaults_that_come_and_go_cost_nothing_but_those_that_go_are_a_loss(history):
-    for year, west in {2020: 50, 2022: 60, 2024: 70}.items():
+def test_defaults_that_come_and_go_are_given_back_but_those_that_go_are_a_loss(history):
+    for year, west in {2020: 50, 2022: 90, 2024: 130}.items():
         history.map(year, west_and_east(west, 0))
 
     swing, loss = (ers.run(with_shrubs_in(history, year)) for year in (2022, 2020))
 
     assert withheld(swing)[1] == {"defaults_never_earn": approx(-50 * SHRUBS_TCO2E_HA)}
-    assert units(swing) == [int(500 * TCO2E_PER_T)] * 2
-    assert loss.cycles[1].deficit_tco2e == approx(50 * SHRUBS_TCO2E_HA - 1000 * TCO2E_PER_T)
+    assert units(swing) == [int(2000 * TCO2E_PER_T - UNSURE_TCO2E)] * 2
+    assert loss.cycles[1].deficit_tco2e == approx(
+        50 * SHRUBS_TCO2E_HA + UNSURE_TCO2E - 4000 * TCO2E_PER_T
+    )
 
 
 def test_shrubs_that_the_control_plots_lose_earn_nothing(history):
@@ -133,9 +137,10 @@ def test_a_hosting_area_far_too_small_for_its_activity_is_a_warning(history):
 
 def test_without_the_safeguards_the_equations_decide_and_the_sensitivity_shows_both(history):
     history.map(2020, west_and_east(50, 0))
-    history.map(2022, west_and_east(60, 0))
+    history.map(2022, west_and_east(90, 0))
     leakage = {"displaced_activities": [GRAZING]}
-    guarded, unguarded = int(400 * TCO2E_PER_T), int(500 * TCO2E_PER_T + 50 * SHRUBS_TCO2E_HA)
+    guarded = int(1900 * TCO2E_PER_T - UNSURE_TCO2E)
+    unguarded = int(2000 * TCO2E_PER_T + 50 * SHRUBS_TCO2E_HA - UNSURE_TCO2E)
 
     on, off = (
         ers.run(with_shrubs_in(history, 2022, leakage=leakage, parameters={"safeguards": is_on}))
@@ -149,13 +154,13 @@ def test_without_the_safeguards_the_equations_decide_and_the_sensitivity_shows_b
 
 def test_the_sensitivity_varies_what_is_withheld_too(history):
     history.map(2020, west_and_east(50, 0))
-    history.map(2022, west_and_east(60, 0))
+    history.map(2022, west_and_east(90, 0))
 
     result = ers.run(with_shrubs_in(history, 2022, leakage={"displaced_activities": [GRAZING]}))
 
     issuable = {(one.parameter, one.value): one.issuable for one in result.sensitivity}
-    assert issuable["forest_agb", 450] == int(400 * TCO2E_PER_T)
-    assert issuable["carbon_fraction", 0.5] == int(400 * 1.25 * 0.5 * 44 / 12)
+    assert issuable["forest_agb", 450] == int(1900 * TCO2E_PER_T - 1.5 * UNSURE_TCO2E)
+    assert issuable["carbon_fraction", 0.5] == int((1900 * TCO2E_PER_T - UNSURE_TCO2E) * 0.5 / 0.47)
 
 
 @pytest.mark.parametrize(
