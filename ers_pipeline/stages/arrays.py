@@ -4,9 +4,9 @@ Each stage is a lazy array on the AGB map's grid, with NaN outside the site. Bui
 pixel. Computing it runs the same steps on each block as `stock` does.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -36,6 +36,7 @@ from ers_pipeline.validation import parse
 Kernel = Callable[[Job, Block, Cells], Iterable[Sequence[Floats]]]
 
 SUMMED = (*POOLS, "woody_se_t", "area_ha", "gap_ha")
+FUSED = "ers_fused_sums"
 
 
 def pixel_area(site: BoundarySource, maps: Maps) -> xr.DataArray:
@@ -171,7 +172,8 @@ def biomass(
     0.25
     """
     ecology, parameters = parse(Ecology, ecology or {}), parse(Parameters, parameters or {})
-    kernel = partial(kernels.biomass, ecology, vegetation.root_bands(ecology, parameters))
+    site, factors = read_boundary(site), (ecology, vegetation.root_bands(ecology, parameters))
+    kernel = partial(kernels.biomass, *factors)
     names = [*SUMMED, *["woody_se_with_roots_t"] * parameters.propagate_roots]
     layers = _stage(site, maps, parameters, kernel, names)
     settings = parameters.model_dump(include={"pixel_correlation", "max_gap", "carbon_fraction"})
@@ -180,7 +182,12 @@ def biomass(
         grass = vegetation.grassland(ecology)
         settings["non_woody_relative_uncertainty"] = grass.relative_uncertainty
     variables = {name: described(layers[name], name) for name in names}
-    return xr.Dataset(variables, attrs={"Conventions": "CF-1.8", **settings})
+    tonnes = xr.Dataset(variables, attrs={"Conventions": "CF-1.8", **settings})
+    add_up = partial(_fused_sums, site, maps, parameters, partial(kernels.biomass_sums, *factors))
+    tonnes.encoding[FUSED] = _Unchanged(
+        {n: (v.data, v.data.name) for n, v in tonnes.items()}, add_up
+    )
+    return tonnes
 
 
 def aggregate(biomass: xr.Dataset, pixel_correlation: float | None = None) -> xr.Dataset:
@@ -228,13 +235,15 @@ def aggregate(biomass: xr.Dataset, pixel_correlation: float | None = None) -> xr
     errors = [name for name in ("woody_se_t", "woody_se_with_roots_t") if name in biomass]
     summed = [*dict.fromkeys([*SUMMED, *errors])]
     pixels = [dim for dim in ("y", "x") if dim in biomass.dims]
-    sums = [biomass[name].reduce(partial(_sum, 1), pixels) for name in summed]
-    squares = [biomass[name].reduce(partial(_sum, 2), pixels) for name in errors]
+    powers = [*((name, 1) for name in summed), *((name, 2) for name in errors)]
+    sums = [biomass[name].reduce(partial(_sum, power), pixels) for name, power in powers]
+    if (built := biomass.encoding.get(FUSED)) and len(pixels) == 2 and built.holds_for(biomass):
+        fused = built.add_up(len(sums))
+        sums = [each.copy(data=fused[:, at].reshape(each.shape)) for at, each in enumerate(sums)]
     names = [*SUMMED, *(["stock_tco2e", "uncertainty_tco2e"] if share is not None else [])]
     totals = xr.apply_ufunc(
         partial(_totals, parameters, share, [*summed, *(f"{name}2" for name in errors)], names),
         *sums,
-        *squares,
         output_core_dims=[[]] * len(names),
         output_dtypes=[float] * len(names),
         vectorize=True,
@@ -304,6 +313,43 @@ def stocks(
     joined = xr.concat([stock.to_xarray() for stock in found], years)
     warnings = dict.fromkeys(warning for stock in found for warning in stock.warnings)
     return joined.assign_attrs(warnings="\n".join(warnings))
+
+
+@dataclass(frozen=True)
+class _Unchanged:
+    """The dask arrays that `biomass` built, with their names, and a fast way to add them up.
+
+    As long as a Dataset holds just these, `aggregate` need not make any pixel's tonnes.
+    """
+
+    arrays: Mapping[Hashable, tuple[Any, str]]
+    add_up: Callable[[int], Any]
+
+    def holds_for(self, biomass: xr.Dataset) -> bool:
+        # Assigning to a dask array changes its name, and persisting it makes another array.
+        return all(
+            name in biomass and biomass[name].data is data and data.name == dask_name
+            for name, (data, dask_name) in self.arrays.items()
+        ) and ("woody_se_with_roots_t" in biomass) == ("woody_se_with_roots_t" in self.arrays)
+
+
+def _fused_sums(
+    site: BoundarySource,
+    maps: Maps,
+    parameters: Parameters,
+    kernel: Callable[[Job, Block], Floats],
+    count: int,
+) -> Any:
+    """Return a lazy table with a row for each year, of the `count` sums that a kernel gives."""
+    first, *later = maps.by_year
+    work = plan(read_boundary(site), first, parameters, later=tuple(later))
+    graph = BlockGraph("ers-sums")
+    for index, block in enumerate(work.blocks):
+        used = footprints_of(block, work.job.rasters)
+        graph.add((index, 0), partial(kernel, work.job, block), used)
+    years, blocks = len(maps.by_year), len(work.blocks)
+    rows: Any = dask.array.Array(graph.merged(), graph.name, ((years,) * blocks, (count,)), float)  # type: ignore[no-untyped-call]
+    return rows.reshape(blocks, years, count).sum(axis=0)
 
 
 def _sum(power: int, values: Any, axis: Any = None) -> Any:

@@ -14,7 +14,7 @@ from ers_pipeline.engine.coverage import Cells
 from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover
 from ers_pipeline.engine.pixels import History, Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job
-from ers_pipeline.engine.zonal_stats import band_of, read_years
+from ers_pipeline.engine.zonal_stats import band_of, read_years, sum_block
 from ers_pipeline.settings import Ecology
 from ers_pipeline.stages import totals
 from ers_pipeline.stages.equations import biomass_pools, carbon_stock_tco2e, with_gap_filled
@@ -93,6 +93,30 @@ def biomass(
         )
         with_roots = [se_t * (1 + ratios)] if job.parameters.propagate_roots else []
         yield [*vars(pools).values(), se_t, cells.area_ha, gap_ha, *with_roots]
+
+
+def biomass_sums(ecology: Ecology, bands: Sequence[RootBand], job: Job, block: Block) -> Floats:
+    """Return what `biomass` adds up to in a block, from the fused engine and with no pixel kept.
+
+    Each year has a row: the sum of each layer, and then the sum of squares of each error.
+    """
+    rows = []
+    for sums in sum_block(job, totals.agb_steps(bands), block):
+        status_ha, classes_ha, agb_t = sums.status_ha[0], sums.cover_ha[0], sums.agb_t[0]
+        _, shrubland_ha, grassland_ha, *_ = cover_classes(0.0, classes_ha)
+        ratios = totals.root_ratios(ecology, bands, agb_t > 0)
+        non_woody = totals.non_woody(ecology, shrubland_ha > 0, grassland_ha > 0)
+        pools = biomass_pools(
+            zip(agb_t, ratios, strict=True),
+            non_woody.agb_t(shrubland_ha, grassland_ha),
+            non_woody.root_shoot,
+        )
+        scales = [np.ones(len(bands)), *[1 + ratios] * job.parameters.propagate_roots]
+        se_t, *with_roots = (sums.se_t[0] @ scale for scale in scales)
+        areas_ha = status_ha.sum(), totals.gaps_ha(status_ha, classes_ha)
+        squares_t2 = (sums.se_square_t2[0] @ scale**2 for scale in scales)
+        rows.append([*vars(pools).values(), se_t, *areas_ha, *with_roots, *squares_t2])
+    return np.array(rows)
 
 
 @dataclass(frozen=True)

@@ -219,11 +219,27 @@ def test_totals_in_tco2e_are_those_of_the_stock(maps, propagate_roots):
     )
     parameters = ers.Parameters(max_gap=0.3, carbon_fraction=0.5, propagate_roots=propagate_roots)
 
-    totals = ers.aggregate(ers.biomass(SITE, maps, ecology, parameters)).compute()
+    tonnes = ers.biomass(SITE, maps, ecology, parameters)
 
     stock = ers.stock(SITE, maps, ecology, parameters)
-    assert float(totals.stock_tco2e) == approx(stock.stock_tco2e, rel=1e-12)
-    assert float(totals.uncertainty_tco2e) == approx(stock.uncertainty_tco2e, rel=1e-12)
+    for given in tonnes, tonnes.chunk(x=2), tonnes.compute():  # fused, and pixel by pixel
+        totals = {key: float(total) for key, total in ers.aggregate(given).compute().items()}
+        assert totals == approx({key: getattr(stock, key) for key in totals}, rel=1e-12)
+        assert totals.keys() >= {"stock_tco2e", "uncertainty_tco2e"}
+
+
+def test_a_change_to_the_tonnes_counts_however_it_is_made(years):
+    def built():
+        return ers.biomass(ROW, years, WET, PARAMETERS)
+
+    replaced, in_place = built(), built()
+    replaced["woody_agb_t"] = replaced.woody_agb_t.where(replaced.x > 100, 7)
+    in_place.woody_agb_t[..., 0] = 7
+
+    assert ers.aggregate(built()).woody_agb_t.values == approx([150, 200, 300])
+    for changed in replaced, in_place:
+        assert ers.aggregate(changed).woody_agb_t.values == approx([57, 7, 7])
+    assert float(ers.aggregate(built().sel(year=2022)).woody_agb_t) == approx(200)
 
 
 def test_maps_come_out_in_tonnes_per_hectare(files):
