@@ -3,6 +3,7 @@ import pytest
 from ers_pipeline.ledger import recording
 from ers_pipeline.report.layers import write_layers
 from tests.history import History
+from tests.ledger.plantation import Plantation
 
 
 @pytest.fixture
@@ -13,15 +14,21 @@ def history(files):
 
 
 @pytest.fixture
+def plantation(files):
+    return Plantation(files)
+
+
+@pytest.fixture
 def ledger(tmp_path):
     return tmp_path / "ledger"
 
 
 @pytest.fixture(autouse=True)
 def quick_records(request, monkeypatch):
-    """Records without the report, the workbook and the rasters, unless a test asks for them."""
+    """Records without the sensitivity, report, workbook and rasters, unless a test asks."""
     if "whole_records" not in request.fixturenames:
         monkeypatch.setattr(recording, "write_outputs", lambda *a: write_layers(*a[:2]))
+        monkeypatch.setattr(recording, "with_sensitivity", lambda result: result)
 
 
 @pytest.fixture

@@ -28,14 +28,14 @@ def overwrite(path, content):
     path.write_bytes(content)
 
 
-def forge(ledger, name, edit):
+def forge(ledger, name, edit, file="result.json"):
     """Edits the newest record's result, and mends every hash as a forger would."""
-    result, manifest = (ledger / name / file for file in ("result.json", "record.json"))
+    result, manifest = ledger / name / file, ledger / name / "record.json"
     document = json.loads(result.read_bytes())
     edit(document)
     overwrite(result, json.dumps(document).encode())
     record = json.loads(manifest.read_bytes())
-    record["files"]["result.json"] = hashlib.sha256(result.read_bytes()).hexdigest()
+    record["files"][file] = hashlib.sha256(result.read_bytes()).hexdigest()
     overwrite(manifest, json.dumps(record).encode())
     digest = hashlib.sha256(manifest.read_bytes()).hexdigest()
     overwrite(ledger / f"{name}.sha256", f"{digest}  {name}/record.json\n".encode())

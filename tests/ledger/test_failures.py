@@ -16,10 +16,16 @@ from ers_pipeline import audit, verify
 from ers_pipeline.cli import app
 from ers_pipeline.ledger import records as writing
 from ers_pipeline.ledger.records import read_records
-from ers_pipeline.standards.ers import sensitivity
 
 resource = pytest.importorskip("resource", reason="these tests need fork and POSIX signals")
 FORK = multiprocessing.get_context("fork") if os.name == "posix" else None
+
+
+@pytest.fixture
+def project(history, plantation):
+    """Writes a project under all three standards, with or without ERS's evidence."""
+    plantation.measure(2022, 30)
+    return lambda baseline: history.project(baseline, **plantation.sections())
 
 
 def job(project, ledger, prepare=lambda: None, *flags):
@@ -43,7 +49,7 @@ def figures(project, ledger):
     assert [
         path.name for path in ledger.glob(".*") if path.name not in (".lock", ".gitattributes")
     ] == []
-    return done.certification, done.cycles
+    return done.certification, done.cycles, done.gold_standard["years"], done.biocarbon["periods"]
 
 
 def die_at(step):
@@ -62,9 +68,8 @@ def die_at(step):
         setattr(os, name, deadly(getattr(os, name)))
 
 
-def test_a_job_killed_at_any_step_of_writing_leaves_whole_records(history, tmp_path, monkeypatch):
-    monkeypatch.setattr(sensitivity, "MOST_PIXELS_AGAIN", 0)  # for speed
-    project = history.project()
+def test_a_job_killed_at_any_step_of_writing_leaves_whole_records(project, tmp_path):
+    project = project(False)
     expected, left_behind = figures(project, tmp_path / "calm"), set()
 
     for step in itertools.count():
@@ -83,9 +88,9 @@ def test_a_job_killed_at_any_step_of_writing_leaves_whole_records(history, tmp_p
 
 
 @pytest.mark.parametrize("room", [0, 2000, 50_000, 100_000])
-def test_a_full_disk_records_nothing_and_the_next_job_carries_on(history, ledger, tmp_path, room):
+def test_a_full_disk_records_nothing_and_the_next_job_carries_on(project, ledger, tmp_path, room):
     """The system refuses to let any file grow beyond `room` bytes."""
-    project = history.project(True)
+    project = project(True)
     verify(project, ledger, year=2020)
     shutil.copytree(ledger, tmp_path / "calm")
 
@@ -100,8 +105,8 @@ def test_a_full_disk_records_nothing_and_the_next_job_carries_on(history, ledger
     assert figures(project, ledger) == figures(project, tmp_path / "calm")
 
 
-def test_two_jobs_that_start_together_record_each_cycle_once(history, ledger, tmp_path):
-    project, gate = history.project(True), FORK.Barrier(2)
+def test_two_jobs_that_start_together_record_each_cycle_once(project, ledger, tmp_path):
+    project, gate = project(True), FORK.Barrier(2)
 
     jobs = [job(project, ledger, gate.wait, "--wait", "100") for _ in range(2)]
 
