@@ -35,7 +35,8 @@ def record(request, history, plantation, ledger):
             history.map(year, np.repeat(np.pad(row, (0, 5 - len(row)), constant_values=9), 2))
         shapes = [pixels(10 + 2 * strip, 10, 12 + 2 * strip, 20) for strip in strips]
         area = history.files.boundary(f"land_{len(agb)}.gpkg", shapes).name
-        return history.project(sites={"reference": None}, **plantation.mapped_sections(area))
+        no_grass = {"sites": {"reference": None}, "layers": {"land_cover": "bare"}}
+        return history.project(**no_grass, **plantation.mapped_sections(area))
 
     def record(agb, is_in):
         write = with_plots if request.param == "plots" else with_maps

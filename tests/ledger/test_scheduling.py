@@ -30,9 +30,9 @@ def shell(files):
 
 
 def test_the_cron_jobs_print_their_findings_as_plain_lines(shell):
-    _, *jobs = blocks("scheduling.md", "cron")[0].splitlines()
+    jobs = [line for line in blocks("scheduling.md", "cron")[0].splitlines() if "&& " in line]
 
-    verified, alerted = (shell(job.split("&& ", 1)[1].replace("\\%", "%")).stdout for job in jobs)
+    verified, alerted = (shell(job.split("&& ", 1)[1]).stdout for job in jobs)
 
     assert "Failing on: reversal" in verified
     assert "Failing on: alert" in alerted
@@ -41,13 +41,16 @@ def test_the_cron_jobs_print_their_findings_as_plain_lines(shell):
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 def test_the_workflow_fails_on_a_reversal_and_still_pushes_the_record(shell):
-    steps = yaml.safe_load(blocks("scheduling.md", "yaml")[0])["jobs"]["verify"]["steps"]
+    job = yaml.safe_load(blocks("scheduling.md", "yaml")[0])["jobs"]["verify"]
+    exports = "".join(f"export {name}={value}\n" for name, value in job["env"].items())
     shell(
         "git init -q --bare origin.git; git init -q; git remote add origin origin.git;"
         "git config push.default current; git config commit.gpgsign false"
     )
 
-    statuses = [shell(step["run"]).returncode for step in steps[-2:]]
+    statuses = [shell(exports + step["run"]).returncode for step in job["steps"][-2:]]
 
     assert statuses == [3, 0]
     assert "ledger/2022.sha256" in shell("git -C origin.git log --all --name-only").stdout
+    assert shell(exports + job["steps"][-1]["run"]).returncode == 0  # An idle month commits too.
+    assert shell("git -C origin.git rev-list --all --count").stdout == "2\n"
