@@ -16,6 +16,18 @@ verification:
   years: [2022, 2024]
 parameters:
   root_shoot: 0.24                               # for ERS; BioCarbon's roots follow its Eq. 8
+leakage:
+  belt_km: 1
+baseline:                 # ERS's units are final only with control plots
+  context: true
+  search_km: 3
+  jurisdiction: ../data_fixtures/state.geojson
+  exclude:
+    protected: ../data_fixtures/protected.geojson
+    carbon_projects: ../data_fixtures/carbon_projects.geojson
+    plantations: ../data_fixtures/plantations.geojson
+  indicators:
+    forest_height: ../data_fixtures/height.tif
 biocarbon:
   pools: [trees, shrubs, dead_wood, litter, soil]
   risk_reserve: 5%                               # on top of the fixed 10%

@@ -13,6 +13,18 @@ layers:
   land_cover: ../data_fixtures/cover_2020.tif
 parameters:
   root_shoot: 0.24
+leakage:
+  belt_km: 1
+baseline:                 # ERS's units are final only with control plots
+  context: true
+  search_km: 3
+  jurisdiction: ../data_fixtures/state.geojson
+  exclude:
+    protected: ../data_fixtures/protected.geojson
+    carbon_projects: ../data_fixtures/carbon_projects.geojson
+    plantations: ../data_fixtures/plantations.geojson
+  indicators:
+    forest_height: ../data_fixtures/height.tif
 gold_standard:
   version: "2.1"
   crediting_years: 30

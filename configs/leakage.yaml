@@ -27,3 +27,13 @@ parameters:
   pixel_correlation: 0.05
   propagate_roots: true
   seed: 7
+baseline:                 # ERS's units are final only with control plots
+  context: true
+  search_km: 7
+  jurisdiction: ../data_fixtures/state.geojson
+  exclude:
+    protected: ../data_fixtures/protected.geojson
+    carbon_projects: ../data_fixtures/carbon_projects.geojson
+    plantations: ../data_fixtures/plantations.geojson
+  indicators:
+    forest_height: ../data_fixtures/height.tif

@@ -1,4 +1,4 @@
-# The least that gives PRUs: two sites and one biomass map. The data is synthetic.
+# The least that gives final PRUs: two sites, one biomass map and a baseline. The data is synthetic.
 start_year: 2020
 sites:
   restoration: ../data_fixtures/restoration.shp
@@ -11,3 +11,15 @@ layers:
   agb: ../data_fixtures/agb_2020.tif
   agb_se: 15%             # no error map, so an assumption
   land_cover: grassland   # no land-cover map, so an assumption
+leakage:
+  belt_km: 1
+baseline:                 # ERS's units are final only with control plots
+  context: true
+  search_km: 3
+  jurisdiction: ../data_fixtures/state.geojson
+  exclude:
+    protected: ../data_fixtures/protected.geojson
+    carbon_projects: ../data_fixtures/carbon_projects.geojson
+    plantations: ../data_fixtures/plantations.geojson
+  indicators:
+    forest_height: ../data_fixtures/height.tif

@@ -136,7 +136,7 @@ def test_check_exits_2_only_when_there_is_a_problem(ers, files):
         ers("check", "project.yaml", "--json"),
     )
 
-    assert (sound.exit_code, sound.stdout) == (0, "Found no problems and 2 warnings.\n")
+    assert (sound.exit_code, sound.stdout) == (0, "Found no problems and 3 warnings.\n")
     assert broken.exit_code == 2
     assert [text.split(":")[0] for text in json.loads(broken.stdout)["problems"][:2]] == [
         "sites.restoration",
@@ -154,6 +154,8 @@ def test_long_work_shows_progress_on_standard_error(ers, monkeypatch):
 
 
 @pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.stem)
-def test_each_example_gives_prus(ers, config):
-    assert ers("check", config).exit_code == 0
+def test_each_example_gives_prus_and_lacks_no_evidence(ers, config):
+    checked = ers("check", config, "--json")
+
+    assert (checked.exit_code, json.loads(checked.stdout)["missing"]) == (0, [])
     assert json.loads(ers("run", config, "--json").stdout)["certification"]["pru"] > 0

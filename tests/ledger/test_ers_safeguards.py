@@ -1,5 +1,8 @@
 """ERS M001's safeguards across a ledger's amendments. Each half of the site has 50 ha."""
 
+import zipfile
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -123,6 +126,26 @@ def test_a_new_ledger_needs_the_declarations_and_writing_them_out_is_no_amendmen
     done = verify(history, provisional=False, baseline={"exclude": kinds})
 
     assert (done.amendments, done.provisional) == ([], False)
+
+
+def test_a_ledger_from_before_the_safeguards_keeps_running_and_catches_up(tmp_path):
+    """Never write this file again: it is a synthetic ledger as the first release wrote it.
+
+    Its 100 ha held 120, 50 and 60 t/ha in 2018, 2020 and 2022, and all other land 50. It has one
+    exclusion, and 2 ha of displaced activity with no hosting area.
+    """
+    with zipfile.ZipFile(Path(__file__).with_name("format_1_unguarded.zip")) as archive:
+        archive.extractall(tmp_path)
+    (tmp_path / "awaited_2024.tif").rename(tmp_path / "agb_2024.tif")  # 70 t/ha
+
+    done = ers.verify(tmp_path / "project.yaml", tmp_path / "ledger", rasters=False)
+
+    assert [c["issuable"] for c in done.cycles] == [int(t * TCO2E_PER_T) for t in (1000, 900)]
+    assert (done.provisional, done.missing) == (False, [])
+    for words in (f"withheld {100 * TCO2E_PER_T:.1f} tCO2e", "earlier_loss", "all three kinds"):
+        assert words in str(done.warnings)
+    audit = ers.audit(tmp_path / "ledger")
+    assert (audit.passed, audit.remeasured) == (True, ["2020", "2022", "2024"])
 
 
 STEP = st.tuples(st.sampled_from(list(LAND)), st.integers(1, 120), st.integers(1, 120))

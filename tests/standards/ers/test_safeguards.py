@@ -8,6 +8,7 @@ from pytest import approx
 
 import ers_pipeline as ers
 from tests.history import SHAPE, SITE, TCO2E_PER_T, History
+from tests.spreadsheets import beside, edited, recalculated
 from tests.synthetic import CO2, Files
 
 # A tenth of the forest's 300 t/ha, with the roots of wet tropical grassland (16.1 t on 6.2).
@@ -150,6 +151,24 @@ def test_without_the_safeguards_the_equations_decide_and_the_sensitivity_shows_b
     assert (units(on), units(off)) == ([guarded], [unguarded])
     others = [a.issuable for r in (on, off) for a in r.sensitivity if a.parameter == "safeguards"]
     assert others == [unguarded, guarded]
+
+
+@pytest.mark.slow
+def test_libreoffice_withholds_the_same_and_follows_another_carbon_fraction(history, files):
+    history.map(2020, west_and_east(50, 0))
+    history.map(2022, west_and_east(90, 0))
+    project = with_shrubs_in(history, 2022, leakage={"displaced_activities": [GRAZING]})
+    ers.run(project).write(files.folder / "out", rasters=False)
+    book = files.folder / "out" / "calculations.xlsx"
+    books = [edited(book, files.folder / f"{c}.xlsx", carbon_fraction=c / 100) for c in (47, 50)]
+
+    found = recalculated(books, files.folder / "again")
+
+    for percent in (47, 50):
+        checks = beside(found[str(percent)], "Checks")
+        left_tco2e = (1900 * TCO2E_PER_T - UNSURE_TCO2E) * percent / 47
+        assert checks["cycles[0].issuable"] == int(left_tco2e)
+        assert checks["cycles[0].withheld[1].tco2e"] == approx(100 * TCO2E_PER_T * percent / 47)
 
 
 def test_the_sensitivity_varies_what_is_withheld_too(history):
