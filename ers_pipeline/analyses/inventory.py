@@ -112,6 +112,14 @@ class Inventory:
         The centres of the plots to measure in `site`, in WGS 84.
     warnings : tuple of str
         What was converted, assumed or left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import ers_pipeline as ers
+    >>> found = ers.inventory(pd.DataFrame({"plot": ["A", "B"], "agb_t_ha": [90, 110]}))
+    >>> round(found.mean, 6), round(found.standard_error, 6), found.degrees_of_freedom
+    (100.0, 10.0, 1)
     """
 
     plots: tuple[Plot, ...]
