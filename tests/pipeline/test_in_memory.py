@@ -59,7 +59,7 @@ def test_a_project_held_in_memory_gives_the_figures_of_its_files():
     assert hashed >= {
         "layers.agb[2020] (the array)",
         "baseline.indicators.elevation (the array)",
-        "baseline.exclude[1] (the GeoDataFrame)",
+        "baseline.exclude.protected (the GeoDataFrame)",
         "sites.restoration (the GeoDataFrame)",
     }
 
