@@ -48,6 +48,7 @@ def read_project(path: str | os.PathLike[str]) -> dict[str, Any]:
     >>> project = ers.read_project("configs/minimal.yaml")
     >>> project["start_year"]
     2020
+    >>> del project["baseline"]
     >>> project["parameters"] = {"pixel_correlation": 0.05}
     >>> ers.run(project).provenance.parameters["pixel_correlation"]
     0.05

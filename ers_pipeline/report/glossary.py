@@ -44,7 +44,7 @@ TERMS = {
     "Standard error": "The likely size of the error of an estimate.",
     "Sub-zone": "A square of one hectare of the site, or the part of it that lies inside.",
     "tCO₂e": "Tonnes of carbon dioxide equivalent. One unit stands for one such tonne.",
-    "Vintage": "The year in which the carbon behind a unit was measured.",
+    "Vintage": "The year or years in which the carbon behind a unit was removed from the air.",
     "Withheld": "Kept back by a safeguard. It is given back if later measurements confirm it.",
     "Woody": "Land that the biomass map shows to be covered by trees or tall shrubs.",
     "Year 0": "The year in which the project starts, and from which all change is counted.",

@@ -63,7 +63,7 @@ def maps_section(result: Reportable, site: SiteStocks, pictures: SitePictures) -
             maps.append(_controls_map(controls, pictures, plots))
     blocks: list[Block] = []
     if cover := uniform_cover(site.by_year):
-        blocks.append(f"The site's cover is not mapped, as it is the same throughout: {cover}.")
+        blocks.append(f"No map shows the site's cover, as it is the same throughout: {cover}.")
     if pictures.shown_share < 0.999:
         blocks.append(
             "The site's parcels lie far apart. The close-ups show the largest group, which is "

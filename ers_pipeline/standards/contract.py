@@ -39,10 +39,10 @@ FiguresT = TypeVar("FiguresT")
 class Issuance:
     """What a standard issues for one measured period, from the map of `start` to that of `end`.
 
-    `end` is the vintage. `net_tco2e` is the result of the standard's own equations, and `withheld`
-    gives the tonnes that each safeguard takes off it. `units` are whole, and `buffer_units` of them
-    go to the registry's buffer. `reserve_tco2e` is set aside before any unit is issued.
-    `deficit_tco2e` is the loss that later periods still have to repay.
+    Its vintage is the years after `start`, up to `end`. `net_tco2e` is the result of the standard's
+    own equations, and `withheld` gives the tonnes that each safeguard takes off it. `units` are
+    whole, and `buffer_units` of them go to the registry's buffer. `reserve_tco2e` is set aside
+    before any unit is issued. `deficit_tco2e` is the loss that later periods still have to repay.
     """
 
     start: int
