@@ -48,7 +48,7 @@ def write(folder: Path, seed: int = 0) -> None:
         "biome": {"path": "biome.gpkg", "field": "biome"},
         "roads": "roads.gpkg",
     }
-    for year in (2020, 2022):
+    for year in (2020, 2022, 2024, 2026):
         raster(f"agb_{year}", CRS, 30, 1000, scaled(20, 60, "uint16"))
 
     site = shapely.Point(X, Y).buffer(SITE_RADIUS_M, quad_segs=500)
@@ -70,6 +70,7 @@ def write(folder: Path, seed: int = 0) -> None:
         "ecology": {"climate_zone": "tropical_wet", "forest_agb": 200},
         "parameters": {"root_shoot": 0.24},
         "layers": {"agb": "agb_{year}.tif", "agb_se": "15%", "land_cover": "land_cover.tif"},
+        "verification": {"years": [2022, 2024, 2026]},
         "baseline": {"search_km": SEARCH_KM, "indicators": indicators},
     }
     (folder / "project.yaml").write_text(yaml.safe_dump(project))
