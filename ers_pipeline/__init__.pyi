@@ -27,6 +27,7 @@ from .ledger.verify import verify as verify
 from .pipeline.baseline_steps import baseline_change as baseline_change
 from .pipeline.baseline_steps import cluster as cluster
 from .pipeline.baseline_steps import find_candidates as find_candidates
+from .pipeline.baseline_steps import indicators as indicators
 from .pipeline.baseline_steps import match as match
 from .pipeline.baseline_steps import sub_zones as sub_zones
 from .pipeline.check import Check as Check

@@ -40,7 +40,28 @@ class _Difference(NamedTuple):
 
 
 def balance(plots: ControlPlots) -> tuple[Balance, ...]:
-    """Return the balance of each indicator, and of year 0's woody AGB."""
+    """Return the balance of each indicator, and of year 0's woody AGB.
+
+    Parameters
+    ----------
+    plots : ControlPlots
+        The control plots from `match`.
+
+    Returns
+    -------
+    tuple of Balance
+        The difference of site and controls in standard deviations, before and after matching.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> project = ers.write_demo(tempfile.mkdtemp())
+    >>> clusters = ers.cluster(ers.sub_zones(project), k=3)
+    >>> plots = ers.match(clusters, ers.find_candidates(project))
+    >>> ers.balance(plots)[0].indicator
+    'land_cover'
+    """
     groups = plots.clusters.zones, plots.pool, plots.matched_zones, plots.pool[plots.position]
     weights = [group.area_ha for group in groups[:3]] + [plots.stands_for_ha]
     rows = []

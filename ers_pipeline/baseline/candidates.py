@@ -1,17 +1,17 @@
 """The land that control plots may be chosen from, and how much each rule took away."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyproj import CRS
 from shapely import Geometry
 
-from ers_pipeline.array_types import Flags, Integers
-from ers_pipeline.baseline.covariates import Covariates, read_values
+from ers_pipeline.array_types import Flags, Floats, Integers
+from ers_pipeline.baseline.covariates import Covariates, moments, read_values
 from ers_pipeline.baseline.indicators import Source
+from ers_pipeline.baseline.land import LandSummary, has_gap
 from ers_pipeline.baseline.squares import Squares, overlay, random_keys
-from ers_pipeline.baseline.sub_zones import LandSummary
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import M2_PER_HA
 from ers_pipeline.io.raster.maps import Maps
@@ -48,10 +48,21 @@ class Candidates(Covariates):
     """The whole 1 ha squares that may serve as control plots, with their indicators.
 
     `search_ha` is the area that was searched, and `removed` accounts for the rest of it.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> project = ers.write_demo(tempfile.mkdtemp())
+    >>> candidates = ers.find_candidates(project)
+    >>> len(candidates) < candidates.search_ha
+    True
     """
 
     search_ha: float = 0.0
     removed: tuple[Removal, ...] = ()
+    # A land cover that is known to have a value in every candidate.
+    complete_cover: object = field(default=None, repr=False)
 
     def without(self, flags: Flags, rule: str, fix: str) -> "Candidates":
         """Return the candidates that are not flagged, and raise an error if none is left."""
@@ -60,7 +71,9 @@ class Candidates(Covariates):
 
     def within(self, other: "Candidates") -> "Candidates":
         """Return the candidates that also passed the last rule applied to `other`."""
-        is_lost, rule = other.squares.find(self.squares.id) < 0, other.removed[-1]
+        if not (rule := other.removed[-1]).area_ha:
+            return self
+        is_lost = other.squares.find(self.squares.id) < 0
         return self.without(is_lost, rule.rule, rule.fix) if is_lost.any() else self
 
     def require_some(self) -> "Candidates":
@@ -109,16 +122,25 @@ def search(area: Geometry, rules: Sequence[Rule], crs: CRS, seed: int) -> Candid
 
 def mapped_and_forestable(pool: Candidates, maps: Maps, calculator: StockCalculator) -> Candidates:
     """Return the candidates that have no gap in year 0's maps and could become forest."""
-    land = LandSummary.of(pool.squares, maps, calculator.parameters, calculator.threads)
-    pool = _without_gaps(replace(pool, woody_agb_t_ha=land.woody_agb_t_ha), land, maps)
+    land = LandSummary.of(pool.squares, maps, calculator)
+    complete = None if land.lacks_cover[~land.has_gap].any() else maps.land_cover
+    pool = replace(pool, woody_agb_t_ha=land.woody_agb_t_ha, complete_cover=complete)
     is_barren = land.forestable[~land.has_gap] < LEAST_FORESTABLE
+    pool = _without_gaps(pool, land.has_gap, maps)
     return pool.without(is_barren, "not forestable", "Raise baseline.search_km.")
 
 
 def mapped(pool: Candidates, maps: Maps, calculator: StockCalculator) -> Candidates:
     """Return the candidates that have no gap in a later year's maps, whatever grew there."""
-    land = LandSummary.of(pool.squares, maps, calculator.parameters, calculator.threads)
-    return _without_gaps(pool, land, maps)
+    if maps.land_cover == pool.complete_cover:
+        maps = replace(maps, land_cover="bare_or_crop")  # It can cause no gap, and is slow to read.
+    return _without_gaps(pool, has_gap(pool.squares, maps, calculator), maps)
+
+
+def with_context(pool: Candidates, context: Mapping[str, Floats]) -> Candidates:
+    """Return the candidates with their context. One that lacks a value takes the others' mean."""
+    means = {name: np.nan_to_num(moments(v, pool.area_ha)[0]) for name, v in context.items()}
+    return replace(pool, context={n: np.nan_to_num(v, nan=means[n]) for n, v in context.items()})
 
 
 def with_indicators(
@@ -134,6 +156,6 @@ def with_indicators(
     return pool
 
 
-def _without_gaps(pool: Candidates, land: LandSummary, maps: Maps) -> Candidates:
+def _without_gaps(pool: Candidates, is_gap: Flags, maps: Maps) -> Candidates:
     fix = "Give `layers` maps that reach beyond the leakage belt, or lower leakage.belt_km."
-    return pool.without(land.has_gap, f"a gap in the maps of {maps.year}", fix)
+    return pool.without(is_gap, f"a gap in the maps of {maps.year}", fix)

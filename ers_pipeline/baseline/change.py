@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ers_pipeline.array_types import Floats, Integers
+from ers_pipeline.array_types import Floats
 from ers_pipeline.baseline.control_plots import ControlPlots
-from ers_pipeline.baseline.squares import block_of
+from ers_pipeline.baseline.interval import HALF_WIDTH_IN_ERRORS, Correlogram
 from ers_pipeline.stages.stock import PlotStocks
-
-NEIGHBOURHOOD = 10  # squares to a side, within which changes are taken to correlate
 
 
 def baseline_change_tco2e(
@@ -42,25 +40,6 @@ class ClusterChange:
     later_tco2e_ha: float
 
 
-def standard_error_tco2e(
-    residuals: Floats, controls: tuple[Integers, Floats], site: tuple[Integers, Floats]
-) -> float:
-    """The error of the controls' change as a forecast of the site's.
-
-    Both are given as ids and hectares. Each square's change departs from its cluster's by a part
-    of its own, and a part that it shares with its neighbourhood. The controls' residuals give the
-    variance of both parts. A plot that is picked often, or a clump of plots, then counts as one.
-    """
-    ids, area_ha = controls
-    variance = float(np.average(residuals**2, weights=area_ha))
-    weighted = _pairs(ids, area_ha * residuals), _pairs(ids, area_ha)
-    products, pairs = (together - alone for alone, together in weighted)
-    shared = float(np.clip(products / pairs, 0, variance)) if pairs > 1e-9 else variance
-    scaled = ids, area_ha * site[1].sum() / area_ha.sum()  # unmatched land leans on them too
-    alone, together = np.add(_pairs(*scaled), _pairs(*site))
-    return float(np.sqrt((variance - shared) * alone + shared * together))
-
-
 @dataclass(frozen=True)
 class BaselineChange:
     """Eq. 19 between two years, with the parts of it that come from default values."""
@@ -69,6 +48,7 @@ class BaselineChange:
     end: int
     change_tco2e: float
     standard_error_tco2e: float
+    half_width_tco2e: float
     non_woody_tco2e: float
     root_jump_tco2e: float
     clusters: tuple[ClusterChange, ...]
@@ -79,13 +59,17 @@ class BaselineChange:
 
 
 def change_of(
-    plots: ControlPlots, years: tuple[int, int], before: PlotStocks, after: PlotStocks
+    plots: ControlPlots,
+    years: tuple[int, int],
+    before: PlotStocks,
+    after: PlotStocks,
+    correlogram: Correlogram,
 ) -> BaselineChange:
     """Return Eq. 19 from the stocks of `plots.squares` in two years."""
     stocks = np.array([plots.by_entry(year.stock_tco2e_ha) for year in (before, after)])
     used = plots.used_clusters
     earlier, later = (cluster_means(plots, stock) for stock in stocks)
-    change_tco2e, error_tco2e = estimate(plots, stocks[1] - stocks[0])
+    change_tco2e, error_tco2e = estimate(plots, stocks[1] - stocks[0], correlogram)
     non_woody = after.non_woody_tco2e_ha - before.non_woody_tco2e_ha
     clusters = zip(
         used.tolist(),
@@ -99,6 +83,7 @@ def change_of(
         *years,
         change_tco2e=change_tco2e,
         standard_error_tco2e=error_tco2e,
+        half_width_tco2e=HALF_WIDTH_IN_ERRORS * error_tco2e,
         non_woody_tco2e=float(plots.stands_for_ha @ plots.by_entry(non_woody)),
         root_jump_tco2e=float(plots.stands_for_ha @ plots.by_entry(after.root_jump_tco2e_ha)),
         clusters=tuple(ClusterChange(*figures) for figures in clusters),
@@ -108,14 +93,15 @@ def change_of(
     )
 
 
-def estimate(plots: ControlPlots, changes_tco2e_ha: Floats) -> tuple[float, float]:
+def estimate(
+    plots: ControlPlots, changes_tco2e_ha: Floats, correlogram: Correlogram
+) -> tuple[float, float]:
     """Return Eq. 19 and its standard error in tCO2e, from each entry's change."""
     means = cluster_means(plots, changes_tco2e_ha)
-    zones = plots.clusters.zones
-    error_tco2e = standard_error_tco2e(
+    error_tco2e = correlogram.standard_error(
         changes_tco2e_ha - means[np.searchsorted(plots.used_clusters, plots.cluster)],
         (plots.pool.squares.id[plots.position], plots.stands_for_ha),
-        (zones.squares.id, zones.area_ha),
+        plots.clusters.zones,
     )
     return over_the_site(plots, means), error_tco2e
 
@@ -130,12 +116,3 @@ def cluster_means(plots: ControlPlots, values: Floats) -> Floats:
     """Return the weighted mean of the entries' values in each cluster that has plots."""
     position = np.unique(plots.cluster, return_inverse=True)[1]
     return np.bincount(position, values * plots.weight) / np.bincount(position, plots.weight)
-
-
-def _pairs(ids: Integers, amounts: Floats) -> tuple[float, float]:
-    """The sum of the amounts' squares, when they are first added by square or by neighbourhood."""
-    alone, together = (
-        float((np.bincount(np.unique(group, return_inverse=True)[1], amounts) ** 2).sum())
-        for group in (ids, block_of(ids, NEIGHBOURHOOD))
-    )
-    return alone, together

@@ -1,20 +1,27 @@
 """Choosing control plots, and their weights in Eq. 19: ERS M001, Dynamic Baseline 3 and 4.1."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from geopandas import GeoDataFrame
 from pyproj import CRS
+from scipy.spatial import KDTree
 
 from ers_pipeline.array_types import Flags, Floats, Integers
+from ers_pipeline.baseline.arrays import as_map
 from ers_pipeline.baseline.candidates import Candidates
-from ers_pipeline.baseline.covariates import Covariates
+from ers_pipeline.baseline.covariates import Covariates, moments
 from ers_pipeline.baseline.kmeans import Clusters
 from ers_pipeline.baseline.knn import NONE, Scales, comparable, nearest
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.squares import Squares
+from ers_pipeline.baseline.weights import effective_plots, tilted
 from ers_pipeline.errors import InputError
 from ers_pipeline.stages.display import Mapped
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 MOST_UNMATCHED = 0.2
 
@@ -40,6 +47,16 @@ class ControlPlots(Mapped):
 
     An entry is one plot in one cluster, so a plot that serves two clusters has two entries.
     `cluster`, `position` and `weight` have a value for each entry.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> project = ers.write_demo(tempfile.mkdtemp())
+    >>> clusters = ers.cluster(ers.sub_zones(project), k=3)
+    >>> plots = ers.match(clusters, ers.find_candidates(project))
+    >>> len(plots.cluster_ha)
+    3
     """
 
     unmatched_ha: float
@@ -50,7 +67,7 @@ class ControlPlots(Mapped):
     is_matched: Flags = field(repr=False)  # for each sub-zone of the clusters' sample
     cluster: Integers = field(repr=False)
     position: Integers = field(repr=False)  # in the pool
-    weight: Integers = field(repr=False)
+    weight: Integers | Floats = field(repr=False)  # how often it was picked, tilted in context
 
     @property
     def squares(self) -> Squares:
@@ -79,12 +96,40 @@ class ControlPlots(Mapped):
     @property
     def effective_plots(self) -> float:
         """The number of equally weighted plots that would be as precise (Kish's sample size)."""
-        by_plot = np.bincount(self.position, self.stands_for_ha)
-        return float(by_plot.sum() ** 2 / (by_plot**2).sum())
+        return effective_plots(self.position, self.stands_for_ha)
+
+    @property
+    def mean_distance_km(self) -> float:
+        """The weighted mean distance from a plot's centre to that of the nearest sub-zone."""
+        site, plots = self.clusters.zones.squares, self.pool.squares[self.position]
+        distance_m, _ = KDTree(site.centres()).query(plots.centres())
+        return float(np.average(distance_m, weights=self.stands_for_ha)) / 1000
 
     def is_same(self, other: "ControlPlots") -> bool:
-        pairs = (self.picks.plots, other.picks.plots), (self.cluster_ha, other.cluster_ha)
+        """Return whether other control plots have the same picks, areas and weights."""
+        pairs = (
+            (self.picks.plots, other.picks.plots),
+            (self.cluster_ha, other.cluster_ha),
+            (self.weight, other.weight),
+        )
         return all(np.array_equal(*pair) for pair in pairs)
+
+    def to_xarray(self) -> "Dataset":
+        """Return maps of each plot's `cluster` and `weight`, with NaN where there is no plot.
+
+        A plot that serves several clusters shows the sum of its weights, and the cluster in which
+        it weighs most. `to_frame` keeps them apart, as Eq. 19 needs.
+        """
+        from xarray import Dataset  # It is slow to import.
+
+        _, plot = np.unique(self.position, return_inverse=True)
+        order = np.lexsort((-self.weight, plot))
+        cluster = self.cluster[order[np.unique(plot[order], return_index=True)[1]]]
+        maps = (
+            as_map(self.squares, cluster, "cluster", "cluster that the control plot serves"),
+            as_map(self.squares, np.bincount(plot, self.weight), "weight", "weight in Eq. 19"),
+        )
+        return Dataset({each.name: each for each in maps}, attrs={"Conventions": "CF-1.8"})
 
     def to_frame(self, crs: CRS | None = None) -> GeoDataFrame:
         """Return a row for each entry, with all that Eq. 19 needs besides the maps."""
@@ -109,11 +154,12 @@ def choose_plots(
 ) -> ControlPlots:
     """Return each sub-zone's nearest candidates as control plots.
 
-    The picks of an earlier cycle stay for as long as they qualify.
+    Candidates that carry a context are matched on it too, and their weights are tilted. The picks
+    of an earlier cycle stay for as long as they qualify.
     """
     zones, label = clusters.zones[clusters.sample], clusters.label[clusters.sample]
     scales = Scales.of(clusters.zones, pool)
-    near = nearest(zones, pool, scales, settings.neighbours, clusters.seed, threads)
+    near = _neighbours(zones, pool, scales, settings, clusters.seed, threads)
     picks = _earlier_first(earlier, zones, pool, near) if earlier else near
     is_fit = comparable(zones, pool, picks, scales, settings.caliper)
     is_matched = np.asarray(is_fit.any(axis=1))
@@ -137,7 +183,7 @@ def choose_plots(
     cluster, position = np.divmod(entries, len(pool))
     first = np.argsort(~is_taken, axis=1, kind="stable")[:, : settings.neighbours]
     ids = np.take_along_axis(np.where(is_taken, pool.squares.id[picks], NONE), first, axis=1)
-    return ControlPlots(
+    plots = ControlPlots(
         unmatched_ha=unmatched_ha,
         cluster_ha=cluster_ha,
         clusters=clusters,
@@ -148,6 +194,40 @@ def choose_plots(
         position=position,
         weight=weight,
     )
+    return with_tilted_weights(plots, scales) if pool.context else plots
+
+
+def with_tilted_weights(plots: ControlPlots, scales: Scales) -> ControlPlots:
+    """Return the plots with their counts of picks tilted towards the site's mean indicators."""
+    site = plots.matched_zones
+    means = np.array([moments(values, site.area_ha)[0] for values in site.values.T])
+    used = ~site.is_categorical & (scales.site > 0) & ~np.isnan(means)
+    differences = (plots.pool.values[plots.position] - means)[:, used] / scales.site[used]
+    picks = plots.weight.astype(int)
+    weight = tilted(picks, plots.cluster, plots.position, differences, plots.cluster_ha)
+    return replace(plots, weight=weight)
+
+
+def _neighbours(
+    zones: Covariates,
+    pool: Covariates,
+    scales: Scales,
+    settings: Matching,
+    seed: int,
+    threads: int | None,
+) -> Integers:
+    """Return each sub-zone's nearest candidates.
+
+    The context may draw all of a sub-zone's neighbours beyond the caliper. That sub-zone is then
+    matched on the named indicators alone, so that the context never leaves land unmatched.
+    """
+    near = nearest(zones, pool, scales, settings.neighbours, seed, threads, bool(pool.context))
+    if pool.context:
+        is_alone = ~comparable(zones, pool, near, scales, settings.caliper).any(axis=1)
+        if is_alone.any():
+            alone = zones[np.flatnonzero(is_alone)]
+            near[is_alone] = nearest(alone, pool, scales, settings.neighbours, seed, threads)
+    return near
 
 
 def _earlier_first(earlier: Picks, zones: Covariates, pool: Covariates, near: Integers) -> Integers:

@@ -1,6 +1,6 @@
 """The table of covariates by square, which K-means clusters and KNN matches."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -24,6 +24,7 @@ class Covariates(Mapped):
     """A set of squares with the value of every indicator in each.
 
     `values` has a row for each square and a column for each source, with NaN where it has no data.
+    `context` holds the covariates of `baseline.context` by name, and is empty without it.
     """
 
     squares: Squares = field(repr=False)
@@ -31,37 +32,47 @@ class Covariates(Mapped):
     sources: tuple[Source, ...] = field(repr=False)
     values: Floats = field(repr=False)
     woody_agb_t_ha: Floats | None = field(repr=False)  # in year 0
+    context: Mapping[str, Floats] = field(default_factory=dict, repr=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.squares)
 
     def __getitem__(self, which: Integers | Flags) -> Self:
+        which = np.flatnonzero(which) if which.dtype == bool else which
         agb = None if self.woody_agb_t_ha is None else self.woody_agb_t_ha[which]
         return replace(
             self,
             squares=self.squares[which],
             area_ha=self.area_ha[which],
-            values=self.values[which],
+            values=self.values.T.take(which, axis=1).T,  # so that each column stays in one piece
             woody_agb_t_ha=agb,
+            context={name: values[which] for name, values in self.context.items()},
         )
 
     @property
     def is_categorical(self) -> Flags:
-        return np.array([source.is_categorical for source in self.sources])
+        return np.array([source.is_categorical for source in self.sources], bool)
 
     @cached_property
     def spreads(self) -> Floats:
         """Each indicator's standard deviation."""
         return np.array([moments(column, self.area_ha)[1] for column in self.values.T])
 
+    def context_and_location(self) -> list[Floats]:
+        """Return the covariates of the context and then x and y in metres, or none without it."""
+        if not self.context:
+            return []
+        return [*self.context.values(), *self.squares.centres().T.astype(np.float32)]
+
     def to_frame(self) -> GeoDataFrame:
-        """Return a row for each square, with its area and indicators."""
+        """Return a row for each square, with its area, indicators and context."""
         columns = {"area_ha": self.area_ha}
         for source, values in zip(self.sources, self.values.T, strict=True):
             if isinstance(source, Polygons) and source.is_categorical:
                 labels = np.append(source.labels.to_numpy(object), [None])
                 values = labels[np.nan_to_num(values, nan=-1).astype(int)]
             columns[source.name] = values
+        columns |= self.context
         crs = self.squares.crs
         return GeoDataFrame(columns, self.squares.id, geometry=self.squares.polygons(crs), crs=crs)
 

@@ -1,6 +1,9 @@
 """K-means clusters of the sub-zones: ERS M001, Dynamic Baseline 2."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -9,11 +12,15 @@ from rasterio.features import shapes
 from shapely.geometry import shape
 
 from ers_pipeline.array_types import Floats, Geometries, Integers
+from ers_pipeline.baseline.arrays import as_map
 from ers_pipeline.baseline.covariates import Covariates, moments
 from ers_pipeline.baseline.point_samples import Patch
 from ers_pipeline.baseline.squares import BLOCK_SIDE, draw
 from ers_pipeline.geo.polygons import only_polygons
 from ers_pipeline.stages.display import Mapped
+
+if TYPE_CHECKING:
+    from xarray import DataArray
 
 MOST_ZONES = 20_000  # a larger site is clustered and matched on a sample
 MOST_FOR_SILHOUETTE = 1500
@@ -27,6 +34,14 @@ class Clusters(Mapped):
 
     `label` gives each sub-zone's cluster, from 1 for the largest to `k`. `sample` holds the
     positions of the sub-zones that are matched, and `reason` says how k was chosen.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> project = ers.write_demo(tempfile.mkdtemp())
+    >>> sorted(set(ers.cluster(ers.sub_zones(project), k=3).label.tolist()))
+    [1, 2, 3]
     """
 
     k: int
@@ -39,6 +54,10 @@ class Clusters(Mapped):
     @property
     def area_ha(self) -> Floats:
         return np.bincount(self.label, self.zones.area_ha, self.k + 1)[1:].astype(np.float64)
+
+    def to_xarray(self) -> "DataArray":
+        """Return a map of each sub-zone's cluster, from 1 to `k`, with NaN outside the site."""
+        return as_map(self.zones.squares, self.label, "cluster", "K-means cluster")
 
     def to_frame(self) -> GeoDataFrame:
         """Return a row for each cluster, with its forestable area and its part of the site."""
@@ -60,14 +79,12 @@ def _clipped_union(parts: Geometries, outline: shapely.Geometry) -> shapely.Geom
 
 
 def find_clusters(zones: Covariates, k: int | None, seed: int) -> Clusters:
-    # scikit-learn takes a second to import, and on several threads its sums vary in order.
     """Return K-means clusters of the sub-zones. Without `k`, the silhouette chooses it."""
-    from sklearn.cluster import KMeans
-    from threadpoolctl import threadpool_limits
+    from sklearn.cluster import KMeans  # It takes a second to import.
 
     sample, points = draw(MOST_ZONES, seed, zones.squares.id), _standardised(zones)
     kinds = len(np.unique(points[sample], axis=0))
-    with threadpool_limits(1):
+    with on_one_thread():
         if kinds == 1:
             k, reason = 1, "all sub-zones are alike"
         elif k:
@@ -80,6 +97,21 @@ def find_clusters(zones: Covariates, k: int | None, seed: int) -> Clusters:
     used, found = np.unique(found, return_inverse=True)
     rank = np.argsort(np.argsort(-np.bincount(found, zones.area_ha), kind="stable"))
     return Clusters(len(used), reason, zones, rank[found] + 1, sample, seed)
+
+
+def on_one_thread() -> AbstractContextManager[object]:
+    """Keep scikit-learn and BLAS to one thread, since on several their sums vary in order."""
+    limit: AbstractContextManager[object] = _thread_pools().limit(limits=1)
+    return limit
+
+
+@cache
+def _thread_pools() -> Any:
+    """Return the controller of the loaded libraries' threads, which is slow to find them."""
+    import sklearn.cluster  # noqa: F401 (Its libraries must be loaded first.)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _best_k(points: Floats, seed: int) -> tuple[int, str]:

@@ -1,17 +1,23 @@
 """K nearest neighbours (KNN) of each sub-zone among the candidates, with ties broken at random."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ers_pipeline.array_types import Flags, Floats, Integers
-from ers_pipeline.baseline.covariates import Covariates
+from ers_pipeline.baseline.covariates import Covariates, moments
 from ers_pipeline.baseline.squares import random_keys
 from ers_pipeline.engine.scheduler import default_threads, on_threads
 
 NONE = -1
 LEAST_SCALE = 0.1  # of the candidates' standard deviation
+CONTEXT_SCALE = 2.0  # in the candidates' standard deviations
+LOCATION_SCALE_M = 10_000.0
+
+FEWEST_SEARCHED, SEARCHED_PER_TARGET = 4096, 20
+SLACK, SAME_DISTANCE = 1e-4, 1e-9  # relative rounding errors, in 32 and in 64 bits
 
 
 @dataclass(frozen=True)
@@ -28,33 +34,48 @@ class Scales:
 
 
 def nearest(
-    zones: Covariates, pool: Covariates, scales: Scales, count: int, seed: int, threads: int | None
+    zones: Covariates,
+    pool: Covariates,
+    scales: Scales,
+    count: int,
+    seed: int,
+    threads: int | None,
+    in_context: bool = False,
 ) -> Integers:
     """Return a row for each sub-zone with the positions of its nearest candidates, in order.
 
-    Classes must be equal. An indicator that a sub-zone lacks plays no part for it.
+    Classes must be equal. A covariate that a sub-zone lacks plays no part for it, and a sub-zone
+    that lacks all the named indicators has no neighbours.
     """
-    is_class, is_known = zones.is_categorical, ~np.isnan(zones.values)
+    own, columns, scale = zones.values, [*pool.values.T], scales.site
+    if in_context:
+        own = np.column_stack([own, *zones.context_and_location()])
+        columns += pool.context_and_location()
+        spreads = np.array([moments(values, pool.area_ha)[1] for values in pool.context.values()])
+        scale = np.array([*scales.pool, *CONTEXT_SCALE * spreads, *[LOCATION_SCALE_M] * 2])
+    is_class = np.pad(zones.is_categorical, (0, len(columns) - len(zones.sources)))
+    is_known = ~np.isnan(own)
 
     def search(members: Integers) -> Integers:
         known = is_known[members[0]]
-        is_alike = np.full(len(pool), known.any())
+        is_alike = np.full(len(pool), known[: len(zones.sources)].any())
         for column in np.flatnonzero(known & is_class):
-            is_alike &= pool.values[:, column] == zones.values[members[0], column]
+            is_alike &= columns[column] == own[members[0], column]
         if not is_alike.any():
             return np.full((len(members), count), NONE)
-        numbers = np.flatnonzero(known & ~is_class & (scales.site > 0))
-        scale = scales.site[numbers]
-        ties = _Ties.among(pool, np.flatnonzero(is_alike), numbers, seed)
-        points = pool.values[np.ix_(ties.members[ties.start], numbers)] / scale
-        near = _query(points, zones.values[np.ix_(members, numbers)] / scale, count, threads)
-        return ties.take(near, random_keys(seed, zones.squares.id[members]), count)
+        numbers = np.flatnonzero(known & ~is_class & (scale > 0))
+        space = _Space(
+            [columns[n] for n in numbers], scale[numbers], pool.squares.id, seed, threads
+        )
+        targets = own[np.ix_(members, numbers)] / space.scale
+        keys = random_keys(seed, zones.squares.id[members])
+        return space.nearest(np.flatnonzero(is_alike), targets, keys, count)
 
-    # Sub-zones that have the same classes, and lack the same indicators, share a search.
-    kinds = np.where(is_known, np.where(is_class, zones.values, 0), NONE)
+    # Sub-zones that have the same classes, and lack the same covariates, share a search.
+    kinds = np.where(is_known, np.where(is_class, own, 0), NONE)
     _, kind = np.unique(kinds, axis=0, return_inverse=True)
     groups = [np.flatnonzero(kind == each) for each in range(kind.max() + 1)]
-    found = np.concatenate(list(on_threads(search, groups, threads)))
+    found = np.concatenate(on_threads(search, groups, threads))
     return np.asarray(found[np.argsort(np.concatenate(groups))])
 
 
@@ -74,6 +95,64 @@ def comparable(
 
 
 @dataclass(frozen=True)
+class _Space:
+    """The candidates as points, with an axis for each of `columns` over its `scale`."""
+
+    columns: Sequence[Floats]
+    scale: Floats
+    ids: Integers
+    seed: int
+    threads: int | None
+
+    def nearest(self, among: Integers, targets: Floats, keys: Integers, count: int) -> Integers:
+        """Return the nearest of some candidates for each target, searching few where few will do.
+
+        No candidate is nearer to a target than to the box around all targets. So a search of the
+        candidates within some distance of that box is complete for every target whose neighbours
+        lie within that distance. Which of two equally distant groups comes first depends on the
+        tree, so a target with such a tie is always looked up among all candidates.
+        """
+        found, pending = np.full((len(targets), count), NONE), np.arange(len(targets))
+        few = max(FEWEST_SEARCHED, SEARCHED_PER_TARGET * len(targets))
+        if self.columns and len(among) > 4 * few:
+            to_box = self._distance_to_box(among, targets)
+            reach = float(np.partition(to_box, few)[few])
+            for _ in range(2):
+                within = among[to_box <= reach * (1 + SLACK) + SLACK]
+                found[pending], distance = self._search(
+                    within, targets[pending], keys[pending], count, 1
+                )
+                is_tied = (np.diff(distance) <= SAME_DISTANCE * distance[:, 1:]).any(axis=1)
+                is_open = (distance[:, -1] > reach) | (distance.shape[1] <= count)
+                pending, reach = pending[is_tied | is_open], distance[:, -1].max()
+                if is_tied.any() or not len(pending):
+                    break
+        if len(pending):
+            found[pending], _ = self._search(among, targets[pending], keys[pending], count)
+        return found
+
+    def _distance_to_box(self, among: Integers, targets: Floats) -> Floats:
+        total = np.zeros(len(among), np.float32)
+        for column, scale, along in zip(self.columns, self.scale, targets.T, strict=True):
+            values = column.take(among)
+            values -= values.clip(np.float32(along.min() * scale), np.float32(along.max() * scale))
+            values /= np.float32(scale)
+            total += np.square(values, out=values)
+        return np.sqrt(total)
+
+    def _search(
+        self, among: Integers, targets: Floats, keys: Integers, count: int, spare: int = 0
+    ) -> tuple[Integers, Floats]:
+        """Return each target's nearest candidates, and its distance to `count + spare` groups."""
+        ties = _Ties.among(among, self.columns, self.ids, self.seed)
+        points = np.empty((len(ties.start), len(self.columns)))
+        for axis, column in enumerate(self.columns):
+            points[:, axis] = column.take(ties.members[ties.start]) / self.scale[axis]
+        near, distance = _query(points, targets, count + spare, self.threads)
+        return ties.take(near, keys, count), distance
+
+
+@dataclass(frozen=True)
 class _Ties:
     """Candidates in groups that have the same numbers, in a seeded order within each group.
 
@@ -86,10 +165,10 @@ class _Ties:
     size: Integers
 
     @classmethod
-    def among(cls, pool: Covariates, alike: Integers, numbers: Integers, seed: int) -> "_Ties":
-        alike = alike[np.argsort(random_keys(seed, pool.squares.id[alike]))]
+    def among(cls, alike: Integers, columns: Sequence[Floats], ids: Integers, seed: int) -> "_Ties":
+        alike = alike[np.argsort(random_keys(seed, ids[alike]))]
         # Adding 0 gives -0.0 the bits of 0.0.
-        bits = [(pool.values[alike, column] + 0).view(np.uint32) for column in numbers]
+        bits = [(column.take(alike) + 0).view(np.uint32) for column in columns]
         fingerprint = random_keys(seed, np.zeros(len(alike), int), *bits)
         order = np.argsort(fingerprint, kind="stable")
         start = np.append(0, np.flatnonzero(np.diff(fingerprint[order])) + 1)
@@ -105,9 +184,12 @@ class _Ties:
         return taken
 
 
-def _query(points: Floats, targets: Floats, count: int, threads: int | None) -> Integers:
+def _query(
+    points: Floats, targets: Floats, count: int, threads: int | None
+) -> tuple[Integers, Floats]:
+    """Return the positions of each target's nearest points, and their distances."""
     if len(points) == 1:
-        return np.zeros((len(targets), 1), int)
+        return np.zeros((len(targets), 1), int), np.linalg.norm(targets - points, axis=1)[:, None]
     # With neighbours side by side in memory, the search takes a third of the time.
     order, turn = (
         KDTree(rows, leafsize=256, balanced_tree=False, compact_nodes=False).indices
@@ -115,5 +197,5 @@ def _query(points: Floats, targets: Floats, count: int, threads: int | None) -> 
     )
     tree = KDTree(points[order], leafsize=32, balanced_tree=False)
     ranks = list(range(1, min(count, len(points)) + 1))
-    _, found = tree.query(targets[turn], ranks, workers=threads or default_threads())
-    return np.asarray(order[found][np.argsort(turn)])
+    distance, found = tree.query(targets[turn], ranks, workers=threads or default_threads())
+    return order[found][np.argsort(turn)], distance[np.argsort(turn)]

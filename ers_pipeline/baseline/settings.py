@@ -1,12 +1,14 @@
 """The keys of a project file's `baseline` section. docs/baseline.md describes each."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo
+from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo, model_validator
 
 from ers_pipeline.io.references import RasterFile, VectorFile, VectorFiles, one_or_more
 from ers_pipeline.validation import Model, Positive, Year
+
+NEIGHBOURS_IN_CONTEXT = 20
 
 
 class Indicator(RasterFile, VectorFile):
@@ -34,8 +36,15 @@ class Matching(Model):
     """The choices of K-means and KNN."""
 
     clusters: Annotated[int, Field(ge=1, le=100)] | None = None
+    context: bool = False
     neighbours: Annotated[int, Field(ge=1, le=50)] = 5
     caliper: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _more_neighbours_in_context(self) -> Self:
+        if self.context and "neighbours" not in self.model_fields_set:
+            object.__setattr__(self, "neighbours", NEIGHBOURS_IN_CONTEXT)  # The model is frozen.
+        return self
 
 
 def _files_or_none(value: Any, info: ValidationInfo) -> Any:

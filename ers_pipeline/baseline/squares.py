@@ -105,6 +105,51 @@ class Squares:
         return unbroken(shapely.polygons(corners), crs)
 
 
+@dataclass(frozen=True)
+class Window:
+    """A rectangle of the squares' grid, for work on an array in place of a list of ids."""
+
+    top: int
+    left: int
+    shape: tuple[int, int]
+
+    @classmethod
+    def around(cls, ids: Integers, margin: int = 0) -> "Window":
+        """Return the smallest window that holds some squares, with a margin on all sides."""
+        row, column = np.divmod(ids, ROW)
+        height, width = (int(np.ptp(along)) + 1 + 2 * margin for along in (row, column))
+        return cls(int(row.min()) - margin, int(column.min()) - margin, (height, width))
+
+    @classmethod
+    def over(cls, bounds: tuple[float, float, float, float], crs: CRS) -> "Window":
+        """Return the smallest window that covers a box: west, south, east and north in metres."""
+        (west, south, east, north), grid = bounds, grid_of(crs)
+        rows, columns = grid.rows(np.array([north, south])), grid.columns(np.array([west, east]))
+        return cls.around(rows.astype(int) * ROW + columns.astype(int))
+
+    def ids(self) -> Integers:
+        """Return the id of every square, by row and column."""
+        row, column = np.indices(self.shape)
+        return np.asarray((row + self.top) * ROW + column + self.left)
+
+    def select(self, ids: Integers) -> Integers:
+        """Return the positions of those of some rising ids that lie in the window."""
+        first, last = np.searchsorted(ids, [self.top * ROW, (self.top + self.shape[0]) * ROW])
+        column = ids[first:last] % ROW - self.left
+        return np.asarray(first + np.flatnonzero((column >= 0) & (column < self.shape[1])))
+
+    def locate(self, ids: Integers) -> tuple[Integers, Integers]:
+        """Return the row and column of each square within the window."""
+        row, column = np.divmod(ids, ROW)
+        return row - self.top, column - self.left
+
+    def paint(self, ids: Integers, values: Floats | Integers, elsewhere: float = 0.0) -> Floats:
+        """Return an array of the window's shape that holds a value for each of some squares."""
+        painted = np.full(self.shape, elsewhere)
+        painted[self.locate(ids)] = values
+        return painted
+
+
 def overlay(shapes: Geometries, crs: CRS) -> Iterator[tuple[Integers, Integers, Floats]]:
     """Yield the exact overlay of shapes with the squares, one block at a time.
 

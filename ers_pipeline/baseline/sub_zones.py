@@ -1,84 +1,22 @@
-"""Dividing the site's forestable land into sub-zones of 1 ha, and describing their indicators.
-
-The sampled values here only choose and weigh land. Stocks come from the engine.
-"""
+"""Dividing the site's forestable land into sub-zones of 1 ha, and describing their indicators."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from ers_pipeline.array_types import Flags, Floats
 from ers_pipeline.baseline.covariates import Covariates, read_values
 from ers_pipeline.baseline.indicators import Numbers, RasterIndicator, Source
-from ers_pipeline.baseline.point_samples import Patch, SamplePoints, over_patches, pixels_per_side
+from ers_pipeline.baseline.land import LandSummary
+from ers_pipeline.baseline.point_samples import pixels_per_side
 from ers_pipeline.baseline.squares import SIDE_M, Squares, on_squares
-from ers_pipeline.engine.coverage import Cells
-from ers_pipeline.engine.pixels import Status, read_pixels
 from ers_pipeline.errors import InputError, Problems
 from ers_pipeline.io.raster.maps import Maps
-from ers_pipeline.io.raster.raster import NO_CODE, Raster
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary
-from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.measure import StockCalculator
 from ers_pipeline.stages.quality import hectares
 
-POINTS_PER_SIDE = 4
-
 VERY_COARSE_M = 5 * SIDE_M
-
-
-@dataclass(frozen=True)
-class LandSummary:
-    """What one year's maps show in each square: gaps, the forestable share and woody AGB.
-
-    `has_gap` misses no gap, as it looks at every pixel in the box around a square.
-    """
-
-    has_gap: Flags
-    forestable: Floats  # a share
-    woody_agb_t_ha: Floats
-
-    @classmethod
-    def of(
-        cls, squares: Squares, maps: Maps, parameters: Parameters, threads: int | None
-    ) -> "LandSummary":
-        found = over_patches(
-            squares, maps.rasters(), partial(_read_patch, maps, parameters), threads
-        )
-        gaps, forestable, woody_agb_t_ha = found.T
-        return cls(gaps > 0, forestable, woody_agb_t_ha)
-
-
-def _read_patch(maps: Maps, parameters: Parameters, patch: Patch) -> Floats:
-    """Return the fields of `LandSummary` for each square. Land beyond the map is a gap."""
-    sample = SamplePoints(patch, maps.agb.grid, POINTS_PER_SIDE)
-    found = np.tile([1.0, 1.0, np.nan], (len(patch.row), 1))
-    gaps, forestable, woody_agb_t_ha = found.T
-    if not maps.agb.covers(sample.window).any():
-        return found
-    pixels = read_pixels(maps, parameters, sample.window, Cells.none(sample.window))
-    is_open, is_gap = pixels.status == Status.NON_WOODY.value, pixels.status > Status.WOODY.value
-    gaps[:] = sample.touches(is_gap)
-    is_barren = np.full(NO_CODE + 1, maps.land_cover == "non_forestable")
-    cover = None
-    if isinstance(maps.land_cover, Raster):
-        cover = SamplePoints(patch, maps.land_cover.grid, POINTS_PER_SIDE)
-        codes, nodata = maps.land_cover.read_codes(cover.window)
-        for code in nodata:
-            gaps += cover.touches(codes == int(code)) & sample.touches(is_open)
-        for code, name in parameters.land_cover_classes.items():
-            is_barren[code] = name == "non_forestable"
-
-    for batch in patch.batches(POINTS_PER_SIDE):
-        positions = sample.positions(batch)
-        open_points = is_open.take(positions)
-        barren = is_barren.take(codes.take(cover.positions(batch)) if cover else 0)
-        agb_t_ha = np.where(is_gap.take(positions), np.nan, pixels.agb_t_ha.take(positions))
-        forestable[batch.which] = 1 - batch.mean(open_points & barren)
-        woody_agb_t_ha[batch.which] = batch.mean(np.where(open_points, 0, agb_t_ha))
-    return found
 
 
 @dataclass(frozen=True)
@@ -98,7 +36,16 @@ class Description:
 
 @dataclass(frozen=True, eq=False)
 class SubZones(Covariates):
-    """The site's squares of 1 ha, each with its forestable area and its indicators."""
+    """The site's squares of 1 ha, each with its forestable area and its indicators.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import ers_pipeline as ers
+    >>> project = ers.write_demo(tempfile.mkdtemp())
+    >>> ers.sub_zones(project).indicators[0].name
+    'land_cover'
+    """
 
     indicators: tuple[Description, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -113,9 +60,7 @@ def divide(
 ) -> SubZones:
     """Return the site's sub-zones, with areas scaled to add up to the exact `forestable_ha`."""
     squares = Squares.under(*on_squares(site))
-    land = (
-        LandSummary.of(squares, maps, calculator.parameters, calculator.threads) if maps else None
-    )
+    land = LandSummary.of(squares, maps, calculator) if maps else None
     area_ha = squares.share * (land.forestable if land else 1)
     kept = area_ha > 0
     if not (kept.any() and forestable_ha):

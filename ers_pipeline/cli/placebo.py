@@ -1,5 +1,6 @@
 """`ers placebo`"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,6 +15,10 @@ def placebo(
     sites: Annotated[
         int, typer.Option(min=1, max=1000, metavar="N", help="The most placebo sites to try.")
     ] = 30,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="DIR", help="Write a page and the JSON here."),
+    ] = None,
     as_json: AsJson = False,
     threads: Threads = None,
     scheduler: Scheduler = None,
@@ -22,16 +27,20 @@ def placebo(
 
     \b
     Example:
-      ers placebo project.yaml --sites 50
+      ers placebo project.yaml --sites 50 -o placebo
     """
     from ers_pipeline.analyses.placebo import placebo as run_placebo
-    from ers_pipeline.analyses.placebo import placebo_summary
+    from ers_pipeline.analyses.placebo_page import PAGE, placebo_summary, write_placebo
 
     with terminal.exit_status():
         with working(scheduler) as progress:
             found = run_placebo(project, sites=sites, threads=threads, progress=progress)
+        if out:
+            write_placebo(found, out)
         if as_json:
             terminal.print_json(found.to_dict())
         else:
             terminal.show(placebo_summary(found))
     terminal.tell("Warning", found.warnings)
+    if out:
+        typer.echo(f"Wrote {out / PAGE}", err=True)

@@ -125,7 +125,7 @@ def require_readable(inputs: Inputs, controls: DynamicBaseline | None, findings:
                 findings.add_files(*files_behind(file.path))
         if controls:
             with problems.collect():
-                controls.indicators(inputs.year_0, findings)
+                controls.indicators(findings)
         for year in [inputs.year_0, *earlier, *inputs.years] if project.layers else []:
             with problems.collect():
                 inputs.maps(year)

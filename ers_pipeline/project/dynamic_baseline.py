@@ -1,7 +1,7 @@
 """The steps of a project's dynamic baseline, each done once and only when it is asked for."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
@@ -11,20 +11,30 @@ import shapely
 from pyproj import CRS
 from shapely import Geometry
 
-from ers_pipeline.array_types import Geometries
+from ers_pipeline.array_types import Geometries, Integers
 from ers_pipeline.baseline import candidates
 from ers_pipeline.baseline.candidates import Candidates, Rule
 from ers_pipeline.baseline.change import BaselineChange, change_of, cluster_means, over_the_site
-from ers_pipeline.baseline.control_plots import ControlPlots, Picks, choose_plots
+from ers_pipeline.baseline.context import LOSS_NEAR, YEARS_BACK, Context
+from ers_pipeline.baseline.control_plots import (
+    ControlPlots,
+    Picks,
+    choose_plots,
+    with_tilted_weights,
+)
+from ers_pipeline.baseline.covariates import read_values
 from ers_pipeline.baseline.indicators import Indicators, open_indicators
+from ers_pipeline.baseline.interval import Correlogram, sample_in_blocks
 from ers_pipeline.baseline.kmeans import Clusters, find_clusters
-from ers_pipeline.baseline.knn import NONE
+from ers_pipeline.baseline.knn import NONE, Scales
+from ers_pipeline.baseline.land import mean_agb_t_ha
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.baseline.squares import Squares, on_squares
 from ers_pipeline.baseline.sub_zones import SubZones, divide
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.geo.geodesy import WGS84, reproject
 from ers_pipeline.geo.polygons import dissolve, widened
+from ers_pipeline.io.raster.layers import awaited
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.references import VectorFile, files_in
 from ers_pipeline.io.vector.boundary import Boundary
@@ -40,8 +50,23 @@ FARTHEST_KM = 500
 BELT_CLEARANCE = 1.001
 WIDER = "Raise baseline.search_km"
 
+NOTABLE_SHARE = 0.1
+NO_LAYERS = (
+    "baseline.context: it needs the AGB maps in `layers`, so plots are matched on the named "
+    "indicators alone."
+)
+NO_EARLIER_MAP = (
+    "baseline.context: `layers` has no maps from {first} to {last}, so earlier loss is left out of "
+    "the context. The AGB and its error for one of those years would sharpen the baseline."
+)
+PATCHY_EARLIER_MAP = (
+    "baseline.context: the maps of {year} do not cover {share:.0%} of the candidates, which are "
+    "taken to have had the mean loss of the others. Give maps that cover the search area."
+)
+
 
 def search_area(site: Geometry, search_km: float) -> Geometry:
+    """Return the land within `search_km` of a site, in the CRS of its squares."""
     if search_km > FARTHEST_KM:
         raise InputError(
             f"baseline.search_km: {search_km:g} is too far. Give {FARTHEST_KM} or less."
@@ -60,7 +85,10 @@ def rules(
     crs: CRS,
     findings: Findings,
 ) -> Iterator[Rule]:
-    """In the order in which they take land away. All shapes are in the CRS of the squares."""
+    """Yield the rules that bar land from the candidates, in the order in which they apply.
+
+    All shapes are in the CRS of the squares.
+    """
 
     def near(boundaries: list[Boundary]) -> Geometry:
         findings.warn(*(warning for each in boundaries for warning in each.warnings))
@@ -93,7 +121,10 @@ def rules(
 
 
 def _excluded(file: VectorFile, area: Geometry, crs: CRS, findings: Findings) -> Geometry:
-    """A file may have nothing here. In doubt, as with a stray hole, more is excluded."""
+    """Return the land that a file excludes in an area, which may be none.
+
+    Where the file is ambiguous, as with a stray hole, the larger reading is excluded.
+    """
     (box,) = reproject(np.array([area.envelope]), crs, WGS84)
     findings.add_files(*files_behind(file.path))
     parts = []
@@ -125,8 +156,6 @@ class DynamicBaseline:
 
     stocks: Stocks
     section: BaselineSection
-    _indicators: dict[int, Indicators] = field(default_factory=dict)
-    _pools: dict[tuple[object, ...], Candidates] = field(default_factory=dict)
     _mapped: dict[int, Candidates] = field(default_factory=dict)
     _plot_stocks: dict[tuple[int, bytes], PlotStocks] = field(default_factory=dict)
     _latest: ControlPlots | None = None
@@ -145,7 +174,8 @@ class DynamicBaseline:
         """Return the site's sub-zones, with their indicators in year 0."""
         if self.inputs.project.layers:
             findings.note(self.stocks.site(self.inputs.year_0))
-        self.indicators(self.inputs.year_0, findings)
+        self.indicators(findings)
+        self.context(findings)
         findings.warn(*self.inputs.site.warnings, *self._zones.warnings)
         return self._zones
 
@@ -154,29 +184,28 @@ class DynamicBaseline:
         self.zones(findings)
         return self._clusters
 
-    def indicators(self, year: int, findings: Findings) -> Indicators:
-        """Return the indicators as they stand in a year."""
-        if year not in self._indicators:
-            opened = open_indicators(self.section.indicators, year, self._agb_files())
-            self._indicators[year] = opened
-        opened = self._indicators[year]
-        findings.add_files(*opened.files)
-        findings.warn(*(opened.warnings if year == self.inputs.year_0 else ()))
-        return opened
+    def indicators(self, findings: Findings) -> Indicators:
+        """Return the indicators of year 0. They serve every cycle, as later maps show outcomes."""
+        findings.add_files(*self._indicators.files)
+        findings.warn(*self._indicators.warnings)
+        return self._indicators
+
+    def context(self, findings: Findings) -> Context | None:
+        """Return the maps that `baseline.context` is read from, or None if it is off."""
+        context, of_maps = self._context
+        findings.update(of_maps)
+        return context
 
     def candidates(self, start: int, end: int, findings: Findings) -> Candidates:
-        """Return the candidates that have maps in both years, with the first year's indicators."""
-        indicators, calculator = self.indicators(start, findings), self.stocks.calculator
-        eligible, of_search = self._search
+        """Return the candidates that have maps in both years, with their covariates of year 0."""
+        self.indicators(findings)
+        (eligible, of_search), (pool, of_pool) = self._search, self._pool
         findings.update(of_search)
-        # Years that have the same rasters share a pool. Vector files have no years.
-        key = tuple(getattr(source, "raster", source.name) for source in indicators.sources)
-        if key not in self._pools:
-            self._pools[key] = candidates.with_indicators(eligible, indicators.sources, calculator)
-        pool = self._pools[key]
+        findings.update(of_pool)
         for year in sorted({start, end} - {self.inputs.year_0}):
             if year not in self._mapped:
-                self._mapped[year] = candidates.mapped(eligible, self.inputs.maps(year), calculator)
+                maps = self.inputs.maps(year)
+                self._mapped[year] = candidates.mapped(eligible, maps, self.stocks.calculator)
             pool = pool.within(self._mapped[year])
         return pool
 
@@ -211,7 +240,17 @@ class DynamicBaseline:
     ) -> BaselineChange:
         """Return ERS M001's Eq. 19 between two years."""
         before, after = (self.plot_stocks(plots.squares, year, findings) for year in (start, end))
-        return change_of(plots, (start, end), before, after)
+        correlogram = self.correlogram(plots.pool, start, end)
+        return change_of(plots, (start, end), before, after, correlogram)
+
+    def correlogram(self, pool: Candidates, start: int, end: int) -> Correlogram:
+        """Return how the candidates' unexplained change between two years correlates in space."""
+        sample = sample_in_blocks(pool, self.inputs.project.parameters.seed)
+        before, after = (
+            mean_agb_t_ha(sample.squares, self.inputs.maps(year), self.stocks.calculator)
+            for year in (start, end)
+        )
+        return Correlogram.of(sample, after - before)
 
     def change_on(self, picks: Picks, plots: ControlPlots, start: int, end: int) -> float | None:
         """Return Eq. 19 with other picks in the place of the plots', if the maps cover them."""
@@ -226,9 +265,10 @@ class DynamicBaseline:
             (before,), (after,) = (self._measure(squares, [year]) for year in (start, end))
         except InputError:
             return None
-        changes = (after.stock_tco2e_ha - before.stock_tco2e_ha)[position]
-        means = [changes[label == cluster].mean() for cluster in plots.used_clusters]
-        return over_the_site(plots, np.array(means))
+        is_used = np.isin(label, plots.cluster)
+        others = self._weighted_like(plots, squares, label[is_used], position[is_used])
+        changes = (after.stock_tco2e_ha - before.stock_tco2e_ha)[others.position]
+        return over_the_site(plots, cluster_means(others, changes))
 
     def woody_growth_t_ha(self, start: int, end: int, findings: Findings) -> float:
         """Return Eq. 19 for woody AGB alone, per hectare of the site."""
@@ -243,8 +283,41 @@ class DynamicBaseline:
     def _zones(self) -> SubZones:
         site, year_0, maps = self.inputs.site, self.inputs.year_0, self._maps_of_year_0()
         area_ha = self.stocks.site(year_0).forestable_ha if maps else site.area_ha
-        sources = self.indicators(year_0, Findings()).sources
-        return divide(site, area_ha, sources, maps, self.stocks.calculator)
+        zones = divide(site, area_ha, self._indicators.sources, maps, self.stocks.calculator)
+        if context := self.context(Findings()):
+            return replace(zones, context=context.read(zones.squares, self.stocks.calculator))
+        return zones
+
+    @cached_property
+    def _indicators(self) -> Indicators:
+        return open_indicators(self.section.indicators, self.inputs.year_0, self._agb_files())
+
+    @cached_property
+    def _context(self) -> tuple[Context | None, Findings]:
+        """The maps of year 0 with the oldest of the ten years before it, and the findings."""
+        if not self.section.context:
+            return None, Findings()
+        if not (maps := self._maps_of_year_0()):
+            return None, Findings([NO_LAYERS])
+        year_0, layers = self.inputs.year_0, self.inputs.project.layers
+        years = [year for year in range(year_0 - YEARS_BACK, year_0) if not awaited(layers, year)]
+        if not years:
+            warning = NO_EARLIER_MAP.format(first=year_0 - YEARS_BACK, last=year_0 - 1)
+            return Context(maps, None), Findings([warning])
+        with blame(f"baseline.context reads the maps of {years[0]}"):
+            return Context(maps, self.inputs.maps(years[0])), Findings()
+
+    @cached_property
+    def _pool(self) -> tuple[Candidates, Findings]:
+        """The squares of the search that have every indicator, with their context."""
+        calculator, findings = self.stocks.calculator, Findings()
+        pool = candidates.with_indicators(self._search[0], self._indicators.sources, calculator)
+        if context := self.context(findings):
+            values = context.read(pool.squares, calculator)
+            if context.earlier and (lacking := np.isnan(values[LOSS_NEAR]).mean()) > NOTABLE_SHARE:
+                findings.warn(PATCHY_EARLIER_MAP.format(year=context.earlier.year, share=lacking))
+            pool = candidates.with_context(pool, values)
+        return pool, findings
 
     @cached_property
     def _clusters(self) -> Clusters:
@@ -263,6 +336,19 @@ class DynamicBaseline:
         if maps := self._maps_of_year_0():
             pool = candidates.mapped_and_forestable(pool, maps, self.stocks.calculator)
         return pool, findings
+
+    def _weighted_like(
+        self, plots: ControlPlots, squares: Squares, cluster: Integers, position: Integers
+    ) -> ControlPlots:
+        """Return plots with an entry for each pick among some squares, weighted as `plots` are."""
+        pool = Candidates(squares, squares.share, (), np.empty((len(squares), 0)), None)
+        weight = np.ones(len(position), int)
+        others = replace(plots, pool=pool, cluster=cluster, position=position, weight=weight)
+        if not plots.pool.context:
+            return others
+        values = read_values(plots.pool.sources, squares, self.stocks.calculator)
+        others = replace(others, pool=replace(pool, sources=plots.pool.sources, values=values))
+        return with_tilted_weights(others, Scales.of(self._zones, plots.pool))
 
     def _measure(self, squares: Squares, years: list[int]) -> list[PlotStocks]:
         maps = [*map(self.inputs.maps, years)]

@@ -199,7 +199,7 @@ class Project(Model):
 
     def settings(self) -> dict[str, Any]:
         """Return every setting that is no file, with its default filled in."""
-        matching = {"search_km", "clusters", "neighbours", "caliper"}
+        matching = {"search_km", "clusters", "context", "neighbours", "caliper"}
         return {
             "start_year": self.start_year,
             "belt_km": self.leakage.belt_km,

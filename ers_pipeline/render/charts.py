@@ -155,3 +155,19 @@ class WhatIfChart:
         largest = max(abs(other.figures[column] - self.used[column]) for other in self.rows)
         move = row.figures[column] - self.used[column]
         return move / largest if abs(move) > NOTABLE_TCO2E else 0.0
+
+
+@dataclass(frozen=True)
+class ErrorChart:
+    """A chart of each placebo site's error, beside that of a regional mean.
+
+    `matched` has each site's error, the half-width of its interval, and whether that covers 0.
+    """
+
+    matched: Sequence[tuple[float, float, bool]]
+    regional: Sequence[float]
+
+    @cached_property
+    def axis(self) -> Axis:
+        ends = (error + side * half for error, half, _ in self.matched for side in (-1, 1))
+        return Axis.over([*ends, *self.regional])

@@ -7,7 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ers_pipeline.render.canvas import Map
-from ers_pipeline.render.charts import BalanceChart, Histogram, Trends, Waterfall, WhatIfChart
+from ers_pipeline.render.charts import (
+    BalanceChart,
+    ErrorChart,
+    Histogram,
+    Trends,
+    Waterfall,
+    WhatIfChart,
+)
 from ers_pipeline.render.tables import Table
 
 
@@ -58,7 +65,7 @@ class MapGrid:
     If `is_speckled`, the parcels are so small on the page that the outline is not drawn.
     """
 
-    maps: Sequence[Map | Histogram]
+    maps: Sequence[Map | Histogram | ErrorChart]
     outline: str
     is_speckled: bool = False
 

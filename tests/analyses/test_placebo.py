@@ -20,7 +20,7 @@ def test_where_an_indicator_explains_all_growth_only_the_regional_mean_errs(ers,
 
     assert found["sites"] == 12
     assert found["matched"] == approx(
-        {"bias_tco2e_ha": 0, "mae_tco2e_ha": 0, "coverage": 1}, abs=1e-6
+        {"bias_tco2e_ha": 0, "mae_tco2e_ha": 0, "coverage": 1, "half_width_tco2e_ha": 0}, abs=1e-6
     )
     assert found["regional"]["bias_tco2e_ha"] == approx(4 * TCO2E_PER_T, rel=0.1)
     assert found["regional"]["mae_tco2e_ha"] == found["regional"]["bias_tco2e_ha"]
@@ -46,3 +46,17 @@ def test_a_placebo_needs_a_cycle(ers, project):
 
     assert done.exit_code == 2
     assert "verification.years" in done.stderr
+
+
+def test_matching_on_noise_is_a_warning_on_the_page_too(ers, project, files):
+    """One neighbour for each of four squares is a noisier forecast than the region's mean."""
+    files.boundary("site.gpkg", pixels(25, 25, 27, 27))
+    growth, clay = np.random.default_rng(0).normal(10, 3, (2, 60, 60))
+    path = project(growth, {"clay": clay}, baseline={"neighbours": 1, "clusters": 1})
+
+    done = ers("placebo", path, "-o", "out")
+
+    page = (files.folder / "out/placebo.html").read_text()
+    assert "no better than the regional mean" in done.stderr
+    assert "baseline.context: true" in page
+    assert page.count('fill="none" stroke="#666"') == 30

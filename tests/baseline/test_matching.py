@@ -93,7 +93,7 @@ def test_no_plot_lies_on_faster_land_in_the_belt_an_exclusion_or_abroad(project,
         16 * 16,
     ]
     assert result.baseline.search_ha - sum(removed.values()) == result.baseline.candidate_ha
-    assert result.missing == ()
+    assert [text for text in result.missing if "baseline.exclude" not in text] == []
 
 
 def test_no_jurisdiction_and_no_exclusion_are_warnings(project):

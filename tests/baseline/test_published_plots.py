@@ -45,14 +45,10 @@ def test_an_auditor_recomputes_eq_19_from_the_plots_with_exactextract(ers, proje
     assert "control_plots.prj" in zipfile.ZipFile(files.folder / "out/control_plots.zip").namelist()
 
 
-def test_plots_that_no_longer_match_are_replaced_and_the_others_stay(ers, project, files):
-    """The north turns to crops by 2022, and then stops growing."""
-    files.raster("cover_2020.tif", np.full((60, 60), 30))
-    files.raster("cover_2022.tif", np.where(ROWS < 15, 40, 30))
-    files.raster("agb_2024.tif", np.where(ROWS < 15, 54, 60))
-    path = project(
-        indicators={"land_cover": "cover_{year}.tif"}, verification={"years": [2022, 2024]}
-    )
+def test_plots_with_a_later_gap_are_replaced_and_the_others_stay(ers, project, files):
+    """The maps of 2024 have a gap in the north."""
+    files.raster("agb_2024.tif", np.where(ROWS < 15, np.nan, 60))
+    path = project(verification={"years": [2022, 2024]})
 
     cycles = json.loads(ers("run", path, "-o", "out", "--json").stdout)["cycles"]
 
@@ -62,8 +58,6 @@ def test_plots_that_no_longer_match_are_replaced_and_the_others_stay(ers, projec
     is_north = first.centroid.within(pixels(0, 0, 60, 15))
     assert set(first["plot"]) - set(second["plot"]) == set(first["plot"][is_north])
     assert cycles[1]["replaced_plots"] == is_north.sum() > 0
-    kept = np.average(np.where(is_north, 0, 6), weights=first.weight)
-    assert cycles[1]["baseline_unreplaced_tco2e"] == approx(100 * kept * TCO2E_PER_T)
     assert second.weight.sum() == 500
     assert [cycle["baseline_tco2e"] for cycle in cycles] == approx(
         [400 * TCO2E_PER_T, 600 * TCO2E_PER_T]

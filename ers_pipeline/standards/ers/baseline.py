@@ -9,6 +9,7 @@ from pyproj import CRS
 from ers_pipeline.baseline.balance import Balance, balance, doubts
 from ers_pipeline.baseline.candidates import Removal
 from ers_pipeline.baseline.control_plots import ControlPlots
+from ers_pipeline.baseline.interval import HALF_WIDTH_IN_ERRORS
 from ers_pipeline.baseline.sub_zones import Description
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import WGS84
@@ -16,7 +17,6 @@ from ers_pipeline.io.raster.layers import awaited
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.render.documents import NOT_JSON
-from ers_pipeline.settings import Z_95
 from ers_pipeline.standards.ers.evidence import YEARS_BACK
 
 NOTABLE_TCO2E_HA_YR = 0.1
@@ -52,6 +52,8 @@ class Baseline:
     sampled_sub_zones: int
     distinct_plots: int
     effective_plots: float
+    mean_distance_km: float
+    context: tuple[str, ...]
     search_ha: float
     candidate_ha: float
     removed: tuple[Removal, ...]
@@ -79,6 +81,8 @@ def describe(controls: DynamicBaseline, plots: ControlPlots, findings: Findings)
         sampled_sub_zones=len(plots.clusters.sample),
         distinct_plots=len(plots.squares),
         effective_plots=plots.effective_plots,
+        mean_distance_km=plots.mean_distance_km,
+        context=tuple(plots.pool.context),
         search_ha=plots.pool.search_ha,
         candidate_ha=float(len(plots.pool)),
         removed=plots.pool.removed,
@@ -127,7 +131,7 @@ def _trend(
     ha_yr = now.forestable_ha * (year_0 - since)
     site, control = site_tco2e / ha_yr, on_plots.change_tco2e / ha_yr
     error = on_plots.standard_error_tco2e / ha_yr
-    if abs(site - control) > max(Z_95 * error, NOTABLE_TCO2E_HA_YR):
+    if abs(site - control) > max(HALF_WIDTH_IN_ERRORS * error, NOTABLE_TCO2E_HA_YR):
         findings.warn(
             f"The site and its controls were on different trends before year 0: {site:+.2f} "
             f"against {control:+.2f} tCO2e/ha a year since {since}. An indicator may be missing."

@@ -243,6 +243,14 @@ def _warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
             f"the baseline is falling. The control plots lost carbon, which adds "
             f"{-cycle.baseline_tco2e:,.1f} tCO2e to the units."
         )
+    effect_tco2e = cycle.change_tco2e - cycle.baseline_tco2e
+    half_width_tco2e = cycle.baseline.half_width_tco2e if cycle.baseline else 0.0
+    if half_width_tco2e > max(abs(effect_tco2e), NOTABLE_TCO2E):
+        yield (
+            f"the project's effect, {effect_tco2e:+z,.1f} tCO2e beyond the baseline, lies within "
+            f"the baseline's 95% interval of ±{half_width_tco2e:,.1f}. Land with no project could "
+            "differ as much from its controls."
+        )
     if pru is not None and cycle.issuable and cycle.issued_so_far > pru:
         yield f"the {cycle.issued_so_far:,} units so far are beyond the {pru:,.0f} PRUs."
     if cycle.replaced_plots:

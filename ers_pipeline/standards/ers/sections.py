@@ -61,6 +61,12 @@ def _baseline(baseline: Json, own: Sequence[Json]) -> Iterator[Block]:
         f"{number(baseline['unmatched_ha'])} ha of the site, no such plot was found. The number "
         f"of clusters of similar sub-zones is {baseline['k']} ({baseline['k_reason']})."
     )
+    if "mean_distance_km" in baseline:
+        yield (
+            f"The plots lie {number(baseline['mean_distance_km'], 1)} km from the site on average. "
+            "Clearing that the project pushed beyond its leakage belt and onto the plots would "
+            "lower the baseline, and so add units."
+        )
     if trend := baseline.get("earlier_trend"):
         yield (
             f"From {trend['since']} to year 0, the site's stock changed by "

@@ -41,6 +41,7 @@ CYCLE = (
     Figure("baseline_tco2e", "Baseline", "19"),
     Figure("baseline_restated_tco2e", " restatement of earlier records", "", True),
     Figure("baseline_se_tco2e", " standard error", "", True),
+    Figure("baseline.half_width_tco2e", " 95% interval, ±", "", True),
     Figure("baseline_unreplaced_tco2e", " had no plot been replaced", "", True),
     Figure("vru", "VRUs", "21"),
 )
