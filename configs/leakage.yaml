@@ -28,7 +28,6 @@ parameters:
   propagate_roots: true
   seed: 7
 baseline:                 # ERS's units are final only with control plots
-  context: true
   search_km: 7
   jurisdiction: ../data_fixtures/state.geojson
   exclude:

@@ -14,7 +14,6 @@ layers:
 leakage:
   belt_km: 1
 baseline:                 # ERS's units are final only with control plots
-  context: true
   search_km: 3
   jurisdiction: ../data_fixtures/state.geojson
   exclude:
