@@ -15,6 +15,7 @@ from ers_pipeline.ledger.arithmetic import Claims, Json
 from ers_pipeline.ledger.entries import Entry, entries_of, settle_new_vintages
 from ers_pipeline.ledger.records import Record, only_cycles, passed_over, read_records, with_stocks
 from ers_pipeline.stages.measure import Progress
+from ers_pipeline.standards.registry import all_standards
 
 # Arithmetic agrees to rounding. Stocks may differ a little more under other libraries.
 ARITHMETIC, STOCKS, NEGLIGIBLE = 1e-9, 1e-6, 1e-3
@@ -183,6 +184,9 @@ def _arithmetic(record: Record, earlier: Sequence[Record]) -> Claims:
         last, maps = [r for r in earlier if r.kind != "measurement"][-1], record.manifest["maps"]
         if with_stocks([last]) and last.manifest["maps"].items() <= maps.items():
             yield from _unmoved(record.cycle, last)
+    settled = entries_of([record])
+    for standard in filter(lambda standard: standard.recording, all_standards()):
+        yield f"whether it holds {standard.key}", standard.key in result, standard in settled
     for entry, before in _entries(record, earlier):
         for_land = {k: t for one in entry.settlements for k, t in one.withheld_for_land.items()}
         again = settle_new_vintages(entry.standard, entry.calculation, before, for_land)

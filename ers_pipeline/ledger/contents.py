@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 import pyogrio
@@ -16,6 +16,7 @@ from ers_pipeline.baseline.control_plots import Picks
 from ers_pipeline.geo.geodesy import local_crs
 from ers_pipeline.geo.polygons import move
 from ers_pipeline.io.references import FileReference, VectorFile, files_in
+from ers_pipeline.io.table import TableFile
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary, from_shape, merge, overlap_ha
 from ers_pipeline.ledger.land import REPROJECTION
 from ers_pipeline.ledger.records import RESULT, Record
@@ -25,7 +26,7 @@ from ers_pipeline.render.files import to_json
 from ers_pipeline.render.tables import setting
 from ers_pipeline.render.vector_files import write_geopackage
 from ers_pipeline.stages.quality import hectares
-from ers_pipeline.validation import Key, spelled
+from ers_pipeline.validation import spelled
 
 PROJECT = "project.yaml"
 BOUNDARIES = "boundaries.gpkg"
@@ -33,8 +34,6 @@ PICKS = "picks.csv"
 PLOTS = "control_plots.gpkg"
 
 EVENTS, EXCLUSIONS = ".loss_events", "exclusions"
-
-File = TypeVar("File", bound=FileReference)
 
 
 def write_basis(
@@ -138,12 +137,12 @@ def boundaries_of(inputs: Inputs, keys: Iterable[str]) -> dict[str, Boundary]:
     return {key: inputs.boundary(key, files) for key, files in local.items()}
 
 
-def files_named(settings: object, kind: type[File], key: Key = ()) -> dict[str, File]:
-    """Return each file of one kind that some settings name, by its key."""
-    if isinstance(settings, FileReference):
-        return {spelled(key): settings} if isinstance(settings, kind) else {}
-    parts = (files_named(part, kind, (*key, name)) for name, part in _parts(settings).items())
-    return {key: file for files in parts for key, file in files.items()}
+def tables_in(settings: object) -> Iterator[TableFile]:
+    """Yield every table that some settings name, including those that another table's keys do."""
+    if isinstance(settings, TableFile):
+        yield settings
+    for part in _parts(settings).values():
+        yield from tables_in(part)
 
 
 def _parts(value: Any) -> dict[Any, Any]:

@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from ers_pipeline.errors import InputError, blame
-from ers_pipeline.io.files import sha256_of
-from ers_pipeline.io.table import TableFile
+from ers_pipeline.io.files import relative_path, sha256_of
 from ers_pipeline.io.vector.boundary import Boundary
 from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.land import withheld_for_land
 from ers_pipeline.ledger.records import Record
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
+from ers_pipeline.project.schema import Project
 from ers_pipeline.project.stocks import Stocks, in_year
 from ers_pipeline.render.documents import json_form
 from ers_pipeline.render.files import to_json
@@ -218,7 +218,7 @@ def next_entry(calculation: Calculation, earlier: Sequence[Entry], findings: Fin
         standard=standard,
         measured_in=calculation.year,
         map_years=list(calculation.stocks.inputs.years),
-        tables=table_hashes(calculation.section),
+        tables=_table_hashes(calculation.stocks.inputs.project, standard),
         calculation=calculation.document,
         land=recording.land_account(calculation.figures, calculation.through),
         settlements=settlements,
@@ -266,7 +266,7 @@ def change_of_recorded_tco2e(
 
 
 def restated_by_tables(
-    entries: Sequence[Entry], section: Any, calculate: Callable[[int], Calculation]
+    entries: Sequence[Entry], project: Project, calculate: Callable[[int], Calculation]
 ) -> tuple[list[int], list[str]]:
     """Return the recorded years whose figures an edited table has changed, and any warning.
 
@@ -274,8 +274,12 @@ def restated_by_tables(
     the newest entry.
     """
     last, standard = entries[-1], entries[-1].standard
-    hashes = table_hashes(recording_of(standard).until(section, last.measured_in))
-    edited = [entry for entry in entries if not entry.tables.items() <= hashes.items()]
+    today = _table_hashes(project, standard)
+    edited = [
+        entry
+        for entry in entries
+        if any(today.get(path, recorded) != recorded for path, recorded in entry.tables.items())
+    ]
     document, warnings = last.calculation, []
     if edited and edited[-1] is last:
         document = calculate(last.measured_in).document
@@ -289,10 +293,13 @@ def restated_by_tables(
     return years, warnings
 
 
-def table_hashes(section: Any) -> dict[str, str]:
-    """Return the SHA-256 of each table that a standard's section names, by its key."""
-    files = contents.files_named(section, TableFile)
-    return {key: sha256_of(file.path) for key, file in files.items() if file.path.is_file()}
+def _table_hashes(project: Project, standard: Standard[Any]) -> dict[str, str]:
+    """Return the SHA-256 of each table in a standard's section, by its path from the project."""
+    paths = {file.path for file in contents.tables_in(project.sections.get(standard.key))}
+    folder = project.path.parent
+    return {
+        relative_path(path, folder): sha256_of(path) for path in sorted(paths) if path.is_file()
+    }
 
 
 def _net_tco2e(standard: Standard[Any], document: Json) -> Mapping[int, float]:
@@ -306,8 +313,8 @@ def _net_tco2e(standard: Standard[Any], document: Json) -> Mapping[int, float]:
 def _restated(standard: Standard[Any], through: int, change_tco2e: float, record: str) -> str:
     return (
         f"{standard.name}: the years to {through} were restated since they were recorded. Today's "
-        f"inputs give them a difference of {change_tco2e:+,.1f} tCO2e. Their records stay as they "
-        f"are, and {record} takes the difference."
+        f"inputs and land give them a difference of {change_tco2e:+,.1f} tCO2e. Their records stay "
+        f"as they are, and {record} takes the difference."
     )
 
 

@@ -275,7 +275,8 @@ def _restated(plan: Plan, records: list[Record]) -> tuple[list[int], list[str]]:
     of_maps = restatements(replace(stocks, inputs=inputs), records, Findings())
     years, warnings = [one.year for one in of_maps], [str(one) for one in of_maps if one.is_new]
     for standard, entries in entries_of(records).items():
-        if section := inputs.project.sections.get(standard.key):
-            found = restated_by_tables(entries, section, partial(plan.calculate, standard))
-            years, warnings = [*years, *found[0]], [*warnings, *found[1]]
+        edited, told = restated_by_tables(
+            entries, inputs.project, partial(plan.calculate, standard)
+        )
+        years, warnings = [*years, *edited], [*warnings, *told]
     return sorted(set(years)), warnings

@@ -11,9 +11,11 @@ from pytest import approx
 
 from ers_pipeline import audit, verify
 from tests.history import TCO2E_PER_T
+from tests.ledger.plantation import UNITS_PER_T, units
 from tests.synthetic import pixels
 
 FORMAT_1 = Path(__file__).parent / "format_1.zip"
+FORMAT_2 = Path(__file__).parent / "format_2.zip"
 
 
 @pytest.fixture
@@ -159,6 +161,32 @@ def test_a_ledger_of_format_1_opens_and_takes_another_cycle(tmp_path, files):
     assert done.cycles[0]["vru"] == approx(1800 * 1.25 * 0.5 * 44 / 12)
     assert sum(cycle["change_tco2e"] for cycle in done.cycles) == approx(5000 * TCO2E_PER_T)
     assert audit(tmp_path / "ledger", head=found.head).passed
+
+
+def test_a_ledger_of_format_2_opens_and_takes_another_year_of_every_standard(tmp_path):
+    """Never write this file again: every later release must open it as it is.
+
+    It is synthetic. The site's 100 ha held 50, 70 and 80 t/ha, and its controls 50, 52 and 54.
+    Plots found 30 t/ha in 2022 and 45 in 2024 on 60 ha of teak, and 20 in 2022 on 40 ha of pine.
+    The pine had 5 t/ha in 2020, and was removed by amendment. The plots of 2024 came late.
+    """
+    with zipfile.ZipFile(FORMAT_2) as archive:
+        archive.extractall(tmp_path)
+    before = {path: path.read_bytes() for path in (tmp_path / "ledger").rglob("*.*")}
+
+    found = audit(tmp_path / "ledger")
+    assert found.records == ["2020", "2022", "2022-amendment-01", "2024", "2024-supplement-01"]
+    assert found.remeasured == ["2020", "2022", "2024", "2024-supplement-01"]
+
+    shutil.copy(tmp_path / "awaited_2026.tif", tmp_path / "agb_2026.tif")  # 100 and 56 t/ha
+    shutil.copy(tmp_path / "awaited_2026.csv", tmp_path / "teak_2026.csv")  # 70 t/ha
+    done = verify(tmp_path / "project.yaml", tmp_path / "ledger")
+    assert (done.recorded, done.restated) == ([2026], [])
+    assert sum(cycle["vru"] for cycle in done.cycles) == approx(4400 * TCO2E_PER_T)
+    for key, units_per_t in UNITS_PER_T.items():
+        assert units(done.to_dict(), key) == int((60 * 70 - 40 * 5) * units_per_t)
+    assert audit(tmp_path / "ledger", head=found.head).passed
+    assert all(path.read_bytes() == content for path, content in before.items())
 
 
 def test_a_forged_year_0_that_adds_up_fails_without_the_maps(recorded, ledger, files):
