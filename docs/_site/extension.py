@@ -7,6 +7,8 @@ from _site import reference
 from pygments.lexers.special import TextLexer
 from sphinx.application import Sphinx
 
+from ers_pipeline.pipeline.json_schema import schema_text
+
 GENERATED = re.compile(r"<!-- generated: (\w+) -->")
 LINK = re.compile(r"(?<!!)\[([^\]]+)\]\(([^)#]+)\)")
 FRONT_DOOR = """<!doctype html>
@@ -19,10 +21,17 @@ FRONT_DOOR = """<!doctype html>
 def setup(app: Sphinx) -> dict[str, bool]:
     for language in ("cron", "csv"):
         app.add_lexer(language, TextLexer)
+    app.connect("builder-inited", _write_schema)
     app.connect("source-read", _prepare_page)
     app.connect("env-get-outdated", _generated_pages)
-    app.connect("build-finished", _add_files)
+    app.connect("build-finished", _write_front_door)
     return {"parallel_read_safe": True}
+
+
+def _write_schema(app: Sphinx) -> None:
+    path = app.srcdir / reference.SCHEMA_PATH.lstrip("/")
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(schema_text(), encoding="utf-8")
 
 
 def _prepare_page(app: Sphinx, name: str, source: list[str]) -> None:
@@ -52,6 +61,6 @@ def _generated_pages(app: Sphinx, *_: object) -> list[str]:
     return [name for name in app.env.found_docs if name.startswith("docs/reference/")]
 
 
-def _add_files(app: Sphinx, error: Exception | None) -> None:
+def _write_front_door(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         (app.outdir / "index.html").write_text(FRONT_DOOR, encoding="utf-8")

@@ -11,6 +11,16 @@ import typer
 
 import ers_pipeline
 from ers_pipeline.cli import app
+from ers_pipeline.pipeline.json_schema import Schema, json_schema
+
+SCHEMA_PATH = "/build/project.schema.json"  # written before the pages are read
+WORDS = {
+    "boolean": "`true` or `false`",
+    "integer": "a whole number",
+    "number": "a number",
+    "string": "text",
+}
+BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
 
 def commands() -> str:
@@ -48,6 +58,60 @@ def api() -> str:
         "\n\n".join([f"## {title}", "```{eval-rst}", *directives, "```\n"])
         for title, directives in sections.items()
     )
+
+
+def keys() -> str:
+    """Return a table for each group of keys in the project file's JSON Schema."""
+    schema = json_schema()
+    groups = {"Project": schema, **schema["definitions"]}
+    sections = [f"The same facts are in the [JSON Schema]({SCHEMA_PATH}), for editors.\n"]
+    for name, group in groups.items():
+        rows = [
+            (
+                f"`{key}`" + (" (required)" if key in group["required"] else ""),
+                _literal(value["description"]) + _default(value),
+                _takes(value["anyOf"], groups),
+            )
+            for key, value in group["properties"].items()
+        ]
+        table = _table(("Key", "Meaning", "Takes"), rows)
+        sections.append(f"(keys-{name})=\n## {group['title']}\n\n{table}")
+    return "\n".join(sections)
+
+
+def _default(value: Schema) -> str:
+    return f" The default is `{str(value['default']).lower()}`." if "default" in value else ""
+
+
+def _takes(forms: list[Schema], groups: dict[str, Schema]) -> str:
+    """Return the forms that a value may take, in words."""
+    return "; ".join(dict.fromkeys(filter(None, (_form(form, forms, groups) for form in forms))))
+
+
+def _form(form: Schema, beside: list[Schema], groups: dict[str, Schema]) -> str:
+    match form:
+        case {"title": title}:
+            return title
+        case {"$ref": reference}:
+            name = reference.rpartition("/")[2]
+            title = groups[name]["title"]
+            return f"[the keys of {title[0].lower()}{title[1:]}](#keys-{name})"
+        case {"enum": names}:
+            return ", ".join(f"`{name}`" for name in names)
+        case {"type": "array"}:
+            return "a list of these"
+        case {"type": "object", "additionalProperties": {"anyOf": values}}:
+            by = "year" if "propertyNames" in form else "name"
+            is_repeat = all(value in beside for value in values if value != {"type": "null"})
+            return f"these by {by}" if is_repeat else f"by {by}: {_takes(values, groups)}"
+        case {"type": "null"} | {"pattern": _}:
+            return ""
+        case {"type": ["string", *_]}:
+            return "text"
+        case {"minimum": 1900}:
+            return "a year"
+    limits = [f"{sign} {form[bound]:,}" for bound, sign in BOUNDS.items() if bound in form]
+    return f"{WORDS[form['type']]} {' and '.join(limits)}".strip()
 
 
 def _table(headings: tuple[str, ...], rows: list[tuple[str, ...]]) -> str:

@@ -30,7 +30,8 @@ def init(
     Example:
       ers init site.kmz --start-year 2020 --reference forest.kml
 
-    It also writes the area to order from a commercial provider of biomass maps.
+    It also writes the area to order from a commercial provider of biomass maps, and
+    project.schema.json, with which editors complete the project file's keys.
     """
     from ers_pipeline.pipeline.init import init as write_project
     from ers_pipeline.render.files import require_folder

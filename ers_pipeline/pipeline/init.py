@@ -24,6 +24,7 @@ from ers_pipeline.geo.polygons import move, only_polygons
 from ers_pipeline.io.files import relative_path
 from ers_pipeline.io.references import VectorFile, VectorFiles
 from ers_pipeline.io.vector.boundary import Boundary, read_boundary
+from ers_pipeline.pipeline import json_schema
 from ers_pipeline.project.dynamic_baseline import FARTHEST_KM
 from ers_pipeline.project.schema import LeakageSection
 from ers_pipeline.settings import ClimateZone, EcologicalZone
@@ -43,6 +44,7 @@ def project_text(typed: dict[str, Any], start_year: int, latitude: float) -> str
     height = "forest_height: glad"
     text = template.substitute(
         {key: as_yaml(value) for key, value in typed.items()},
+        schema=f"$schema={json_schema.FILE_NAME}",
         start_year=start_year,
         earlier_year=start_year - 2,
         cycles=[start_year + 2, start_year + 4],
@@ -143,7 +145,9 @@ def init(
         "search_km": f"{search_km:g}",
     }
     text = project_text(typed, start_year, latitude=max(map(abs, order.bounds[1::2])))
-    _write_new({order_path: _geojson(order), output: text})
+    schema_path = output.with_name(json_schema.FILE_NAME)  # Projects in one folder share it.
+    schema = {} if os.path.lexists(schema_path) else {schema_path: json_schema.schema_text()}
+    _write_new(schema | {order_path: _geojson(order), output: text})
 
     warnings = [warning for read in sites.values() for warning in read.warnings]
     if not has_open_biomass(start_year):

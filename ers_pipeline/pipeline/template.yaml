@@ -1,6 +1,8 @@
 # A project that uses open data. Settle each line marked DECIDE: only you can. Then:
 #   ers fetch $file
 #   ers run $file -o results
+# The next line lets an editor complete and explain the keys.
+# yaml-language-server: $schema
 
 name: $name
 start_year: $start_year  # year 0
