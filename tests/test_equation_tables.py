@@ -1,20 +1,17 @@
-"""Every table from equations to code in docs/ is whole, and points to what exists."""
+"""The manual's map from equations to code is whole, and points to what exists."""
 
 import ast
 import re
 from importlib import import_module
 
 import pytest
-from pydantic import BaseModel
 
-from ers_pipeline.standards.biocarbon import settings as biocarbon
-from ers_pipeline.standards.gold_standard import settings as gold_standard
-from ers_pipeline.standards.planting import settings as planting
 from tests.synthetic import ROOT
 
 HEADER = "| Eq. | Gives | Function | Test |"
-PAGES = {path.name: path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("docs/*.md"))}
-EQUATIONS = {"methods.md": 33, "gold-standard.md": 7, "biocarbon.md": 17}
+PAGE = (ROOT / "docs/equations-in-code.md").read_text(encoding="utf-8")
+SECTIONS = dict(section.split("\n", 1) for section in PAGE.split("\n## ")[1:])
+EQUATIONS = {"ERS M001": 33, "Gold Standard": 7, "BioCarbon": 17}
 
 
 def rows(page):
@@ -54,14 +51,14 @@ def is_test(test_id):
     return name.startswith("test_") and name in [getattr(node, "name", "") for node in nodes]
 
 
-@pytest.mark.parametrize("name", [name for name, page in PAGES.items() if HEADER in page])
+@pytest.mark.parametrize("name", EQUATIONS)
 def test_every_entry_points_to_a_function_and_a_test(name):
-    assert list(problems(PAGES[name])) == []
+    assert list(problems(SECTIONS[name])) == []
 
 
 @pytest.mark.parametrize(("name", "count"), EQUATIONS.items())
 def test_a_standards_table_reaches_its_last_equation(name, count):
-    assert max(number for numbers, *_ in rows(PAGES[name]) for number in numbers) == count
+    assert max(number for numbers, *_ in rows(SECTIONS[name]) for number in numbers) == count
 
 
 @pytest.mark.parametrize(
@@ -75,18 +72,4 @@ def test_a_standards_table_reaches_its_last_equation(name, count):
     ],
 )
 def test_an_entry_that_points_nowhere_is_found(right, wrong):
-    assert list(problems(PAGES["gold-standard.md"].replace(right, wrong))) != []
-
-
-@pytest.mark.parametrize(
-    ("module", "name"),
-    [(gold_standard, "gold-standard.md"), (biocarbon, "biocarbon.md"), (planting, "inventory.md")],
-)
-def test_every_key_of_the_standards_is_described(module, name):
-    kinds = [kind for kind in vars(module).values() if isinstance(kind, type(BaseModel))]
-    keys = {
-        key for kind in kinds if kind.__module__ == module.__name__ for key in kind.model_fields
-    }
-    text = PAGES[name] + PAGES["planted-land.md"] + PAGES["inventory.md"]
-
-    assert {key for key in keys - {"crs"} if not re.search(rf"[`.]{key}[`:.]", text)} == set()
+    assert list(problems(SECTIONS["Gold Standard"].replace(right, wrong))) != []

@@ -15,6 +15,22 @@ def blocks(name):
     return BLOCK.findall((ROOT / "docs" / name).read_text(encoding="utf-8"))
 
 
+def shows(shown, printed):
+    """Whether a page shows this output, but for blank lines. A line of `...` stands for any."""
+    pattern = "".join(
+        r"(?:.*\n)*?" if line == "..." else re.escape(line) + r" *\n"
+        for line in shown.splitlines()
+        if line
+    )
+    return re.fullmatch(pattern, re.sub(r"(?m)^ *\n", "", printed)) is not None
+
+
+def test_an_output_that_differs_from_the_page_is_found():
+    assert shows("a\n...\nd\n", "a  \n\nb\nc\nd\n")
+    assert not shows("a\n...\nd\n", "a\nb\ne\n")
+    assert not shows("a\nd\n", "a\nb\nd\n")
+
+
 def test_the_tutorial_leads_from_the_demo_to_an_audited_ledger(ers, demo, monkeypatch):
     monkeypatch.chdir(demo.parent)
     first, *others = blocks("tutorial.md")
@@ -25,8 +41,10 @@ def test_the_tutorial_leads_from_the_demo_to_an_audited_ledger(ers, demo, monkey
             with (demo / "mine.yaml").open("a", encoding="utf-8") as file:
                 file.write(text)
         else:
-            for command in text.splitlines():
-                assert ers(*shlex.split(command)[1:]).exit_code == 0, command
+            for command, shown in re.findall(r"(?m)^\$ ers (.*)\n((?:(?!\$).*\n)*)", text):
+                done = ers(*shlex.split(command))
+                assert done.exit_code == 0, command
+                assert shows(shown, done.stdout), f"ers {command} printed:\n{done.stdout}"
 
     reports = demo.parent.glob("ledger/*/report.html")
     assert sorted(report.parent.name for report in reports) == ["2020", "2022", "2024"]
@@ -50,3 +68,14 @@ def test_every_output_is_described(demo):
 
     assert "report.html" in names
     assert [name for name in names if "`" + re.split(r"_\d", name)[0] not in page] == []
+
+
+def test_the_manual_says_what_the_printed_eq_23_is_worth_on_the_demo(demo):
+    result = json.loads((demo / "results/result.json").read_text())
+    rows = [row for row in result["sensitivity"] if row["parameter"] == "pixel_correlation"]
+    printed = next(row for row in rows if row["value"] == 0 and "standard" not in row)
+    more_pru = printed["pru"] / result["certification"]["pru"] - 1
+    more_units = printed["issuable"] / sum(cycle["issuable"] for cycle in result["cycles"]) - 1
+
+    page = " ".join((ROOT / "docs/methods.md").read_text(encoding="utf-8").split())
+    assert f"{more_pru:.1%} more projected units and {more_units:.1%} more verified" in page
