@@ -94,9 +94,9 @@ PreSubmission:
 
 Matching:
   clusters: How many clusters to divide the site into. The default has the best silhouette score.
-  neighbours: How many control plots each hectare of the site is matched with.
+  neighbours: How many control plots each hectare of the site takes. `context` raises the default to 20.
   caliper: How different a control plot may be, in standard deviations.
-  context: Whether to match also on the land around each hectare.
+  context: Whether to match also on the biomass and the earlier loss around each hectare, and its place.
 
 BaselineSection:
   _title: "`baseline`"
