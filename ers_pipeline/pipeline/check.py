@@ -34,7 +34,9 @@ class Check:
     Examples
     --------
     >>> import ers_pipeline as ers
-    >>> found = ers.check("configs/minimal.yaml")
+    >>> project = ers.read_project("configs/minimal.yaml")
+    >>> del project["baseline"]
+    >>> found = ers.check(project)
     >>> found.problems
     ()
     >>> found.missing

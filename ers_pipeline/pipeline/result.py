@@ -82,7 +82,9 @@ class Result:
     Examples
     --------
     >>> import ers_pipeline as ers
-    >>> result = ers.run("configs/minimal.yaml")
+    >>> project = ers.read_project("configs/minimal.yaml")
+    >>> del project["baseline"]
+    >>> result = ers.run(project)
     >>> result.to_frame().loc["pru", ["standard", "units", "provisional"]].to_dict()
     {'standard': 'ERS M001', 'units': 249983, 'provisional': True}
     """

@@ -61,7 +61,9 @@ def run(
     Examples
     --------
     >>> import ers_pipeline as ers
-    >>> result = ers.run("configs/minimal.yaml")
+    >>> project = ers.read_project("configs/minimal.yaml")
+    >>> del project["baseline"]  # The projected units need no control plots.
+    >>> result = ers.run(project)
     >>> round(result.certification.pru)  # tCO2e
     249984
     """

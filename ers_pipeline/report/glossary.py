@@ -24,6 +24,7 @@ TERMS = {
     "Hosting area": "Land outside the site to which an activity that the project displaces moves.",
     "Indicator": "A property of land, such as its slope or soil, on which control plots are "
     "matched to the site.",
+    "Interval": "The range in which the true figure is expected to lie, at the given confidence.",
     "IPCC": "The Intergovernmental Panel on Climate Change, whose tables give the default values.",
     "Leakage": "Carbon that is lost outside the site because of the project, as when grazing "
     "moves elsewhere.",
