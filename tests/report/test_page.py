@@ -92,7 +92,8 @@ def test_a_waterfall_adds_up_and_its_bars_are_to_scale(result, outputs, show, se
             assert value == approx(level, abs=0.05)
         else:
             level += value
-    ends = {"prus": result.certification.pru, "vrus": sum(c.vru for c in result.cycles)}
+    kept = [cycle.vru - sum(one.tco2e for one in cycle.withheld) for cycle in result.cycles]
+    ends = {"prus": result.certification.pru, "vrus": sum(kept)}
     assert values[-1] == approx(ends[section], abs=0.005)
     assert widths == approx(np.abs(values) * widths[0] / abs(values[0]), abs=1.6)
 
