@@ -16,13 +16,13 @@ def blocks(name):
 
 
 def shows(shown, printed):
-    """Whether a page shows this output, but for blank lines. A line of `...` stands for any."""
+    """Whether a page shows this output, but for blanks and progress. `...` stands for any lines."""
     pattern = "".join(
         r"(?:.*\n)*?" if line == "..." else re.escape(line) + r" *\n"
         for line in shown.splitlines()
         if line
     )
-    return re.fullmatch(pattern, re.sub(r"(?m)^ *\n", "", printed)) is not None
+    return re.fullmatch(pattern, re.sub(r"(?m)^( *|Working on .*)\n", "", printed)) is not None
 
 
 def test_an_output_that_differs_from_the_page_is_found():
@@ -44,7 +44,7 @@ def test_the_tutorial_leads_from_the_demo_to_an_audited_ledger(ers, demo, monkey
             for command, shown in re.findall(r"(?m)^\$ ers (.*)\n((?:(?!\$).*\n)*)", text):
                 done = ers(*shlex.split(command))
                 assert done.exit_code == 0, command
-                assert shows(shown, done.stdout), f"ers {command} printed:\n{done.stdout}"
+                assert shows(shown, done.output), f"ers {command} printed:\n{done.output}"
 
     reports = demo.parent.glob("ledger/*/report.html")
     assert sorted(report.parent.name for report in reports) == ["2020", "2022", "2024"]
