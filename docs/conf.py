@@ -32,6 +32,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+default_role = "literal"  # for the names that docstrings put in backticks
 highlight_language = "text"
 smartquotes = False  # It would turn the two hyphens of a flag into a dash.
 
@@ -39,5 +40,6 @@ html_theme = "furo"
 html_title = "ers-pipeline"
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # Summaries need a web server, and the site works without one.
 html_static_path = ["_site/style.css"]
 html_css_files = ["style.css"]

@@ -31,13 +31,14 @@ def commands() -> str:
 
 def _command(name: str, command: Any) -> str:
     context = command.context_class(command, info_name=f"ers {name}")
-    usage = " ".join(["ers", name, *command.collect_usage_pieces(context)])
+    arguments = [each.metavar for each in command.params if each.param_type_name == "argument"]
+    usage = " ".join(["ers", name, *arguments, "[OPTIONS]"])
     paragraphs = [
         f"```text\n{text[2:]}\n```" if text.startswith("\b") else _literal(text)
         for text in inspect.cleandoc(command.help).split("\n\n")
     ]
     records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-    rows = [(f"`{flag}`", _literal(text)) for flag, text in records]
+    rows = [(f"`{flag.partition(' <')[0]}`", _literal(text)) for flag, text in records]
     table = _table(("Argument or option", "Meaning"), rows)
     return "\n\n".join([f"## `ers {name}`", f"```text\n{usage}\n```", *paragraphs, table])
 
@@ -64,7 +65,7 @@ def keys() -> str:
     """Return a table for each group of keys in the project file's JSON Schema."""
     schema = json_schema()
     groups = {"Project": schema, **schema["definitions"]}
-    sections = [f"The same facts are in the [JSON Schema]({SCHEMA_PATH}), for editors.\n"]
+    sections = [f"For your editor, download the [JSON Schema]({SCHEMA_PATH}).\n"]
     for name, group in groups.items():
         rows = [
             (
@@ -103,7 +104,7 @@ def _form(form: Schema, beside: list[Schema], groups: dict[str, Schema]) -> str:
         case {"type": "object", "additionalProperties": {"anyOf": values}}:
             by = "year" if "propertyNames" in form else "name"
             is_repeat = all(value in beside for value in values if value != {"type": "null"})
-            return f"these by {by}" if is_repeat else f"by {by}: {_takes(values, groups)}"
+            return f"any of these by {by}" if is_repeat else f"by {by}: {_takes(values, groups)}"
         case {"type": "null"} | {"pattern": _}:
             return ""
         case {"type": ["string", *_]}:

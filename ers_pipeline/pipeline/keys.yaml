@@ -59,12 +59,16 @@ Layers:
   agb: >-
     Woody above-ground biomass (AGB), in t/ha of dry matter. A path may hold {year}. `cci` and
     `ctrees` name open data.
-  agb_se: >-
-    The standard error of the AGB, on the same grid. A percentage such as 15% assumes that share of
-    each pixel's AGB.
-  land_cover: >-
-    ESA WorldCover's codes, on any grid, or `worldcover` for the open data. A class such as
-    `grassland` assumes it for all land that is not woody.
+  agb_se:
+    text: >-
+      The standard error of the AGB, on the same grid. A percentage such as 15% assumes that share
+      of each pixel's AGB.
+    only: [*percentage, *path, *raster, *tiles, *maps_by_year]
+  land_cover:
+    text: >-
+      ESA WorldCover's codes, on any grid, or `worldcover` for the open data. A class such as
+      `grassland` assumes it for all land that is not woody.
+    only: [{enum: [grassland, shrubland, bare_or_crop]}, *path, *raster, *tiles, *maps_by_year]
   woody_mask: >-
     A map on the AGB map's grid that is 1 on woody land and 0 elsewhere. Without it, land is woody
     if its AGB is above `parameters.woody_min_agb`.

@@ -104,6 +104,7 @@ def test_it_accepts_the_short_forms_that_the_product_accepts(keys):
         START + "ecology: {climate_zone: tropical}",
         START + "parameters: {max_gap: 5}",
         START + "verification: {years: [22]}",
+        START + "layers: {agb: a.tif, agb_se: 0.15, land_cover: c.tif}",
         START + "layers: {agb: {path: a.tif, bands: 2}, agb_se: 15%, land_cover: c.tif}",
         START + "leakage: {displaced_activities: [{area_ha: 3}]}",
         START + "biocarbon: {strata: {tree_agb: {first: 0}}}",
