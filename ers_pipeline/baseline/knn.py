@@ -16,9 +16,6 @@ LEAST_SCALE = 0.1  # of the candidates' standard deviation
 CONTEXT_SCALE = 2.0  # in the candidates' standard deviations
 LOCATION_SCALE_M = 10_000.0
 
-FEWEST_SEARCHED, SEARCHED_PER_TARGET = 4096, 20
-SLACK, SAME_DISTANCE = 1e-4, 1e-9  # relative rounding errors, in 32 and in 64 bits
-
 
 @dataclass(frozen=True)
 class Scales:
@@ -64,12 +61,11 @@ def nearest(
         if not is_alike.any():
             return np.full((len(members), count), NONE)
         numbers = np.flatnonzero(known & ~is_class & (scale > 0))
-        space = _Space(
-            [columns[n] for n in numbers], scale[numbers], pool.squares.id, seed, threads
-        )
-        targets = own[np.ix_(members, numbers)] / space.scale
-        keys = random_keys(seed, zones.squares.id[members])
-        return space.nearest(np.flatnonzero(is_alike), targets, keys, count)
+        axes = [columns[number] for number in numbers]
+        ties = _Ties.among(np.flatnonzero(is_alike), axes, pool.squares.id, seed)
+        points = ties.points(axes) / scale[numbers]
+        near = _query(points, own[np.ix_(members, numbers)] / scale[numbers], count, threads)
+        return ties.take(near, random_keys(seed, zones.squares.id[members]), count)
 
     # Sub-zones that have the same classes, and lack the same covariates, share a search.
     kinds = np.where(is_known, np.where(is_class, own, 0), NONE)
@@ -95,64 +91,6 @@ def comparable(
 
 
 @dataclass(frozen=True)
-class _Space:
-    """The candidates as points, with an axis for each of `columns` over its `scale`."""
-
-    columns: Sequence[Floats]
-    scale: Floats
-    ids: Integers
-    seed: int
-    threads: int | None
-
-    def nearest(self, among: Integers, targets: Floats, keys: Integers, count: int) -> Integers:
-        """Return the nearest of some candidates for each target, searching few where few will do.
-
-        No candidate is nearer to a target than to the box around all targets. So a search of the
-        candidates within some distance of that box is complete for every target whose neighbours
-        lie within that distance. Which of two equally distant groups comes first depends on the
-        tree, so a target with such a tie is always looked up among all candidates.
-        """
-        found, pending = np.full((len(targets), count), NONE), np.arange(len(targets))
-        few = max(FEWEST_SEARCHED, SEARCHED_PER_TARGET * len(targets))
-        if self.columns and len(among) > 4 * few:
-            to_box = self._distance_to_box(among, targets)
-            reach = float(np.partition(to_box, few)[few])
-            for _ in range(2):
-                within = among[to_box <= reach * (1 + SLACK) + SLACK]
-                found[pending], distance = self._search(
-                    within, targets[pending], keys[pending], count, 1
-                )
-                is_tied = (np.diff(distance) <= SAME_DISTANCE * distance[:, 1:]).any(axis=1)
-                is_open = (distance[:, -1] > reach) | (distance.shape[1] <= count)
-                pending, reach = pending[is_tied | is_open], distance[:, -1].max()
-                if is_tied.any() or not len(pending):
-                    break
-        if len(pending):
-            found[pending], _ = self._search(among, targets[pending], keys[pending], count)
-        return found
-
-    def _distance_to_box(self, among: Integers, targets: Floats) -> Floats:
-        total = np.zeros(len(among), np.float32)
-        for column, scale, along in zip(self.columns, self.scale, targets.T, strict=True):
-            values = column.take(among)
-            values -= values.clip(np.float32(along.min() * scale), np.float32(along.max() * scale))
-            values /= np.float32(scale)
-            total += np.square(values, out=values)
-        return np.sqrt(total)
-
-    def _search(
-        self, among: Integers, targets: Floats, keys: Integers, count: int, spare: int = 0
-    ) -> tuple[Integers, Floats]:
-        """Return each target's nearest candidates, and its distance to `count + spare` groups."""
-        ties = _Ties.among(among, self.columns, self.ids, self.seed)
-        points = np.empty((len(ties.start), len(self.columns)))
-        for axis, column in enumerate(self.columns):
-            points[:, axis] = column.take(ties.members[ties.start]) / self.scale[axis]
-        near, distance = _query(points, targets, count + spare, self.threads)
-        return ties.take(near, keys, count), distance
-
-
-@dataclass(frozen=True)
 class _Ties:
     """Candidates in groups that have the same numbers, in a seeded order within each group.
 
@@ -174,6 +112,14 @@ class _Ties:
         start = np.append(0, np.flatnonzero(np.diff(fingerprint[order])) + 1)
         return cls(alike[order], start, np.diff(start, append=len(alike)))
 
+    def points(self, columns: Sequence[Floats]) -> Floats:
+        """Return a row of numbers for each group."""
+        first = self.members[self.start]
+        found = np.empty((len(first), len(columns)), np.float32)
+        for axis, column in enumerate(columns):
+            found[:, axis] = column.take(first)
+        return found
+
     def take(self, near: Integers, key: Integers, count: int) -> Integers:
         """Return the first `count` candidates of each row of groups, nearest group first."""
         taken, rows = np.full((len(near), count), NONE), np.arange(len(near))
@@ -184,18 +130,16 @@ class _Ties:
         return taken
 
 
-def _query(
-    points: Floats, targets: Floats, count: int, threads: int | None
-) -> tuple[Integers, Floats]:
-    """Return the positions of each target's nearest points, and their distances."""
+def _query(points: Floats, targets: Floats, count: int, threads: int | None) -> Integers:
+    """Return the positions of each target's nearest points."""
     if len(points) == 1:
-        return np.zeros((len(targets), 1), int), np.linalg.norm(targets - points, axis=1)[:, None]
+        return np.zeros((len(targets), 1), int)
     # With neighbours side by side in memory, the search takes a third of the time.
     order, turn = (
         KDTree(rows, leafsize=256, balanced_tree=False, compact_nodes=False).indices
         for rows in (points, targets)
     )
-    tree = KDTree(points[order], leafsize=32, balanced_tree=False)
+    tree = KDTree(points.take(order, axis=0), leafsize=32, balanced_tree=False)
     ranks = list(range(1, min(count, len(points)) + 1))
-    distance, found = tree.query(targets[turn], ranks, workers=threads or default_threads())
-    return order[found][np.argsort(turn)], distance[np.argsort(turn)]
+    _, found = tree.query(targets[turn], ranks, workers=threads or default_threads())
+    return np.asarray(order[found][np.argsort(turn)])

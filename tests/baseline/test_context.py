@@ -1,6 +1,7 @@
 """Matching on context, the tilted weights, and the interval."""
 
 import dask
+import geopandas
 import numpy as np
 import pytest
 from pytest import approx
@@ -8,7 +9,7 @@ from scipy import ndimage, optimize
 from scipy.spatial.distance import cdist
 
 import ers_pipeline as ers
-from ers_pipeline.baseline import interval, knn
+from ers_pipeline.baseline import interval
 from ers_pipeline.baseline.covariates import Covariates
 from ers_pipeline.baseline.interval import Correlogram
 from ers_pipeline.baseline.squares import ORIGIN, Squares, Window
@@ -57,10 +58,7 @@ def test_the_context_is_the_biomass_and_the_loss_around_a_square(in_context):
     assert cell[["clay", *CONTEXT]].to_dataarray().to_numpy().tolist() == expected
 
 
-@pytest.mark.parametrize("fewest", [50, 4096])
-def test_the_plots_are_the_twenty_nearest_in_context(in_context, files, monkeypatch, fewest):
-    """A search that begins with few candidates finds the same as one through them all."""
-    monkeypatch.setattr(knn, "FEWEST_SEARCHED", fewest)
+def test_the_plots_are_the_twenty_nearest_in_context(in_context, files):
     files.boundary("site.gpkg", pixels(25, 25, 27, 27))
     path = in_context()
     zones, pool = ers.sub_zones(path), ers.find_candidates(path)
@@ -88,8 +86,6 @@ def test_no_biomass_after_year_0_affects_the_plots_or_their_weights(in_context):
 
 
 def test_an_auditor_redoes_eq_19_from_the_tilted_weights(in_context, files):
-    import geopandas
-
     result = ers.run(in_context(ROWS / 3))
     result.write(files.folder / "out", rasters=False)
 
