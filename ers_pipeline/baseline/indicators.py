@@ -172,11 +172,12 @@ class Indicators:
 
 
 def open_indicators(
-    layers: Mapping[str, IndicatorLayer], year: int, agb_files: Collection[Path]
+    layers: Mapping[str, IndicatorLayer], year: int, agb_files: Collection[Path | str]
 ) -> Indicators:
     """Open a project's indicators, taking of each the latest map that is not after `year`.
 
-    `agb_files` are the project's own AGB maps, whose paths may hold `{year}`.
+    `agb_files` are the project's own AGB maps, whose paths may hold `{year}`. A map that is an
+    array is given by its identity.
     """
     sources: dict[str, Source] = {}
     files: list[Path] = []
@@ -215,7 +216,7 @@ def _is_categorical(name: str, files: Collection[Indicator], by_default: bool) -
 
 
 def _from_raster(
-    name: str, layer: IndicatorLayer, raster: Raster, agb_files: Collection[Path]
+    name: str, layer: IndicatorLayer, raster: Raster, agb_files: Collection[Path | str]
 ) -> RasterIndicator:
     files = [*layer] if isinstance(layer, tuple) else [f for year in layer.values() for f in year]
     if any(file.field for file in files):
@@ -227,10 +228,16 @@ def _from_raster(
     return Numbers(name, raster, nodata_zero=0.0 if _is_among(raster, agb_files) else np.nan)
 
 
-def _is_among(raster: Raster, paths: Collection[Path]) -> bool:
+def _is_among(raster: Raster, paths: Collection[Path | str]) -> bool:
+    """Return whether a raster is read from one of some files, in whose paths any year may stand."""
     any_year = (re.escape(str(path)).replace(re.escape(PATTERN), r"\d{4}") for path in paths)
     one_of_them = re.compile("|".join(any_year))
-    return any(one_of_them.fullmatch(str(file)) for file in raster.files)
+    return any(one_of_them.fullmatch(str(origin)) for origin in origins_of(raster))
+
+
+def origins_of(raster: Raster) -> list[Path | str]:
+    """Return the files that a raster is read from, and the identities of its arrays."""
+    return [*raster.files, *(tile.array.identity for tile in raster.tiles if tile.array)]
 
 
 def _from_vectors(name: str, files: tuple[Indicator, ...]) -> Polygons | Distance:

@@ -11,7 +11,12 @@ from ers_pipeline.ledger import contents
 from ers_pipeline.ledger.entries import Calculation, entries_of, next_entry
 from ers_pipeline.ledger.ers_account import account_of, lacking_declarations
 from ers_pipeline.ledger.records import Record, append, next_name, only_cycles
-from ers_pipeline.ledger.restatement import baselines_today, fingerprints, restatements
+from ers_pipeline.ledger.restatement import (
+    baselines_today,
+    fingerprints,
+    picks_of_year_0,
+    restatements,
+)
 from ers_pipeline.pipeline.run import require_readable, result_of, with_sensitivity
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
@@ -137,7 +142,16 @@ class Recorder:
     ) -> ErsFigures:
         findings.warn(*(str(r) for r in restatements(stocks, self.records, findings) if r.is_new))
         account = account_of(self.records, self.inputs.year_0)
-        account.baselines_today = baselines_today(controls, self.records, findings)
+        picks = picks_of_year_0(controls, self.records, findings)
+        account.baselines_today = baselines_today(controls, self.records, findings, picks)
+        if picks:
+            account.picks = picks[account.year]
+            if owed_tco2e := account.unpaid_baseline_tco2e():
+                findings.warn(
+                    "Earlier cycles replaced control plots on indicators from after year 0. With "
+                    f"the plots of year 0 their baseline is {owed_tco2e:,.1f} tCO2e higher, which "
+                    "this cycle deducts. Their records stay as they are."
+                )
         cycle = next_cycle(stocks, controls, year, account, findings)
         findings.warn(*growth_warnings(stocks, cycle.opening.year, year))
         baseline = None

@@ -16,7 +16,7 @@ from ers_pipeline.ledger.arithmetic import Claims
 from ers_pipeline.ledger.entries import Calculation, Entry, Settlement, next_entry
 from ers_pipeline.ledger.ers_account import account_of
 from ers_pipeline.ledger.records import Record
-from ers_pipeline.ledger.restatement import baselines_today, changed_layers
+from ers_pipeline.ledger.restatement import baselines_today, changed_layers, picks_of_year_0
 from ers_pipeline.project.dynamic_baseline import DynamicBaseline
 from ers_pipeline.project.findings import Findings
 from ers_pipeline.project.inputs import Inputs
@@ -120,7 +120,9 @@ def _since_year_0(
     files may be updated at any time, and the figure cannot then be found again.
     """
     cycle, findings = record.cycle, Findings()
-    account.baselines_today = baselines_today(DynamicBaseline.of(stocks), earlier, findings)
+    controls = DynamicBaseline.of(stocks)
+    picks = picks_of_year_0(controls, earlier, findings) if record.format_version > 1 else None
+    account.baselines_today = baselines_today(controls, earlier, findings, picks)
     again: dict[str, Any] = {"baseline_restated_tco2e": account.unpaid_baseline_tco2e()}
     if "since_year_0" in cycle:  # A cycle is audited by the rules under which it was written.
         own = [cycle["baseline_split"][f"{part}_tco2e"] for part in ("non_woody", "root_jump")]

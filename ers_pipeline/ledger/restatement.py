@@ -12,6 +12,7 @@ import shapely
 from pyproj import CRS
 
 from ers_pipeline.array_types import Geometries
+from ers_pipeline.baseline.control_plots import Picks
 from ers_pipeline.baseline.squares import on_squares
 from ers_pipeline.engine.plan import placed
 from ers_pipeline.geo.geodesy import transformer
@@ -207,15 +208,45 @@ def year_0_beside_certified(stocks: Stocks, records: Sequence[Record]) -> Iterat
 
 
 def baselines_today(
-    controls: DynamicBaseline | None, records: Sequence[Record], findings: Findings
+    controls: DynamicBaseline | None,
+    records: Sequence[Record],
+    findings: Findings,
+    picks: Mapping[int, Picks] | None = None,
 ) -> dict[int, float]:
-    """Return Eq. 19 of each recorded cycle on today's inputs, or nothing if those are unchanged."""
-    if not (controls and _has_moved(controls.inputs, records)):
+    """Return Eq. 19 of each recorded cycle on today's inputs, or nothing if those are unchanged.
+
+    `picks` take the place of the recorded ones, by the year in which their cycle ends.
+    """
+    if not (controls and (picks or _has_moved(controls.inputs, records))):
         return {}
     start, found = controls.inputs.year_0, {}
     for record in only_cycles(records):
-        plots = controls.plots(start, record.year, findings, read_picks(record))
+        own = picks[record.year] if picks else read_picks(record)
+        plots = controls.plots(start, record.year, findings, own)
         found[record.year] = controls.change(plots, start, record.year, findings).change_tco2e
+        start = record.year
+    return found
+
+
+def picks_of_year_0(
+    controls: DynamicBaseline | None, records: Sequence[Record], findings: Findings
+) -> dict[int, Picks]:
+    """Return the picks that each recorded cycle would have had on the indicators of year 0.
+
+    Cycles of format 1 read indicators that are given by year at their own start, and so may have
+    replaced just the plots that regrew. If none can have done so, the result is empty.
+    """
+    cycles = only_cycles(records)
+    if not controls or not any(
+        record.format_version == 1
+        and record.cycle["replaced_plots"]
+        and controls.has_later_indicators(record.cycle["opening"]["year"])
+        for record in cycles
+    ):
+        return {}
+    start, picks, found = controls.inputs.year_0, read_picks(records[0]), {}
+    for record in cycles:
+        found[record.year] = picks = controls.plots(start, record.year, findings, picks).picks
         start = record.year
     return found
 

@@ -23,7 +23,12 @@ from ers_pipeline.baseline.control_plots import (
     with_tilted_weights,
 )
 from ers_pipeline.baseline.covariates import read_values
-from ers_pipeline.baseline.indicators import Indicators, open_indicators
+from ers_pipeline.baseline.indicators import (
+    Indicators,
+    RasterIndicator,
+    open_indicators,
+    origins_of,
+)
 from ers_pipeline.baseline.interval import Correlogram, sample_in_blocks
 from ers_pipeline.baseline.kmeans import Clusters, find_clusters
 from ers_pipeline.baseline.knn import NONE, Scales
@@ -189,6 +194,12 @@ class DynamicBaseline:
         findings.add_files(*self._indicators.files)
         findings.warn(*self._indicators.warnings)
         return self._indicators
+
+    def has_later_indicators(self, year: int) -> bool:
+        """Return whether any indicator has another map for a later year than for year 0."""
+        later = open_indicators(self.section.indicators, year, self._agb_files())
+        pairs = zip(self._indicators.sources, later.sources, strict=True)
+        return any(isinstance(first, RasterIndicator) and first != other for first, other in pairs)
 
     def context(self, findings: Findings) -> Context | None:
         """Return the maps that `baseline.context` is read from, or None if it is off."""
@@ -362,13 +373,13 @@ class DynamicBaseline:
     def _maps_of_year_0(self) -> Maps | None:
         return self.inputs.maps(self.inputs.year_0) if self.inputs.project.layers else None
 
-    def _agb_files(self) -> list[Path]:
+    def _agb_files(self) -> list[Path | str]:
         """Return the files that `layers.agb` names for any year, and those behind year 0's map."""
         layers = self.inputs.project.layers
         if layers is None:
             return []
         named = [file.path for _, files in files_in(layers.agb) for file in files]
-        return [*named, *self.inputs.maps(self.inputs.year_0).agb.files]
+        return [*named, *origins_of(self.inputs.maps(self.inputs.year_0).agb)]
 
 
 def required(controls: DynamicBaseline | None) -> DynamicBaseline:
