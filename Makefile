@@ -26,6 +26,7 @@ bench: .venv/installed-dev  ## Time the stock engine and the baseline beside the
 	$(BIN)/python -m benchmarks.stock
 	$(BIN)/python -m benchmarks.baseline
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.placebos
 	$(BIN)/python -m benchmarks.outputs
 
 fixtures: .venv/installed  ## Write data_fixtures/ again from the demo's generator

@@ -18,10 +18,10 @@ class Errors:
 
     matched: float
     regional: float
-    standard_error: float
+    half_width: float
 
 
-def errors(files, seed):
+def errors(files, seed, context=False):
     """Growth follows elevation, clay and land cover, a field that no map shows, and noise.
 
     The site lies where the three mapped causes are better than in 95% of all places.
@@ -59,7 +59,7 @@ def errors(files, seed):
         layers={"agb": "agb_{year}.tif", "agb_se": "10%", "land_cover": "bare"},
         parameters={"root_shoot": 0.25, "seed": seed},
         leakage={"belt_km": BELT / 10},
-        baseline={"search_km": SIZE / 7, "indicators": indicators},
+        baseline={"context": context, "search_km": SIZE / 7, "indicators": indicators},
         verification={"years": [2022]},
     )
     (cycle,) = ers.run(project).cycles
@@ -67,7 +67,7 @@ def errors(files, seed):
     return Errors(
         matched=cycle.baseline_tco2e / SIDE**2 - truth,
         regional=growth[is_far].mean() * TCO2E_PER_T - truth,
-        standard_error=cycle.baseline_se_tco2e / SIDE**2,
+        half_width=cycle.baseline.half_width_tco2e / SIDE**2,
     )
 
 
