@@ -28,6 +28,7 @@ parameters:
   propagate_roots: true
   seed: 7
 baseline:                 # ERS's units are final only with control plots
+  context: true           # match on nearby biomass, earlier loss and place too
   search_km: 7
   jurisdiction: ../data_fixtures/state.geojson
   exclude:

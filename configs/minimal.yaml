@@ -14,6 +14,7 @@ layers:
 leakage:
   belt_km: 1
 baseline:                 # ERS's units are final only with control plots
+  context: true           # match on nearby biomass, earlier loss and place too
   search_km: 3
   jurisdiction: ../data_fixtures/state.geojson
   exclude:

@@ -27,6 +27,7 @@ leakage:
 
 baseline:                        # what comparable land does without a project
   search_km: 7
+  context: true                  # match on nearby biomass, earlier loss and place too
   jurisdiction: state.geojson
   exclude:                       # each kind takes files, or the word none
     protected: protected.geojson

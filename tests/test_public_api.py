@@ -14,15 +14,9 @@ import ers_pipeline
 
 PUBLIC = {name: getattr(ers_pipeline, name) for name in ers_pipeline.__all__}
 FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isfunction(value)]
-NO_DOCSTRING_YET = (
-    "balance baseline_change cluster find_candidates indicators match placebo sub_zones "
-    "Candidates Clusters ControlPlots Placebo SubZones"
-).split()
 
 
 def sections(name):
-    if name in NO_DOCSTRING_YET and "Examples" not in PUBLIC[name].__doc__:
-        pytest.xfail("the baseline's steps have no numpydoc docstring yet")
     return NumpyDocString(inspect.cleandoc(PUBLIC[name].__doc__))
 
 

@@ -41,6 +41,7 @@ leakage:
 
 baseline:
   search_km: $search_km  # how far from the site control plots may lie
+  context: true  # match on nearby biomass, earlier loss and place too
   # DECIDE: is the site's state or province its jurisdiction? Otherwise write geoboundaries:ADM0
   # for the country, geoboundaries:ADM2 for the district, or name a file.
   jurisdiction: geoboundaries

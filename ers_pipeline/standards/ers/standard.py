@@ -176,7 +176,8 @@ class ErsStandard(Standard[ErsFigures]):
         return ers_sections(figures)
 
     def forecast(self, figures: ErsFigures) -> Forecast:
-        return projection(figures.certification)
+        planned = projection(figures.certification)
+        return replace(planned, text=f"{_interval(figures)} {planned.text}".strip())
 
     def assumptions(self, figures: ErsFigures) -> Iterator[str]:
         if figures.cycles and not figures.baseline:
@@ -197,3 +198,14 @@ class ErsStandard(Standard[ErsFigures]):
 
     def layers(self, figures: ErsFigures, inputs: Inputs) -> Iterable[VectorLayer]:
         return baseline_layers(figures)
+
+
+def _interval(figures: ErsFigures) -> str:
+    """Return a sentence on the uncertainty of the latest cycle's baseline, if it has one."""
+    last = figures.cycles[-1].baseline if figures.cycles else None
+    if last is None:
+        return ""
+    return (
+        f"From {last.start} to {last.end} the baseline is {last.change_tco2e:z,.0f} ± "
+        f"{last.half_width_tco2e:,.0f} tCO₂e, as a 95% interval that is not deducted."
+    )
