@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CORRELATION, WATER = 0.01, 80
+SECOND_PROVIDER = {"one_crs": "agb_2020.tif", "two_crss": "agb_degrees.tif"}
 CHUNKS = {"x": 2048, "y": 2048}
 
 
@@ -36,6 +37,9 @@ CASES = {
     "tiny": Case("tiny.gpkg"),
     "site": Case("site.gpkg"),
     "parcels": Case("parcels.gpkg", by="parcel"),
+    "fewer_parcels": Case("fewer_parcels.gpkg", by="parcel"),
+    "smallholdings": Case("smallholdings.gpkg", by="parcel"),
+    "smallholdings_degrees": Case("smallholdings.gpkg", cover="degrees", by="parcel"),
     "degrees": Case("site.gpkg", cover="degrees"),
     "tenfold": Case("tenfold.gpkg", "tile?"),
     "scattered": Case("scattered.gpkg", "wide", by="parcel"),
@@ -210,6 +214,40 @@ def with_a_project(folder: Path, name: str):
     return work
 
 
+def with_eligibility(folder: Path, name: str):
+    """BioCarbon's check of all of São Tomé on WorldCover. The last release runs it too."""
+    from ers_pipeline import run
+
+    def work():
+        found = run(folder / f"{name}.yaml").biocarbon.strata[0].eligibility
+        return {key: [value] for key, value in vars(found).items() if isinstance(value, float)}
+
+    return work
+
+
+def with_compare(folder: Path, name: str):
+    """Two providers against a finer reference, on a million cells. The last release runs it too."""
+    from ers_pipeline import compare
+
+    agb = {"first": folder / "agb_2014.tif", "second": folder / SECOND_PROVIDER[name]}
+    errors = {"first": folder / "se_2014.tif"}
+
+    def work():
+        found = compare(folder / "cells.gpkg", folder / "finer.tif", agb, errors)
+        keys = "agb_t", "bias_t_ha", "rmse_t_ha", "mae_t_ha", "intervals"
+        scores = {key: [getattr(one, key) for one in found.providers] for key in keys}
+        return scores | {"cells": [found.support.count], "area_ha": [found.support.area_ha]}
+
+    return work
+
+
+def with_inventory(folder: Path, name: str):
+    """The mean of a table of trees. The last release has no public function for it."""
+    from ers_pipeline import inventory
+
+    return lambda: {"mean": [inventory(folder / f"{name}.csv").mean]}
+
+
 def _errors(se_sum: float, square_sum: float) -> tuple[float, float]:
     """Their sum, and Eq. 23."""
     return se_sum, math.sqrt((1 - CORRELATION) * square_sum + CORRELATION * se_sum**2)
@@ -230,11 +268,16 @@ TOOLS = {
     "rioxarray": with_rioxarray,
     "decoding": only_decoding,
     "project": with_a_project,
+    "eligibility": with_eligibility,
+    "compare": with_compare,
+    "inventory": with_inventory,
 }
 
 if __name__ == "__main__":
     work, start = TOOLS[sys.argv[1]](Path(sys.argv[3]), sys.argv[2]), time.perf_counter()
+    start_cpu = time.process_time()
     figures, seconds = work(), time.perf_counter() - start
+    times = {"work_s": seconds, "cpu_s": time.process_time() - start_cpu}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_mb = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
-    print(json.dumps({"work_s": seconds, "peak_mb": peak_mb, "figures": figures}))
+    print(json.dumps(times | {"peak_mb": peak_mb, "figures": figures}))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import geopandas
 import numpy as np
+import pandas
 import rasterio
 import shapely
 import yaml
@@ -21,6 +22,7 @@ WEST, NORTH = 430_000, 9_000_000
 CODES = np.array([80, 60, 40, 30, 20, 10], np.uint8)
 LAYERS = ("agb", "se", "mask", "cover")
 YEARS = (2014, 2016, 2018, 2020, 2022, 2024)
+SAO_TOME = Path(__file__).resolve().parents[2] / "shared/data/sao-tome"
 TILED = {"tiled": True, "blockxsize": 512, "blockysize": 512, "compress": "deflate"}
 
 
@@ -39,10 +41,13 @@ def write(folder: Path, seed: int = 0) -> None:
     _save(folder / "site.gpkg", [site])
     _save(folder / "tiny.gpkg", [_site(radius_m=100, vertices=20)])
     _save(folder / "parcels.gpkg", _parcels(random, site, 10_000))
-    _in_degrees(folder)
+    _warp_to_degrees(folder / f"cover_{YEARS[0]}.tif", folder / "cover_degrees.tif", nodata=0)
     _tenfold(folder)
     _scattered(folder)
     _projects(folder, random)
+    _more_sites(folder, site)
+    _for_analyses(folder)
+    _sao_tome(folder)
 
 
 def _biomass(random: np.random.Generator, vigour: np.ndarray) -> dict[str, np.ndarray]:
@@ -82,13 +87,10 @@ def _save(path: Path, shapes, crs: str = CRS) -> None:
     geopandas.GeoDataFrame({"parcel": range(len(shapes))}, geometry=shapes, crs=crs).to_file(path)
 
 
-def _in_degrees(folder: Path) -> None:
-    with (
-        rasterio.open(folder / f"cover_{YEARS[0]}.tif") as file,
-        WarpedVRT(file, crs="EPSG:4326", nodata=0) as warped,
-    ):
+def _warp_to_degrees(source: Path, target: Path, nodata: int) -> None:
+    with rasterio.open(source) as file, WarpedVRT(file, crs="EPSG:4326", nodata=nodata) as warped:
         profile = warped.profile | TILED | {"driver": "GTiff"}
-        with rasterio.open(folder / "cover_degrees.tif", "w", **profile) as copy:
+        with rasterio.open(target, "w", **profile) as copy:
             copy.write(warped.read())
 
 
@@ -123,6 +125,50 @@ def _scattered(folder: Path) -> None:
         y, x = (places * apart_m + 1000).T
         centres = shapely.points(x - half_m, half_m - y)
         _save(folder / f"{name}.gpkg", shapely.buffer(centres, 550), WIDE_CRS)
+
+
+def _more_sites(folder: Path, site: shapely.Polygon) -> None:
+    """Write 300 round parcels of half a hectare, and a tenth of the 10,000 parcels."""
+    points = np.random.default_rng(1).uniform(site.bounds[:2], site.bounds[2:], (900, 2))
+    centres = shapely.points(points[shapely.contains_xy(site, *points.T)][:300])
+    _save(folder / "smallholdings.gpkg", shapely.buffer(centres, 40, quad_segs=3))
+    parcels = geopandas.read_file(folder / "parcels.gpkg").geometry
+    nearest = parcels.distance(site.centroid).nsmallest(len(parcels) // 10).index
+    _save(folder / "fewer_parcels.gpkg", parcels[nearest].to_numpy())
+
+
+def _for_analyses(folder: Path) -> None:
+    """Write a site of a million pixels with a finer map of it, and two tables of trees."""
+    _save(folder / "cells.gpkg", [_site(radius_m=16_900, vertices=2000)])
+    with rasterio.open(folder / f"agb_{YEARS[2]}.tif") as file:
+        _raster(folder / "finer.tif", file.read(1).repeat(2, 0).repeat(2, 1), PIXEL_M / 2)
+    _warp_to_degrees(folder / f"agb_{YEARS[3]}.tif", folder / "agb_degrees.tif", nodata=9999)
+    random = np.random.default_rng(2)
+    for trees in (20_000, 200_000):
+        dbh_cm = (5 + random.gamma(2, 6, trees)).round(1)
+        columns = {
+            "plot": [f"P{tree // 40}" for tree in range(trees)],
+            "tag": np.arange(trees) % 40,
+            "dbh_cm": dbh_cm,
+            "height_m": (2.5 * dbh_cm**0.6 * random.uniform(0.8, 1.2, trees)).round(1),
+            "wood_density": random.uniform(0.4, 0.8, trees).round(2),
+            "plot_m2": 1000,
+        }
+        pandas.DataFrame(columns).to_csv(folder / f"trees_{trees}.csv", index=False)
+
+
+def _sao_tome(folder: Path) -> None:
+    """Write a project that is the whole island with its sea, if the real map of it is at hand."""
+    for tile in SAO_TOME.glob("ESA_WorldCover*.tif"):
+        _save(folder / "island.gpkg", [shapely.box(6.45, 0.002, 6.77, 0.423)], "EPSG:4326")
+        stratum = {"name": "island", "tree_agb": {2021: 0, 2026: 40}, "root_shoot": 0}
+        project = {
+            "start_year": 2021,
+            "sites": {"restoration": "island.gpkg"},
+            "ecology": {"climate_zone": "tropical_wet", "forest_agb": 200},
+            "biocarbon": {"strata": [stratum], "eligibility": {"land_cover": str(tile)}},
+        }
+        (folder / "sao_tome.yaml").write_text(yaml.safe_dump(project))
 
 
 def _projects(folder: Path, random: np.random.Generator) -> None:
