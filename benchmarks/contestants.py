@@ -273,11 +273,29 @@ TOOLS = {
     "inventory": with_inventory,
 }
 
-if __name__ == "__main__":
-    work, start = TOOLS[sys.argv[1]](Path(sys.argv[3]), sys.argv[2]), time.perf_counter()
-    start_cpu = time.process_time()
-    figures, seconds = work(), time.perf_counter() - start
-    times = {"work_s": seconds, "cpu_s": time.process_time() - start_cpu}
+# The tool's own case for a site of 3 ha, which pays for start-up before the clock starts.
+TINY = dict.fromkeys(("ers", "arrays", "stages", "exactextract", "rioxarray", "decoding"), "tiny")
+TINY["project"] = "tiny_year"
+
+
+def timed(work) -> tuple[dict, float, float]:
+    """Return the work's figures, its seconds, and its seconds of the processors' time."""
+    start, start_cpu = time.perf_counter(), time.process_time()
+    return work(), time.perf_counter() - start, time.process_time() - start_cpu
+
+
+def main(tool: str, case: str, folder: Path) -> None:
+    tiny_s = tiny_cpu_s = 0.0
+    if tool in TINY:
+        tiny = TOOLS[tool](folder, TINY[tool])
+        tiny()  # The first time, it imports what is imported late.
+        _, tiny_s, tiny_cpu_s = timed(tiny)
+    figures, seconds, cpu_s = timed(TOOLS[tool](folder, case))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_mb = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+    times = {"work_s": seconds - tiny_s, "cpu_s": cpu_s - tiny_cpu_s}
     print(json.dumps(times | {"peak_mb": peak_mb, "figures": figures}))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], sys.argv[2], Path(sys.argv[3]))

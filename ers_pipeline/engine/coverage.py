@@ -6,6 +6,7 @@ against those that run south, so a running sum along the row leaves exactly the 
 cells that hold a piece are stored: those between two of them are all covered alike.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -14,13 +15,15 @@ from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.engine.blocks import Block, Edges, count_up
+from ers_pipeline.engine.scattered import Batch, ScatteredPixels
 from ers_pipeline.geo.grid import Grid
-from ers_pipeline.geo.ground_area import pixel_area_ha
+from ers_pipeline.geo.ground_area import pixel_area_ha, scattered_area_ha
 
 # A share of a pixel this small is rounding, as where a boundary follows the pixel lines.
 ROUNDING = 1e-9
 
 T = TypeVar("T", bound=np.generic)
+Window = Grid | ScatteredPixels  # the pixels that are read, which are numbered row by row
 
 
 class Coverage:
@@ -73,26 +76,32 @@ class Coverage:
 class Cells:
     """The cells of a block, where a cell is the part of one pixel that lies in one shape.
 
-    They are ordered by label and then by pixel. Pixels are numbered row by row.
+    They are ordered by label and then by pixel, and `pixel` counts those of the `window`.
     """
 
     label: Integers
     pixel: Integers
     is_whole: Flags
     area_ha: Floats
-    window: Grid
+    window: Window
     has_site: bool = False  # whether label 0 is the site, and not a parcel beside a sliver of it
     by_row: tuple[Edges, Integers] | None = None  # the outlines, cut at each row of pixels
 
     @classmethod
-    def of(cls, block: Block) -> "Cells":
-        coverage = Coverage.of_pixels(block.edges, block.grid.shape)
+    def of(cls, block: Block | Batch) -> "Cells":
+        shape = block.shape if isinstance(block, Batch) else block.grid.shape
+        coverage = Coverage.of_pixels(block.edges, shape)
         label, first, length, share = coverage.runs()
         start = np.cumsum(length) - length
         pixel = np.ones(length.sum(), np.intp)  # first the step from each cell to the next
         pixel[start] = first - np.append(0, first + length - 1)[:-1]
         np.cumsum(pixel, out=pixel)
-        area_ha, is_whole = pixel_area_ha(block.grid).take(pixel), np.ones(len(pixel), bool)
+        window: Window = block.grid
+        if isinstance(block, Batch):
+            touched, pixel = np.unique(pixel, return_inverse=True)
+            touched = touched if len(touched) else np.zeros(1, np.intp)  # It holds only slivers.
+            window = ScatteredPixels(block, *np.divmod(touched, shape[1]))
+        area_ha, is_whole = window_area_ha(window).take(pixel), np.ones(len(pixel), bool)
         is_cut = share < 1
         run, step = count_up(length[is_cut])
         cut = start[is_cut][run] + step
@@ -105,7 +114,7 @@ class Cells:
             else np.broadcast_to(label[:1], len(pixel))
         )
         has_site = bool(block.labels[0] == 0)
-        return cls(labels, pixel, is_whole, area_ha, block.grid, has_site, coverage.by_row)
+        return cls(labels, pixel, is_whole, area_ha, window, has_site, coverage.by_row)
 
     @classmethod
     def none(cls, window: Grid) -> "Cells":
@@ -115,7 +124,14 @@ class Cells:
 
     @property
     def pixel_count(self) -> int:
-        return self.window.height * self.window.width
+        return pixel_count(self.window)
+
+    def position(self, pixel: Integers) -> tuple[Integers, Integers]:
+        """Return the rows and the columns of some of the window's pixels."""
+        if isinstance(self.window, ScatteredPixels):
+            return self.window.row[pixel], self.window.column[pixel]
+        row = pixel // self.window.width
+        return row, pixel - row * self.window.width
 
     def pick(self, by_pixel: NDArray[T], cells: slice = slice(None)) -> NDArray[T]:
         """Return the values of some cells' pixels, without a copy if the pixels are consecutive."""
@@ -130,6 +146,22 @@ class Cells:
             return 0.0
         site = slice(np.searchsorted(self.label, 1))
         return float(self.area_ha[site][self.pick(flags, site)].sum())
+
+
+def pixel_count(window: Window) -> int:
+    return window.height * window.width if isinstance(window, Grid) else len(window.row)
+
+
+def window_area_ha(window: Window) -> Floats:
+    """Return the whole area of each of a window's pixels."""
+    if isinstance(window, Grid):
+        return pixel_area_ha(window).ravel()
+    return scattered_area_ha(window.batch.grid, *window.points(0.5, 0.5))
+
+
+def window_values(window: Window, read: Callable[[Grid], NDArray[T]]) -> NDArray[T]:
+    """Return a value for each of a window's pixels, given a function that reads a rectangle."""
+    return read(window).ravel() if isinstance(window, Grid) else window.read(read)
 
 
 def tally(table: Floats, row: Integers, column: Integers, amount: Floats) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 from ers_pipeline.array_types import Floats, Integers
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Coverage
-from ers_pipeline.engine.subcells import position_in
+from ers_pipeline.engine.scattered import Batch
+from ers_pipeline.engine.subcells import ON_THE_LINE, position_in
 from ers_pipeline.geo.geodesy import same_crs
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.raster.raster import Raster
@@ -16,7 +17,6 @@ from ers_pipeline.io.raster.tasks import Footprint, footprints, painted
 
 MARGIN = 2  # pixels, for work that looks at a pixel's neighbours
 SQUARES_PER_SIDE = 64  # of a block, where it is traced in another CRS
-ON_THE_LINE = 1e-6  # pixels
 
 
 class Area(Protocol):
@@ -32,6 +32,8 @@ def footprints_of(area: Area, rasters: Sequence[Raster]) -> list[Footprint]:
     A `Block` uses the pixels that its shapes touch. Any other area uses all those under its grid,
     and a margin around them.
     """
+    if isinstance(area, Batch):
+        return [found for block in area.blocks for found in footprints_of(block, rasters)]
     arrays = [raster for raster in rasters if any(tile.array for tile in raster.tiles)]
     if not (arrays and len(boxes := _boxes_in(area))):
         return []

@@ -1,6 +1,6 @@
 """Counting land cover under the cells of a block, at the land-cover map's own resolution."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Protocol, get_args
@@ -8,10 +8,11 @@ from typing import Protocol, get_args
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats, Integers
-from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells, Coverage, tally
-from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, Sampling
+from ers_pipeline.engine.scattered import Lookup, ScatteredPixels
+from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, Sampling, ScatteredSubCells
 from ers_pipeline.errors import InputError
+from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.raster.raster import NO_CODE, Raster
 from ers_pipeline.settings import LandClass
 
@@ -24,18 +25,13 @@ UNSEEN = UNKNOWN + 1
 
 @dataclass
 class MixedPixels:
-    """Counts the classes inside pixels that hold more than one, by their sub-cells.
-
-    For a code outside the legend, `class_of_code` gives `classes`, and `refuse` is called.
-    """
+    """Counts the classes inside pixels that hold more than one, by their sub-cells."""
 
     cells: Cells
-    shape: tuple[int, int]
-    subcells: ExactSubCells | SampledSubCells
-    codes: Integers
+    subcells: ExactSubCells | SampledSubCells | ScatteredSubCells
+    codes_under: Callable[[Integers], Integers]  # some pixels: by sub-row, sub-column and pixel
     class_of_code: Integers
-    classes: int
-    refuse: Callable[[list[int]], None]
+    cover: "LandCover"
 
     def __post_init__(self) -> None:
         self.heights = np.diff(self.subcells.row_cuts, axis=0, append=1)
@@ -48,7 +44,7 @@ class MixedPixels:
         self._learn(chosen[~self._is_known[chosen]])
         is_chosen = np.zeros_like(self._is_known)
         is_chosen[chosen] = True
-        total = np.zeros((groups, self.classes))
+        total = np.zeros((groups, len(CLASSES)))
         for cells, area_ha in self._known:
             if not (is_wanted := is_chosen[cells]).all():
                 cells, area_ha = cells[is_wanted], area_ha.compress(is_wanted, axis=1)
@@ -66,25 +62,24 @@ class MixedPixels:
             self._known += [(cell, self._by_class(cell, cut_by)) for cell in self.batches(cells)]
 
     def _by_class(self, cell: Integers, coverage: Coverage | None) -> Floats:
-        row, column = self.position(self.cells.pixel[cell])
-        codes = self.codes.take(self.subcells.locate(row, column))
+        codes = self.codes_under(self.cells.pixel[cell])
         if coverage is None and self._is_even:
             counts = self._counts(codes)
             if counts.sum() == codes.size:  # or some code is unknown
                 return counts * (self.cells.area_ha[cell] / codes[..., 0].size)
-        shares, classes = self._shares(cell, row, column, coverage), self.class_of_code.take(codes)
-        if (is_unknown := classes == self.classes).any():
-            self.refuse(np.unique(codes[is_unknown & (shares > 0)]).tolist())
+        shares, classes = self._shares(cell, coverage), self.class_of_code.take(codes)
+        if (is_unknown := classes == UNKNOWN).any():
+            _refuse(self.cover, np.unique(codes[is_unknown & (shares > 0)]).tolist())
             classes[is_unknown] = 0
-        table = np.zeros((self.classes, len(cell)))
+        table = np.zeros((len(CLASSES), len(cell)))
         tally(table, classes.astype(np.intp), np.arange(len(cell)), shares)
         return table * self.cells.area_ha[cell]
 
     def _counts(self, codes: Integers) -> Integers:
         """How many sub-cells of each cell have each class."""
-        counts = np.zeros((self.classes, codes.shape[-1]), np.uint8)
+        counts = np.zeros((len(CLASSES), codes.shape[-1]), np.uint8)
         lowest, highest = int(codes.min()), int(codes.max())
-        known = lowest + np.flatnonzero(self.class_of_code[lowest : highest + 1] != self.classes)
+        known = lowest + np.flatnonzero(self.class_of_code[lowest : highest + 1] != UNKNOWN)
         for code in known.tolist():
             is_code = (codes == code).view(np.uint8).reshape(-1, codes.shape[-1])
             counts[self.class_of_code[code]] += is_code.sum(axis=0, dtype=np.uint8)
@@ -96,11 +91,10 @@ class MixedPixels:
         spread = max(np.ptp(self.heights), np.ptp(self.widths))
         return bool(spread < 1e-13 and len(self.heights) * len(self.widths) < 256)
 
-    def _shares(
-        self, cell: Integers, row: Integers, column: Integers, coverage: Coverage | None
-    ) -> Floats:
+    def _shares(self, cell: Integers, coverage: Coverage | None) -> Floats:
         """Each sub-cell's share of its cell, by sub-row, sub-column and cell."""
         heights, widths = self.heights, self.widths
+        row, column = self.cells.position(self.cells.pixel[cell])
         shares: Floats = heights.take(row, axis=1)[:, None] * widths.take(column, axis=1)
         if coverage is None:
             return shares
@@ -113,8 +107,8 @@ class MixedPixels:
     def _coverage(self, cut: Integers) -> Coverage:
         """Return the coverage of the sub-cells, in the rows of each shape that have a cut cell."""
         assert self.cells.by_row
-        (pieces, piece_row), (height, width) = self.cells.by_row, self.shape
-        needed = self.cells.label[cut] * height + self.cells.pixel[cut] // width
+        (pieces, piece_row), height = self.cells.by_row, self.cells.window.shape[0]
+        needed = self.cells.label[cut] * height + self.cells.position(self.cells.pixel[cut])[0]
         lines = (
             np.append((cuts + np.arange(cuts.shape[1])).T, cuts.shape[1])
             for cuts in (self.subcells.row_cuts, self.subcells.column_cuts)
@@ -127,10 +121,6 @@ class MixedPixels:
         at_once = max(1, SUBCELLS_AT_ONCE // (len(self.heights) * len(self.widths)))
         return (items[start : start + at_once] for start in range(0, len(items), at_once))
 
-    def position(self, pixel: Integers) -> tuple[Integers, Integers]:
-        row = pixel // self.shape[1]
-        return row, pixel - row * self.shape[1]
-
 
 @dataclass(frozen=True)
 class LandCover:
@@ -139,6 +129,13 @@ class LandCover:
     raster: Raster
     legend: dict[int, LandClass]
     sampling: Sampling | None
+
+    def class_of_code(self, nodata: Iterable[float]) -> Integers:
+        """Return each code's position in `CLASSES`, or UNKNOWN if it is not in the legend."""
+        classes = np.full(NO_CODE + 1, UNKNOWN, np.uint8)
+        classes[list(self.legend)] = [*map(CLASSES.index, self.legend.values())]
+        classes[[int(code) for code in nodata]] = CLASSES.index("missing")
+        return classes
 
 
 class Cover(Protocol):
@@ -154,10 +151,12 @@ class Cover(Protocol):
         """Return the hectares of each class under some mixed cells, by the group of each cell."""
 
 
-def cover_under(cover: LandCover | LandClass, block: Block, cells: Cells) -> Cover:
-    if isinstance(cover, LandCover):
-        return MappedCover(cover, block, cells)
-    return AssumedCover(cover)
+def cover_under(cover: LandCover | LandClass, cells: Cells) -> Cover:
+    if not isinstance(cover, LandCover):
+        return AssumedCover(cover)
+    if isinstance(cells.window, Grid):
+        return MappedCover(cover, cells.window, cells)
+    return ScatteredCover(cover, cells.window, cells)
 
 
 @dataclass(frozen=True)
@@ -180,22 +179,18 @@ class AssumedCover:
 class MappedCover:
     """The land-cover map under one block."""
 
-    def __init__(self, cover: LandCover, block: Block, cells: Cells) -> None:
+    def __init__(self, cover: LandCover, window: Grid, cells: Cells) -> None:
         self.cells = cells
         self.subcells = (
-            SampledSubCells(block.grid, cover.raster.grid, cover.sampling)
+            SampledSubCells(window, cover.raster.grid, cover.sampling)
             if cover.sampling
-            else ExactSubCells(block.grid, cover.raster.grid)
+            else ExactSubCells(window, cover.raster.grid)
         )
         codes, nodata = cover.raster.read_codes(self.subcells.window)
         self.codes = codes.ravel()
-        self.class_of_code = np.full(NO_CODE + 1, UNKNOWN, np.uint8)
-        self.class_of_code[list(cover.legend)] = [*map(CLASSES.index, cover.legend.values())]
-        self.class_of_code[[int(code) for code in nodata]] = CLASSES.index("missing")
-        refuse = partial(_refuse, cover)
-        self.mixed = MixedPixels(
-            cells, block.grid.shape, self.subcells, self.codes, self.class_of_code, UNKNOWN, refuse
-        )
+        self.class_of_code = cover.class_of_code(nodata)
+        under = partial(_codes_under, self.codes, self.subcells, cells)
+        self.mixed = MixedPixels(cells, self.subcells, under, self.class_of_code, cover)
 
     def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
         return self.mixed.count(chosen, group, groups)
@@ -204,7 +199,7 @@ class MappedCover:
         """Return each pixel's one class, or MIXED. A pixel is looked up once for all years."""
         if isinstance(self.subcells, SampledSubCells):
             for pixel in self._unseen(self._sampled[0], wanted):
-                codes = self.codes.take(self.subcells.locate(*self.mixed.position(pixel)))
+                codes = self.mixed.codes_under(pixel)
                 is_mixed = (codes != codes[0, 0]).any(axis=(0, 1))
                 self._sampled[0, pixel] = _or_mixed(self.class_of_code.take(codes[0, 0]), is_mixed)
             return np.asarray(self._sampled[0])
@@ -213,7 +208,7 @@ class MappedCover:
     def centres(self, wanted: Flags) -> Integers:
         if isinstance(self.subcells, SampledSubCells):
             for pixel in self._unseen(self._sampled[1], wanted):
-                codes = self.codes.take(self.subcells.locate_centres(*self.mixed.position(pixel)))
+                codes = self.codes.take(self.subcells.locate_centres(*self.cells.position(pixel)))
                 self._sampled[1, pixel] = self.class_of_code.take(codes)
             return np.asarray(self._sampled[1])
         return self._exact[1]
@@ -235,6 +230,48 @@ class MappedCover:
 
     def _unseen(self, known: Integers, wanted: Flags) -> Iterator[Integers]:
         return self.mixed.batches(np.flatnonzero(wanted & (known == UNSEEN)))
+
+
+class ScatteredCover:
+    """The land-cover map under scattered pixels, of which only their sub-cells are kept."""
+
+    def __init__(self, cover: LandCover, pixels: ScatteredPixels, cells: Cells) -> None:
+        subcells = ScatteredSubCells(pixels, cover.raster.grid, cover.sampling)
+        shape = np.broadcast_shapes(subcells.rows.shape, subcells.columns.shape)
+        rows, columns = (
+            np.vstack([centre, np.broadcast_to(at, shape).reshape(-1, len(centre))])
+            for centre, at in zip(subcells.centres, (subcells.rows, subcells.columns), strict=True)
+        )
+        found = Lookup(cover.raster.grid, rows, columns).values(partial(_pick_codes, cover.raster))
+        codes, class_of_code = found[1:].reshape(shape), cover.class_of_code([NO_CODE])
+        self._centres = class_of_code.take(found[0])
+        self._classes = _or_mixed(class_of_code.take(found[1]), (found[1:] != found[1]).any(axis=0))
+        under = partial(codes.take, axis=-1)
+        self._mixed = MixedPixels(cells, subcells, under, class_of_code, cover)
+
+    def classes(self, wanted: Flags) -> Integers:
+        return self._classes
+
+    def centres(self, wanted: Flags) -> Integers:
+        return self._centres
+
+    def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
+        return self._mixed.count(chosen, group, groups)
+
+
+def _codes_under(
+    codes: Integers, subcells: ExactSubCells | SampledSubCells, cells: Cells, pixel: Integers
+) -> Integers:
+    return codes.take(subcells.locate(*cells.position(pixel)))
+
+
+def _pick_codes(raster: Raster, window: Grid, index: Integers) -> Integers:
+    """Return the codes at some places of a flattened window, with NO_CODE for any nodata."""
+    codes, nodata = raster.read_codes(window)
+    picked = codes.take(index).astype(np.uint16)
+    for code in nodata:
+        picked[picked == code] = NO_CODE
+    return picked
 
 
 def _or_mixed(classes: Integers, is_mixed: Flags) -> Integers:

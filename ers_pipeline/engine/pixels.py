@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Flags, Floats
-from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.coverage import Cells, Window, pixel_count, window_area_ha, window_values
 from ers_pipeline.engine.subcells import SampledSubCells, Sampling
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.grid import Grid
@@ -43,12 +44,14 @@ class Pixels:
     impossible: dict[str, tuple[float, float]]
 
 
-def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) -> Pixels:
+def read_pixels(maps: Maps, parameters: Parameters, window: Window, cells: Cells) -> Pixels:
     """Return the status, AGB and standard error of each pixel in a window of the AGB grid."""
 
     def read(raster: Raster, agb_t_ha: Floats | None = None) -> tuple[Floats, Floats]:
-        values = raster.read(window, narrow=raster.units == "t_ha").ravel()
-        return values, raster.as_t_ha(values, window, parameters.carbon_fraction, agb_t_ha)
+        values = window_values(window, partial(raster.read, narrow=raster.units == "t_ha"))
+        if raster.units == "t_pixel":
+            return values, values / window_area_ha(window)
+        return values, raster.as_t_ha(values, raster.grid, parameters.carbon_fraction, agb_t_ha)
 
     agb_values, agb = read(maps.agb)
     checked = {"agb": (agb_values, _is_impossible(agb, agb_values, maps.agb))}
@@ -71,8 +74,8 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Grid, cells: Cells) 
             if (inside := _in_site(values, is_impossible, cells)).size:
                 impossible[layer] = float(inside.min()), float(inside.max())
     for raster in filter(None, [maps.agb, maps.woody_mask]):
-        if not (is_covered := raster.covers(window)).all():
-            status[~is_covered.ravel()] = Status.OUTSIDE
+        if not raster.fills(window if isinstance(window, Grid) else window.batch.envelope):
+            status[~window_values(window, raster.covers)] = Status.OUTSIDE
     return Pixels(status, agb, se, impossible)
 
 
@@ -123,8 +126,8 @@ def _in_site(values: Floats, is_flagged: Flags, cells: Cells) -> Floats:
     return values[cells.pixel[is_flagged[cells.pixel]]]
 
 
-def _read_mask(raster: Raster, window: Grid, cells: Cells) -> Floats:
-    mask = raster.read(window, narrow=True).ravel()
+def _read_mask(raster: Raster, window: Window, cells: Cells) -> Floats:
+    mask = window_values(window, partial(raster.read, narrow=True))
     is_odd = (mask != 0) & (mask != 1) & (mask == mask)
     if is_odd.any() and (odd := _in_site(mask, is_odd, cells)).size:
         raise InputError(
@@ -143,9 +146,9 @@ class History:
 
     @classmethod
     def of(
-        cls, earlier: Sequence[Maps], parameters: Parameters, window: Grid, cells: Cells
+        cls, earlier: Sequence[Maps], parameters: Parameters, window: Window, cells: Cells
     ) -> "History":
-        history = cls(np.zeros(window.height * window.width, bool))
+        history = cls(np.zeros(pixel_count(window), bool))
         for maps in earlier:
             history = history.then(read_on(window, maps, parameters, cells))
         return history
@@ -157,9 +160,9 @@ class History:
         return History(self.was_woody | is_woody, last_agb_t_ha)
 
 
-def read_on(window: Grid, maps: Maps, parameters: Parameters, cells: Cells) -> Pixels:
+def read_on(window: Window, maps: Maps, parameters: Parameters, cells: Cells) -> Pixels:
     """Return a year's pixels in a window. Maps on another grid are read at its pixels' centres."""
-    if maps.agb.grid.locate(window):
+    if not isinstance(window, Grid) or maps.agb.grid.locate(window):  # A batch has one grid.
         return read_pixels(maps, parameters, window, cells)
     centres = SampledSubCells(window, maps.agb.grid, Sampling(1, window.bounds))
     theirs = read_pixels(maps, parameters, centres.window, Cells.none(centres.window))

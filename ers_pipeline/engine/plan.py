@@ -11,6 +11,7 @@ from shapely import Geometry
 from ers_pipeline.array_types import Geometries
 from ers_pipeline.engine.blocks import Block, Edges, split
 from ers_pipeline.engine.land_cover import LandCover
+from ers_pipeline.engine.scattered import Batch, in_batches
 from ers_pipeline.engine.subcells import Sampling, fineness
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.geo.geodesy import WGS84, reproject, same_crs, transformer
@@ -66,6 +67,14 @@ class Plan:
     block_shape: tuple[int, int]
     blocks: list[Block]
     bounds: tuple[int, int, int, int]  # the site's row, column, height and width
+    subcells: float  # the most parts in which a pixel's land cover is looked up
+
+    def batched(self) -> list[Block | Batch]:
+        """Return the blocks, with those that hold little land put together."""
+        grid = self.job.maps.agb.grid
+        if not all(maps.agb.grid.locate(grid) for maps in self.job.earlier):
+            return [*self.blocks]  # Maps on another grid are read by whole windows.
+        return list(in_batches(self.blocks, grid, self.subcells))
 
 
 def plan(
@@ -95,7 +104,8 @@ def plan(
         bounds = edges.bounds()
         blocks = split(edges, grid, block_shape, bounds[:2] if from_site_corner else (0, 0))
     years = tuple(map(Year, (maps, *later), (cover for cover, _ in covers)))
-    return Plan(Job(years, parameters, earlier), block_shape, blocks, bounds)
+    subcells = max(_subcells_per_side(*cover) for cover in covers) ** 2
+    return Plan(Job(years, parameters, earlier), block_shape, blocks, bounds, subcells)
 
 
 def blocks_under(shapes: Geometries, crs: CRS, grid: Grid) -> list[Block]:
@@ -154,6 +164,12 @@ def _land_cover(
         for_cover = math.ceil(per_side - 0.05)  # 3.01 pixels need no fourth sample
         sampling = Sampling(max(for_cover, min(for_site, MOST_SAMPLES_PER_SIDE)), outline.bounds)
     return LandCover(maps.land_cover, parameters.land_cover_classes, sampling), per_side
+
+
+def _subcells_per_side(cover: LandCover | LandClass, per_side: float) -> float:
+    if isinstance(cover, LandCover) and cover.sampling:
+        return cover.sampling.per_side
+    return per_side + 1
 
 
 def _block_shape(agb: Raster, block_size: int, cover_per_side: float) -> tuple[int, int]:

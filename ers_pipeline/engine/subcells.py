@@ -2,10 +2,10 @@
 
 Biomass is never resampled, and neither is land cover: each sub-cell looks its class up.
 
-Both kinds of sub-cells have a `window`, the land-cover pixels under the block. Every pixel has the
-same number of sub-cells, though some may have no area: `row_cuts[i, row]` is where sub-row i of a
-row begins, from 0 to 1, and likewise `column_cuts`. `locate` gives positions in the flattened
-window, by sub-row, sub-column and pixel.
+Every pixel has the same number of sub-cells, though some may have no area: `row_cuts[i, row]` is
+where sub-row i of a row begins, from 0 to 1, and likewise `column_cuts`. The sub-cells of a whole
+block have a `window`, the land-cover pixels under the block, and `locate` gives positions in the
+flattened window, by sub-row, sub-column and pixel.
 """
 
 from dataclasses import dataclass
@@ -13,10 +13,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats, Integers
+from ers_pipeline.engine.scattered import ScatteredPixels
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import transformer, unwrap
 from ers_pipeline.geo.grid import Grid
-from ers_pipeline.geo.ground_area import ROWS_AT_ONCE, Lattice
+from ers_pipeline.geo.ground_area import ROWS_AT_ONCE, Lattice, between_nodes
+
+ON_THE_LINE = 1e-6  # pixels. A point that falls on a line must not be left to rounding.
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,13 @@ class _Axis:
     centres: Integers
 
     @classmethod
-    def along(cls, lines: Floats) -> "_Axis":
-        """Divide one axis, given where the biomass grid's lines fall in land-cover pixels."""
-        lines = np.where(np.abs(lines - lines.round()) < 1e-6, lines.round(), lines)
-        first, last = np.floor(lines[:-1]), np.ceil(lines[1:]) - 1
+    def along(cls, sides: Floats) -> "_Axis":
+        """Divide one axis, given where each biomass pixel begins and ends in land-cover pixels."""
+        begins, ends = np.where(np.abs(sides - sides.round()) < 1e-6, sides.round(), sides)
+        first, last = np.floor(begins), np.ceil(ends) - 1
         index = first + np.arange((last - first).max() + 1)[:, None]
-        cuts = np.clip((index - lines[:-1]) / np.diff(lines), 0, 1)
-        centres = np.minimum(np.floor((lines[:-1] + lines[1:]) / 2 + 1e-6), last)
+        cuts = np.clip((index - begins) / (ends - begins), 0, 1)
+        centres = np.minimum(np.floor((begins + ends) / 2 + 1e-6), last)
         return cls(
             start=int(first[0]),
             length=int(last[-1] - first[0]) + 1,
@@ -48,9 +51,9 @@ class ExactSubCells:
     """Sub-cells for two grids in one CRS, cut at the land-cover grid's own lines."""
 
     def __init__(self, block: Grid, cover: Grid) -> None:
-        x = block.x(np.arange(block.width + 1.0)) + cover.turns_from(block.west)
-        self._rows = rows = _Axis.along(cover.rows(block.y(np.arange(block.height + 1.0))))
-        self._columns = columns = _Axis.along(cover.columns(x))
+        x, y = block.sides()
+        self._rows = rows = _Axis.along(cover.rows(y))
+        self._columns = columns = _Axis.along(cover.columns(x + cover.turns_from(block.west)))
         self.window = cover.window(rows.start, columns.start, rows.length, columns.length)
         self.row_cuts, self.column_cuts = rows.cuts, columns.cuts
         self._row_starts = rows.index * self.window.width
@@ -86,9 +89,9 @@ class Sampling:
     per_side: int
     bounds: tuple[float, float, float, float]
 
-    def along(self, ends: Floats, pixels: int) -> tuple[Floats, Floats]:
-        """The cuts and the centres in each pixel of one axis, given the site's ends on it."""
-        first, last = np.clip(ends[:, None] - np.arange(pixels), 0, 1)
+    def along(self, ends: Floats, pixels: Integers) -> tuple[Floats, Floats]:
+        """The cuts and the centres in some pixels of one axis, given the site's ends on it."""
+        first, last = np.clip(ends[:, None] - pixels, 0, 1)
         step = (last - first) / self.per_side
         cuts = first + step * np.arange(self.per_side)[:, None]
         centres = cuts + step / 2
@@ -111,14 +114,14 @@ class SampledSubCells:
             for values in (rows, columns)
         )
         self.window = cover.window(top, left, bottom - top, right - left)
-        # A centre that falls on a line must not be left to rounding.
-        self._corner_rows, self._corner_columns = rows - (top - 1e-6), columns - (left - 1e-6)
+        self._corner_rows = rows - (top - ON_THE_LINE)
+        self._corner_columns = columns - (left - ON_THE_LINE)
         west, south, east, north = sampling.bounds
         self.row_cuts, self._down = sampling.along(
-            block.rows(np.array([north, south])), block.height
+            block.rows(np.array([north, south])), np.arange(block.height)
         )
         self.column_cuts, self._across = sampling.along(
-            block.columns(np.array([west, east])), block.width
+            block.columns(np.array([west, east])), np.arange(block.width)
         )
 
     def locate(self, row: Integers, column: Integers) -> Integers:
@@ -147,6 +150,50 @@ class SampledSubCells:
 
         rows, columns = index(self._corner_rows), index(self._corner_columns)
         return np.asarray(rows * self.window.width + columns)
+
+
+class ScatteredSubCells:
+    """The sub-cells of scattered pixels: exact ones in one CRS, and otherwise sampled ones.
+
+    `rows` and `columns` are their pixels on the land-cover grid, by sub-row, sub-column and pixel.
+    `centres` are the rows and the columns at the pixels' centres.
+    """
+
+    def __init__(self, pixels: ScatteredPixels, cover: Grid, sampling: Sampling | None) -> None:
+        if sampling:
+            self._sample(pixels, cover, sampling)
+            return
+        x, y = pixels.batch.sides()
+        down = _Axis.along(cover.rows(y))
+        across = _Axis.along(cover.columns(x + cover.turns_from(x[0, 0])))
+        self.row_cuts, self.column_cuts = down.cuts, across.cuts
+        self.rows = down.start + down.index.take(pixels.row, axis=1)[:, None]
+        self.columns = across.start + across.index.take(pixels.column, axis=1)[None]
+        self.centres = (
+            down.start + down.centres[pixels.row],
+            across.start + across.centres[pixels.column],
+        )
+
+    def _sample(self, pixels: ScatteredPixels, cover: Grid, sampling: Sampling) -> None:
+        batch, grid = pixels.batch, pixels.batch.grid
+        west, south, east, north = sampling.bounds
+        self.row_cuts, down = sampling.along(grid.rows(np.array([north, south])), batch.rows)
+        self.column_cuts, across = sampling.along(
+            grid.columns(np.array([west, east])), batch.columns
+        )
+        corners = pixels.points(np.array([[0.0], [1], [0]]), np.array([[0.0], [0], [1]]))
+        rows, columns = between_nodes(
+            lambda x, y: np.array(position_in(cover, grid, x, y)), grid, *corners
+        )
+
+        def index(at_corners: Floats, down: Floats | float, across: Floats | float) -> Integers:
+            origin, (per_row, per_column) = at_corners[0], at_corners[1:] - at_corners[0]
+            at = origin + ON_THE_LINE + down * per_row + across * per_column
+            return np.asarray(np.floor(at), np.intp)
+
+        samples = down.take(pixels.row, axis=1)[:, None], across.take(pixels.column, axis=1)
+        self.rows, self.columns = index(rows, *samples), index(columns, *samples)
+        self.centres = index(rows, 0.5, 0.5), index(columns, 0.5, 0.5)
 
 
 def fineness(grid: Grid, cover: Grid, x: float, y: float) -> float:

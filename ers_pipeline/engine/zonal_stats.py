@@ -13,6 +13,7 @@ from ers_pipeline.engine.coverage import Cells, tally
 from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover, cover_under
 from ers_pipeline.engine.pixels import History, Pixels, Status, exceeds, read_pixels
 from ers_pipeline.engine.plan import Job, Plan
+from ers_pipeline.engine.scattered import Batch
 from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.settings import Parameters
@@ -71,13 +72,13 @@ def _sums_by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: I
     return np.asarray(tables.reshape(4, labels, copies, -1, GROUP).sum(axis=2))
 
 
-def read_years(job: Job, block: Block, cells: Cells) -> Iterator[tuple[Pixels, Cover, History]]:
+def read_years(job: Job, cells: Cells) -> Iterator[tuple[Pixels, Cover, History]]:
     """Each year's pixels, its land cover, and what came before. Years share a land-cover map."""
-    history = History.of(job.earlier, job.parameters, block.grid, cells)
+    history = History.of(job.earlier, job.parameters, cells.window, cells)
     for land_cover, years in groupby(job.years, lambda year: year.land_cover):
-        cover = cover_under(land_cover, block, cells)
+        cover = cover_under(land_cover, cells)
         for year in years:
-            pixels = read_pixels(year.maps, job.parameters, block.grid, cells)
+            pixels = read_pixels(year.maps, job.parameters, cells.window, cells)
             yield pixels, cover, history
             history = history.then(pixels)
 
@@ -130,19 +131,20 @@ def sum_blocks(
     """Each year's sums of all blocks. A band of AGB ends at each of the steps, and includes it."""
     totals = [Sums.zero(labels, len(agb_steps) + 1) for _ in plan.job.years]
     work = partial(sum_block, plan.job, agb_steps)
-    parts = map_blocks(work, plan.blocks, plan.job.rasters, threads)
-    for done, (block, by_year) in enumerate(zip(plan.blocks, parts, strict=True), start=1):
+    blocks = plan.batched()
+    parts = map_blocks(work, blocks, plan.job.rasters, threads)
+    for done, (block, by_year) in enumerate(zip(blocks, parts, strict=True), start=1):
         for total, part in zip(totals, by_year, strict=True):
             total.add(part, block.labels)
-        progress(done, len(plan.blocks))
+        progress(done, len(blocks))
     return totals
 
 
-def sum_block(job: Job, agb_steps: Sequence[float], block: Block) -> list[Sums]:
+def sum_block(job: Job, agb_steps: Sequence[float], block: Block | Batch) -> list[Sums]:
     cells = Cells.of(block)
     return [
         _sum_year(len(block.labels), cells, pixels, cover, history, agb_steps)
-        for pixels, cover, history in read_years(job, block, cells)
+        for pixels, cover, history in read_years(job, cells)
     ]
 
 

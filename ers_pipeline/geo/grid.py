@@ -1,6 +1,6 @@
 """The grid of a raster: where its pixels lie."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from pyproj import CRS
@@ -56,7 +56,8 @@ class Grid:
     def window(self, row: int, column: int, height: int, width: int) -> "Grid":
         """Return a part of the grid, which may reach past its edges."""
         west, north = self.west + column * self.pixel_width, self.north - row * self.pixel_height
-        return replace(self, west=west, north=north, height=height, width=width)
+        size = self.pixel_width, self.pixel_height
+        return Grid(self.crs, west, north, *size, height, width, self.rounding)
 
     def x(self, columns: Floats) -> Floats:
         return self.west + columns * self.pixel_width
@@ -73,6 +74,11 @@ class Grid:
     def centres(self) -> tuple[Floats, Floats]:
         """Return the x of each column's centre and the y of each row's."""
         return self.x(np.arange(self.width) + 0.5), self.y(np.arange(self.height) + 0.5)
+
+    def sides(self) -> tuple[Floats, Floats]:
+        """Return the x of each column's west and east side, and the y of each row's two sides."""
+        ends = np.array([[0.0], [1.0]])
+        return self.x(np.arange(self.width) + ends), self.y(np.arange(self.height) + ends)
 
     def turns_from(self, x: float) -> float:
         """Return the multiple of 360 degrees that brings a longitude nearest the grid."""

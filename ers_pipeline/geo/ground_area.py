@@ -1,7 +1,8 @@
 """The area that each pixel has on the ellipsoid, in any CRS."""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 from pyproj import CRS, Geod, Transformer
@@ -24,14 +25,32 @@ def pixel_area_ha(window: Grid) -> Floats:
     array([[1.0008]])
     """
     lattice = Lattice(window)
-    with np.errstate(invalid="ignore"):
-        m2_per_square_unit = _area_scale(window.crs, *lattice.nodes(), reach=lattice.step / 10)
-    if not np.isfinite(m2_per_square_unit).all():
-        raise InputError(
-            f"the site lies at the edge of what {window.crs.name} can map. Use maps in another CRS."
-        )
-    pixel_ha = m2_per_square_unit * window.pixel_width * window.pixel_height / M2_PER_HA
-    return lattice.spread(pixel_ha, *window.centres())
+    return lattice.spread(_pixel_ha_at_nodes(window, *lattice.nodes()), *window.centres())
+
+
+def scattered_area_ha(grid: Grid, x: Floats, y: Floats) -> Floats:
+    """Return the same for those pixels of a grid whose centres are at x and y."""
+    return between_nodes(partial(_pixel_ha_at_nodes, grid), grid, x, y)
+
+
+def between_nodes(
+    at_nodes: Callable[[Floats, Floats], Floats], grid: Grid, x: Floats, y: Floats
+) -> Floats:
+    """Interpolate a smooth function to scattered points, from the nodes of a `Lattice` near them.
+
+    The function may return several values for each node, along an axis that it puts first.
+    """
+    step = _node_spacing(grid)
+    west, south = np.floor(x / step), np.floor(y / step)
+    key = (west - west.min()) * (np.ptp(south) + 1) + south
+    _, first, square = np.unique(key, return_index=True, return_inverse=True)
+    node_x = (west.take(first) + np.array([[0], [1], [0], [1]])) * step
+    node_y = (south.take(first) + np.array([[0], [0], [1], [1]])) * step
+    by_corner = np.moveaxis(at_nodes(node_x, node_y), -2, 0)
+    south_west, south_east, north_west, north_east = by_corner.take(square, axis=-1)
+    across, up = x / step - west, y / step - south
+    below = south_west + (south_east - south_west) * across
+    return np.asarray(below + (north_west + (north_east - north_west) * across - below) * up)
 
 
 class Lattice:
@@ -41,7 +60,7 @@ class Lattice:
     """
 
     def __init__(self, window: Grid) -> None:
-        self.step = max(SPACING_M, window.nominal_pixel_m) / nominal_metres_per_unit(window.crs)
+        self.step = _node_spacing(window)
         self.x = self._around(window.x(np.array([0.0, window.width])))
         self.y = self._around(window.y(np.array([window.height, 0.0])))
 
@@ -68,6 +87,21 @@ class Lattice:
             np.multiply(slopes[before[part]], past[part], out=result[part])
             result[part] += rows[before[part]]
         return result
+
+
+def _node_spacing(grid: Grid) -> float:
+    return max(SPACING_M, grid.nominal_pixel_m) / nominal_metres_per_unit(grid.crs)
+
+
+def _pixel_ha_at_nodes(grid: Grid, x: Floats, y: Floats) -> Floats:
+    """Return the area that one of the grid's pixels would have at each point."""
+    with np.errstate(invalid="ignore"):
+        m2_per_square_unit = _area_scale(grid.crs, x, y, reach=_node_spacing(grid) / 10)
+    if not np.isfinite(m2_per_square_unit).all():
+        raise InputError(
+            f"the site lies at the edge of what {grid.crs.name} can map. Use maps in another CRS."
+        )
+    return m2_per_square_unit * grid.pixel_width * grid.pixel_height / M2_PER_HA
 
 
 def _area_scale(crs: CRS, x: Floats, y: Floats, reach: float) -> Floats:

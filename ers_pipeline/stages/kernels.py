@@ -43,7 +43,7 @@ def woody(job: Job, block: Block, cells: Cells) -> Iterator[list[Floats]]:
 
 def cover(job: Job, block: Block, cells: Cells) -> Iterator[list[Floats]]:
     """Yield each year's hectares of the cells, for each of `LAYERS`."""
-    return (cover_ha(cells, *year) for year in read_years(job, block, cells))
+    return (cover_ha(cells, *year) for year in read_years(job, cells))
 
 
 def cover_ha(cells: Cells, pixels: Pixels, land_cover: Cover, history: History) -> list[Floats]:
@@ -75,7 +75,7 @@ def biomass(
     ecology: Ecology, bands: Sequence[RootBand], job: Job, block: Block, cells: Cells
 ) -> Iterator[list[Floats]]:
     """Yield each year's four pools, standard error, area and gap, and any error with roots."""
-    for pixels, land_cover, history in read_years(job, block, cells):
+    for pixels, land_cover, history in read_years(job, cells):
         woody_ha, shrubland_ha, grassland_ha, *_, gap_ha = cover_ha(
             cells, pixels, land_cover, history
         )
@@ -147,7 +147,7 @@ def layers_of_block(job: Job, measured: Sequence[MeasuredYear], block: Block) ->
     cells = Cells.of(block)
     on_grid, earlier_t = partial(_on_grid, block, cells), None
     layers: dict[Layer, NDArray[np.uint8 | np.float32]] = {}
-    for one, (pixels, cover, history) in zip(measured, read_years(job, block, cells), strict=True):
+    for one, (pixels, cover, history) in zip(measured, read_years(job, cells), strict=True):
         year, status = one.year, pixels.status[cells.pixel]
         classes_ha = cover_ha(cells, pixels, cover, history)
         biomass_t = _biomass_t(one, classes_ha, pixels.agb_t_ha[cells.pixel])

@@ -58,11 +58,12 @@ class Tile:
         if self.array:
             return self.array.read_mask(*part) if mask else self.array.read(*part)
         rows, columns = self.as_stored(part)
+        window = Window(columns.start, rows.start, *(s.stop - s.start for s in (columns, rows)))
         try:
             with opened(self.path, self.variable, self._decoded_bytes(rows, columns)) as file:
                 read = file.read_masks if mask and not self.alpha_band else file.read
                 band = self.alpha_band if mask and self.alpha_band else self.band
-                stored: NDArray[Any] = read(band, window=Window.from_slices(rows, columns))
+                stored: NDArray[Any] = read(band, window=window)
         except OSError as error:
             raise InputError(
                 f"{self.path} is cut short or damaged ({error.__cause__ or error}). "
@@ -192,6 +193,11 @@ class Raster:
         }
         return np.isin(values, list(doubtful))
 
+    def fills(self, window: Grid) -> bool:
+        """Return whether one tile without holes lies under all of the window."""
+        parts = list(self.parts(window))
+        return _fills(parts, window) and not parts[0][0].sources
+
     def covers(self, window: Grid) -> Flags:
         """Which pixels of the window lie on a tile, with or without data."""
         covered = np.zeros(window.shape, bool)
@@ -203,7 +209,7 @@ class Raster:
         """Each tile that meets the window, and where they meet in the tile and in the window."""
         turn = full_turn(window.crs) if window.crs.is_geographic else 0.0
         for tile in self.tiles:
-            nearest = tile.grid.turns_from(window.west)
+            nearest = tile.grid.turns_from(window.west) if turn else 0.0
             for shift in sorted({0.0, nearest - turn, nearest, nearest + turn}):
                 if offset := tile.grid.offset_of(window, shift, tolerance=0.1):
                     rows = meet(offset[0], window.height, tile.grid.height)

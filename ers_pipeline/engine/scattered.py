@@ -1,0 +1,163 @@
+"""Working on the scattered pixels of small parcels, and not on the whole blocks around them.
+
+A block costs about the same however little land it holds. So blocks with little land are put
+together in a batch, in which only the pixels under that land are read and counted.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ers_pipeline.array_types import Floats, Integers
+from ers_pipeline.engine.blocks import Block, Edges
+from ers_pipeline.geo.grid import Grid
+
+# A scattered pixel costs several times as much as one of a whole window.
+FEW_PIXELS, SMALL_SHARE = 2**12, 1 / 32
+MOST_BLOCKS = 8  # of one batch, which leaves work for every thread
+MOST_SUBCELLS = 2**20  # of one batch, which limits its memory
+SQUARE = 512  # The pixels that lie in one square of this side are read as one window.
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Blocks of one grid that are worked on as one.
+
+    The batch's rows are those of all its blocks, one after the other, and so are its columns.
+    The blocks therefore lie along its diagonal.
+    """
+
+    grid: Grid
+    blocks: tuple[Block, ...]
+
+    @cached_property
+    def labels(self) -> Integers:
+        """The shapes that the labels of `edges` stand for."""
+        return np.unique(np.concatenate([block.labels for block in self.blocks]))
+
+    @property
+    def edges(self) -> Edges:
+        """The edges of all the blocks, in the batch's rows and columns."""
+        moved, row, column = [], 0, 0
+        for block in self.blocks:
+            label = np.searchsorted(self.labels, block.labels)[block.edges.label]
+            moved.append(replace(block.edges.from_origin(-row, -column), label=label))
+            row, column = row + block.grid.height, column + block.grid.width
+        return reduce(add, moved)
+
+    @cached_property
+    def rows(self) -> Integers:
+        """The grid's row for each of the batch's rows."""
+        return np.concatenate([own.row + np.arange(own.grid.height) for own in self.blocks])
+
+    @cached_property
+    def columns(self) -> Integers:
+        """The grid's column for each of the batch's columns."""
+        return np.concatenate([own.column + np.arange(own.grid.width) for own in self.blocks])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    @property
+    def envelope(self) -> Grid:
+        """The smallest window of the grid that holds all the blocks."""
+        top, left = int(self.rows.min()), int(self.columns.min())
+        bottom, right = int(self.rows.max()) + 1, int(self.columns.max()) + 1
+        return self.grid.window(top, left, bottom - top, right - left)
+
+    def sides(self) -> tuple[Floats, Floats]:
+        """Return the x of each column's west and east side, and the y of each row's two sides."""
+        x, y = zip(*(block.grid.sides() for block in self.blocks), strict=True)
+        return np.hstack(x), np.hstack(y)
+
+
+def in_batches(blocks: Sequence[Block], grid: Grid, subcells: float) -> Iterator[Block | Batch]:
+    """Yield the blocks that hold much land as they are, and the others in batches.
+
+    `subcells` is the number of parts in which a pixel's land cover is looked up.
+    """
+    waiting: list[Block] = []
+    waiting_pixels, most_pixels = 0.0, MOST_SUBCELLS / subcells
+    for block in blocks:
+        pixels, window = _most_pixels_touched(block.edges), block.grid.height * block.grid.width
+        few = max(SMALL_SHARE * window, FEW_PIXELS if len(blocks) > 1 else 0)
+        if pixels > min(few, most_pixels):
+            yield block
+            continue
+        if len(waiting) == MOST_BLOCKS or waiting_pixels + pixels > most_pixels:
+            yield Batch(grid, tuple(waiting))
+            waiting, waiting_pixels = [], 0.0
+        waiting.append(block)
+        waiting_pixels += pixels
+    if waiting:
+        yield Batch(grid, tuple(waiting))
+
+
+def _most_pixels_touched(edges: Edges) -> float:
+    """Return about how many pixels the shapes touch, from their area and their outlines' length."""
+    drop, run = edges.y1 - edges.y0, edges.x1 - edges.x0
+    area = -(drop * (edges.x0 + edges.x1)).sum() / 2
+    return float(area + (np.abs(drop) + np.abs(run)).sum() / 2)
+
+
+class Lookup:
+    """Reads chosen pixels of a grid, in a few small windows.
+
+    `rows` and `columns` broadcast to one shape. Pixels that differ only in their position along
+    its earlier axes lie close together, as the sub-cells of one biomass pixel do.
+    """
+
+    def __init__(self, grid: Grid, rows: Integers, columns: Integers) -> None:
+        down, across = (at.reshape(-1, at.shape[-1])[0] // SQUARE for at in (rows, columns))
+        square = down * (np.ptp(across) + 1) + across
+        order = np.argsort(square, kind="stable")
+        self._place = np.empty_like(order)
+        self._place[order] = np.arange(len(order))
+        self._windows: list[tuple[Grid, Integers]] = []
+        for group in np.split(order, np.flatnonzero(np.diff(square[order])) + 1):
+            row, column = rows.take(group, axis=-1), columns.take(group, axis=-1)
+            top, left = int(row.min()), int(column.min())
+            height, width = int(row.max()) - top + 1, int(column.max()) - left + 1
+            index = (row - top) * width + (column - left)
+            self._windows.append((grid.window(top, left, height, width), index))
+
+    def values(self, pick: Callable[[Grid, Integers], NDArray[Any]]) -> NDArray[Any]:
+        """Return each chosen pixel's value. `pick` takes places from a flattened window."""
+        parts = [pick(window, index) for window, index in self._windows]
+        return np.concatenate(parts, axis=-1).take(self._place, axis=-1)
+
+
+@dataclass(frozen=True)
+class ScatteredPixels:
+    """The pixels of a batch that its shapes touch, by their row and column in the batch."""
+
+    batch: Batch
+    row: Integers
+    column: Integers
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.batch.shape
+
+    def points(self, down: Floats | float, across: Floats | float) -> tuple[Floats, Floats]:
+        """Return the x and y of a point in each pixel, which is given in shares of its sides."""
+        grid, (rows, columns) = self.batch.grid, self._on_grid
+        return grid.x(columns + np.asarray(across)), grid.y(rows + np.asarray(down))
+
+    def read(self, read: Callable[[Grid], NDArray[Any]]) -> NDArray[Any]:
+        """Return each pixel's value, given a function that reads a window of the grid."""
+        return self._lookup.values(lambda window, index: read(window).take(index))
+
+    @cached_property
+    def _on_grid(self) -> tuple[Integers, Integers]:
+        return self.batch.rows[self.row], self.batch.columns[self.column]
+
+    @cached_property
+    def _lookup(self) -> Lookup:
+        return Lookup(self.batch.grid, *self._on_grid)
