@@ -113,14 +113,16 @@ def split(
     """
     row, column, height, width = edges.bounds()
     column_lines = origin[1] + _lines(column - origin[1], width, block_shape[1])
+    row_lines = origin[0] + _lines(row - origin[0], height, block_shape[0])
+    if len(row_lines) == len(column_lines) == 2 and (sloping := edges.y0 != edges.y1).any():
+        return [block] if (block := _block(edges[sloping], grid)).grid.width else []
     pieces, strip, _ = edges.cut_at_columns(column_lines)
     seams, seam_strip = _seams(pieces, strip, column_lines)
-    row_lines = origin[0] + _lines(row - origin[0], height, block_shape[0])
     pieces, band, edge = (pieces + seams).cut_at_rows(row_lines)
-    block = band * len(column_lines) + np.append(strip, seam_strip)[edge]
+    key = band * len(column_lines) + np.append(strip, seam_strip)[edge]
     # Coverage comes from how far edges run north or south, so level ones have served their turn.
     sloping = pieces.y0 != pieces.y1
-    blocks = [_block(part, grid) for part in _grouped(pieces[sloping], block[sloping])]
+    blocks = [_block(part, grid) for part in _grouped(pieces[sloping], key[sloping])]
     return [block for block in blocks if block.grid.width]
 
 
@@ -154,6 +156,7 @@ def _grouped(edges: Edges, keys: Integers) -> Iterator[Edges]:
 
 def _block(edges: Edges, grid: Grid) -> Block:
     row, column, height, width = edges.bounds()
-    labels, label = np.unique(edges.label, return_inverse=True)
+    is_present = np.bincount(edges.label) > 0
+    labels, label = np.flatnonzero(is_present), (np.cumsum(is_present) - 1).take(edges.label)
     local = replace(edges.from_origin(row, column), label=label)
     return Block(grid.window(row, column, height, width), row, column, local, labels)

@@ -262,7 +262,7 @@ class ScatteredCover:
 def _codes_under(
     codes: Integers, subcells: ExactSubCells | SampledSubCells, cells: Cells, pixel: Integers
 ) -> Integers:
-    return codes.take(subcells.locate(*cells.position(pixel)))
+    return np.asarray(codes.take(subcells.locate(*cells.position(pixel))))
 
 
 def _pick_codes(raster: Raster, window: Grid, index: Integers) -> Integers:

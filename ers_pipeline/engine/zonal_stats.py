@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ers_pipeline.array_types import Floats, Integers
+from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells, tally
 from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover, cover_under
@@ -229,21 +229,25 @@ def zonal_agb(
 
 
 def _zonal_agb_of_block(maps: Maps, parameters: Parameters, block: Block) -> Floats:
-    """Return a row for each field of `MapSums`. A pixel with no biomass needs no error."""
+    """Return a row for each field of `MapSums`, with a sum for each of the block's shapes."""
     cells = Cells.of(block)
-    pixels = read_pixels(maps, parameters, block.grid, cells)
-    status, se_t_ha = pixels.status[cells.pixel], pixels.se_t_ha[cells.pixel]
-    is_stated = status <= Status.WOODY
-    is_mapped = is_stated | (status == Status.NO_SE)
-    area_ha = cells.area_ha
-    se_t = np.where(is_stated & ~np.isnan(se_t_ha), se_t_ha, 0) * area_ha
-    amounts = (
-        area_ha,
-        area_ha * is_mapped,
-        area_ha * is_stated,
-        area_ha * (status == Status.IMPOSSIBLE),
-        np.where(is_mapped, pixels.agb_t_ha[cells.pixel], 0) * area_ha,
-        se_t,
-        se_t * se_t,
-    )
+    per_ha = map_densities(read_pixels(maps, parameters, block.grid, cells))
+    amounts = [cells.area_ha, *(cells.pick(values) * cells.area_ha for values in per_ha)]
+    amounts.append(amounts[-1] ** 2)
     return np.array([np.bincount(cells.label, amount, len(block.labels)) for amount in amounts])
+
+
+def map_densities(pixels: Pixels) -> list[Flags | Floats]:
+    """Return what a hectare of each pixel adds to the fields of `MapSums` from `mapped_ha` to
+    `se_t`. A pixel with no biomass needs no error.
+    """
+    status, se_t_ha = pixels.status, pixels.se_t_ha
+    is_stated = status <= Status.WOODY.value
+    is_mapped = is_stated | (status == Status.NO_SE.value)
+    return [
+        is_mapped,
+        is_stated,
+        status == Status.IMPOSSIBLE.value,
+        np.where(is_mapped, pixels.agb_t_ha, 0),
+        np.where(is_stated & ~np.isnan(se_t_ha), se_t_ha, 0),
+    ]

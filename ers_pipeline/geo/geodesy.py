@@ -31,14 +31,13 @@ def ground_area_ha(shapes: Geometries, crs: CRS) -> float:
     return float(shapely.area(reproject(shapes, crs, local_crs(shapes, crs))).sum()) / M2_PER_HA
 
 
-def reproject(shapes: Geometries, source: CRS, target: CRS) -> Geometries:
+def reproject(
+    shapes: Geometries, source: CRS, target: CRS, step: float | None = None
+) -> Geometries:
     """Return the shapes in another CRS, with vertices added so that edges keep their course."""
     if same_crs(source, target):
         return shapes
-    step = max(
-        SHORTEST_STEP_M / nominal_metres_per_unit(source),
-        shapely.length(shapes).sum() / MOST_ADDED_VERTICES,
-    )
+    step = step or vertex_step(shapely.length(shapes).sum(), source)
 
     def move(points: Floats) -> Floats:
         x, y = transformer(source, target).transform(points[:, 0], points[:, 1])
@@ -52,6 +51,11 @@ def reproject(shapes: Geometries, source: CRS, target: CRS) -> Geometries:
     if (shapely.length(moved) * nominal_metres_per_unit(target) > 30 * before_m + 1e6).any():
         raise InputError(f"it crosses the edge of {target.name}. Use maps in another CRS.")
     return moved
+
+
+def vertex_step(length: float, crs: CRS) -> float:
+    """Return how far apart `reproject` puts vertices on outlines of some total length."""
+    return max(SHORTEST_STEP_M / nominal_metres_per_unit(crs), length / MOST_ADDED_VERTICES)
 
 
 def local_crs(shapes: Geometries, crs: CRS) -> CRS:

@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from pyproj import CRS
 
+from ers_pipeline.analyses.compare.cells import GridCells
 from ers_pipeline.analyses.compare.result import Provider, Support
 from ers_pipeline.array_types import Flags, Floats, Geometries
-from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.plan import blocks_under, plan
 from ers_pipeline.engine.zonal_stats import MapSums, zonal_agb
 from ers_pipeline.errors import InputError, blame
-from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.raster.layers import Layers
 from ers_pipeline.io.raster.maps import Maps, maps_of_year
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary
@@ -32,19 +31,15 @@ ROUNDING_T_HA = 1e-9  # so that an interval of no width holds an equal reference
 
 @dataclass(frozen=True)
 class Shapes:
-    """The polygons of plots or cells. Maps on one grid share the slow step of rasterising them."""
+    """The polygons of field plots."""
 
     polygons: Geometries
     crs: CRS
-    _blocks: dict[Grid, list[Block]] = field(default_factory=dict)
 
-    def __getitem__(self, which: Flags) -> "Shapes":
-        return self if which.all() else Shapes(self.polygons[which], self.crs)
-
-    def blocks(self, grid: Grid) -> list[Block]:
-        if grid not in self._blocks:
-            self._blocks[grid] = blocks_under(self.polygons, self.crs, grid)
-        return self._blocks[grid]
+    def sums(self, maps: Maps, parameters: Parameters, threads: int | None) -> MapSums:
+        """Return a map's sums in each polygon."""
+        blocks = blocks_under(self.polygons, self.crs, maps.agb.grid)
+        return zonal_agb(maps, parameters, blocks, len(self.polygons), threads)
 
 
 @dataclass(frozen=True)
@@ -81,10 +76,9 @@ class BiomassMap:
             )
         return sums
 
-    def means(self, shapes: Shapes, threads: int | None) -> Means:
+    def means(self, shapes: Shapes | GridCells, threads: int | None) -> Means:
         with blame(self.name):
-            blocks = shapes.blocks(self.maps.agb.grid)
-            sums = zonal_agb(self.maps, self.parameters, blocks, len(shapes.polygons), threads)
+            sums = shapes.sums(self.maps, self.parameters, threads)
         return Means(
             sums.area_ha,
             _density(sums.agb_t, sums.mapped_ha, sums.area_ha),

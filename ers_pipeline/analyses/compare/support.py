@@ -13,6 +13,7 @@ import numpy as np
 import shapely
 from shapely import Geometry
 
+from ers_pipeline.analyses.compare.cells import GridCells
 from ers_pipeline.analyses.compare.reference import FieldPlots, plot_crs
 from ers_pipeline.analyses.compare.result import PlotFigures
 from ers_pipeline.analyses.compare.scores import (
@@ -25,15 +26,14 @@ from ers_pipeline.analyses.compare.scores import (
     tallies,
 )
 from ers_pipeline.array_types import Geometries
-from ers_pipeline.engine.blocks import Block, Edges, count_up, split
-from ers_pipeline.engine.coverage import Coverage
+from ers_pipeline.engine.blocks import Block, Edges, split
 from ers_pipeline.engine.plan import placed
 from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import M2_PER_HA
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.geo.ground_area import pixel_area_ha
-from ers_pipeline.geo.polygons import move, only_polygons
+from ers_pipeline.geo.polygons import move
 from ers_pipeline.io.vector.boundary import Boundary
 from ers_pipeline.stages.measure import Progress
 
@@ -149,25 +149,12 @@ def _tally_cells(
 
 
 def _tally_block(outline: Geometry, maps: Sequence[BiomassMap], block: Block) -> list[Tally]:
-    cells = Shapes(_cells(outline, block), block.grid.crs)
+    cells = GridCells.of(outline, block)
     reference = maps[0].means(cells, threads=1)
     known = ~np.isnan(reference.agb_t_ha)  # Lidar often covers only strips of a site.
     known_cells = cells[known]
     providers = [own.means(known_cells, threads=1) for own in maps[1:]]
     return tallies(reference[known], providers, weights=reference.area_ha[known])
-
-
-def _cells(outline: Geometry, block: Block) -> Geometries:
-    grid = block.grid
-    _, first, length, share = Coverage.of_pixels(block.edges, grid.shape).runs()
-    run, step = count_up(length)
-    row, column = (index.astype(float) for index in np.divmod(first[run] + step, grid.width))
-    cells = shapely.box(grid.x(column), grid.y(row + 1), grid.x(column + 1), grid.y(row))
-    if (is_cut := share[run] < 1).any():
-        land = shapely.intersection(outline, shapely.box(*grid.bounds))
-        (land,) = only_polygons(np.array([land]))
-        cells[is_cut] = only_polygons(shapely.intersection(cells[is_cut], land))
-    return np.asarray(cells[~shapely.is_missing(cells)])
 
 
 def _outline(site: Boundary, grid: Grid) -> Geometries:
