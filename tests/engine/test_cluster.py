@@ -81,7 +81,7 @@ def test_two_workers_give_the_figures_of_threads_also_when_one_is_killed(ers, ad
 
     for found, known in zip((json.loads(done.stdout), survived), expected, strict=True):
         assert numbers(found) == approx(numbers(known), rel=1e-12, abs=1e-12)
-    for path in (tmp_path / "threads/rasters").iterdir():
+    for path in (tmp_path / "threads/rasters").glob("*.tif"):
         with (
             rasterio.open(path) as one,
             rasterio.open(tmp_path / "cluster/rasters" / path.name) as other,
