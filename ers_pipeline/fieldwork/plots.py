@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
+from ers_pipeline.collector import collector_paused
 from ers_pipeline.errors import InputError
 from ers_pipeline.fieldwork import rows
 from ers_pipeline.fieldwork.allometry import HeightModel
@@ -100,6 +101,7 @@ class Plots:
         return self.strata_ha[stratum] / math.fsum(self.strata_ha.values()) if self.strata_ha else 1
 
 
+@collector_paused()
 def read_plots(
     file: InventoryFile,
     name: str | None = None,

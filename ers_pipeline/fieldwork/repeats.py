@@ -65,7 +65,8 @@ def tree_tags(table: Table) -> list[tuple[str, ...] | None]:
     count = len(columns_of(table, "tag"))
     parts = map(table.texts, [*columns_of(table, "tag"), *columns_of(table, "subplot")])
     tags = list(zip(*parts, strict=True)) or [()] * len(table.rows)
-    return [tag if re.search("[1-9]", "".join(tag[:count])) else None for tag in tags]
+    real = {tag: tag for tag in set(tags) if re.search("[1-9]", "".join(tag[:count]))}
+    return list(map(real.get, tags))
 
 
 def _repeat_notes(table: Table, copies: Rows, shared: Sequence[Rows]) -> Iterator[str]:

@@ -109,10 +109,13 @@ def column_or(table: Table, column: str, stand_in: float | None) -> list[float]:
 def distinct_labels(table: Table, column: str) -> list[str]:
     """Return a column's labels. Two that differ only in case would split a plot: refuse them."""
     labels, spelling = table.labels(column), dict[str, str]()
+    distinct = set(labels)
+    if len(set(map(_plain_label, distinct))) == len(distinct):
+        return labels
     refuse(
         f"{table.place(index, column)}: {label} is also written {first}. Write it one way."
         for index, label in enumerate(labels)
-        if (first := spelling.setdefault(label.casefold().replace(" ", ""), label)) != label
+        if (first := spelling.setdefault(_plain_label(label), label)) != label
     )
     return labels
 
@@ -147,6 +150,10 @@ def strata_ha(table: Table, keys: list[Key]) -> dict[str | None, float]:
         if area_ha > 0 and (first := areas.setdefault(keys[index][0], area_ha)) != area_ha
     )
     return areas
+
+
+def _plain_label(label: str) -> str:
+    return label.casefold().replace(" ", "")
 
 
 def _of_stratum(
@@ -216,6 +223,10 @@ def _summary_rows(table: Table) -> Iterator[str]:
     Beside a plot's name, a word for a mean is a class of land, as in alta, media and baja.
     """
     columns = ["plot", *(column for column in NAMES[1:] if column in table)]
+    written = {cells.get(column, "") for column in columns for _, cells in table.rows}
+    words = (str(cell).strip(" :") for cell in written)
+    if not any(TOTAL.fullmatch(word) or MEAN.fullmatch(word) for word in words):
+        return
     for index, (_, cells) in enumerate(table.rows):
         names = {column: str(cells.get(column, "")).strip(" :") for column in columns}
         for column, name in names.items():

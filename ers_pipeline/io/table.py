@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
-from itertools import islice
+from itertools import compress, islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -98,7 +98,8 @@ class Table:
     def texts(self, column: str) -> list[str]:
         """Return a column's cells as tidy text, which is empty where a value is missing."""
         if column not in self._texts:
-            self._texts[column] = [_text(cells.get(column, "")) for _, cells in self.rows]
+            cells = [own.get(column, "") for _, own in self.rows]
+            self._texts[column] = list(map(_text, cells))
         return self._texts[column]
 
     def unread_texts(self, heading: str) -> list[str]:
@@ -111,7 +112,8 @@ class Table:
     def labels(self, column: str) -> list[str]:
         """Return a column's cells as tidy text, and refuse any that is missing."""
         labels = self.texts(column)
-        refuse(self._empty(index, column) for index, label in enumerate(labels) if not label)
+        if not all(labels):
+            refuse(self._empty(index, column) for index, label in enumerate(labels) if not label)
         return labels
 
     def numbers(self, column: str, possible: Range, may_be_blank: bool = False) -> list[float]:
@@ -127,6 +129,11 @@ class Table:
                 return math.nan
             return _within(convert(number), possible)
 
+        numbers: list[float] = []
+        with suppress(ValueError):  # Only a column with a problem is read row by row.
+            numbers = [read(cells[column]) for _, cells in self.rows]
+            if may_be_blank or not any(map(math.isnan, numbers)):
+                return numbers
         numbers, problems = [], []
         for index, (_, cells) in enumerate(self.rows):
             try:
@@ -141,8 +148,10 @@ class Table:
 
     def where(self, is_kept: Iterable[object]) -> Self:
         """Return the table with only the rows whose flag is true."""
-        pairs = zip(self.rows, is_kept, strict=True)
-        return replace(self, rows=[row for row, flag in pairs if flag])
+        flags = [flag for _, flag in zip(self.rows, is_kept, strict=True)]
+        kept = replace(self, rows=list(compress(self.rows, flags)))
+        kept._texts.update({name: [*compress(own, flags)] for name, own in self._texts.items()})
+        return kept
 
     def without(self, column: str) -> Self:
         """Return the table with one of our columns counted among the unread ones."""

@@ -84,7 +84,10 @@ def _lines(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            if any(_swallows_rows(cell, delimiter, len(cells)) for cell in cells if "\n" in cell):
+            spans_lines = reader.line_num > line or (cells and "\n" in cells[-1])
+            if spans_lines and any(
+                _swallows_rows(cell, delimiter, len(cells)) for cell in cells if "\n" in cell
+            ):
                 raise csv.Error("a quotation mark is not closed")
             yield line, list(cells)
             line = reader.line_num + 1
