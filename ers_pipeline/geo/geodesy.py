@@ -17,6 +17,8 @@ EQUATOR_RADIUS_M = 6_378_137.0
 # An edge that is straight in one CRS curves in another, so it is moved in short steps.
 SHORTEST_STEP_M = 10.0
 MOST_ADDED_VERTICES = 500_000
+MANY_VERTICES = 10_000
+POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 def ground_area_ha(shapes: Geometries, crs: CRS) -> float:
@@ -45,7 +47,7 @@ def reproject(
             raise InputError(f"it lies outside what {target.name} can map. Check both CRSs.")
         return np.column_stack([x, y])
 
-    dense = shapely.segmentize(shapes, step)
+    dense = _with_vertices(shapes, step)
     moved = unbroken(shapely.transform(dense, move), target)
     before_m = shapely.length(dense) * nominal_metres_per_unit(source)
     if (shapely.length(moved) * nominal_metres_per_unit(target) > 30 * before_m + 1e6).any():
@@ -117,6 +119,24 @@ def nominal_metres_per_unit(crs: CRS) -> float:
 def full_turn(crs: CRS) -> float:
     """Return 360 degrees in the units of a geographic CRS."""
     return round(math.tau / unit_size(crs), 6)
+
+
+def _with_vertices(shapes: Geometries, step: float) -> Geometries:
+    """Return the shapes with a vertex at least every step.
+
+    GEOS checks the whole of any polygon that it does this for, which is slow for one with
+    thousands of holes or parts. So such a shape is done ring by ring.
+    """
+    is_intricate = shapely.get_num_coordinates(shapes) > MANY_VERTICES
+    is_intricate &= np.isin(shapely.get_type_id(shapes), POLYGON_TYPES)
+    dense = np.array(shapes, object)
+    dense[~is_intricate] = shapely.segmentize(dense[~is_intricate], step)
+    for at in np.flatnonzero(is_intricate):
+        rings, part = shapely.get_rings(shapely.get_parts(dense[at]), return_index=True)
+        points, ring = shapely.get_coordinates(shapely.segmentize(rings, step), return_index=True)
+        parts = shapely.polygons(shapely.linearrings(points, indices=ring), indices=part)
+        dense[at] = parts[0] if dense[at].geom_type == "Polygon" else shapely.multipolygons(parts)
+    return dense
 
 
 @lru_cache(maxsize=64)

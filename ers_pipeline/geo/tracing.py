@@ -16,7 +16,7 @@ from shapely import Geometry
 
 from ers_pipeline.array_types import Flags, Geometries, Integers
 from ers_pipeline.errors import InputError
-from ers_pipeline.geo.geodesy import ground_area_ha
+from ers_pipeline.geo.geodesy import ground_area_ha, reproject
 from ers_pipeline.geo.grid import Grid
 from ers_pipeline.geo.polygons import move
 
@@ -57,7 +57,8 @@ def patches(
     if cut:
         whole.append(shapely.union_all(cut))
     joined = np.array([shapely.multipolygons(shapely.get_parts(whole))])
-    return move(on_map(joined, grid), grid.crs, crs)[0]
+    # Outlines of pixels meet only at shared vertices, so they stay valid in any CRS.
+    return reproject(on_map(joined, grid), grid.crs, crs)[0]
 
 
 def traced(labels: Integers, row: int, column: int) -> tuple[Geometries, list[int]]:
