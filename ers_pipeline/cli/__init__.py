@@ -1,5 +1,7 @@
 """The `ers` command. Each subcommand imports its libraries when it runs, to keep --help quick."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -73,4 +75,8 @@ def _ers(
 
 
 def main() -> None:
+    # Imports make a great many lasting objects, which Python would search for cycles over and over,
+    # and once more as it exits.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app(prog_name="ers")

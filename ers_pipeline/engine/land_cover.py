@@ -244,7 +244,7 @@ class ScatteredCover:
         )
         found = Lookup(cover.raster.grid, rows, columns).values(partial(_pick_codes, cover.raster))
         codes, class_of_code = found[1:].reshape(shape), cover.class_of_code([NO_CODE])
-        self._centres = class_of_code.take(found[0])
+        self._centres: Integers = class_of_code.take(found[0])
         self._classes = _or_mixed(class_of_code.take(found[1]), (found[1:] != found[1]).any(axis=0))
         under = partial(codes.take, axis=-1)
         self._mixed = MixedPixels(cells, subcells, under, class_of_code, cover)

@@ -75,12 +75,13 @@ def _sums_by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: I
 def read_years(job: Job, cells: Cells) -> Iterator[tuple[Pixels, Cover, History]]:
     """Each year's pixels, its land cover, and what came before. Years share a land-cover map."""
     history = History.of(job.earlier, job.parameters, cells.window, cells)
+    pixels = None
     for land_cover, years in groupby(job.years, lambda year: year.land_cover):
         cover = cover_under(land_cover, cells)
         for year in years:
+            history = history.then(pixels) if pixels else history
             pixels = read_pixels(year.maps, job.parameters, cells.window, cells)
             yield pixels, cover, history
-            history = history.then(pixels)
 
 
 @dataclass

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats
+from ers_pipeline.collector import collector_paused
 from ers_pipeline.engine.land_cover import CLASSES
 from ers_pipeline.engine.pixels import Status
 from ers_pipeline.engine.zonal_stats import Sums
@@ -137,6 +138,7 @@ class Totals:
         (stock,) = self._stocks(slice(label, label + 1), [None], root_shoot, non_woody, parameters)
         return stock
 
+    @collector_paused()
     def parcels(
         self,
         ids: Sequence[ParcelId],

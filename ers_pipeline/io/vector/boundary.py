@@ -181,7 +181,10 @@ def parcels_by(boundary: Boundary, name: str) -> dict[ParcelId, Geometry]:
     rows: dict[ParcelId, list[int]] = {}
     for row, parcel_id in enumerate(ids.tolist()):
         rows.setdefault(parcel_id, []).append(row)
-    return {parcel_id: dissolve(polygons[rows[parcel_id]]) for parcel_id in sorted(rows)}
+    return {
+        parcel_id: dissolve(polygons[own]) if len(own) > 1 else polygons[own[0]]
+        for parcel_id, own in sorted(rows.items())
+    }
 
 
 def overlap_ha(one: Boundary, other: Boundary) -> float:
