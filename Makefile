@@ -22,12 +22,10 @@ test: lint  ## Lint, and run all tests
 docs: .venv/installed-dev  ## Build the manual as a site: open build/docs/index.html
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/docs
 
-bench: .venv/installed-dev  ## Time the stock engine and the baseline beside their peers
-	$(BIN)/python -m benchmarks.stock
-	$(BIN)/python -m benchmarks.baseline
-	$(BIN)/python -m benchmarks.accuracy
-	$(BIN)/python -m benchmarks.placebos
-	$(BIN)/python -m benchmarks.outputs
+bench: .venv/installed-dev  ## Run every benchmark, and fail at the end if any missed a target
+	status=0; for name in stock analyses baseline accuracy placebos outputs; do \
+		$(BIN)/python -m benchmarks.$$name || status=1; \
+	done; exit $$status
 
 fixtures: .venv/installed  ## Write data_fixtures/ again from the demo's generator
 	rm -rf data_fixtures

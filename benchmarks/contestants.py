@@ -1,6 +1,6 @@
 """One tool on one workload, as a process of its own: `python contestants.py TOOL CASE FOLDER`.
 
-It prints its figures, the seconds that they took once its imports were done, and its peak memory.
+It prints its figures, the seconds that they took past start-up, and its peak memory.
 The peers use their built-in operations only, which makes their job the smaller one: areas on the
 map's plane, no roots, no gaps, and land cover without the mask. The maps have no biomass outside
 the mask, and hardly any water inside it.
@@ -39,7 +39,6 @@ CASES = {
     "parcels": Case("parcels.gpkg", by="parcel"),
     "fewer_parcels": Case("fewer_parcels.gpkg", by="parcel"),
     "smallholdings": Case("smallholdings.gpkg", by="parcel"),
-    "smallholdings_degrees": Case("smallholdings.gpkg", cover="degrees", by="parcel"),
     "degrees": Case("site.gpkg", cover="degrees"),
     "tenfold": Case("tenfold.gpkg", "tile?"),
     "scattered": Case("scattered.gpkg", "wide", by="parcel"),

@@ -1,0 +1,53 @@
+"""What the benchmarks share: their synthetic files, timed processes, and verdicts."""
+
+import json
+import operator
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
+
+SIGNS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "<": operator.lt}
+
+Target = tuple[str, float, str, float]  # its name, the measured value, a sign and the limit
+
+
+@contextmanager
+def workload() -> Iterator[str]:
+    """Yield a folder of synthetic files: the one named on the command line, or else a new one."""
+    if sys.argv[1:]:
+        yield sys.argv[1]
+        return
+    with TemporaryDirectory() as folder:
+        print("Writing synthetic maps", file=sys.stderr)
+        # In its own process, since a child inherits the peak memory of this one.
+        subprocess.run([sys.executable, "-m", "benchmarks.workload", folder], check=True)
+        yield folder
+
+
+def attempt(command: list) -> dict:
+    """Run a command, and return the JSON that it printed with the seconds that it took."""
+    start = time.perf_counter()
+    printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    found = json.loads(printed) if printed.startswith(b"{") else {}
+    return found | {"whole_s": time.perf_counter() - start}
+
+
+def medians(attempts: list[dict]) -> dict:
+    """Return the median of each time and size, and the first attempt's figures."""
+    return {
+        key: statistics.median(one[key] for one in attempts) if isinstance(value, float) else value
+        for key, value in attempts[0].items()
+    }
+
+
+def judge(targets: list[Target]) -> None:
+    """Print each target with its verdict, and end with a failure if any was missed."""
+    verdicts = [SIGNS[sign](value, limit) for _, value, sign, limit in targets]
+    for (name, value, sign, limit), is_met in zip(targets, verdicts, strict=True):
+        print(f"{name:58}{value:8.2f}  {sign:2} {limit:<7.4g}{'' if is_met else 'MISSED'}")
+    if not all(verdicts):
+        sys.exit("A target was missed.")
