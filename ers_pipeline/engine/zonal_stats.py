@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ers_pipeline.array_types import Flags, Floats, Integers
+from ers_pipeline.array_types import Floats, Integers
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.coverage import Cells, tally
 from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover, cover_under
@@ -238,7 +240,7 @@ def _zonal_agb_of_block(maps: Maps, parameters: Parameters, block: Block) -> Flo
     return np.array([np.bincount(cells.label, amount, len(block.labels)) for amount in amounts])
 
 
-def map_densities(pixels: Pixels) -> list[Flags | Floats]:
+def map_densities(pixels: Pixels) -> list[NDArray[Any]]:
     """Return what a hectare of each pixel adds to the fields of `MapSums` from `mapped_ha` to
     `se_t`. A pixel with no biomass needs no error.
     """
