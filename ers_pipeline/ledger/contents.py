@@ -228,9 +228,9 @@ def _summary(value: Any) -> str:
 
 
 def _in_settings(recorded: Mapping[str, Any], today: Mapping[str, Any]) -> Iterator[str]:
-    """Yield the settings that differ. One that the record lacks, being newer, is not compared."""
-    without_context = {"context": False} if "neighbours" in recorded else {}  # as in format 1
-    for key, before in {**without_context, **recorded}.items():
+    """Yield the settings that differ. Those that format 1 lacks are compared with the default."""
+    implied = {"safeguards": True} | ({"context": False} if "neighbours" in recorded else {})
+    for key, before in {**implied, **recorded}.items():
         now = today.get(key)
         differs = now < before if key == EXCLUSIONS else now != before
         if differs:

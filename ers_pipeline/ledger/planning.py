@@ -25,6 +25,7 @@ from ers_pipeline.stages.measure import Progress
 from ers_pipeline.standards.contract import Standard
 from ers_pipeline.standards.ers.evidence import missing_evidence
 from ers_pipeline.standards.registry import standards_of
+from ers_pipeline.standards.settlement import is_forecast
 
 MOST_AMENDMENTS = 99  # in one year, so that the records' names sort
 NO_LIMIT = sys.maxsize
@@ -62,6 +63,7 @@ class Plan:
     def make(cls, request: Request, records: list[Record]) -> "Plan":
         """Return the plan, or raise an InputError if anything is to be refused."""
         plan = cls(request, records)
+        plan._require_measured_start()
         plan._require_ers_evidence()
         amendments = plan._amendments()
         opening = [] if records else [Step("certification", request.project.start_year)]
@@ -79,6 +81,14 @@ class Plan:
     def ers_missing(self) -> list[str]:
         project = self.request.project
         return [*missing_evidence(project), *self.undeclared] if asks_for_ers(project) else []
+
+    def _require_measured_start(self) -> None:
+        project = self.request.project
+        if not self.records and project.layers and is_forecast(project.start_year):
+            raise InputError(
+                f"start_year: {project.start_year} is still to come, so its maps can only be a "
+                "forecast. Correct the year, or begin the ledger once it has been measured."
+            )
 
     def _require_ers_evidence(self) -> None:
         if self.ers_missing and not self.accepts_missing:
