@@ -48,10 +48,20 @@ def withhold(
     >>> withhold({"defaults_need_trees": 50.0}, earlier=first)
     (Withheld(rule='defaults_need_trees', tco2e=-130.0),)
     """
-    due_tco2e = defaultdict(float, {rule: max(0.0, held) for rule, held in totals_tco2e.items()})
+    due_tco2e: dict[str, float] = defaultdict(float)
+    for rule, held_tco2e in totals_tco2e.items():
+        due_tco2e[rule] = held_tco2e if is_signed(rule) else max(0.0, held_tco2e)
     for entry in earlier:
         due_tco2e[entry.rule] -= entry.tco2e
     return tuple(Withheld(*due) for due in due_tco2e.items() if abs(due[1]) > NEGLIGIBLE_TCO2E)
+
+
+def is_signed(rule: str) -> bool:
+    """Return whether a rule's total counts below 0 too. That of any other then holds nothing.
+
+    Added land counts from its joining, so its earlier loss is no more the project's than a gain.
+    """
+    return rule == ADDED
 
 
 def withheld_tco2e(withheld: Iterable[Withheld]) -> float:

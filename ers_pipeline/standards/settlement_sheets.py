@@ -14,7 +14,7 @@ from ers_pipeline.render.workbook.functions import (
     total,
     whole_units,
 )
-from ers_pipeline.standards.settlement import Withheld, withheld_label
+from ers_pipeline.standards.settlement import Withheld, is_signed, withheld_label
 
 
 @dataclass
@@ -35,7 +35,8 @@ class WithheldCells:
         parts = []
         for rule in {**self.held, **totals}:
             label, before = withheld_label(rule), self.held.get(rule, ZERO)
-            held = highest(0, totals.get(rule, ZERO))
+            held = totals.get(rule, ZERO)
+            held = held if is_signed(rule) else highest(0, held)
             self.held[rule] = item.let(f"{label}, since year 0", "tCO2e", held, "Safeguard")
             due = self.held[rule] - before
             parts.append(item.let(label, "tCO2e", due, "Safeguard", keys.get(rule)))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -43,18 +44,20 @@ def audits_clean(history):
     return audit.passed and not audit.warnings
 
 
-@pytest.mark.parametrize(("east", "early"), [(90, 38), (51, 0)])
+@pytest.mark.parametrize(("east", "early"), [(90, 38), (51, 0), (10, -40)])
 def test_added_land_and_its_baseline_count_from_the_last_recorded_cycle(history, east, early):
     keys = {"baseline": {"search_km": 0.8}, "leakage": {"belt_km": 0.5}}
     grow(history, 2022, 60, east, around=52)
     verify(history, "west", **keys)
     grow(history, 2024, 70, east + 5, around=54)
 
-    first, second = verify(history, "both", **keys).cycles
+    done = verify(history, "both", **keys)
 
+    first, second = done.cycles
     assert first["issuable"] == int((10 - 2) * PER_T_HA)
-    assert withheld(second).get("earlier_growth_earns_nothing", 0) == approx(early * PER_T_HA)
     assert second["issuable"] == int((10 - 2 + 5 - 2) * PER_T_HA)
+    assert withheld(second).get("earlier_growth_earns_nothing", 0) == approx(early * PER_T_HA)
+    assert ("was not cleared for the project" in str(done.warnings)) == (east < 50)
     assert audits_clean(history)
 
 
@@ -117,6 +120,30 @@ def test_a_hosting_area_that_is_found_later_takes_over_from_the_estimate(history
     assert second["issuable"] == int((1000 + 100 - 30) * TCO2E_PER_T)
 
 
+@pytest.mark.parametrize("kept", [[], [{"area_ha": 4, "share": 0.1}]])
+def test_deleting_or_shrinking_an_activity_with_no_hosting_area_gives_nothing_back(history, kept):
+    hosted = {"area_ha": 8, "share": 1, "hosting_area": "hosts.gpkg"}
+    history.map(2022, 60)
+    verify(history, leakage={"displaced_activities": [hosted, {"area_ha": 4, "share": 0.5}]})
+    history.map(2024, 70)
+    history.map(2026, 80)
+
+    done = verify(history, leakage={"displaced_activities": [hosted, *kept]})
+
+    expected_t = 1000 - 2 * 50, 1000, 1000
+    assert [c["issuable"] for c in done.cycles] == [int(t * TCO2E_PER_T) for t in expected_t]
+    assert "stays withheld" in str(done.warnings)
+    assert audits_clean(history)
+
+
+def test_a_certification_on_the_map_of_a_year_to_come_is_refused(history):
+    history.map(2190, 50)
+    keys = {"baseline": True, "start_year": 2190, "verification": {"years": [2192]}}
+
+    with pytest.raises(ers.InputError, match="2190 is still to come"):
+        ers.verify(history.project(**keys), history.files.folder / "ledger", rasters=False)
+
+
 def test_a_new_ledger_needs_the_declarations_and_writing_them_out_is_no_amendment(history):
     with pytest.raises(ers.InputError, match="all three kinds of land"):
         verify(history, provisional=False, baseline={"exclude": ["reference.gpkg"]})
@@ -146,6 +173,18 @@ def test_a_ledger_from_before_the_safeguards_keeps_running_and_catches_up(tmp_pa
         assert words in str(done.warnings)
     audit = ers.audit(tmp_path / "ledger")
     assert (audit.passed, audit.remeasured) == (True, ["2020", "2022", "2024"])
+
+
+def test_turning_the_safeguards_off_is_an_amendment_in_a_ledger_from_before_them(tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name("format_1_unguarded.zip")) as archive:
+        archive.extractall(tmp_path)
+    project = tmp_path / "project.yaml"
+    keys = yaml.safe_load(project.read_text())
+    keys["parameters"]["safeguards"] = False
+    project.write_text(yaml.safe_dump(keys))
+
+    with pytest.raises(ers.InputError, match="safeguards was True and is now False"):
+        ers.verify(project, tmp_path / "ledger", rasters=False)
 
 
 STEP = st.tuples(st.sampled_from(list(LAND)), st.integers(1, 120), st.integers(1, 120))

@@ -84,7 +84,8 @@ class Account:
         non_woody_tco2e, root_jump_tco2e = map(sum, pairs)
         pieces = amended_pieces(stocks.inputs.site, self.sites, year)
         land = amended_land(stocks, pieces, self.baselines_today, findings)
-        return since_year_0(stocks, year, (non_woody_tco2e, root_jump_tco2e), land, findings)
+        last = self.cycles[-1].get("since_year_0", {}) if self.cycles else {}
+        return since_year_0(stocks, year, (non_woody_tco2e, root_jump_tco2e), land, last, findings)
 
     def unpaid_baseline_tco2e(self, spared_tco2e: float = 0.0) -> float:
         """Return by how much the recorded cycles' baselines are higher on today's inputs, or 0.

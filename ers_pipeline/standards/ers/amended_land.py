@@ -1,7 +1,7 @@
 """What is withheld for land that joined or left the restoration site by amendment.
 
-Eq. 18 counts today's site from year 0. That would credit added land with what it grew before it
-joined, and would forget the losses of land that has left. Both are withheld here.
+Eq. 18 counts today's site from year 0. That would count what added land grew or lost before it
+joined, and would forget the losses of land that has left. Both are corrected here.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -128,7 +128,14 @@ def amended_land(
         elif piece.joined != year_0 or ended:
             years = [y for y in stocks.inputs.years if year_0 < y < piece.joined]
             first, *later = (_stock(stocks, piece, y) for y in (year_0, *years, piece.joined))
-            added_tco2e += later[-1].stock_tco2e - first.stock_tco2e + lost_tco2e
+            grown_tco2e = later[-1].stock_tco2e - first.stock_tco2e + lost_tco2e
+            if round(grown_tco2e) < 0:
+                findings.warn(
+                    f"{hectares(piece.land.area_ha)} of the site counts from {piece.joined}, when "
+                    f"it held {-grown_tco2e:,.0f} tCO2e less than in year 0. That is not deducted, "
+                    "so check that the land was not cleared for the project."
+                )
+            added_tco2e += grown_tco2e
             defaults_t += later[-1].non_woody_t - first.non_woody_t
             defaults_t += sum(stock.root_jump_t for stock in later)
     baseline_tco2e = sum(tco2e * _share_outside(pieces, y) for y, tco2e in baselines_tco2e.items())

@@ -23,7 +23,7 @@ from ers_pipeline.stages.quality import hectares
 from ers_pipeline.standards.ers import equations
 from ers_pipeline.standards.ers.account import Account, Terms
 from ers_pipeline.standards.ers.change_layers import provider_change
-from ers_pipeline.standards.ers.leakage import Loss, earlier_losses, losses_between
+from ers_pipeline.standards.ers.leakage import Loss, earlier_losses, losses_between, moved_ha
 from ers_pipeline.standards.ers.result import Correction, Cycle, LossEvent, Opening, Split
 from ers_pipeline.standards.settlement import withheld_tco2e, withhold
 
@@ -163,11 +163,10 @@ def _hosting_warnings(inputs: Inputs) -> Iterator[str]:
                 "is known, give it a `hosting_area`."
             )
             continue
-        area_ha = inputs.boundary(f"{key}.area").area_ha if activity.area else activity.area_ha
-        moved_ha, host = (area_ha or 0.0) * activity.share, inputs.boundary(f"{key}.hosting_area")
-        if host.area_ha < SMALL_HOST * moved_ha:
+        area_ha, host = moved_ha(inputs, index), inputs.boundary(f"{key}.hosting_area")
+        if host.area_ha < SMALL_HOST * area_ha:
             yield (
-                f"The displaced activity {name} moves from {hectares(moved_ha)} to a hosting area "
+                f"The displaced activity {name} moves from {hectares(area_ha)} to a hosting area "
                 f"of only {hectares(host.area_ha)}. Leakage outside that area is not deducted."
             )
 

@@ -66,6 +66,15 @@ def sampled_belt(stocks: Stocks, findings: Findings) -> Belt:
     )
 
 
+def moved_ha(inputs: Inputs, index: int) -> float:
+    """Return the area of one displaced activity, times the share of it that moves."""
+    activity = inputs.project.leakage.displaced_activities[index]
+    if activity.area:
+        drawn = inputs.boundary(f"leakage.displaced_activities[{index}].area")
+        return drawn.area_ha * activity.share
+    return (activity.area_ha or 0.0) * activity.share
+
+
 def displacements(inputs: Inputs, belt: Belt, findings: Findings) -> tuple[Displacement, ...]:
     found = []
     for index, activity in enumerate(inputs.project.leakage.displaced_activities):

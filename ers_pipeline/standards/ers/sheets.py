@@ -13,6 +13,7 @@ from ers_pipeline.render.workbook.functions import (
     highest,
     hypot,
     if_,
+    lowest,
     size,
     total,
 )
@@ -231,7 +232,7 @@ class Cycles:
                     "Roots gained by the baseline from jumps", totals.baseline_root_jump_tco2e
                 )
             )
-            if totals.added_land_tco2e > 0:
+            if totals.added_land_defaults_tco2e:
                 label = "Defaults gained by added land before it joined"
                 held_t[DEFAULTS] -= biomass(label, totals.added_land_defaults_tco2e)
             if totals.displaced_ha:
@@ -241,7 +242,8 @@ class Cycles:
         if totals.added_land_tco2e:
             grown = biomass("Growth of added land before it joined", totals.added_land_tco2e)
             label = "Its baseline in those years"
-            held_t[ADDED] = grown - biomass(label, totals.added_land_baseline_tco2e)
+            beyond = grown - biomass(label, totals.added_land_baseline_tco2e)
+            held_t[ADDED] = highest(beyond, lowest(0, grown))
         if totals.removed_land_tco2e:
             held_t[REMOVED] = biomass("Shortfall of removed land", totals.removed_land_tco2e)
         return {rule: book.tco2e_per_t * mass_t for rule, mass_t in held_t.items()}
