@@ -128,7 +128,7 @@ class Histogram:
 
 
 @dataclass(frozen=True)
-class WhatIfRow:
+class SensitivityRow:
     """An alternative in a reader's words, the setting behind it, and the figures that it gives."""
 
     label: str
@@ -137,20 +137,20 @@ class WhatIfRow:
 
 
 @dataclass(frozen=True)
-class WhatIfChart:
+class SensitivityChart:
     """A sensitivity table: how far each alternative moves the figures that were `used`."""
 
     title: str
     headings: Sequence[str]
     used: Sequence[float]
-    rows: Sequence[WhatIfRow]
+    rows: Sequence[SensitivityRow]
 
-    def share(self, row: WhatIfRow, column: int) -> float | None:
+    def share(self, row: SensitivityRow, column: int) -> float | None:
         """Return the share by which an alternative moves a figure, or None if the figure is 0."""
         used = self.used[column]
         return (row.figures[column] - used) / abs(used) if used else None
 
-    def bar(self, row: WhatIfRow, column: int) -> float:
+    def bar(self, row: SensitivityRow, column: int) -> float:
         """Return a bar's length, from -1 to 1, where the column's largest move is 1."""
         largest = max(abs(other.figures[column] - self.used[column]) for other in self.rows)
         move = row.figures[column] - self.used[column]

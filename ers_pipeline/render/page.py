@@ -11,9 +11,9 @@ from ers_pipeline.render.charts import (
     BalanceChart,
     ErrorChart,
     Histogram,
+    SensitivityChart,
     Trends,
     Waterfall,
-    WhatIfChart,
 )
 from ers_pipeline.render.tables import Table
 
@@ -71,7 +71,9 @@ class MapGrid:
 
 
 # A string is a paragraph.
-Block = str | Table | Waterfall | Trends | BalanceChart | WhatIfChart | Headline | Notes | MapGrid
+Block = (
+    str | Table | Waterfall | Trends | BalanceChart | SensitivityChart | Headline | Notes | MapGrid
+)
 
 
 @dataclass(frozen=True)

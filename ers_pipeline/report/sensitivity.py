@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ers_pipeline.render.charts import WhatIfChart, WhatIfRow
+from ers_pipeline.render.charts import SensitivityChart, SensitivityRow
 from ers_pipeline.render.page import Block, Section
 from ers_pipeline.render.tables import Json, Table, setting
 from ers_pipeline.standards.contract import Standard
@@ -47,18 +47,20 @@ def _marker(standard: Standard[Any]) -> str | None:
     return standard.key if standard.section else None
 
 
-def _chart(standard: Standard[Any], part: Json, alternatives: Sequence[Json]) -> WhatIfChart:
+def _chart(standard: Standard[Any], part: Json, alternatives: Sequence[Json]) -> SensitivityChart:
     columns = {
         key: column
         for key, column in standard.sensitivity_columns(part).items()
         if all(key in one for one in alternatives)
     }
     rows = [
-        WhatIfRow(one["reading"] or _in_words(one), _setting(one), [one[key] for key in columns])
+        SensitivityRow(
+            one["reading"] or _in_words(one), _setting(one), [one[key] for key in columns]
+        )
         for one in alternatives
     ]
     headings, used = zip(*columns.values(), strict=True) if columns else ((), ())
-    return WhatIfChart(standard.name, headings, used, rows)
+    return SensitivityChart(standard.name, headings, used, rows)
 
 
 def _in_words(alternative: Json) -> str:
