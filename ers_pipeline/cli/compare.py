@@ -97,7 +97,7 @@ def _named(flag: str, pairs: list[str] | None, example: str) -> dict[str, str]:
 
 
 def _reference(reference: str, columns: dict[str, str], plot_m2: str | None) -> object:
-    """The file, with the flags that say how to read it among its settings."""
+    """Return the reference file, with the flags that say how to read it as its settings."""
     given = flag_value("reference", reference)
     flags = {key: value for key, value in (("columns", columns), ("plot_m2", plot_m2)) if value}
     if not flags:

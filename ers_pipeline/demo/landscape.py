@@ -94,7 +94,9 @@ class Landscape:
         self._is_scrub = self.patches(200) > 1.5
 
     def patches(self, size_m: float) -> Floats:
-        """A new random field with mean 0 and standard deviation 1, in patches of about a size."""
+        """Return a new random field with mean 0 and standard deviation 1, in patches of about a
+        size.
+        """
         noise = np.fft.rfft2(self._random.normal(size=GRID.shape))
         smooth = ndimage.fourier_gaussian(noise, size_m / GRID.pixel_width / 2, n=GRID.width)
         field = np.fft.irfft2(smooth)

@@ -46,7 +46,7 @@ class Edges:
         return Edges(*map(np.concatenate, pairs))
 
     def bounds(self) -> tuple[int, int, int, int]:
-        """The row, column, height and width of the pixels that the edges reach."""
+        """Return the row, column, height and width of the pixels that the edges reach."""
         rows, columns = np.append(self.y0, self.y1), np.append(self.x0, self.x1)
         row, column = int(np.floor(rows.min())), int(np.floor(columns.min()))
         return row, column, int(np.ceil(rows.max())) - row, int(np.ceil(columns.max())) - column
@@ -81,7 +81,7 @@ class Edges:
 
 
 def count_up(counts: Integers) -> tuple[Integers, Integers]:
-    """Each position repeated as often as its count, and a counter that restarts with each.
+    """Return each position repeated as often as its count, and a counter that restarts with each.
 
     >>> count_up(np.array([2, 0, 3]))
     (array([0, 0, 2, 2, 2]), array([0, 1, 0, 1, 2]))

@@ -51,7 +51,7 @@ class Coverage:
         return cls(edges, np.arange(shape[0] + 1.0), np.arange(shape[1] + 1.0))
 
     def area_at(self, label: Integers, row: Integers, column: Integers) -> Floats:
-        """The covered area of some cells, in square pixels."""
+        """Return the covered area of some cells, in square pixels."""
         keys = self._key(label, row, column)
         before = np.searchsorted(self.keys, keys, side="right") - 1
         area = self.covered_height[before] * self.cell_widths[column]
@@ -141,7 +141,7 @@ class Cells:
         return by_pixel.take(pixel)
 
     def site_ha(self, flags: Flags) -> float:
-        """The site's area in the flagged pixels."""
+        """Return the site's area in the flagged pixels."""
         if not flags.any():
             return 0.0
         site = slice(np.searchsorted(self.label, 1))

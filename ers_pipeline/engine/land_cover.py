@@ -76,7 +76,7 @@ class MixedPixels:
         return table * self.cells.area_ha[cell]
 
     def _counts(self, codes: Integers) -> Integers:
-        """How many sub-cells of each cell have each class."""
+        """Return how many sub-cells of each cell have each class."""
         counts = np.zeros((len(CLASSES), codes.shape[-1]), np.uint8)
         lowest, highest = int(codes.min()), int(codes.max())
         known = lowest + np.flatnonzero(self.class_of_code[lowest : highest + 1] != UNKNOWN)
@@ -92,7 +92,7 @@ class MixedPixels:
         return bool(spread < 1e-13 and len(self.heights) * len(self.widths) < 256)
 
     def _shares(self, cell: Integers, coverage: Coverage | None) -> Floats:
-        """Each sub-cell's share of its cell, by sub-row, sub-column and cell."""
+        """Return each sub-cell's share of its cell, by sub-row, sub-column and cell."""
         heights, widths = self.heights, self.widths
         row, column = self.cells.position(self.cells.pixel[cell])
         shares: Floats = heights.take(row, axis=1)[:, None] * widths.take(column, axis=1)
@@ -142,10 +142,10 @@ class Cover(Protocol):
     """The land cover under a block. Arrays have all its pixels, and are right for the wanted."""
 
     def classes(self, wanted: Flags) -> Integers:
-        """The one class of each pixel, or MIXED."""
+        """Return the one class of each pixel, or MIXED."""
 
     def centres(self, wanted: Flags) -> Integers:
-        """The class at each pixel's centre, or UNKNOWN."""
+        """Return the class at each pixel's centre, or UNKNOWN."""
 
     def count_mixed(self, chosen: Integers, group: Integers, groups: int) -> Floats:
         """Return the hectares of each class under some mixed cells, by the group of each cell."""

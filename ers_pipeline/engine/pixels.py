@@ -96,7 +96,7 @@ def _status(
 
 
 def exceeds(t_ha: Floats, threshold: float) -> Flags:
-    """Whether values are above a threshold by more than a scale factor's rounding.
+    """Return whether values are above a threshold by more than a scale factor's rounding.
 
     >>> values = np.float32([125, 125.000008, 125.000016])
     >>> exceeds(values, 125).tolist(), exceeds(values.astype(float), 125).tolist()
@@ -122,7 +122,7 @@ def _is_impossible(t_ha: Floats, values: Floats, raster: Raster) -> Flags:
 
 
 def _in_site(values: Floats, is_flagged: Flags, cells: Cells) -> Floats:
-    """The values of the flagged pixels that the site touches."""
+    """Return the values of the flagged pixels that the site touches."""
     return values[cells.pixel[is_flagged[cells.pixel]]]
 
 

@@ -87,7 +87,7 @@ def plan(
     later: tuple[Maps, ...] = (),
     from_site_corner: bool = False,
 ) -> Plan:
-    """The blocks that the site touches. The site has label 0, and its parcels follow.
+    """Return the blocks that the site touches. The site has label 0, and its parcels follow.
 
     `later` years are measured in the same pass, and must be on the same grid. Blocks follow the
     file's tiles, unless they are counted `from_site_corner`.
@@ -152,7 +152,9 @@ def _pixels_touched(outline: Geometry, grid: Grid) -> float:
 def _land_cover(
     maps: Maps, parameters: Parameters, outline: Geometry
 ) -> tuple[LandCover | LandClass, float]:
-    """How to count land cover, and how many of its pixels lie along a biomass pixel's side."""
+    """Return how to count land cover, and how many of its pixels lie along a biomass
+    pixel's side.
+    """
     if not isinstance(maps.land_cover, Raster):
         return maps.land_cover, 1
     check_legend(maps.land_cover, parameters.land_cover_classes)

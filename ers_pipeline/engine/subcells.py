@@ -132,7 +132,7 @@ class SampledSubCells:
         return self._sample(row, column, 0.5, 0.5)
 
     def corners(self, row: Integers, column: Integers) -> tuple[Floats, Floats]:
-        """The window's rows and columns at each pixel's NW, NE, SW and SE corner."""
+        """Return the window's rows and columns at each pixel's NW, NE, SW and SE corner."""
         stride = self._corner_rows.shape[1]
         corner = row * stride + column + np.array([[0], [1], [stride], [stride + 1]])
         return self._corner_rows.take(corner), self._corner_columns.take(corner)
@@ -197,14 +197,18 @@ class ScatteredSubCells:
 
 
 def fineness(grid: Grid, cover: Grid, x: float, y: float) -> float:
-    """How many of `cover`'s pixels lie along the side of one of `grid`'s, at a point of `grid`."""
+    """Return how many of `cover`'s pixels lie along the side of one of `grid`'s, at a point of
+    `grid`.
+    """
     steps = np.array([[0, grid.pixel_width, 0], [0, 0, grid.pixel_height]])
     position = np.array(position_in(cover, grid, x + steps[0], y + steps[1]))
     return float(np.linalg.norm(position[:, 1:] - position[:, :1], axis=0).max())
 
 
 def position_in(cover: Grid, grid: Grid, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """The rows and columns of the land-cover grid at which points of the biomass grid lie."""
+    """Return the rows and columns of the land-cover grid at which points of the biomass
+    grid lie.
+    """
     x, y = transformer(grid.crs, cover.crs).transform(x, y)
     if not np.isfinite([x, y]).all():
         raise InputError(f"it lies outside what {cover.crs.name} can map. Check the maps' CRSs.")

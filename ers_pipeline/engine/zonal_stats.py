@@ -75,7 +75,10 @@ def _sums_by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: I
 
 
 def read_years(job: Job, cells: Cells) -> Iterator[tuple[Pixels, Cover, History]]:
-    """Each year's pixels, its land cover, and what came before. Years share a land-cover map."""
+    """Yield each year's pixels, its land cover, and what came before.
+
+    Years share a land-cover map.
+    """
     history = History.of(job.earlier, job.parameters, cells.window, cells)
     pixels = None
     for land_cover, years in groupby(job.years, lambda year: year.land_cover):
@@ -131,7 +134,10 @@ def sum_blocks(
     threads: int | None,
     progress: Callable[[int, int], None],
 ) -> list[Sums]:
-    """Each year's sums of all blocks. A band of AGB ends at each of the steps, and includes it."""
+    """Return each year's sums of all blocks.
+
+    A band of AGB ends at each of the steps, and includes it.
+    """
     totals = [Sums.zero(labels, len(agb_steps) + 1) for _ in plan.job.years]
     work = partial(sum_block, plan.job, agb_steps)
     blocks = plan.batched()

@@ -60,7 +60,7 @@ MapSource = str | os.PathLike[str] | LabelledArray | Mapping[Any, Any] | Sequenc
 
 
 def remote_address(value: object) -> str | None:
-    """A URL, or a name with any options after colons. None for a path.
+    """Return the URL or the name of open data that a text holds, or None if it is a path.
 
     >>> remote_address("Copernicus DEM"), remote_address("cci:v6.0"), remote_address("cci.tif")
     ('copernicus_dem', 'cci:v6.0', None)
@@ -83,7 +83,7 @@ def is_http(address: str) -> bool:
 
 
 def public(url: str) -> str:
-    """A URL without the parts that may hold a secret.
+    """Return a URL without the parts that may hold a secret.
 
     >>> public("https://ana:secret@127.0.0.1/agb.tif?token=secret")
     'https://127.0.0.1/agb.tif'
@@ -93,7 +93,7 @@ def public(url: str) -> str:
 
 
 def file_name(address: str) -> str:
-    """What messages call the file at an address."""
+    """Return what messages call the file at an address."""
     if not is_url(address):
         return address
     return unquote(urlsplit(address).path).rstrip("/").rpartition("/")[2] or "map"
@@ -270,7 +270,7 @@ class FileReference(Model, arbitrary_types_allowed=True):
         return self._origin or self.path.name
 
     def cached_at(self, path: Path, origin: str, **settings: object) -> Self:
-        """The same settings, or others, for a local piece of what this names."""
+        """Return the same settings, or others, for a local piece of what this names."""
         file = self.model_copy(update={"path": path, **settings})
         file._remote, file._origin = None, origin
         return file
@@ -332,7 +332,7 @@ Files = tuple[FileReference, ...]
 
 
 def files_in(value: object, key: Key = ()) -> Iterator[tuple[Key, Files]]:
-    """Each key that names files, with its files."""
+    """Yield each key that names files, with its files."""
     if files := _as_files(value):
         yield key, files
         return
@@ -341,7 +341,7 @@ def files_in(value: object, key: Key = ()) -> Iterator[tuple[Key, Files]]:
 
 
 def with_values(value: T, changes: dict[Key, Any], key: Key = ()) -> T:
-    """A copy with other values under some keys. None takes a key out of a mapping."""
+    """Return a copy with other values under some keys. None takes a key out of a mapping."""
     if key in changes:
         return changes[key]  # type: ignore[no-any-return]
     if not any(changed[: len(key)] == key for changed in changes):

@@ -39,7 +39,7 @@ def claims(figures: Json, where: str, **expected: float) -> Claims:
 
 
 def of_stock(stock: Json, where: str, provenance: Json) -> Claims:
-    """From the sums of the rasters, by the code that made it."""
+    """Yield the claims of a stock, worked out again from the sums of its rasters."""
     parameters = Parameters(**{key: provenance["parameters"][key] for key in STOCK_PARAMETERS})
     sums, cover = stock["sums"], Cover(**stock["cover_ha"])
     bands = tuple(Band(**band) for band in sums["bands"])

@@ -60,7 +60,7 @@ class Audit:
     warnings: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `ers audit --json` prints."""
+        """Return what `ers audit --json` prints."""
         return asdict(self)
 
 

@@ -35,7 +35,7 @@ from ers_pipeline.validation import parse
 def as_recorded(
     record: Record, years: list[int], project: Path, threads: int | None, progress: Progress | None
 ) -> Stocks:
-    """The record's own project file and boundaries, on the maps beside `project`.
+    """Return the stocks of a record's own project file and boundaries, on today's maps.
 
     If those maps are absent, or are not the recorded ones, it is an InputError.
     """
@@ -154,7 +154,7 @@ def _of_plots(record: Record, stocks: Stocks, years: tuple[int, int]) -> Claims:
 
 
 def _numbers(recorded: Any, again: Any, where: str) -> Claims:
-    """Every number in the record. A later release may calculate more."""
+    """Yield a claim for every number in the record. A later release may calculate more."""
     if isinstance(recorded, dict):
         for key, value in recorded.items():
             yield from _numbers(value, again[key], f"{where}.{key}")

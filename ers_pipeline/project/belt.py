@@ -13,7 +13,7 @@ PLOTS = 100
 
 
 def leakage_belt(site: Boundary, width_km: float) -> Boundary:
-    """The land within a distance of the site, less the site, in the CRS of its squares."""
+    """Return the land within a distance of the site, less the site, in the CRS of its squares."""
     land, crs = on_squares(site)
     belt = widened(land, 1000 * width_km) - land
     return from_shape(f"the leakage belt (belt_km: {width_km:g})", belt, crs)

@@ -49,7 +49,9 @@ class Mapped(ABC):
         return html_table(type(self).__name__, self.to_frame().drop(columns="geometry"))
 
     def plot(self, column: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """A map of a column of `to_frame()`: the cluster, or else the area, unless one is named."""
+        """Draw a map of a column of `to_frame()`: the cluster, or else the area, unless one is
+        named.
+        """
         frame = self.to_frame()
         column = column or ("cluster" if "cluster" in frame else "area_ha")
         ax = axes(ax, column)
@@ -80,7 +82,7 @@ class Tabled(ABC):
         return html_table(type(self).__name__, self.to_frame(), getattr(self, "warnings", ()))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The main columns of `to_frame()`, as bars."""
+        """Draw the main columns of `to_frame()`, as bars."""
         ax, frame = axes(ax, type(self).__name__), self.to_frame()[[*self.PLOTTED]].astype(float)
         if len(frame):
             frame.plot.barh(ax=ax, color=DISTINCT[: len(self.PLOTTED)]).invert_yaxis()

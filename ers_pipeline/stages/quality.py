@@ -98,7 +98,7 @@ def require_small_gap(gap_ha: float, area_ha: float, max_gap: float, causes: str
 
 
 def _gap_causes(quality: Quality, sums: Sums, maps: Maps) -> str:
-    """A sentence for each kind of gap, with the setting that would explain it."""
+    """Yield a sentence for each kind of gap, with the setting that would explain it."""
     mapped = " or ".join(raster.name for raster in (maps.agb, maps.woody_mask) if raster)
     if_open = "; if that marks non-woody land, set `nodata_means: non_woody`"
     cover = _name(maps.land_cover)
@@ -151,7 +151,7 @@ def disagreement(quality: Quality, sums: Sums) -> Iterator[str]:
 
 
 def hectares(area_ha: float) -> str:
-    """An area in words, which is never rounded to nothing.
+    """Return an area in words, which is never rounded to nothing.
 
     >>> hectares(1234.567), hectares(0.000123)
     ('1,234.57 ha', '0.00012 ha')

@@ -171,7 +171,7 @@ class Stock:
         return self.non_woody_agb_t + self.non_woody_bgb_t
 
     def to_dict(self) -> dict[str, Any]:
-        """The figures, with the keys that they have in JSON."""
+        """Return the figures, with the keys that they have in JSON."""
         names = [item.name for item in fields(self)]
         figures = {name: getattr(self, name) for name in names[: names.index("id")]}
         figures["cover_ha"] = dict(vars(self.cover_ha))
@@ -186,7 +186,7 @@ class Stock:
         return figures
 
     def to_frame(self) -> DataFrame:
-        """A row for each parcel or, if there are none, one for the whole."""
+        """Return a row for each parcel or, if there are none, one for the whole."""
         return _frame(self.parcels or (self,))
 
     def to_xarray(self) -> "Dataset":
@@ -201,7 +201,7 @@ class Stock:
         return Dataset(figures, attrs={"warnings": "\n".join(self.warnings)})
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The biomass of each pool, as a bar for each row of `to_frame()`."""
+        """Draw the biomass of each pool, as a bar for each row of `to_frame()`."""
         return _plot(self.to_frame(), ax)
 
     def _repr_html_(self) -> str:

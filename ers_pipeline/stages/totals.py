@@ -75,7 +75,7 @@ def non_woody(ecology: Ecology, has_shrubland: bool, has_grassland: bool) -> Non
 
 
 def agb_steps(bands: Sequence[RootBand]) -> list[float]:
-    """The AGB values, in t/ha, above which the next root ratio applies."""
+    """Return the AGB values, in t/ha, above which the next root ratio applies."""
     return [band.up_to_t_ha for band in bands[:-1]]
 
 

@@ -39,7 +39,10 @@ Key = tuple[Path, str | None]
 
 
 def is_cut_short(file: IO[bytes] | io.RawIOBase) -> bool:
-    """Whether a directory or a tag's values lie past the end. Missing pixels fail when read."""
+    """Return whether a directory or a tag's values lie past the end.
+
+    Missing pixels fail when read.
+    """
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
     mark = file.read(4)

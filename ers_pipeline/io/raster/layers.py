@@ -24,7 +24,7 @@ CLASS_NAMES = {name: name for name in get_args(LandClass) if name != "trees"} | 
 
 
 def _assumed_error(value: object) -> float | None:
-    """The share of AGB that `15%` stands for."""
+    """Return the share of AGB that `15%` stands for."""
     share = percent(value)
     if share is not value and isinstance(share, float):
         if not 0 <= share <= 10:
@@ -86,7 +86,7 @@ class Layers(Model):
 
 
 def open_year(layer: Any, year: int | None, undated_year: int | None, name: str | None) -> Any:
-    """The raster, or assumed value, of exactly this year.
+    """Return the raster, or assumed value, of exactly this year.
 
     A file that names no year stands for `undated_year` alone. Taking it for every year would
     show land that never changes.
@@ -122,7 +122,7 @@ def open_year(layer: Any, year: int | None, undated_year: int | None, name: str 
 
 
 def open_latest(layer: Any, year: int | None) -> Raster | LandClass:
-    """The land cover of the latest year not after this one, or else of the first."""
+    """Return the land cover of the latest year not after this one, or else of the first."""
 
     def latest(years: Collection[int]) -> int | None:
         if year is None and len(years) > 1:
@@ -143,12 +143,12 @@ def open_latest(layer: Any, year: int | None) -> Raster | LandClass:
 
 
 def is_pattern(layer: object) -> bool:
-    """Whether a layer is files that have `{year}` in their paths."""
+    """Return whether a layer is files that have `{year}` in their paths."""
     return isinstance(layer, tuple) and any(PATTERN in str(file.path) for file in layer)
 
 
 def with_year(tiles: Tiles, year: int | None) -> Tiles:
-    """The files with a year in the place of `{year}`."""
+    """Return the files with a year in the place of `{year}`."""
     return tuple(
         file.model_copy(update={"path": Path(str(file.path).replace(PATTERN, str(year)))})
         for file in tiles
@@ -166,7 +166,7 @@ def _listed(years: Collection[int]) -> str:
 
 
 def awaited(layers: Layers | None, year: int) -> list[str]:
-    """The layers that have no map of a year other than year 0."""
+    """Return the names of the layers that have no map of a year. It is not meant for year 0."""
     if layers is None:
         return []
     names = ("agb", "agb_se", "woody_mask")

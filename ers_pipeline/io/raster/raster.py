@@ -54,7 +54,7 @@ class Tile:
         return self.dtype in ("uint8", "uint16") and not (is_masked or is_scaled or is_decoded)
 
     def read_stored(self, part: Slices, mask: bool = False) -> NDArray[Any]:
-        """The band, or its mask, as the file stores it, with north at the top."""
+        """Return the band, or its mask, as the file stores it, with north at the top."""
         if self.array:
             return self.array.read_mask(*part) if mask else self.array.read(*part)
         rows, columns = self.as_stored(part)
@@ -102,7 +102,7 @@ class Tile:
         return flipped if self.is_south_up else rows, columns
 
     def _decoded_bytes(self, *stored: slice) -> int:
-        """Of the whole chunks that some stored rows and columns touch."""
+        """Return the size of the whole chunks that some stored rows and columns touch."""
         height, width = (
             (math.ceil(span.stop / chunk) - span.start // chunk) * chunk
             for span, chunk in zip(stored, self.chunk_shape, strict=True)
@@ -111,7 +111,7 @@ class Tile:
 
 
 def meet(start: int, length: int, limit: int) -> tuple[slice, slice] | None:
-    """Where a span meets the one from 0 to `limit`, counted in that one and in itself.
+    """Return where a span meets the one from 0 to `limit`, counted in that one and in itself.
 
     >>> meet(-2, 5, 10)
     (slice(0, 3, None), slice(2, 5, None))
@@ -185,7 +185,9 @@ class Raster:
         return codes, (NO_CODE,)
 
     def may_be_nodata(self, values: Floats) -> Flags:
-        """Which values that `read` gave may be an undeclared nodata, such as 255 in 8 bits."""
+        """Return which values that `read` gave may be an undeclared nodata, such as 255
+        in 8 bits.
+        """
         doubtful = {
             tile.undeclared_nodata * tile.scale + tile.offset
             for tile in self.tiles
@@ -199,14 +201,16 @@ class Raster:
         return _fills(parts, window) and not parts[0][0].sources
 
     def covers(self, window: Grid) -> Flags:
-        """Which pixels of the window lie on a tile, with or without data."""
+        """Return which pixels of the window lie on a tile, with or without data."""
         covered = np.zeros(window.shape, bool)
         for tile, source, target in self.parts(window):
             covered[target] |= tile.covers(source)
         return covered
 
     def parts(self, window: Grid) -> Iterator[tuple[Tile, Slices, Slices]]:
-        """Each tile that meets the window, and where they meet in the tile and in the window."""
+        """Yield each tile that meets the window, and where they meet in the tile and in
+        the window.
+        """
         turn = full_turn(window.crs) if window.crs.is_geographic else 0.0
         for tile in self.tiles:
             nearest = tile.grid.turns_from(window.west) if turn else 0.0
@@ -229,7 +233,9 @@ class Raster:
 
 
 def _side_by_side(parts: list[tuple[Tile, Slices, Slices]], window: Grid) -> Integers | None:
-    """The codes of like tiles that do not overlap, without the slow way round through floats."""
+    """Return the codes of like tiles that do not overlap, without the slow way round through
+    floats.
+    """
     kinds = {(tile.holds_plain_codes, tile.dtype, tile.nodata) for tile, _, _ in parts}
     if len(kinds) != 1 or kinds.pop()[:2] != (True, "uint8"):
         return None

@@ -110,7 +110,7 @@ def root_shoot_ratio(agb_t_ha: float) -> float:
 
 
 def tree_stock_tco2e(agb_t: float, root_shoot: float, carbon_fraction: float) -> float:
-    """The roots of BCR0001 Eq. 17, and the biomass in CO2.
+    """Return the stock of trees in tCO2e, with the roots of BCR0001 Eq. 17.
 
     >>> round(tree_stock_tco2e(240.0, root_shoot=0.25, carbon_fraction=0.47), 6)
     517.0
@@ -148,7 +148,7 @@ def rate_t_c_ha_yr(reference_t_c_ha: float, initial_t_c_ha: float, loss_t_c_ha: 
 
 
 def gaining_years(start: int, end: int, planted: int) -> float:
-    """The years of a period that lie within the 20 after planting.
+    """Return the years of a period that lie within the 20 after planting.
 
     >>> gaining_years(2020, 2025, planted=2022), gaining_years(2040, 2045, planted=2022)
     (3.0, 2.0)

@@ -109,7 +109,7 @@ def _cautions(controls: DynamicBaseline) -> Iterator[str]:
 def _earlier_trend(
     controls: DynamicBaseline, plots: ControlPlots, findings: Findings
 ) -> EarlierTrend | None:
-    """From the oldest maps that cover both the site and the plots."""
+    """Return the trends before year 0, from the oldest maps that cover the site and the plots."""
     year_0, skipped = controls.inputs.year_0, []
     for since in range(year_0 - YEARS_BACK, year_0):
         if not awaited(controls.inputs.project.layers, since):

@@ -34,7 +34,7 @@ class Certification:
 
 
 def certify(stocks: Stocks, findings: Findings) -> Certification | None:
-    """None without a reference site."""
+    """Return the certification with its PRUs, or None if there is no reference site."""
     if stocks.inputs.project.sites.reference is None:
         return None
     with Problems() as problems:

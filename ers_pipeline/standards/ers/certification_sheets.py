@@ -80,7 +80,7 @@ def _per_hectare(item: Item, name: str, stock: StockCells, equation: str) -> tup
 
 
 def _leakage_tco2e(book: Book, leakage: Leakage) -> Figure:
-    """The conservative leakage."""
+    """Return the conservative leakage."""
     hosting = hosting_spread = ZERO
     if leakage.hosting_areas:
         stock = add_stock(book, "Hosting areas", leakage.hosting_areas, f"{LEAKAGE}.hosting_areas")
@@ -103,7 +103,7 @@ def _leakage_tco2e(book: Book, leakage: Leakage) -> Figure:
 
 
 def _displaced_tco2e(book: Book, leakage: Leakage) -> tuple[Figure, Figure]:
-    """The activities' leakage, and its uncertainty."""
+    """Return the activities' leakage, and its uncertainty."""
     if leakage.belt is None:
         return ZERO, ZERO
     path = f"{LEAKAGE}.belt.plots_stock"

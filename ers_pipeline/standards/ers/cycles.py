@@ -174,7 +174,7 @@ def _hosting_warnings(inputs: Inputs) -> Iterator[str]:
 def loss_events(
     stocks: Stocks, year: int, account: Account, findings: Findings
 ) -> tuple[LossEvent, ...]:
-    """Those that ended by this year, and that no earlier cycle lists."""
+    """Return the loss events that ended by this year, and that no earlier cycle lists."""
     verification = stocks.inputs.project.verification
     listed = Counter(
         (e["name"], e["after"]) for cycle in account.cycles for e in cycle["loss_events"]

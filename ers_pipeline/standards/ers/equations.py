@@ -108,7 +108,7 @@ def stock_change_tco2e(earlier_tco2e: float, later_tco2e: float) -> float:
 
 
 def is_reversal(change_tco2e: float, restated_tco2e: float = 0.0) -> bool:
-    """Whether the stock is below the credited one, or fell in the cycle itself.
+    """Return whether the stock is below the credited one, or fell in the cycle itself.
 
     >>> is_reversal(-1.0), is_reversal(0.0), is_reversal(100.0, restated_tco2e=300.0)
     (True, False, True)

@@ -177,7 +177,7 @@ def _hosting(stocks: Stocks, findings: Findings) -> Stock | None:
 
 
 def earlier_losses(stocks: Stocks, findings: Findings) -> tuple[Loss, ...]:
-    """Those of the pre-submission areas."""
+    """Return the loss of each piece of the pre-submission areas, up to year 0."""
     by_year = defaultdict(list)
     activities = stocks.inputs.project.leakage.pre_submission
     for activity, area in zip(activities, stocks.inputs.pre_submission_areas(), strict=True):
@@ -208,7 +208,7 @@ def _losses(stocks: Stocks, area: Boundary, since: int, findings: Findings) -> t
 def losses_between(
     stocks: Stocks, area: Boundary, since: int, until: int, findings: Findings
 ) -> tuple[tuple[Loss, ...], float]:
-    """The loss of each separate piece, and the tonnes of non-woody biomass that they gained.
+    """Return the loss of each separate piece, and the tonnes of non-woody biomass that they gained.
 
     Each piece has its own loss, so growth in one does not hide clearing in another.
     """

@@ -51,7 +51,7 @@ Json = Mapping[str, Any]
 
 
 def from_sums(inputs: Inputs, forest_t_ha: float | None) -> Iterator[Alternative]:
-    """Those that leave each pixel's class, and the control plots, as they are."""
+    """Yield the alternatives that change neither a pixel's class nor the control plots."""
     used = inputs.project.parameters
     for correlation, reading in sorted(({used.pixel_correlation: ""} | CORRELATIONS).items()):
         yield Alternative("pixel_correlation", correlation, reading)
@@ -68,7 +68,7 @@ def from_sums(inputs: Inputs, forest_t_ha: float | None) -> Iterator[Alternative
 
 
 def from_pixels(inputs: Inputs) -> Iterator[Alternative]:
-    """Those for which the maps must be read again, if they could matter here."""
+    """Yield the alternatives for which the maps must be read again, if they could matter."""
     project, year_0 = inputs.project, inputs.year_0
     used, ecology = project.parameters, project.ecology
     if _has_maps_of_carbon(inputs):
@@ -88,7 +88,7 @@ def from_pixels(inputs: Inputs) -> Iterator[Alternative]:
 
 
 def without_figures(inputs: Inputs) -> Iterator[Alternative]:
-    """Those that are only named, each with the reason."""
+    """Yield the parameters that are only named, each with the reason why it has no figures."""
     notes = {
         "max_gap": "It decides only whether a run is refused, and changes no unit.",
         "units, land_cover_classes": "They say what the maps hold, and are no choice.",
@@ -103,7 +103,7 @@ def without_figures(inputs: Inputs) -> Iterator[Alternative]:
 
 
 def forest_agb_t_ha(inputs: Inputs, defaults: Iterable[Default]) -> float | None:
-    """The value behind shrubland's default. None where no land was counted as shrubland."""
+    """Return the forest AGB behind shrubland's default, or None if no land is shrubland."""
     if not any(default.name == "shrub_to_forest_ratio" for default in defaults):
         return None
     ecology = inputs.project.ecology

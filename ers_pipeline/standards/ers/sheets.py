@@ -60,7 +60,7 @@ def add_ers(book: Book, result: ErsFigures, measured: Stocks) -> None:
 
 
 def _site(book: Book, result: ErsFigures, measured: Stocks) -> dict[int, StockCells]:
-    """The restoration site in year 0, and at both ends of each cycle."""
+    """Add the site's stock in year 0 and at both ends of each cycle, and return them by year."""
     year_0 = measured.inputs.year_0
     path = "certification.restoration" if result.certification else None
     stocks = {year_0: (measured.site(year_0), path)}
@@ -155,7 +155,7 @@ class Cycles:
     account: AccountCells = field(default_factory=lambda: AccountCells("Eq. 21"))
 
     def add_recorded(self, cycle: Mapping[str, Any]) -> None:
-        """A cycle that a ledger holds never changes, so its figures are inputs."""
+        """Add a ledger's cycle, whose figures are inputs because it never changes."""
         item = self.book.sheet(CYCLES).table("Earlier cycles, as recorded").add(cycle["year"])
         self.changes.append(item.given("Change", "tCO2e", cycle["change_tco2e"], "Eq. 18"))
         self.leakage.add_recorded(item, cycle["leakage"])
@@ -184,7 +184,7 @@ class Cycles:
         book.headline(self.title, f"Issuable, {years}", self.issued[-1], "units", "Eq. 21")
 
     def _conservative_tco2e(self, item: Item, cycle: Cycle) -> Figure:
-        """The change counts from year 0, so that restated maps never pass for growth."""
+        """Return Eq. 22. The change counts from year 0, so restated maps never pass for growth."""
         before, after = self.site[cycle.opening.year], self.site[cycle.year]
         first = item.let("Stock in year 0", "tCO2e", self.site[min(self.site)].stock_tco2e, "Eq. 6")
         counted = item.let("Change in earlier cycles", "tCO2e", total(self.changes), "Eq. 18")

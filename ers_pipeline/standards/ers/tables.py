@@ -162,7 +162,7 @@ def _certification_summary(certified: Certification, is_provisional: bool) -> Re
 def cycle_summaries(
     cycles: Sequence[Mapping[str, Any]], is_provisional: bool
 ) -> Iterator[RenderableType]:
-    """Of cycles in their JSON form, which is how a ledger holds them."""
+    """Yield the terminal's tables of cycles in their JSON form, as a ledger holds them."""
     for shown in across(cycles):
         table = figure_table("Cycles, tCO2e", *(str(cycle["year"]) for cycle in shown), "Eq.")
         for key, (label, equation) in CYCLE_ROWS.items():
