@@ -57,6 +57,7 @@ class Plan:
     steps: list[Step] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     lacking: dict[Standard[Any], Sequence[str]] = field(default_factory=dict)
+    final_to: dict[Standard[Any], int] = field(default_factory=dict)  # of those that are lacking
     undeclared: list[str] = field(default_factory=list)
 
     @classmethod
@@ -107,9 +108,10 @@ class Plan:
     @property
     def waiting(self) -> list[int]:
         """The years that some standard cannot record yet, for want of a file or of evidence."""
-        held_up = [] if self.accepts_missing else [self.schedules[one] for one in self.lacking]
         years = [year for one in (self.cycles, *self.schedules.values()) for year in one.waiting]
-        return sorted({*years, *(year for schedule in held_up for year in schedule.due)})
+        for one in () if self.accepts_missing else self.lacking:
+            years += [year for year in self.schedules[one].due if year > self.final_to.get(one, 0)]
+        return sorted(set(years))
 
     @cached_property
     def maps_only(self) -> Stocks:
@@ -218,27 +220,29 @@ class Plan:
             raise _refusal(
                 project, [f"for {s.name}, {one}" for s, lacks in lacking for one in lacks]
             )
-        self.warnings += [
-            f"{standard.name} waits, and was not recorded, since it lacks {'; '.join(missing)}."
-            for standard, missing in self.lacking.items()
-        ]
+        for standard, missing in self.lacking.items():
+            after = f" after {self.final_to[standard]}" if standard in self.final_to else ""
+            self.warnings.append(
+                f"{standard.name} waits, and was not recorded{after}, since it lacks "
+                f"{'; '.join(missing)}."
+            )
 
     def _calculations_of(
         self, standard: Standard[Any], schedule: Schedule
     ) -> Iterator[Calculation]:
         """Yield one standard's calculations, unless all that has arrived leaves evidence missing.
 
-        So the ledger never takes for final what a run would call provisional.
+        Later years that have only maps wait for their plots, and hold up no earlier measurement.
         """
         project, entries = self.request.project, self.entries.get(standard, [])
         recording, section = recording_of(standard), project.sections[standard.key]
         reads_maps = recording.reads_maps(section)
+        measured = recording.measurements(section, project.start_year)
         if not schedule.due:
-            is_measured = recording.measurements(section, project.start_year) or reads_maps
-            if not (entries or is_measured):
+            if not (entries or measured or reads_maps):
                 self._note_missing(self.calculate(standard, self._until))
             return
-        *earlier_years, last_year = schedule.due
+        last_year = schedule.due[-1]
         latest = self.calculate(standard, last_year)
         # Later maps may show that trees have gone since the plots were measured.
         if reads_maps or max(self._map_years, default=0) <= last_year:
@@ -246,7 +250,11 @@ class Plan:
         else:
             self._note_missing(self.calculate(standard, last_year, maps_until=NO_LIMIT))
         if standard in self.lacking and not self.accepts_missing:
-            return
+            year = max(measured.keys() & schedule.due, default=last_year)
+            if year == last_year or (latest := self.calculate(standard, year)).missing:
+                return
+            self.final_to[standard] = year
+        earlier_years = [year for year in schedule.due if year < latest.year]
         through = entries[-1].through if entries else 0
         for one in [*(self.calculate(standard, year) for year in earlier_years), latest]:
             # A year that only a later measurement confirms is recorded with that measurement.

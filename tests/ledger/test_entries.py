@@ -157,6 +157,24 @@ def test_a_standard_that_lacks_evidence_waits_and_joins_with_the_next_record(
     assert_units(done, 3000)
 
 
+@pytest.mark.parametrize(("agb_2024", "agb_t"), [(95, 2000), (20, 0)], ids=["grown", "gone"])
+def test_a_later_map_holds_up_an_inventory_only_if_it_shows_a_loss(
+    history, plantation, ledger, agb_2024, agb_t
+):
+    """The site's 100 ha held 50 t/ha in 2020, and both maps and plots find 70 in 2022."""
+    history.map(2024, agb_2024)
+    plantation.measure(2022, 70)
+    sections = plantation.mapped_sections("site.gpkg")
+    for key, lands in zip(KEYS, ("modelling_units", "strata"), strict=True):
+        sections[key][lands][0]["inventories"] = {2022: "teak_2022.csv"}
+
+    done = verify(history.project(True, layers={"land_cover": "bare"}, **sections), ledger)
+
+    assert_units(done, agb_t)
+    assert (done.provisional, done.waiting) == (False, [2024] if agb_t else [2022, 2024])
+    assert ("was not recorded after 2022" in str(done.warnings)) == bool(agb_t)
+
+
 def test_if_every_standard_lacks_evidence_it_is_refused_unless_provisional(plantation, ledger):
     plantation.measure(2022, 30)
     lacking = plantation.project(**{key: {"eligibility": None} for key in KEYS})
