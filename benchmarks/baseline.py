@@ -1,86 +1,78 @@
-"""Times the choice of control plots beside only reading and warping their indicators."""
+"""Times a run with a baseline, and its placebo, beside the last release."""
 
-import json
-import resource
-import statistics
-import subprocess
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
+from benchmarks import contestants, release
+from benchmarks.timing import Target, attempt, judge, medians, workload
+
 ROUNDS = 3
-MOST_RATIO, MOST_MB, LEAST_CANDIDATES = 3, 2000, 1_000_000
 
 
-def with_ers(folder: Path):
-    import sklearn.cluster  # noqa: F401 (imports are not timed)
-
-    from ers_pipeline import run
-
-    return lambda: run(folder / "project.yaml").baseline.candidate_ha
+def plots_and_changes(result: dict) -> list[float]:
+    """Return the figures of a run that rest on which plots were chosen."""
+    changes = [cycle["baseline"]["change_tco2e"] for cycle in result["cycles"]]
+    return [result["baseline"]["distinct_plots"], *changes]
 
 
-def only_warping(folder: Path):
-    """GDAL's median and mode onto 1 ha cells, on as many threads, and nothing else."""
-    import geopandas
-    import numpy as np
-    import rasterio
-    from rasterio.features import rasterize
-    from rasterio.warp import Resampling, reproject
-
-    from benchmarks.baseline_workload import CRS, SEARCH_KM, SITE_RADIUS_M, SOILS, X, Y
-    from ers_pipeline.engine.scheduler import default_threads
-
-    reach_m = 1000 * SEARCH_KM + SITE_RADIUS_M
-    shape = (round(reach_m / 50),) * 2
-    place = rasterio.Affine(100, 0, X - reach_m, 0, -100, Y + reach_m)
-
-    def warp():
-        for name in ("land_cover", "elevation", "forest_height", *SOILS):
-            with rasterio.open(folder / f"{name}.tif") as file:
-                reproject(
-                    rasterio.band(file, 1),
-                    np.empty(shape, file.dtypes[0]),
-                    dst_transform=place,
-                    dst_crs=CRS,
-                    resampling=Resampling.mode if name == "land_cover" else Resampling.med,
-                    num_threads=default_threads(),
-                )
-        for name in ("biome", "roads"):
-            shapes = geopandas.read_file(folder / f"{name}.gpkg").to_crs(CRS).geometry
-            rasterize(shapes, shape, transform=place)
-        return shape[0] * shape[1]
-
-    return warp
+def forecasts(result: dict) -> list[float]:
+    return [trial["matched_tco2e_ha"] for trial in result["trials"]]
 
 
-TOOLS = {"ers": with_ers, "reading and warping": only_warping}
+def against_release(name: str, arguments: list, figures) -> tuple[float, float]:
+    """Return how many times faster a whole command is than in the release, and its peak MB."""
+    attempts = {python: [] for python in (sys.executable, release.python())}
+    for python in list(attempts) * ROUNDS:
+        with TemporaryDirectory() as out:
+            files = ["-o", out] if name == "run" else []
+            command = [Path(python).with_name("ers"), name, *arguments, *files, "--json"]
+            attempts[python].append(attempt(command))
+    ours, theirs = map(medians, attempts.values())
+    if not np.allclose(figures(ours), figures(theirs), rtol=1e-9, atol=0):
+        sys.exit(f"ers {name}: the release gives other figures, so no time is reported.")
+    print(f"ers {name}: {ours['whole_s']:.1f} s, and {theirs['whole_s']:.1f} s in the release")
+    return theirs["whole_s"] / ours["whole_s"], ours["peak_mb"]
 
 
-def attempt(tool: str, folder: str) -> None:
-    work, start = TOOLS[tool](Path(folder)), time.perf_counter()
-    cells, peak_kb = work(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(json.dumps([time.perf_counter() - start, peak_kb / 1024, cells]))
+def commands(folder: str) -> list[Target]:
+    project = [Path(folder, "project.yaml")]
+    run_speed, run_mb = against_release("run", project, plots_and_changes)
+    placebo_speed, _ = against_release("placebo", project, forecasts)
+    return [
+        ("a run of 10,000 ha: times the release", run_speed, ">=", 1.5),
+        ("a run of 10,000 ha: peak MB", run_mb, "<", 1000),
+        ("its placebo: times the release", placebo_speed, ">=", 3),
+    ]
 
 
-def main() -> None:
-    runs = {tool: [] for tool in TOOLS}
-    with TemporaryDirectory() as folder:
-        print("Writing synthetic indicators", file=sys.stderr)
-        subprocess.run([sys.executable, "-m", "benchmarks.baseline_workload", folder], check=True)
-        for tool in list(TOOLS) * ROUNDS:
-            command = [sys.executable, "-m", "benchmarks.baseline", tool, folder]
-            runs[tool].append(json.loads(subprocess.check_output(command)))
-    rows = {tool: [*map(statistics.median, zip(*runs[tool], strict=True))] for tool in TOOLS}
-    print(f"{'':22}{'past imports, s':>18}{'peak, MB':>12}{'cells':>12}")
-    for tool, (seconds, peak_mb, cells) in rows.items():
-        print(f"{tool:22}{seconds:18.2f}{peak_mb:12.0f}{cells:12,.0f}")
-    (seconds, peak_mb, candidates), (peer_seconds, *_) = rows.values()
-    print(f"ers takes {seconds / peer_seconds:.2f} times as long; median of {ROUNDS}")
-    if seconds >= MOST_RATIO * peer_seconds or peak_mb >= MOST_MB or candidates < LEAST_CANDIDATES:
-        sys.exit(f"Missed: a million candidates in under {MOST_RATIO} times and {MOST_MB} MB.")
+def candidates(folder: str) -> list[Target]:
+    """Return how the time grows with the candidates, and what a million of them need."""
+    entries = [("candidates", case) for case in ("project", "tenth", "context")]
+    attempts = {entry: [] for entry in (*entries, ("warping", "project"))}
+    for entry in list(attempts) * ROUNDS:
+        attempts[entry].append(attempt([sys.executable, contestants.__file__, *entry, folder]))
+    many, few, in_context, warping = found = [*map(medians, attempts.values())]
+    for (tool, case), one in zip(attempts, found, strict=True):
+        print(f"{tool} of {case}: {one['work_s']:.1f} s past imports, {one['figures']}")
+    count = many["figures"]["candidates"]
+    return [
+        ("candidates, in millions", count / 1e6, ">=", 1),
+        (
+            "over the candidates of the smaller search",
+            count / few["figures"]["candidates"],
+            ">=",
+            10,
+        ),
+        ("ten times the candidates: time", many["work_s"] / few["work_s"], "<=", 11),
+        ("over only warping the indicators", many["work_s"] / warping["work_s"], "<", 3),
+        ("a million candidates with context: peak MB", in_context["peak_mb"], "<", 2000),
+    ]
 
 
 if __name__ == "__main__":
-    attempt(*sys.argv[1:]) if sys.argv[1:] else main()
+    with workload("benchmarks.baseline_workload") as scratch:
+        found = [*commands(scratch), *candidates(scratch)]
+    judge(found)

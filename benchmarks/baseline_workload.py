@@ -15,7 +15,8 @@ from scipy import ndimage
 CRS, HOMOLOSINE = "EPSG:32720", "ESRI:54052"
 X, Y, REACH_M = 500_000, 8_900_000, 60_000
 BOUNDS = X - REACH_M, Y - REACH_M, X + REACH_M, Y + REACH_M
-SITE_RADIUS_M, SEARCH_KM = 5642, 52.5
+SITE_RADIUS_M = 5642
+SEARCH_KM, TENTH_SEARCH_KM = 52.5, 15.1  # for a million candidates, and for a tenth of them
 SOILS = ("bulk_density", "coarse_fragments", "clay", "ph", "soil_carbon")
 CODES = np.array([60, 40, 30, 20, 10], np.uint8)
 
@@ -50,6 +51,7 @@ def write(folder: Path, seed: int = 0) -> None:
     }
     for year in (2020, 2022, 2024, 2026):
         raster(f"agb_{year}", CRS, 30, 1000, scaled(20, 60, "uint16"))
+    earlier = {2010: "agb_2026.tif"}  # Any map will do, as only the context's cost is measured.
 
     site = shapely.Point(X, Y).buffer(SITE_RADIUS_M, quad_segs=500)
     south = shapely.Point(X, Y - 100_000).buffer(80_000, quad_segs=2000)
@@ -73,7 +75,17 @@ def write(folder: Path, seed: int = 0) -> None:
         "verification": {"years": [2022, 2024, 2026]},
         "baseline": {"search_km": SEARCH_KM, "indicators": indicators},
     }
-    (folder / "project.yaml").write_text(yaml.safe_dump(project))
+    agb = earlier | {year: f"agb_{year}.tif" for year in (2020, 2022, 2024, 2026)}
+    variants = {
+        "project": {},
+        "tenth": {"baseline": project["baseline"] | {"search_km": TENTH_SEARCH_KM}},
+        "context": {
+            "baseline": project["baseline"] | {"context": True},
+            "layers": project["layers"] | {"agb": agb},
+        },
+    }
+    for name, keys in variants.items():
+        (folder / f"{name}.yaml").write_text(yaml.safe_dump(project | keys))
 
 
 def _field(random: np.random.Generator, shape: tuple[int, int], patch_m: float) -> np.ndarray:

@@ -1,6 +1,6 @@
 """One tool on one workload, as a process of its own: `python contestants.py TOOL CASE FOLDER`.
 
-It prints its figures, the seconds that they took past start-up, and its peak memory.
+It prints its figures, and the seconds that they took past start-up.
 The peers use their built-in operations only, which makes their job the smaller one: areas on the
 map's plane, no roots, no gaps, and land cover without the mask. The maps have no biomass outside
 the mask, and hardly any water inside it.
@@ -8,7 +8,6 @@ the mask, and hardly any water inside it.
 
 import json
 import math
-import resource
 import sys
 import time
 from dataclasses import dataclass
@@ -247,6 +246,53 @@ def with_inventory(folder: Path, name: str):
     return lambda: {"mean": [inventory(folder / f"{name}.csv").mean]}
 
 
+def with_candidates(folder: Path, name: str):
+    """A project's control plots, with the rest of its run."""
+    import sklearn.cluster  # noqa: F401 (It is imported before the clock starts.)
+
+    from ers_pipeline import run
+
+    return lambda: {"candidates": run(folder / f"{name}.yaml").baseline.candidate_ha}
+
+
+def only_warping(folder: Path, name: str):
+    """GDAL's median and mode of the indicators onto 1 ha cells, on as many threads as ers has."""
+    import geopandas
+    import numpy as np
+    import rasterio
+    import yaml
+    from rasterio.features import rasterize
+    from rasterio.warp import Resampling, reproject
+
+    from ers_pipeline.engine.scheduler import default_threads
+
+    baseline = yaml.safe_load((folder / f"{name}.yaml").read_text())["baseline"]
+    site = geopandas.read_file(folder / "site.gpkg")
+    site = site.to_crs(site.estimate_utm_crs())
+    west, south, east, north = site.buffer(1000 * baseline["search_km"]).total_bounds
+    shape = round((north - south) / 100), round((east - west) / 100)
+    place = rasterio.Affine(100, 0, west, 0, -100, north)
+
+    def work():
+        for indicator in baseline["indicators"]:
+            if (path := folder / f"{indicator}.gpkg").exists():
+                shapes = geopandas.read_file(path).to_crs(site.crs).geometry
+                rasterize(shapes, shape, transform=place)
+                continue
+            with rasterio.open(path.with_suffix(".tif")) as file:
+                reproject(
+                    rasterio.band(file, 1),
+                    np.empty(shape, file.dtypes[0]),
+                    dst_transform=place,
+                    dst_crs=site.crs,
+                    resampling=Resampling.mode if indicator == "land_cover" else Resampling.med,
+                    num_threads=default_threads(),
+                )
+        return {"cells": math.prod(shape)}
+
+    return work
+
+
 def _errors(se_sum: float, square_sum: float) -> tuple[float, float]:
     """Their sum, and Eq. 23."""
     return se_sum, math.sqrt((1 - CORRELATION) * square_sum + CORRELATION * se_sum**2)
@@ -270,6 +316,8 @@ TOOLS = {
     "eligibility": with_eligibility,
     "compare": with_compare,
     "inventory": with_inventory,
+    "candidates": with_candidates,
+    "warping": only_warping,
 }
 
 # The tool's own case for a site of 3 ha, which pays for start-up before the clock starts.
@@ -290,10 +338,8 @@ def main(tool: str, case: str, folder: Path) -> None:
         tiny()  # The first time, it imports what is imported late.
         _, tiny_s, tiny_cpu_s = timed(tiny)
     figures, seconds, cpu_s = timed(TOOLS[tool](folder, case))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_mb = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
     times = {"work_s": seconds - tiny_s, "cpu_s": cpu_s - tiny_cpu_s}
-    print(json.dumps(times | {"peak_mb": peak_mb, "figures": figures}))
+    print(json.dumps(times | {"figures": figures}))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import json
 import operator
+import os
 import statistics
 import subprocess
 import sys
@@ -16,7 +17,7 @@ Target = tuple[str, float, str, float]  # its name, the measured value, a sign a
 
 
 @contextmanager
-def workload() -> Iterator[str]:
+def workload(writer: str = "benchmarks.workload") -> Iterator[str]:
     """Yield a folder of synthetic files: the one named on the command line, or else a new one."""
     if sys.argv[1:]:
         yield sys.argv[1]
@@ -24,16 +25,21 @@ def workload() -> Iterator[str]:
     with TemporaryDirectory() as folder:
         print("Writing synthetic maps", file=sys.stderr)
         # In its own process, since a child inherits the peak memory of this one.
-        subprocess.run([sys.executable, "-m", "benchmarks.workload", folder], check=True)
+        subprocess.run([sys.executable, "-m", writer, folder], check=True)
         yield folder
 
 
 def attempt(command: list) -> dict:
-    """Run a command, and return the JSON that it printed with the seconds that it took."""
+    """Run a command, and return the JSON that it printed with its seconds and peak memory."""
     start = time.perf_counter()
-    printed = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"This failed: {' '.join(map(str, command))}")
     found = json.loads(printed) if printed.startswith(b"{") else {}
-    return found | {"whole_s": time.perf_counter() - start}
+    peak_mb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return found | {"whole_s": time.perf_counter() - start, "peak_mb": peak_mb}
 
 
 def medians(attempts: list[dict]) -> dict:
