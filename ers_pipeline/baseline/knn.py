@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.covariates import Covariates, moments
+from ers_pipeline.baseline.scan import scan
 from ers_pipeline.baseline.squares import random_keys
 from ers_pipeline.engine.scheduler import default_threads, on_threads
 
@@ -61,10 +62,12 @@ def nearest(
         if not is_alike.any():
             return np.full((len(members), count), NONE)
         numbers = np.flatnonzero(known & ~is_class & (scale > 0))
-        axes = [columns[number] for number in numbers]
-        ties = _Ties.among(np.flatnonzero(is_alike), axes, pool.squares.id, seed)
-        points = ties.points(axes) / scale[numbers]
-        near = _query(points, own[np.ix_(members, numbers)] / scale[numbers], count, threads)
+        alike, axes = np.flatnonzero(is_alike), [columns[number] for number in numbers]
+        targets, unit = own[np.ix_(members, numbers)], scale[numbers]
+        if (picks := scan(alike, axes, targets, unit, count)) is not None:
+            return picks
+        ties = _Ties.among(alike, axes, pool.squares.id, seed)
+        near = _query(ties.points(axes) / unit, targets / unit, count, threads)
         return ties.take(near, random_keys(seed, zones.squares.id[members]), count)
 
     # Sub-zones that have the same classes, and lack the same covariates, share a search.
