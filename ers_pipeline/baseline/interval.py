@@ -4,7 +4,9 @@ Nearby land changes alike, so neither the site's squares nor the control plots e
 The correlogram of the candidates' residual change says by how much, at each distance.
 """
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,7 @@ HALF_WIDTH_IN_ERRORS = 2.2
 REACH = 30  # in squares; beyond it, changes are taken to be independent
 RANGES_M = np.array([100.0, 200, 400, 800, 1600, 3200])
 SAMPLE_SQUARES, SAMPLE_BLOCK = 50_000, 128
-FFT_BLOCK = 256
+FFT_BLOCK, MOST_IN_ONE_FFT = 256, 1500**2  # in squares
 ROUNDING = 1e-6  # a residual below this share of the largest change is none
 
 LAG_M = SIDE_M * np.hypot(*np.mgrid[-REACH : REACH + 1, -REACH : REACH + 1])
@@ -123,17 +125,21 @@ def _fit(distance_m: Floats, correlation: Floats) -> tuple[float, ...]:
 def _lag_products(squares: Squares, values: Floats | Integers) -> Floats:
     """Return, for each offset of up to `REACH` rows and columns, the sum of the pairs' products.
 
-    Each block is correlated with itself and its surroundings by FFT, so memory stays level.
+    They come from an FFT. Squares that are spread wide go block by block, each block with its
+    surroundings, so memory stays level.
     """
-    blocks = squares.in_blocks(FFT_BLOCK)
+    blocks = [np.arange(len(squares))]
+    if math.prod(Window.around(squares.id).shape) > MOST_IN_ONE_FFT:
+        blocks = squares.in_blocks(FFT_BLOCK)
     windows = [Window.around(squares.id[block], margin=REACH) for block in blocks]
     shape = [fft.next_fast_len(int(n), real=True) for n in np.max([w.shape for w in windows], 0)]
+
+    def transform(window: Window, which: Integers) -> Any:
+        return fft.rfft2(window.paint(squares.id[which], values[which]), shape)
+
     spectrum = 0
     for block, window in zip(blocks, windows, strict=True):
-        own, near = (
-            fft.rfft2(window.paint(squares.id[which], values[which]), shape)
-            for which in (block, window.select(squares.id))
-        )
-        spectrum += own.conj() * near
+        own, near = transform(window, block), window.select(squares.id)
+        spectrum += own.conj() * (own if len(near) == len(block) else transform(window, near))
     lags = np.arange(-REACH, REACH + 1)
-    return np.asarray(fft.irfft2(spectrum, shape)[np.ix_(lags, lags)])
+    return np.asarray(fft.irfft(fft.ifft(spectrum, axis=0)[lags], shape[1])[:, lags])

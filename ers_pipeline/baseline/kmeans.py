@@ -117,7 +117,7 @@ def _thread_pools() -> Any:
 def _best_k(points: Floats, seed: int) -> tuple[int, str]:
     """Return the k with the highest silhouette, and a phrase that says so."""
     from sklearn.cluster import KMeans
-    from sklearn.metrics import pairwise_distances, silhouette_score
+    from sklearn.metrics import pairwise_distances
 
     most = min(MOST_CHOSEN, len(np.unique(points, axis=0)), len(points) - 1)
     if most < 2:
@@ -125,9 +125,25 @@ def _best_k(points: Floats, seed: int) -> tuple[int, str]:
     distances, scores = pairwise_distances(points), {}
     for k in range(2, most + 1):
         labels = KMeans(k, n_init=2, random_state=seed).fit_predict(points)
-        scores[k] = silhouette_score(distances, labels, metric="precomputed")
+        scores[k] = silhouette(distances, labels)
     best = max(scores, key=lambda k: round(scores[k], 6))
     return best, f"the highest silhouette ({scores[best]:.2f}) for k from 2 to {most}"
+
+
+def silhouette(distances: Floats, labels: Integers) -> float:
+    """Return the mean silhouette, as scikit-learn does but without its loop over the points.
+
+    >>> line = np.array([0.0, 1.0, 5.0])
+    >>> round(3 * silhouette(np.abs(line - line[:, None]), np.array([0, 0, 1])), 6)  # 4/5 + 3/4 + 0
+    1.55
+    """
+    is_member = labels[:, None] == np.unique(labels)
+    totals, sizes = distances @ is_member.astype(float), is_member.sum(axis=0)
+    others_in_own = is_member @ sizes - 1
+    to_next = np.where(is_member, np.inf, totals / sizes).min(axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        to_own = totals[is_member] / others_in_own
+        return float(np.nan_to_num((to_next - to_own) / np.maximum(to_next, to_own)).mean())
 
 
 def _standardised(zones: Covariates) -> Floats:

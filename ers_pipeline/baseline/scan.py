@@ -42,7 +42,7 @@ def _nearest(
         if (in_sample := _nearest(points[:, ::SAMPLE_STEP], targets, scale, count)) is None:
             return None
         kept = _within(in_sample[0][:, -1], points, targets, scale)
-    tree = KDTree(points[:, kept].T / scale, balanced_tree=False)
+    tree = KDTree(points[:, kept].T / scale, leafsize=32, balanced_tree=False)
     distance, found = tree.query(targets / scale, count)
     return (distance, kept[found]) if np.diff(distance).all() else None
 

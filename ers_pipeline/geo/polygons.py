@@ -1,7 +1,8 @@
 """Repairing, moving, joining and dividing polygons without losing or inventing land."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import shapely
@@ -106,11 +107,18 @@ def join(shapes: Collection[Geometry]) -> Geometry:
     return distinct[0] if len(distinct) == 1 else shapely.union_all(distinct)
 
 
-def split(land: Geometry, shapes: list[Geometry]) -> tuple[Geometry, Geometry]:
-    """Return the land that lies in any of the shapes, and the rest of the land."""
-    joined = join(shapes)
-    inside = without_slivers(shapely.intersection(land, joined))
-    return inside, land if inside.is_empty else without_slivers(shapely.difference(land, joined))
+def split(
+    land: Geometry, shapes: list[Geometry], run: Callable[[Any, Any], Iterable[Geometry]] = map
+) -> tuple[Geometry, Geometry]:
+    """Return the land that lies in any of the shapes, and the rest of the land.
+
+    `run` maps a function over the two overlays, which it may do side by side.
+    """
+    if (joined := join(shapes)).is_empty:
+        return NOTHING, land
+    overlays = shapely.intersection, shapely.difference
+    inside, rest = run(lambda overlay: without_slivers(overlay(land, joined)), overlays)
+    return inside, land if inside.is_empty else rest
 
 
 def widened(land: Geometry, distance: float) -> Geometry:

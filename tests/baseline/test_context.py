@@ -149,7 +149,9 @@ def test_a_tilt_that_would_leave_few_plots_is_not_made():
     assert found.tolist() == [1] * 100
 
 
-def test_the_standard_error_is_that_of_the_full_covariance_matrix(monkeypatch):
+@pytest.mark.parametrize("most_in_one", [0, 70 * 70])
+def test_the_standard_error_is_that_of_the_full_covariance_matrix(monkeypatch, most_in_one):
+    monkeypatch.setattr(interval, "MOST_IN_ONE_FFT", most_in_one)
     monkeypatch.setattr(interval, "FFT_BLOCK", 32)
     land, random = squares_of(Window(ORIGIN, ORIGIN, (70, 70))), np.random.default_rng(2)
     site, controls = land[np.arange(100)], land[np.sort(random.choice(4800, 200, False)) + 100]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from pyproj import CRS
 from shapely import Geometry
 
 from ers_pipeline.array_types import Flags, Floats
-from ers_pipeline.engine.scheduler import map_blocks
+from ers_pipeline.engine.scheduler import map_blocks, on_threads
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.geo.geodesy import M2_PER_HA
 from ers_pipeline.geo.grid import Grid
@@ -73,7 +73,13 @@ class Eligibility:
     non_forestable_ha: float
     unmapped_ha: float
     exempt_ha: float | None
-    shapes: dict[str, Geometry] = field(repr=False, metadata=NOT_JSON)  # in WGS 84
+    parts: dict[str, Geometry] = field(repr=False, metadata=NOT_JSON)
+    crs: CRS = field(repr=False, metadata=NOT_JSON)  # of the parts
+
+    @cached_property
+    def shapes(self) -> dict[str, Geometry]:
+        """The parts in WGS 84. Moving them takes as long as finding them, so it waits for a use."""
+        return dict(zip(self.parts, in_degrees([*self.parts.values()], self.crs), strict=True))
 
 
 def screen(
@@ -100,18 +106,18 @@ def screen(
         "non_forestable": [history.non_forestable(planted, rules.is_mangrove)],
         "unmapped": [history.unmapped(year) for year in dates],
     }
-    parts = {"eligible": land}
+    parts, run = {"eligible": land}, partial(on_threads, threads=history.threads)
     for reason, shapes in reasons.items():
-        parts[reason], parts["eligible"] = split(parts["eligible"], shapes)
+        parts[reason], parts["eligible"] = split(parts["eligible"], shapes, run)
     _warn(history, name, parts)
     exempt = split(parts["eligible"], forest + natural)[0] if rules.is_restoration else None
-    present = {reason: shape for reason, shape in parts.items() if not shape.is_empty}
     return parts["eligible"], Eligibility(
         years=tuple(years),
         area_ha=land.area / M2_PER_HA,
         **{f"{reason}_ha": shape.area / M2_PER_HA for reason, shape in parts.items()},
         exempt_ha=None if exempt is None else exempt.area / M2_PER_HA,
-        shapes=dict(zip(present, in_degrees(list(present.values()), history.crs), strict=True)),
+        parts={reason: shape for reason, shape in parts.items() if not shape.is_empty},
+        crs=history.crs,
     )
 
 
@@ -154,6 +160,10 @@ class LandHistory:
     dates: Collection[int]
     _maps: dict[tuple[str, int], Map | None] = field(default_factory=dict)
     _found: dict[object, Geometry] = field(default_factory=dict)
+
+    @property
+    def threads(self) -> int | None:
+        return self.workings.stocks.calculator.threads
 
     def has_map(self, year: int) -> bool:
         return year in self.dates or any(self._map(name, year) for name in LAYERS)
@@ -215,7 +225,7 @@ class LandHistory:
         """Return the patches that pass a test. `what` names it, so that it is run only once."""
         key = own.layer, own.raster.tiles, what, min_area_ha
         if key not in self._found:
-            threads = self.workings.stocks.calculator.threads
+            run = partial(map_blocks, rasters=[own.raster], threads=self.threads, per_thread=4)
             with blame(own.raster.name):
                 self._found[key] = patches(
                     own.raster.grid,
@@ -223,7 +233,7 @@ class LandHistory:
                     self.land,
                     self.crs,
                     min_area_ha,
-                    run=partial(map_blocks, rasters=[own.raster], threads=threads, per_thread=4),
+                    run=run,
                 )
         return self._found[key]
 

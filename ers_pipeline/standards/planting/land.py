@@ -196,7 +196,7 @@ def _screened(
 def _require_some(lands: Sequence[Land[Planting]]) -> None:
     accounts = [land.eligibility for land in lands if land.eligibility]
     if not any(account.eligible_ha for account in accounts):
-        reasons = sorted({reason for account in accounts for reason in account.shapes})
+        reasons = sorted({reason for account in accounts for reason in account.parts})
         raise InputError(
             f"no land is eligible: it is all {' or '.join(reasons).replace('_', ' ')}. Check the "
             "maps and the keys that read them, or remove the section."
