@@ -76,9 +76,9 @@ class Verification(Tabled):
     Examples
     --------
     >>> import ers_pipeline as ers
-    >>> done = ers.verify("configs/minimal.yaml", "ledger", provisional=True, dry_run=True)
+    >>> done = ers.verify("configs/minimal.yaml", "ledger", dry_run=True)
     >>> done.recorded, done.provisional, round(done.certification["pru"])
-    ([2020], True, 249984)
+    ([2020], False, 249984)
     """
 
     recorded: list[int]

@@ -1,6 +1,8 @@
 """The area and the years for which a project needs maps."""
 
+from ers_pipeline.baseline.context import YEARS_BACK
 from ers_pipeline.errors import Problems, blame
+from ers_pipeline.io.raster.layers import awaited
 from ers_pipeline.io.references import VectorFile, files_in
 from ers_pipeline.io.vector.boundary import Boundary, read_boundary
 from ers_pipeline.project.schema import Project
@@ -19,9 +21,8 @@ def needs_of_run(project: Project) -> Needs:
         project.leakage.belt_km if project.leakage.displaced_activities else 0,
     )
     areas = [Area.around(land, distance_km * (key == SITE)) for key, land in boundaries.items()]
-    return Needs(
-        boundaries[SITE], Area.joining(areas), _years(project), _eligibility_years(project)
-    )
+    years = _years(project), _eligibility_years(project), _context_years(project)
+    return Needs(boundaries[SITE], Area.joining(areas), *years)
 
 
 def needs_of_alerts(project: Project) -> Needs:
@@ -60,6 +61,15 @@ def _years(project: Project) -> tuple[int, ...]:
             y for event in project.verification.loss_events for y in (event.before, event.after)
         }
     return project.start_year, *sorted(years - {project.start_year})
+
+
+def _context_years(project: Project) -> tuple[int, ...]:
+    """Return the years that could show the baseline earlier loss, as no local layer lacks them."""
+    if not (project.layers and project.baseline and project.baseline.context):
+        return ()
+    remote = {key[0] for key, files in files_in(project.layers) if any(f.remote for f in files)}
+    years = range(project.start_year - YEARS_BACK, project.start_year)
+    return tuple(year for year in years if remote.issuperset(awaited(project.layers, year)))
 
 
 def _eligibility_years(project: Project) -> tuple[int, ...]:

@@ -28,12 +28,17 @@ MapOfYear = tuple[Files, int]
 
 @dataclass(frozen=True)
 class Needs:
-    """The area and the years for which maps are needed. The first year, if any, is year 0."""
+    """The area and the years for which maps are needed. The first year, if any, is year 0.
+
+    Maps of the `eligibility_years` are read where they exist. Of the `context_years`, the baseline
+    reads the oldest that has all its maps.
+    """
 
     site: Boundary
     area: Area
     years: tuple[int, ...]
     eligibility_years: tuple[int, ...] = ()
+    context_years: tuple[int, ...] = ()
 
     def is_after_year_0(self, year: int) -> bool:
         return bool(self.years) and year > self.years[0]
@@ -83,12 +88,36 @@ class Localiser:
             return self._local(name, files, None)
         if not years:
             raise InputError("the layer is given by year. Say which `year` to read.")
-        if key[:-1] in ((), ("layers",)) and name != "land_cover":
+        if _is_stock_layer(key):
             by_year = {y: self._of_year(name, files, y, [(files, years[0])]) for y in years}
+            earlier = self._context_year(remote)
+            earlier += self.needs.eligibility_years if name == "woody_mask" else ()
+            by_year |= {y: self._if_published(name, files, y) for y in earlier if y not in years}
             return {year: local for year, local in by_year.items() if local}
         if any(PATTERN in (file.remote or "") for file in files):
-            return self._latest(name, files, (*years, *self.needs.eligibility_years))
+            earlier = (*self.needs.eligibility_years, *self._context_year(remote))
+            return self._latest(name, files, (*years, *earlier))
         return self._local(name, files, years[0])
+
+    def _context_year(self, remote: Mapping[Key, Files]) -> tuple[int, ...]:
+        """Return the oldest of the context's years whose maps are all published, if any is."""
+        layers = [
+            (name_of(key), files)
+            for key, files in remote.items()
+            if _is_stock_layer(key) and any(map(_is_dated, files))
+        ]
+        for year in self.needs.context_years:
+            if all(self._if_published(name, files, year) for name, files in layers):
+                return (year,)
+        return ()
+
+    def _if_published(self, name: str, files: Files, year: int) -> Files | None:
+        """Return the local files of a year that a project can do without, or None."""
+        if year >= date.today().year:
+            return None
+        with suppress(UnpublishedError):
+            return self._local(name, files, year, [(files, self.needs.years[0])])
+        return None
 
     def _latest(self, name: str, files: Files, years: Sequence[int]) -> dict[int, Files]:
         """Return, for each year, the latest map that is not after it.
@@ -211,6 +240,11 @@ def _locate_all(maps: Sequence[MapOfYear]) -> Iterator[Located]:
             if file.remote and isinstance(file, RasterFile):
                 with suppress(InputError):
                     yield _locate(file, year)[:2]
+
+
+def _is_stock_layer(key: Key) -> bool:
+    """Return whether a key is a layer that needs a map of the very year, as land cover does not."""
+    return key[:-1] in ((), ("layers",)) and name_of(key) != "land_cover"
 
 
 def _is_dated(file: FileReference) -> bool:

@@ -136,7 +136,7 @@ def test_check_exits_2_only_when_there_is_a_problem(ers, files):
         ers("check", "project.yaml", "--json"),
     )
 
-    assert (sound.exit_code, sound.stdout) == (0, "Found no problems and 3 warnings.\n")
+    assert (sound.exit_code, sound.stdout) == (0, "Found no problems and 4 warnings.\n")
     assert broken.exit_code == 2
     assert [text.split(":")[0] for text in json.loads(broken.stdout)["problems"][:2]] == [
         "sites.restoration",

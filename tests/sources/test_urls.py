@@ -369,7 +369,7 @@ def test_a_stack_is_asked_again_until_it_has_the_years_in_use(project, server, f
 
 
 def test_a_whole_project_by_url_gives_offline_what_its_files_give(ers, files, server):
-    """Its land cover is of 2018 and 2020 alone, so later years must look back."""
+    """Later years lack a land cover, and eligibility and the baseline read maps before year 0."""
     shutil.copytree(FIXTURES, files.folder, dirs_exist_ok=True)
     for path in FIXTURES.glob("*.tif"):
         server.serve(f"/{path.name}", path.read_bytes())
