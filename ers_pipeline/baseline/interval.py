@@ -128,7 +128,7 @@ def _lag_products(squares: Squares, values: Floats | Integers) -> Floats:
     They come from an FFT. Squares that are spread wide go block by block, each block with its
     surroundings, so memory stays level.
     """
-    blocks = [np.arange(len(squares))]
+    blocks: list[Integers] = [np.arange(len(squares))]
     if math.prod(Window.around(squares.id).shape) > MOST_IN_ONE_FFT:
         blocks = squares.in_blocks(FFT_BLOCK)
     windows = [Window.around(squares.id[block], margin=REACH) for block in blocks]

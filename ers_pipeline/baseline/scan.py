@@ -37,7 +37,7 @@ def _nearest(
     points: Floats, targets: Floats, scale: Floats, count: int
 ) -> tuple[Floats, Integers] | None:
     """Return the distances and positions of each target's nearest points, or None at any tie."""
-    kept = np.arange(points.shape[1])
+    kept: Integers = np.arange(points.shape[1])
     if len(kept) > FEWEST_POINTS:
         if (in_sample := _nearest(points[:, ::SAMPLE_STEP], targets, scale, count)) is None:
             return None

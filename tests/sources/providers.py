@@ -104,7 +104,7 @@ def after(tiles, mosaic, request):
     return mosaic
 
 
-def cci(years=(2018, 2020, 2022)):
+def cci(years=(2010, 2018, 2020, 2022)):
     for year in years:
         layers = {"AGB": lambda x, y, year=year: agb_t_ha(x, y, year), "AGB_SD": lambda x, y: 5}
         for layer, values in layers.items():
@@ -117,7 +117,7 @@ def cci(years=(2018, 2020, 2022)):
 def ctrees():
     """One file for each year and layer, in tenths of t/ha. The south-west has no data in 2000."""
     grid = (-61, 1), 1 / 1125, (2250, 2250)
-    for year in (2000, 2010, 2020, 2022):
+    for year in (2000, 2020, 2022):
         name = (
             f"/ctrees/global_agb_100m_landsat0024_all_{year}_densenet_l1_agb_mosaic_100m_base_cd_ts"
         )

@@ -61,7 +61,7 @@ def test_from_two_boundaries_to_units_and_the_same_again_offline(ers, files, pro
     assert len(hashed) == 8
     # The baseline's context takes the oldest map of the ten years before year 0.
     paths = " ".join(file["path"] for file in result["provenance"]["inputs"])
-    assert set(re.findall(r"ctrees_agb_(\d{4})", paths)) == {"2010", "2020", "2022"}
+    assert set(re.findall(r"cci_v7.0_agb_(\d{4})", paths)) == {"2010", "2020", "2022"}
 
 
 def test_a_check_downloads_nothing_and_says_what_to_fetch(ers, project, providers):
