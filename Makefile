@@ -13,7 +13,7 @@ lint: .venv/installed-dev  ## Check the style, the types and the imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-quick: lint  ## Lint, and run the fast tests: about a minute
+quick: lint  ## Lint, and run all but the slowest tests
 	$(BIN)/pytest --numprocesses auto --dist loadfile -m "not slow" --ignore notebooks
 
 test: lint  ## Lint, and run all tests
