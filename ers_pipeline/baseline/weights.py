@@ -67,5 +67,7 @@ def _balanced(
         return float(loss), imbalance + penalty * theta
 
     start = np.zeros(differences.shape[1])
-    best = minimize(loss_and_gradient, start, jac=True, method="BFGS", options={"gtol": 1e-9})
+    # Plain BFGS changes the process's warning filters as it goes, which is not safe on threads.
+    tolerances = {"gtol": 1e-9, "ftol": 0.0}
+    best = minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", options=tolerances)
     return shares(best.x)[0]
