@@ -19,6 +19,10 @@ from ers_pipeline.report.html import write_page
 PAGE, JSON = "placebo.html", "placebo.json"
 HEAD = "Error of the baseline", "matched", "regional mean"
 BIAS = "A positive bias is growth that would be credited with no project."
+AREAS = (
+    "A copy keeps only the hectares that could be control plots, so the areas differ. A large or "
+    "scattered site is copied in part."
+)
 HELD, MISSED = "#0072b2", "#d55e00"
 DOT = 9.0
 
@@ -28,7 +32,7 @@ def placebo_summary(placebo: Placebo) -> Group:
     table = figure_table(*HEAD)
     for row in _rows(placebo):
         table.add_row(*row)
-    return Group(text(_lead(placebo), "bold"), table, text(BIAS))
+    return Group(text(_lead(placebo), "bold"), table, text(BIAS), text(_for_the_site(placebo)))
 
 
 def write_placebo(placebo: Placebo, folder: Path) -> None:
@@ -38,19 +42,31 @@ def write_placebo(placebo: Placebo, folder: Path) -> None:
         "Its true effect is zero, so its growth less its baseline is the baseline's error. The "
         f"mean of the whole region is shown for comparison. {BIAS}",
         Table("", "tnn", HEAD, list(_rows(placebo))),
+        _for_the_site(placebo),
     ]
     if notes := [Note(warning) for warning in placebo.warnings]:
         opening.append(Notes("warnings", "Warnings", notes))
     effects = [(t.error_tco2e_ha, t.half_width_tco2e_ha, t.holds) for t in placebo.trials]
     regional = [t.change_tco2e_ha - t.regional_tco2e_ha for t in placebo.trials]
     blocks: list[Block] = [MapGrid([_map(placebo), ErrorChart(effects, regional)], outline="")]
-    sections = [Section("sites", "The placebo sites", [*blocks, _trials(placebo)], "Sites")]
+    blocks += [AREAS, _trials(placebo)]
+    sections = [Section("sites", "The placebo sites", blocks, "Sites")]
     write_json(placebo.to_dict(), folder / JSON)
     write_page(folder / PAGE, "Placebo test of the baseline", _lead(placebo), sections, opening)
 
 
 def _lead(placebo: Placebo) -> str:
     return f"{placebo.sites} placebo sites, {placebo.start} to {placebo.end}"
+
+
+def _for_the_site(placebo: Placebo) -> str:
+    """Return a sentence on what the error of matching would come to on the project's own site."""
+    area_ha = placebo.site.share.sum()  # of squares of 1 ha
+    return (
+        f"On the site's {area_ha:,.0f} ha, the mean error of matching comes to "
+        f"{placebo.matched.mae_tco2e_ha * area_ha:,.0f} tCO2e. A gain beyond the baseline that is "
+        "no larger could be chance."
+    )
 
 
 def _rows(placebo: Placebo) -> Iterator[list[str]]:

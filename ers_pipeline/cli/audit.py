@@ -44,7 +44,7 @@ def audit(
         if as_json:
             terminal.print_json(found.to_dict())
         elif found.passed:
-            terminal.show(audit_summary(found))
+            terminal.show(audit_summary(found, head))
     terminal.tell("Warning", found.warnings)
     if found.problem:
         terminal.tell("Error", [f"The audit failed. {found.problem}"])

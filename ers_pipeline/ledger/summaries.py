@@ -47,15 +47,20 @@ def _kind_awaited(done: Verification) -> str:
     return "maps" if done.awaited and has_only_maps else "measurements or evidence"
 
 
-def audit_summary(found: Audit) -> Group:
+def audit_summary(found: Audit, published_head: str | None) -> Group:
+    """Return what `ers audit` prints for a ledger that passed."""
     lines = [
         f"Passed. Hashes and arithmetic hold in: {_listed(found.records)}",
         f"Recomputed from the maps and tables in: {_listed(found.remeasured) or 'none'}",
     ]
     if found.provisional:
         lines.append("The ledger is provisional.")
-    advice = text("Publish it. Only --head with it shows that no newer record has been removed.")
-    return Group(*map(text, lines), _head(found.head), advice)
+    advice = (
+        "The hash given with --head is in the ledger, so no record up to it was removed."
+        if published_head
+        else "Publish this hash. A later audit with --head HASH shows that no record was removed."
+    )
+    return Group(*map(text, lines), _head(found.head), text(advice))
 
 
 def _head(digest: str | None) -> Text:

@@ -91,7 +91,7 @@ DisplacedActivity:
   hosting_area: The land that it moved to, once that is known.
 
 PreSubmission:
-  _title: Clearing before submission
+  _title: Clearing before year 0
   name: Its name in the results.
   area: The land that was cleared.
   since: The last year before the clearing began. The layers need maps of that year.

@@ -137,10 +137,12 @@ def _excluded(file: VectorFile, area: Geometry, crs: CRS, findings: Findings) ->
         shapes = layer.frame.geometry.to_numpy()
         parts.append(polygons_near(shapes, layer.frame.crs, area, crs, file.stray_holes or "land"))
         findings.warn(*layer.warnings)
-        if others := int((shapely.area(shapes) == 0).sum()):
+        if len(flat := shapes[shapely.area(shapes) == 0]):
+            first = shapely.get_coordinates(flat)[:1]
+            where = "".join(f" The first is at x = {x:.8g}, y = {y:.8g}." for x, y in first)
             findings.warn(
-                f"{file.path.name}: {others} of its rows have no area (points, lines or faulty "
-                "rings), and exclude no land. Draw them as polygons."
+                f"{file.path.name}: {len(flat)} of its rows have no area (points, lines or faulty "
+                f"rings), and exclude no land.{where} Draw them as polygons."
             )
     return _joined(parts)
 

@@ -7,14 +7,15 @@ from ers_pipeline.standards.registry import all_standards
 
 TERMS = {
     "AGB": "Above-ground biomass: the dry weight of stems, branches and leaves, in tonnes (t).",
-    "Baseline": "The carbon that the land would have held or gained without the project. It "
-    "earns no units.",
+    "Baseline": "The carbon that the land would have held or gained without the project. It is "
+    "subtracted from the site's growth, so a negative baseline adds units.",
     "Buffer": "A share of the units that the registry keeps back, as insurance against losses.",
     "Carbon fraction": "The share of dry biomass that is carbon.",
     "Carbon stock": "All the carbon that the plants on some land hold, roots included, in tCO₂e.",
     "Cluster": "A part of the site whose land is alike in the indicators, found by K-means.",
     "Control plot": "A hectare outside the site that resembles a part of it. What grows there "
     "shows what the site would have done without the project.",
+    "Credited land": "The part of the site on which a standard lets the project earn units.",
     "Default value": "A published figure, mostly the IPCC's, for something that is not measured.",
     "Deficit": "A loss that later growth must make up for before any more units are issued.",
     "Eligible": "Land that a standard lets a project earn units on. Land that was recently "

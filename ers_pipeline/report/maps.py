@@ -38,7 +38,7 @@ BOUNDARIES = {
     "reference": BoundaryKind("Reference site", "reference", "#0b5345"),
     "hosting_area": BoundaryKind("Hosting areas", "hosting", "#e69f00"),
     "displaced_activities": BoundaryKind("Displaced activities", "displaced", "#f0e442"),
-    "pre_submission": BoundaryKind("Cleared before submission", "cleared", "#cc79a7"),
+    "pre_submission": BoundaryKind("Cleared before year 0", "cleared", "#cc79a7"),
     "loss_events": BoundaryKind("Loss events", "loss", "#d55e00"),
 }
 

@@ -9,7 +9,7 @@ from ers_pipeline.render.page import Block, Card, Headline
 from ers_pipeline.render.tables import Json
 from ers_pipeline.render.words import listed
 from ers_pipeline.report.reportable import Reportable, opened
-from ers_pipeline.standards.contract import Issuance, Standard, Totals, Units
+from ers_pipeline.standards.contract import FINAL, Issuance, Standard, Totals, Units
 from ers_pipeline.standards.registry import parts_of
 
 
@@ -51,10 +51,12 @@ def _headline(standard: Standard[Any], figures: Any, part: Json, stocks: Stocks)
         note = "" if units.units else why_none if units.since else forecast.why_none
         return Card(units.key, units.units, units.kind + years, units.provisional, note)
 
+    cards = sorted(standard.units(part), key=lambda units: units.since is None)
     sentences = [measured, forecast.text]
     if standard.missing(part):
         sentences.append("Some evidence is missing, so these figures are provisional.")
-    cards = sorted(standard.units(part), key=lambda units: units.since is None)
+    elif issued and not any(units.provisional for units in cards):
+        sentences.append(FINAL)
     title = standard.wording.title or standard.name
     return Headline(title, " ".join(filter(None, sentences)), [*map(card, cards)])
 
@@ -64,7 +66,7 @@ def explain_issuances(totals: Totals, issued: Sequence[Issuance], units_name: st
     gained_tco2e, deductions = totals.removal_tco2e or 0.0, _deductions(totals, issued)
     verb = "gained" if gained_tco2e >= 0 else "lost"
     years = f"From {issued[0].start} to {issued[-1].end}"
-    sentences = [f"{years} the land that counts {verb} {abs(gained_tco2e):,.0f} tCO₂e."]
+    sentences = [f"{years} the credited land {verb} {abs(gained_tco2e):,.0f} tCO₂e."]
     if off := [f"{tco2e:,.0f} for {cause}" for cause, tco2e in deductions.items() if tco2e > 0]:
         sentences.append(f"The standard takes off {listed(off)}.")
     if back := [f"{-tco2e:,.0f} for {cause}" for cause, tco2e in deductions.items() if tco2e < 0]:
@@ -77,7 +79,10 @@ def explain_issuances(totals: Totals, issued: Sequence[Issuance], units_name: st
         sentences.append("A loss does not take back the units that were earned before it.")
     sentences.append(f"That leaves {f'{units:,}' if units else 'no'} {units_name}.")
     if buffer_units := sum(one.buffer_units for one in issued):
-        sentences.append(f"Of those, {buffer_units:,} go to the registry's buffer against losses.")
+        sentences.append(
+            f"Of those, {buffer_units:,} go to the registry's buffer against losses, and the "
+            f"project keeps {units - buffer_units:,}."
+        )
     if deficit_tco2e := round(issued[-1].deficit_tco2e):
         sentences.append(f"Later growth must first make up a deficit of {deficit_tco2e:,} tCO₂e.")
     return " ".join(sentences)

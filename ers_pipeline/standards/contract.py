@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 
 FiguresT = TypeVar("FiguresT")
 
+FINAL = "No evidence is missing, so the units are final."
+
 
 @dataclass(frozen=True)
 class Issuance:
@@ -253,7 +255,7 @@ class Standard(ABC, Generic[FiguresT]):
         """Yield the tables and lines that `ers run` prints."""
         part = json_form(figures)
         yield table_for_terminal(issuance_table(self.name, self.issuances(part)))
-        yield from (text(f"Missing evidence: {evidence}") for evidence in self.missing(part))
+        yield from evidence_lines(self.missing(part))
 
     def sections(self, figures: FiguresT) -> Iterator[Section]:
         """Yield its sections of the report."""
@@ -323,6 +325,11 @@ def withheld_steps(*periods: Json) -> list[Step]:
     """Return a waterfall's step for each safeguard, from periods in their JSON form."""
     withheld = withheld_by_rule(*periods)
     return [Step(withheld_label(rule), -tco2e, "") for rule, tco2e in withheld.items()]
+
+
+def evidence_lines(missing: Sequence[str]) -> list["RenderableType"]:
+    """Return the terminal's lines on the evidence that a standard lacks, or that it lacks none."""
+    return [text(f"Missing evidence: {evidence}") for evidence in missing] or [text(FINAL)]
 
 
 def withheld_figures(periods: Iterable[Json]) -> list[Figure]:

@@ -29,10 +29,10 @@ def test_the_opening_leads_from_the_gain_to_the_units():
     said = explain_issuances(totals(removal=1000, baseline=-50, leakage=300), issued, "units")
 
     assert said == (
-        "From 2020 to 2022 the land that counts gained 1,000 tCO₂e. The standard takes off 300 for "
+        "From 2020 to 2022 the credited land gained 1,000 tCO₂e. The standard takes off 300 for "
         "leakage and 50 for what the safeguards withhold. It adds 50 for the baseline, "
         "which is negative. That leaves 700 units. Of those, 70 go to the registry's buffer "
-        "against losses."
+        "against losses, and the project keeps 630."
     )
 
 

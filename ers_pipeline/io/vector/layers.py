@@ -98,7 +98,8 @@ def read_layer(file: VectorFile, address: str, layer: int, near: Bounds | None =
     VERTICES.require(shapely.get_num_coordinates(frame.geometry.to_numpy()).sum(), file.path)
     crs, notes = choose_crs(file, frame.crs)
     require_fit(frame, crs, file.path)
-    notes += [f"{file.path.name}: {remark}" for remark in told]
+    name = file.path.name
+    notes += [remark if remark.startswith(name) else f"{name}: {remark}" for remark in told]
     return Features(frame.set_crs(crs, allow_override=True), tuple(notes))
 
 

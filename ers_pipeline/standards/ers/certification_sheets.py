@@ -86,7 +86,7 @@ def _leakage_tco2e(book: Book, leakage: Leakage) -> Figure:
         stock = add_stock(book, "Hosting areas", leakage.hosting_areas, f"{LEAKAGE}.hosting_areas")
         hosting, hosting_spread = stock.stock_tco2e, stock.uncertainty_tco2e
     displaced, displaced_spread = _displaced_tco2e(book, leakage)
-    title, path = "Land cleared before submission, for the PRUs", f"{LEAKAGE}.pre_submission"
+    title, path = "Land cleared before year 0, for the PRUs", f"{LEAKAGE}.pre_submission"
     earlier = add_losses(book, title, "Eq. 12", leakage.pre_submission, path)
 
     item = book.sheet(CERTIFICATION).table("Leakage").add("Project", LEAKAGE)

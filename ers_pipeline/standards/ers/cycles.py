@@ -28,6 +28,7 @@ from ers_pipeline.standards.ers.result import Correction, Cycle, LossEvent, Open
 from ers_pipeline.standards.settlement import withheld_tco2e, withhold
 
 USUAL_YEARS = (2, 4)
+DEFAULTS = "default values (grass, shrubs and the jump of the root ratio)"
 NOTABLE_DEFAULTS = 0.05
 NOTABLE_TCO2E = 0.5
 SMALL_HOST = 0.5  # of the displaced area
@@ -160,7 +161,7 @@ def _hosting_warnings(inputs: Inputs) -> Iterator[str]:
                 effect = "no cycle deducts its leakage"
             yield (
                 f"The displaced activity {name} has no hosting area, so {effect}. Once the place "
-                "is known, give it a `hosting_area`."
+                "is known, add it to that activity, as in `hosting_area: pasture.shp`."
             )
             continue
         area_ha, host = moved_ha(inputs, index), inputs.boundary(f"{key}.hosting_area")
@@ -238,9 +239,12 @@ def _warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
     if cycle.leakage_tco2e < -NOTABLE_TCO2E:
         yield f"the hosting areas regrew, which gives back {-cycle.leakage_tco2e:,.1f} tCO2e."
     if cycle.baseline_tco2e < -NOTABLE_TCO2E:
+        cause = "The control plots lost carbon."
+        if cycle.baseline_split.mapped_tco2e >= 0 > cycle.baseline_split.defaults_tco2e:
+            cause = f"The maps show no loss on the control plots. The fall comes from {DEFAULTS}."
         yield (
-            f"the baseline is falling. The control plots lost carbon, which adds "
-            f"{-cycle.baseline_tco2e:,.1f} tCO2e to the units."
+            f"the baseline is falling, which adds {-cycle.baseline_tco2e:,.1f} tCO2e to the "
+            f"units. {cause}"
         )
     effect_tco2e = cycle.change_tco2e - cycle.baseline_tco2e
     half_width_tco2e = cycle.baseline.half_width_tco2e if cycle.baseline else 0.0
@@ -262,16 +266,16 @@ def _warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
 
     on_site = cycle.site_split.defaults_tco2e
     net = on_site - cycle.baseline_split.defaults_tco2e
-    defaults = "default values (grass, shrubs and the jump of the root ratio)"
     if cycle.reversal and cycle.site_split.mapped_tco2e >= 0:
         yield (
-            f"the reversal comes from {defaults}, which changed the stock by {on_site:+,.1f} "
+            f"the reversal comes from {DEFAULTS}, which changed the stock by {on_site:+,.1f} "
             f"tCO2e. The maps show {cycle.site_split.mapped_tco2e:+,.1f}."
         )
     elif abs(net) > max(NOTABLE_DEFAULTS * abs(cycle.vru), NOTABLE_TCO2E):
         yield (
-            f"{defaults} change the VRUs by {net:+,.1f} tCO2e, which is over "
-            f"{NOTABLE_DEFAULTS:.0%} of them."
+            f"{DEFAULTS} change the VRUs by {net:+,.1f} tCO2e, which is over "
+            f"{NOTABLE_DEFAULTS:.0%} of the VRUs. That is usual where young trees replace grass "
+            "or shrubs, so check that the land cover of year 0 is right."
         )
 
 

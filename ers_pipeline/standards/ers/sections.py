@@ -46,7 +46,9 @@ def _cycles(cycles: Sequence[Json], own: Sequence[Json]) -> Iterator[Block]:
     yield (
         f"The VRUs are what the site gained from {own[0]['opening']['year']} to {own[-1]['year']},"
         " less the uncertainty of that gain, the leakage, and what would have grown anyway. Each "
-        "cycle's VRUs are rounded down to whole units, after they have made up for any deficit."
+        "cycle's VRUs are rounded down to whole units, after they have made up for any deficit. "
+        "The chart shows a deduction with a minus sign. The table gives each term as it enters "
+        "Eq. 21, so a positive leakage or baseline is subtracted."
     )
     yield growth_to_vrus(own)
     yield site_against_controls(cycles)
@@ -59,7 +61,8 @@ def _baseline(baseline: Json, own: Sequence[Json]) -> Iterator[Block]:
         f"{baseline['distinct_plots']:,} control plots of 1 ha outside the site, which were chosen "
         f"to resemble its {baseline['sub_zones']:,} sub-zones. For "
         f"{number(baseline['unmatched_ha'])} ha of the site, no such plot was found. The number "
-        f"of clusters of similar sub-zones is {baseline['k']} ({baseline['k_reason']})."
+        f"of clusters of similar sub-zones is {baseline['k']} ({baseline['k_reason']}). A plot "
+        "may serve several clusters, and is then counted in each."
     )
     if "mean_distance_km" in baseline:
         yield (
@@ -86,7 +89,7 @@ def capacity_to_prus(certified: Json) -> Waterfall:
             Step("Conservative capacity", conservative, "32", is_total=True),
             Step("Leakage to hosting areas", -leakage["hosting_tco2e"], "15"),
             Step("Displaced activities", -leakage["displaced_tco2e"], "14"),
-            Step("Clearing before submission", -leakage["pre_submission_tco2e"], "12"),
+            Step("Clearing before year 0", -leakage["pre_submission_tco2e"], "12"),
             Step("Uncertainty of the leakage", -leakage["uncertainty_tco2e"], "31"),
             Step("Raised to 0", max(0, leakage["conservative_tco2e"] - conservative), "20"),
             Step("PRUs", certified["pru"], "20", is_total=True),

@@ -93,6 +93,12 @@ def without_figures(inputs: Inputs) -> Iterator[Alternative]:
         "max_gap": "It decides only whether a run is refused, and changes no unit.",
         "units, land_cover_classes": "They say what the maps hold, and are no choice.",
     }
+    if isinstance(assumed := inputs.maps(inputs.year_0).land_cover, str):
+        notes["land_cover"] = (
+            f"All land with no trees is assumed to be {assumed}. Its default biomass is lost when "
+            "trees replace it, so another class can change the units greatly. Give a map of land "
+            "cover, or set another class and run again."
+        )
     if inputs.project.has_baseline:
         notes["search_km, clusters, neighbours, caliper"] = (
             "Other control plots would have to be chosen and measured. They move the baseline "

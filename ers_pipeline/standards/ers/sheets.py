@@ -38,7 +38,7 @@ BASELINE = Tab("Baseline", "ERS M001: the change on the control plots")
 CYCLES = Tab("Cycles", "ERS M001: from each cycle's change to its units")
 
 HOSTING = "Leakage in hosting areas", "tCO2e"
-EARLIER = "Leakage before submission", "tCO2e"
+EARLIER = "Leakage before year 0", "tCO2e"
 
 
 def add_ers(book: Book, result: ErsFigures, measured: Stocks) -> None:
@@ -119,7 +119,7 @@ class LeakageDue:
         self.hosting.append(item.let(*HOSTING, due, "Eq. 16", "leakage.hosting_tco2e"))
 
         title, place = (
-            f"Land cleared before submission, {of_cycle}",
+            f"Land cleared before year 0, {of_cycle}",
             f"{path}.leakage.pre_submission",
         )
         lost = add_losses(book, title, "Eq. 12", leakage.pre_submission, place)

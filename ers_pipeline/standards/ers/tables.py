@@ -9,7 +9,7 @@ from ers_pipeline.render.documents import json_form
 from ers_pipeline.render.stocks import stock_table, stock_tables
 from ers_pipeline.render.tables import Figure, Json, Table, figure_tables, number
 from ers_pipeline.render.terminal import across, figure_table, text
-from ers_pipeline.standards.contract import withheld_figures
+from ers_pipeline.standards.contract import evidence_lines, withheld_figures
 from ers_pipeline.standards.ers.baseline import Baseline
 from ers_pipeline.standards.ers.calculation import ErsFigures
 from ers_pipeline.standards.ers.certification import Certification
@@ -21,7 +21,7 @@ LEAKAGE = (
     Figure("belt.plots_mean_tco2e_ha", " mean stock of the belt's sample plots", "13", True),
     Figure("belt.plots_uncertainty_tco2e_ha", " its uncertainty, 95%", "29", True),
     Figure("belt.mean_tco2e_ha", " mean stock of the whole belt, as a check", "", True),
-    Figure("pre_submission_tco2e", "Clearing before submission", "12"),
+    Figure("pre_submission_tco2e", "Clearing before year 0", "12"),
     Figure("total_tco2e", "Total", "12, 15"),
     Figure("uncertainty_tco2e", " uncertainty, 95%", "30, 31"),
     Figure("conservative_tco2e", "Conservative leakage", "33"),
@@ -37,8 +37,11 @@ CYCLE = (
     Figure("change_conservative_tco2e", "Conservative change", "22"),
     Figure("leakage_tco2e", "Leakage", "12, 16"),
     Figure("leakage.hosting_tco2e", " in hosting areas", "16", True),
-    Figure("leakage.pre_submission_tco2e", " before submission", "12", True),
+    Figure("leakage.pre_submission_tco2e", " from clearing before year 0", "12", True),
     Figure("baseline_tco2e", "Baseline", "19"),
+    Figure("baseline_split.mapped_tco2e", " shown by the maps", "", True),
+    Figure("baseline_split.non_woody_tco2e", " from default grass and shrubs", "", True),
+    Figure("baseline_split.root_jump_tco2e", " from the jump of the root ratio", "", True),
     Figure("baseline_restated_tco2e", " restatement of earlier records", "", True),
     Figure("baseline_se_tco2e", " standard error", "", True),
     Figure("baseline.half_width_tco2e", " 95% interval, ±", "", True),
@@ -56,6 +59,7 @@ CLUSTER = ("id", "area_ha", "plots")
 
 CYCLE_ROWS = {
     "change_tco2e": ("Change in stock", "18"),
+    "uncertainty_tco2e": ("  its uncertainty", "22"),
     "change_conservative_tco2e": ("Conservative change", "22"),
     "leakage_tco2e": ("Leakage", "12, 16"),
     "baseline_tco2e": ("Baseline", "19"),
@@ -134,7 +138,7 @@ def for_terminal(figures: ErsFigures) -> Iterator[RenderableType]:
         yield from baseline_summaries(figures.baseline)
     yield from cycle_summaries(json_form(figures.cycles or ()), bool(figures.missing))
     if figures.has_units:
-        yield from (text(f"Missing evidence: {evidence}") for evidence in figures.missing)
+        yield from evidence_lines(figures.missing)
 
 
 def _certification_summary(certified: Certification, is_provisional: bool) -> RenderableType:
@@ -148,7 +152,7 @@ def _certification_summary(certified: Certification, is_provisional: bool) -> Re
         rows += [
             ("  hosting areas", leakage.hosting_tco2e, "15"),
             ("  displaced activities", leakage.displaced_tco2e, "14"),
-            ("  before submission", leakage.pre_submission_tco2e, "12"),
+            ("  clearing before year 0", leakage.pre_submission_tco2e, "12"),
             ("  uncertainty, 95%", leakage.uncertainty_tco2e, "31"),
         ]
     table = figure_table("ERS M001", "tCO2e", "Eq.")
@@ -163,7 +167,11 @@ def cycle_summaries(
     cycles: Sequence[Mapping[str, Any]], is_provisional: bool
 ) -> Iterator[RenderableType]:
     """Yield the terminal's tables of cycles in their JSON form, as a ledger holds them."""
-    for shown in across(cycles):
+    with_uncertainty = [
+        {**cycle, "uncertainty_tco2e": cycle["change_tco2e"] - cycle["change_conservative_tco2e"]}
+        for cycle in cycles
+    ]
+    for shown in across(with_uncertainty):
         table = figure_table("Cycles, tCO2e", *(str(cycle["year"]) for cycle in shown), "Eq.")
         for key, (label, equation) in CYCLE_ROWS.items():
             if key not in ONLY_IF_ANY or any(cycle[key] for cycle in shown):
@@ -188,7 +196,7 @@ def cycle_summaries(
 
 def baseline_summaries(baseline: Baseline) -> Iterator[RenderableType]:
     yield text("Dynamic baseline", "bold")
-    yield text(f"Clusters: {baseline.k} ({baseline.k_reason})")
+    yield text(f"Clusters of similar land in the site: {baseline.k} ({baseline.k_reason})")
     yield text(
         f"Control plots: {baseline.distinct_plots:,} for {baseline.sub_zones:,} sub-zones, with "
         f"{baseline.unmatched_ha:,.2f} ha unmatched"

@@ -6,7 +6,7 @@ from ers_pipeline.standards.settlement import whole_units
 
 WORDING = Wording(
     title="Ecosystem Restoration Standard (ERS M001)",
-    units="Verified Restoration Units (VRUs)",
+    units="issuable Verified Restoration Units (VRUs)",
     terms={
         "Capacity": "The carbon that the site would gain by becoming like its reference site.",
         "Certification": "ERS's assessment of a project at its start, which gives the PRUs.",
@@ -16,7 +16,8 @@ WORDING = Wording(
         "PRU": "Projected Restoration Unit: one tCO₂e that the site is expected to gain under ERS "
         "by the time that it is restored. It is a forecast.",
         "VRU": "Verified Restoration Unit: one tCO₂e that the site is measured to have gained "
-        "under ERS, after all deductions.",
+        "under ERS, net of uncertainty, leakage and the baseline. The VRUs that are left after "
+        "the safeguards and any deficit are issuable.",
     },
 )
 
@@ -27,7 +28,7 @@ def projection(certified: Certification | None) -> Forecast:
         return Forecast()
     pru = whole_units(certified.pru)
     text = (
-        "By growing to match a mature forest, its reference site, it would earn "
+        "If the site grew to match a mature forest, its reference site, it would earn "
         f"{f'{pru:,}' if pru else 'no'} Projected Restoration Units (PRUs) in all."
     )
     if certified.capacity_tco2e <= 0:

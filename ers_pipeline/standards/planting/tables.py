@@ -12,6 +12,7 @@ from ers_pipeline.render.tables import Json, Table, number
 from ers_pipeline.render.terminal import figure_table, text
 from ers_pipeline.render.vector_files import VectorLayer
 from ers_pipeline.render.words import percent
+from ers_pipeline.standards.contract import evidence_lines
 from ers_pipeline.standards.planting.eligibility import Eligibility
 from ers_pipeline.standards.planting.trees import Measurement
 
@@ -63,7 +64,7 @@ def land_summaries(
     """Yield what the terminal says of the land, its measurements and the missing evidence."""
     yield from _eligibility(lands)
     yield from _both_sources(lands)
-    yield from (text(f"Missing evidence: {evidence}") for evidence in missing)
+    yield from evidence_lines(missing)
 
 
 def eligibility_layers(name: str, lands: Sequence[LandFigures]) -> Iterator[VectorLayer]:

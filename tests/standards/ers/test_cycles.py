@@ -167,6 +167,22 @@ def test_a_reversal_that_only_default_shrubs_make_is_named(history):
     assert "the reversal comes from default values" in str(result.warnings)
 
 
+@pytest.mark.parametrize(
+    ("around_2020", "cause"), [(50, "control plots lost carbon"), (0, "show no loss")]
+)
+def test_a_falling_baseline_is_put_down_to_the_maps_or_to_the_defaults(history, around_2020, cause):
+    """Open land holds 30 t/ha of shrubs by default, so 5 t/ha of trees is a fall on paper."""
+    history.map(2020, 50, around=around_2020)
+    history.map(2022, 90, around=5)
+
+    result = ers.run(history.project(True))
+
+    (warning,) = (text for text in result.warnings if "baseline is falling" in text)
+    assert cause in warning
+    (assumed,) = (one for one in result.sensitivity if one.parameter == "land_cover")
+    assert "assumed to be shrubland" in assumed.not_calculated
+
+
 def test_the_jump_of_the_root_ratio_is_split_from_growth_on_site_and_controls(history):
     """In African rainforest the ratio falls from 0.825 to 0.532 above 125 t/ha."""
     history.map(2020, np.tile([120, 60], (10, 5)), around=124)
@@ -179,7 +195,7 @@ def test_the_jump_of_the_root_ratio_is_split_from_growth_on_site_and_controls(hi
     assert site.root_jump_tco2e == approx(50 * 130 * (0.532 - 0.825) * CO2)
     assert site.mapped_tco2e == approx(50 * 40 * 1.825 * CO2)
     assert baseline.root_jump_tco2e == approx(100 * 126 * (0.532 - 0.825) * CO2)
-    assert "over 5% of them" in str(result.warnings)
+    assert "over 5% of the VRUs" in str(result.warnings)
 
 
 def test_units_beyond_the_prus_are_a_warning(history):
