@@ -49,8 +49,9 @@ def test_a_portfolios_prus_are_rounded_down_as_in_each_report():
 def test_no_figure_of_a_large_project_is_broken_across_lines():
     cycle = dict.fromkeys(CYCLE_ROWS, 123_456_789.12)
     cycle |= {"year": 2022, "issuable": 1, "buffer_units": 0, "loss_events": []}
-    cycle["deficit_tco2e"] = 0.0
+    cycle |= {"deficit_tco2e": 0.0, "change_tco2e": 2 * 123_456_789.12}
 
     said = printed(Group(*cycle_summaries([cycle] * 4, is_provisional=True)))
 
-    assert said.count("123,456,789.12") == 4 * len(CYCLE_ROWS)
+    assert said.count("246,913,578.24") == 4
+    assert said.count("123,456,789.12") == 4 * (len(CYCLE_ROWS) - 1)
