@@ -1,6 +1,7 @@
 """Choosing control plots, and their weights in Eq. 19: ERS M001, Dynamic Baseline 3 and 4.1."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,14 +70,19 @@ class ControlPlots(Mapped):
     position: Integers = field(repr=False)  # in the pool
     weight: Integers | Floats = field(repr=False)  # how often it was picked, tilted in context
 
-    @property
+    @cached_property
     def squares(self) -> Squares:
         """The distinct squares that serve as plots."""
-        return self.pool.squares[np.unique(self.position)]
+        return self.pool.squares[self._distinct[0]]
 
     def by_entry(self, values: Floats) -> Floats:
         """Return a value for each entry, given a value for each of `squares`."""
-        return values[np.unique(self.position, return_inverse=True)[1]]
+        return values[self._distinct[1]]
+
+    @cached_property
+    def _distinct(self) -> tuple[Integers, Integers]:
+        """The distinct plots' positions in the pool, and which of them each entry is."""
+        return np.unique(self.position, return_inverse=True)
 
     @property
     def matched_zones(self) -> Covariates:
@@ -122,7 +128,7 @@ class ControlPlots(Mapped):
         """
         from xarray import Dataset  # It is slow to import.
 
-        _, plot = np.unique(self.position, return_inverse=True)
+        _, plot = self._distinct
         order = np.lexsort((-self.weight, plot))
         cluster = self.cluster[order[np.unique(plot[order], return_index=True)[1]]]
         maps = (

@@ -14,7 +14,7 @@ from ers_pipeline.array_types import Floats, Integers
 
 MOST_TARGETS = 1500  # for more, a tree of all points is as fast
 FEWEST_POINTS, SAMPLE_STEP = 3000, 12
-POINTS_AT_ONCE, TARGETS_AT_ONCE = 4096, 16  # whose distances fit in the processor's cache
+POINTS_AT_ONCE, TARGETS_AT_ONCE = 4096, 32  # whose distances fit in the processor's cache
 ROUNDING = 1e-4  # far above the relative error of a squared distance in float32
 
 
@@ -41,10 +41,20 @@ def _nearest(
     if len(kept) > FEWEST_POINTS:
         if (in_sample := _nearest(points[:, ::SAMPLE_STEP], targets, scale, count)) is None:
             return None
-        kept = _within(in_sample[0][:, -1], points, targets, scale)
+        reach = in_sample[0][:, -1]
+        kept = _in_box(reach, points, targets, scale)
+        kept = kept[_within(reach, points.take(kept, axis=1), targets, scale)]
     tree = KDTree(points[:, kept].T / scale, leafsize=32, balanced_tree=False)
     distance, found = tree.query(targets / scale, count)
     return (distance, kept[found]) if np.diff(distance).all() else None
+
+
+def _in_box(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> Integers:
+    """Return the positions of the points in the box around all the targets' reaches."""
+    margin = (1 + ROUNDING) * reach[:, None] * scale
+    # Rounding keeps order, so a point that was inside a side is at worst on it afterwards.
+    low, high = np.float32([(targets - margin).min(axis=0), (targets + margin).max(axis=0)])
+    return np.flatnonzero(((points >= low[:, None]) & (points <= high[:, None])).all(axis=0))
 
 
 def _within(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> Integers:

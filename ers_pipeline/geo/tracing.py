@@ -69,10 +69,13 @@ def traced(labels: Integers, row: int, column: int) -> tuple[Geometries, list[in
     >>> traced(np.uint8([[0, 7, 7]]), row=10, column=20)[0][0].bounds
     (21.0, 10.0, 23.0, 11.0)
     """
-    with TRACING:
-        found = list(features.shapes(labels, labels > 0, transform=Affine.translation(column, row)))
-    if not found:
+    rows, columns = (np.flatnonzero(labels.any(axis=axis)) for axis in (1, 0))
+    if not len(rows):
         return np.empty(0, object), []
+    labels = labels[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    corner = Affine.translation(column + columns[0], row + rows[0])
+    with TRACING:
+        found = list(features.shapes(labels, labels > 0, transform=corner))
     polygons = [outline["coordinates"] for outline, _ in found]
     rings = [ring for polygon in polygons for ring in polygon]
     corners = [corner for ring in rings for corner in ring]

@@ -142,7 +142,8 @@ class Map:
 
     def read(self, window: Grid) -> Floats:
         """Return a window's values. As in a stock, a nodata of 0 is a gap only in land cover."""
-        return self.raster.read(window, np.nan if self.layer == "land_cover" else 0.0)
+        is_codes = self.layer == "land_cover"
+        return self.raster.read(window, np.nan if is_codes else 0.0, narrow=is_codes)
 
 
 @dataclass
