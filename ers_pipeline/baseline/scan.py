@@ -53,8 +53,9 @@ def _in_box(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> In
     """Return the positions of the points in the box around all the targets' reaches."""
     margin = (1 + ROUNDING) * reach[:, None] * scale
     # Rounding keeps order, so a point that was inside a side is at worst on it afterwards.
-    low, high = np.float32([(targets - margin).min(axis=0), (targets + margin).max(axis=0)])
-    return np.flatnonzero(((points >= low[:, None]) & (points <= high[:, None])).all(axis=0))
+    low = (targets - margin).min(axis=0).astype(np.float32)[:, None]
+    high = (targets + margin).max(axis=0).astype(np.float32)[:, None]
+    return np.flatnonzero(((points >= low) & (points <= high)).all(axis=0))
 
 
 def _within(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> Integers:

@@ -55,7 +55,7 @@ def patches(
     if not (whole or cut):
         return shapely.Polygon()
     if cut:
-        whole.append(shapely.union_all(cut))
+        whole += list(_joined_across_blocks(np.array(cut)))
     joined = np.array([shapely.multipolygons(shapely.get_parts(whole))])
     # Outlines of pixels meet only at shared vertices, so they stay valid in any CRS.
     return reproject(on_map(joined, grid), grid.crs, crs)[0]
@@ -93,11 +93,32 @@ def on_map(shapes: Geometries, grid: Grid) -> Geometries:
     return moved
 
 
+def _joined_across_blocks(parts: Geometries) -> Geometries:
+    """Return the union of the outlines that the edges of blocks cut, as polygons.
+
+    Their holes lie inside one block each, so they skip the union, which they would slow down.
+    """
+    rings, part = shapely.get_rings(parts, return_index=True)
+    is_hole = np.diff(part, prepend=-1) == 0
+    shells = shapely.polygons(rings[~is_hole])
+    joined = shapely.get_parts(shapely.union_all(shells))
+    outer, inner = shapely.STRtree(shapely.point_on_surface(shells)).query(joined, "contains")
+    own_rings, polygon = shapely.get_rings(joined, return_index=True)
+    owner = np.append(polygon, outer[np.argsort(inner)][part[is_hole]])
+    order = np.argsort(owner, kind="stable")
+    found: Geometries = shapely.polygons(
+        np.append(own_rings, rings[is_hole])[order], indices=owner[order]
+    )
+    return found
+
+
 def _outlines(chosen: Flags, row: int, column: int) -> Geometries:
     parts, _ = traced(chosen.astype(np.uint8), row, column)
-    broken = ~shapely.is_valid(parts)  # Older GDALs let a ring touch itself.
+    # Older GDALs let a ring touch itself. `is_valid` would undo rasterio's muting on other threads.
+    broken = shapely.is_valid_reason(parts) != "Valid Geometry"
     parts[broken] = shapely.make_valid(parts[broken])
-    return parts
+    polygons: Geometries = shapely.get_parts(parts)
+    return polygons
 
 
 def _in_pixels(land: Geometry, crs: CRS, grid: Grid) -> Geometry:

@@ -168,8 +168,9 @@ def test_a_map_in_degrees_across_180(files):
 
 
 @pytest.mark.parametrize("block_size", [7, 2048])
-def test_patches_do_not_depend_on_the_blocks(block_size):
-    is_tree = np.pad(np.random.default_rng(1).random((40, 40)) < 0.3, 60)
+@pytest.mark.parametrize("tree_share", [0.3, 0.6, 0.85])  # from islands of trees to gaps in forest
+def test_patches_do_not_depend_on_the_blocks(block_size, tree_share):
+    is_tree = np.pad(np.random.default_rng(1).random((40, 40)) < tree_share, 60)
     grid = Grid(CRS(EQUAL_AREA), -6000, 6000, 100, 100, *is_tree.shape)
 
     def select(window):
@@ -180,6 +181,7 @@ def test_patches_do_not_depend_on_the_blocks(block_size):
 
     labels, _ = ndimage.label(is_tree, np.ones((3, 3)))
     is_forest = is_tree & (np.bincount(labels.ravel())[labels] >= 6)
+    assert found.is_valid
     assert (found & pixels(5, 5, 35, 35)).area / 10_000 == approx(is_forest[65:95, 65:95].sum())
 
 
