@@ -36,9 +36,9 @@ def show(browser):
     page.on("console", lambda message: events.append(message.text))
     page.on("pageerror", lambda error: events.append(str(error)))
 
-    def open_report(folder):
+    def open_report(folder, name="report.html"):
         events.clear()
-        page.goto((folder / "report.html").as_uri())
+        page.goto((folder / name).as_uri())
         assert [event for event in events if not event.startswith("data:")] == [page.url]
         assert page.evaluate("document.documentElement.scrollWidth") <= 1000
         return page
@@ -198,3 +198,14 @@ def test_an_outline_of_half_a_million_vertices_draws_small():
 
     assert path.count("M") == 10_000
     assert len(path) < 600_000
+
+
+def test_the_placebos_chart_tells_its_dots_from_its_rings(demo, ers, show, tmp_path):
+    assert ers("placebo", demo / "project.yaml", "-o", tmp_path).exit_code == 0
+
+    circles = show(tmp_path, "placebo.html").locator("circle")
+
+    fills = circles.evaluate_all("circles => circles.map(one => getComputedStyle(one).fill)")
+    blue, orange = "rgb(0, 114, 178)", "rgb(213, 94, 0)"
+    assert set(fills[::2]) == {"none"}
+    assert set(fills[1::2]) <= {blue, orange}
