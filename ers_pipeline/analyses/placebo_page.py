@@ -64,8 +64,8 @@ def _for_the_site(placebo: Placebo) -> str:
     area_ha = placebo.site.share.sum()  # of squares of 1 ha
     return (
         f"On the site's {area_ha:,.0f} ha, the mean error of matching comes to "
-        f"{placebo.matched.mae_tco2e_ha * area_ha:,.0f} tCO2e. A gain beyond the baseline that is "
-        "no larger could be chance."
+        f"{placebo.matched.mae_tco2e_ha * area_ha:,.0f} tCO2e. If the site beats its baseline by "
+        "less than that, the difference could be chance."
     )
 
 

@@ -191,7 +191,7 @@ def _equations_in(file: TableFile) -> Iterator[Equation]:
     bounds, texts = list(CHAVE_RANGE_CM), ["taxon", "formula", "source"]
     table = read_table(file, bounds, [*texts, "unit"])
     if lacking := [column for column in (*texts, *bounds) if column not in table]:
-        raise InputError(f"{table.name} has no column for {', '.join(lacking)}. Add each.")
+        raise InputError(f"{table.name} needs a column for each of: {', '.join(lacking)}.")
     columns: dict[str, Sequence[object]] = {
         **{name: table.labels(name) for name in (*texts, "unit") if name in table},
         **{name: table.numbers(name, Range(0, 1000, "cm")) for name in bounds},

@@ -275,7 +275,7 @@ def _warnings(cycle: Cycle, pru: float | None) -> Iterator[str]:
         yield (
             f"{DEFAULTS} change the VRUs by {net:+,.1f} tCO2e, which is over "
             f"{NOTABLE_DEFAULTS:.0%} of the VRUs. That is usual where young trees replace grass "
-            "or shrubs, so check that the land cover of year 0 is right."
+            "or shrubs. Check that the land cover of year 0 is right."
         )
 
 
