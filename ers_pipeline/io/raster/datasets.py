@@ -10,6 +10,7 @@ import struct
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -181,12 +182,15 @@ def opened(path: Path, variable: str | None, decoded_bytes: int) -> Iterator[Dat
 class OpenFiles:
     """The files that each thread keeps open between blocks, until this context ends.
 
-    Outside the context, as in a lazy stage or on a dask worker, a block closes its own files.
+    Without the context, as in a lazy stage or on a dask worker, a block closes its own files.
+    When a block fails, dask returns at once and leaves others running or queued. The context's
+    end waits for the running ones, and the queued ones never start.
     """
 
     def __init__(self) -> None:
         self._shelves: dict[int, _Shelf] = {}
-        self._is_keeping, self._busy, self._changed = False, 0, Condition()
+        self._is_keeping = self._has_ended = False
+        self._busy, self._changed = 0, Condition()
 
     def __enter__(self) -> Self:
         self._is_keeping = True
@@ -194,8 +198,8 @@ class OpenFiles:
 
     def __exit__(self, *_: object) -> None:
         with self._changed:
-            self._is_keeping = False
-            self._changed.wait_for(lambda: not self._busy)  # After a failure, some still run.
+            self._has_ended = True
+            self._changed.wait_for(lambda: not self._busy)
             while self._shelves:
                 self._shelves.popitem()[1].trim(0)
 
@@ -203,6 +207,8 @@ class OpenFiles:
     def in_use(self) -> Iterator[None]:
         """Let `opened` use this thread's files, for the work on one block."""
         with self._changed:
+            if self._has_ended:
+                raise CancelledError
             shelf = self._shelves.pop(get_ident(), None) or _Shelf()
             self._busy += 1
         token = _SHELF.set(shelf)

@@ -1,5 +1,8 @@
 """Files stay open during one pass over the blocks, within an allowance, and no longer."""
 
+from concurrent.futures import CancelledError
+
+import dask
 import numpy as np
 import pytest
 from pytest import approx
@@ -48,6 +51,21 @@ def test_a_pass_that_fails_closes_its_files(files, handles, threads):
 
     assert handles
     assert all(file.closed for file in handles)
+
+
+def test_a_block_still_queued_when_its_pass_fails_opens_no_file(files, handles):
+    path, queued = files.raster("agb.tif", [[7]]), []
+
+    def failing_scheduler(graph, keys):
+        queued.extend(graph.values())
+        raise ZeroDivisionError
+
+    with dask.config.set(scheduler=failing_scheduler), pytest.raises(ZeroDivisionError):
+        list(one_pass(look, [path], 3))
+
+    with pytest.raises(CancelledError):
+        queued[0]()
+    assert handles == []
 
 
 def test_the_heavy_file_is_closed_and_the_light_one_kept(files, handles):
