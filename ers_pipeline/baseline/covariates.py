@@ -9,10 +9,9 @@ import numpy as np
 from geopandas import GeoDataFrame
 
 from ers_pipeline.array_types import Flags, Floats, Integers
-from ers_pipeline.baseline.indicators import Source
+from ers_pipeline.baseline.indicators import Source, read_indicators
 from ers_pipeline.baseline.squares import Squares
 from ers_pipeline.baseline.vector_indicators import Polygons
-from ers_pipeline.errors import blame
 from ers_pipeline.stages.display import Mapped
 from ers_pipeline.stages.measure import StockCalculator
 
@@ -80,9 +79,9 @@ class Covariates(Mapped):
 def read_values(sources: Sequence[Source], squares: Squares, calculator: StockCalculator) -> Floats:
     """Return a row for each square and a column for each source."""
     values = np.empty((len(squares), len(sources)), np.float32, order="F")
-    for done, source in enumerate(sources, start=1):
-        with blame(f"baseline.indicators.{source.name}"):
-            values[:, done - 1] = source.read(squares, calculator.threads)
+    column, found = [s.name for s in sources], read_indicators(sources, squares, calculator.threads)
+    for done, (source, of_source) in enumerate(found, start=1):
+        values[:, column.index(source.name)] = of_source
         if calculator.progress:
             calculator.progress("the indicators", done, len(sources))
     return values

@@ -2,7 +2,9 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,6 +26,7 @@ from ers_pipeline.baseline.settings import Indicator, IndicatorLayer
 from ers_pipeline.baseline.squares import SIDE_M, Squares
 from ers_pipeline.baseline.vector_indicators import Distance, Polygons
 from ers_pipeline.errors import InputError, Problems, blame
+from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.raster.layers import PATTERN, open_latest
 from ers_pipeline.io.raster.raster import NO_CODE, Raster
 from ers_pipeline.io.vector.features import read_features
@@ -50,14 +53,9 @@ class RasterIndicator(ABC):
     raster: Raster
     is_categorical: ClassVar[bool] = False
 
-    def read(self, squares: Squares, threads: int | None) -> Floats:
-        """Return a value for each square, or NaN where the raster has none."""
-        work = partial(self._read_patch, points_per_side(squares, self.raster.grid))
-        return over_patches(squares, [self.raster], work, threads)
-
     @abstractmethod
-    def _read_patch(self, per_side: int, patch: Patch) -> Floats:
-        """Return a value for each square of the patch."""
+    def read_patch(self, sample: SamplePoints) -> Floats:
+        """Return a value for each square of a patch, or NaN where the raster has none."""
 
 
 @dataclass(frozen=True)
@@ -66,11 +64,10 @@ class Classes(RasterIndicator):
 
     is_categorical: ClassVar[bool] = True
 
-    def _read_patch(self, per_side: int, patch: Patch) -> Floats:
-        sample, found = SamplePoints(patch, self.raster.grid, per_side), np.empty(len(patch.row))
-        codes, nodata = self.raster.read_codes(sample.window)
-        for batch in patch.batches(per_side):
-            points = codes.take(sample.positions(batch))
+    def read_patch(self, sample: SamplePoints) -> Floats:
+        (codes, nodata), found = self.raster.read_codes(sample.window), np.empty(len(sample))
+        for batch, positions in sample.batches:
+            points = codes.take(positions)
             if not batch.inside.all():
                 points = np.where(batch.inside, points, np.uint16(NO_CODE))
             found[batch.which] = modes(points, (*nodata, NO_CODE))
@@ -95,27 +92,30 @@ class Numbers(RasterIndicator):
         return float(over_patches(squares, [self.raster], work, threads) @ squares.share)
 
     def _coded_share(self, per_side: int, patch: Patch) -> Floats:
-        sample, found = SamplePoints(patch, self.raster.grid, per_side), np.empty(len(patch.row))
-        is_code = np.isin(self.raster.read(sample.window), self.codes)
-        for batch in patch.batches(per_side):
-            found[batch.which] = batch.mean(is_code.take(sample.positions(batch)))
+        sample = SamplePoints(patch, self.raster.grid, per_side)
+        is_code, found = np.isin(self.raster.read(sample.window), self.codes), np.empty(len(sample))
+        for batch, positions in sample.batches:
+            found[batch.which] = batch.mean(is_code.take(positions))
         return found
 
-    def _read_patch(self, per_side: int, patch: Patch) -> Floats:
-        sample, found = SamplePoints(patch, self.raster.grid, per_side), np.empty(len(patch.row))
+    def read_patch(self, sample: SamplePoints) -> Floats:
+        found = np.empty(len(sample))
         with np.errstate(over="ignore"):
             values = self.raster.read(sample.window, self.nodata_zero, narrow=True)
             values = values.astype(np.float32, copy=False)
         for code in self.codes:
             values[values == code] = np.nan
-        for batch in patch.batches(per_side):
-            points = self._at_points(values, sample, batch)
-            np.copyto(points, np.nan, where=~batch.inside)
+        for batch, positions in sample.batches:
+            points = self._at_points(values, positions, sample, batch)
+            if not batch.inside.all():
+                points[~batch.inside] = np.nan
             found[batch.which] = medians(points)
         return found
 
-    def _at_points(self, values: Floats, sample: SamplePoints, batch: Batch) -> Floats:
-        points = values.take(sample.positions(batch))
+    def _at_points(
+        self, values: Floats, positions: Integers, sample: SamplePoints, batch: Batch
+    ) -> Floats:
+        points = values.take(positions)
         if (odd := points[_looks_like_nodata(points) | self.raster.may_be_nodata(points)]).size:
             otherwise = "" if _looks_like_nodata(odd[:1]).any() else ", or say `nodata: none`"
             raise InputError(
@@ -129,11 +129,12 @@ class Numbers(RasterIndicator):
 class Slope(Numbers):
     """The slope in degrees, derived from the elevation of each pixel's four neighbours."""
 
-    def read(self, squares: Squares, threads: int | None) -> Floats:
-        return super().read(squares, threads).round(2)  # so that a plane has one slope
+    def read_patch(self, sample: SamplePoints) -> Floats:
+        return super().read_patch(sample).round(2)  # so that a plane has one slope
 
-    def _at_points(self, values: Floats, sample: SamplePoints, batch: Batch) -> Floats:
-        positions = sample.positions(batch)
+    def _at_points(
+        self, values: Floats, positions: Integers, sample: SamplePoints, batch: Batch
+    ) -> Floats:
         per_row, per_column = (_rise(values, positions, by) for by in (sample.window.width, 1))
         rows, columns = (at[:3, batch.which] for at in sample.corners)
         down, across = (((at[1:] - at[0]) / SIDE_M).astype(np.float32) for at in (rows, columns))
@@ -160,6 +161,42 @@ def _looks_like_nodata(points: Floats) -> Flags:
 
 
 Source = RasterIndicator | Polygons | Distance
+
+
+def read_indicators(
+    sources: Sequence[Source], squares: Squares, threads: int | None
+) -> Iterator[tuple[Source, Floats]]:
+    """Yield each source with its value in each square, or NaN where it has none.
+
+    Rasters on one grid, such as a provider's soil maps, are read in one pass at the same points.
+    """
+    on_grid = defaultdict[Grid, list[RasterIndicator]](list)
+    for source in sources:
+        if isinstance(source, RasterIndicator):
+            on_grid[source.raster.grid].append(source)
+        else:
+            with _blamed(source):
+                values = source.read(squares, threads)
+            yield source, values
+    for grid, group in on_grid.items():
+        with _blamed(group[0]):
+            work = partial(_read_patch, group, points_per_side(squares, grid))
+        rasters = [source.raster for source in group]
+        yield from zip(group, over_patches(squares, rasters, work, threads).T, strict=True)
+
+
+def _read_patch(on_one_grid: Sequence[RasterIndicator], per_side: int, patch: Patch) -> Floats:
+    with _blamed(on_one_grid[0]):
+        sample = SamplePoints(patch, on_one_grid[0].raster.grid, per_side)
+    found = np.empty((len(sample), len(on_one_grid)), np.float32)
+    for column, source in enumerate(on_one_grid):
+        with _blamed(source):
+            found[:, column] = source.read_patch(sample)
+    return found
+
+
+def _blamed(source: Source) -> AbstractContextManager[None]:
+    return blame(f"baseline.indicators.{source.name}")
 
 
 @dataclass(frozen=True)

@@ -67,9 +67,8 @@ class _MapsInPatch:
         for code, name in self._parameters.land_cover_classes.items() if self._cover else ():
             is_barren[code] = name == "non_forestable"
         forestable, woody_agb_t_ha = np.empty((2, len(self._patch.row)))
-        for batch in self._patch.batches(POINTS_PER_SIDE):
-            positions = self._sample.positions(batch)
-            codes = self._cover[1].take(self._cover[0].positions(batch)) if self._cover else 0
+        for at, (batch, positions) in enumerate(self._sample.batches):
+            codes = self._cover[1].take(self._cover[0].batches[at][1]) if self._cover else 0
             is_unfit = self._is_open.take(positions) & is_barren.take(codes)
             forestable[batch.which] = 1 - batch.mean(is_unfit)
             woody_agb_t_ha[batch.which] = batch.mean(self._woody_t_ha.take(positions))
@@ -84,8 +83,8 @@ class _MapsInPatch:
 
     def mean_agb_t_ha(self) -> Floats:
         found = np.empty(len(self._patch.row))
-        for batch in self._patch.batches(POINTS_PER_SIDE):
-            points = self._woody_t_ha.take(self._sample.positions(batch))
+        for batch, positions in self._sample.batches:
+            points = self._woody_t_ha.take(positions)
             is_known = ~np.isnan(points)
             with np.errstate(invalid="ignore"):
                 total = points.sum(axis=0, dtype=np.float64, where=is_known)

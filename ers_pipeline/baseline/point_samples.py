@@ -42,6 +42,8 @@ def medians(points: Floats) -> Floats:
         return np.asarray(points[0])
     ranked = np.ascontiguousarray(points.T)
     ranked.sort(axis=1)
+    if not np.isnan(ranked[:, -1]).any():  # NaN is sorted last.
+        return np.asarray(ranked[:, (len(points) - 1) // 2] / 2 + ranked[:, len(points) // 2] / 2)
     known, each = len(points) - np.isnan(points).sum(axis=0), np.arange(len(ranked))
     return np.asarray(ranked[each, (known - 1) // 2] / 2 + ranked[each, known // 2] / 2)
 
@@ -143,25 +145,28 @@ class SamplePoints:
     """
 
     def __init__(self, patch: Patch, raster: Grid, per_side: int) -> None:
-        self._patch, self._raster = patch, raster
+        self._patch, self._raster, self._per_side = patch, raster, per_side
         self._by_side: dict[int, SampledSubCells] = {}
         self._first = self._subcells(per_side)
         self.window = self._first.window
+
+    def __len__(self) -> int:
+        return len(self._patch.row)
+
+    @cached_property
+    def batches(self) -> list[tuple[Batch, Integers]]:
+        """Each batch of squares, with the position of each point's pixel in the flat window."""
+        return [(batch, self._positions(batch)) for batch in self._patch.batches(self._per_side)]
 
     @cached_property
     def corners(self) -> tuple[Floats, Floats]:
         """The window's rows and columns at each square's NW, NE, SW and SE corner."""
         return self._first.corners(self._patch.row, self._patch.column)
 
-    def positions(self, batch: Batch) -> Integers:
-        """Return the position of each point's pixel in the flattened window."""
-        place = self._patch.row[batch.which], self._patch.column[batch.which]
-        return self._subcells(batch.per_side).locate(*place).reshape(-1, len(batch.which))
-
     def touches(self, flags: Flags) -> Flags:
         """Return whether any flagged pixel of the window lies in the box around each square."""
         if not flags.any():
-            return np.zeros(len(self._patch.row), bool)
+            return np.zeros(len(self), bool)
         total = np.pad(flags.reshape(self.window.shape), (1, 0)).cumsum(1, np.int32).cumsum(0)
         (top, bottom), (left, right) = (
             (
@@ -172,6 +177,10 @@ class SamplePoints:
         )
         flagged = total[bottom, right] - total[top, right] - total[bottom, left] + total[top, left]
         return np.asarray(flagged > 0)
+
+    def _positions(self, batch: Batch) -> Integers:
+        place = self._patch.row[batch.which], self._patch.column[batch.which]
+        return self._subcells(batch.per_side).locate(*place).reshape(-1, len(batch.which))
 
     def _subcells(self, per_side: int) -> SampledSubCells:
         if per_side not in self._by_side:

@@ -17,7 +17,6 @@ from scipy.spatial import KDTree
 from ers_pipeline.array_types import Floats, Geometries, Integers
 from ers_pipeline.baseline.point_samples import Patch, medians, modes, over_patches
 from ers_pipeline.baseline.squares import SIDE_M, Squares
-from ers_pipeline.engine.scheduler import default_threads
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import nominal_metres_per_unit, transformer
 from ers_pipeline.io.vector.boundary import field_named
@@ -122,18 +121,21 @@ class Distance:
         return cls(name, lines)
 
     def read(self, squares: Squares, threads: int | None) -> Floats:
-        centres = squares.centres()
         if squares.crs not in self._trees:
             ends = np.concatenate([_segments(lines, crs, squares.crs) for lines, crs in self.lines])
             ends = ends[np.lexsort(ends.mean(axis=1).T)]  # the same answer in any order of rows
             self._trees[squares.crs] = KDTree(ends.mean(axis=1), leafsize=32), ends
-        tree, ends = self._trees[squares.crs]
-        _, nearest = tree.query(centres, workers=threads or default_threads())
-        start, end = ends[nearest].transpose(1, 0, 2)
-        run, away = end - start, centres - start
-        length = np.maximum(np.einsum("ij,ij->i", run, run), 1e-9)
-        away -= np.clip(np.einsum("ij,ij->i", away, run) / length, 0, 1)[:, None] * run
-        return np.asarray(np.sqrt(np.einsum("ij,ij->i", away, away)).round(1))
+        return over_patches(squares, [], partial(_distances, *self._trees[squares.crs]), threads)
+
+
+def _distances(midpoints: KDTree, ends: Floats, patch: Patch) -> Floats:
+    """Return how far each square's centre is from the segment with the nearest midpoint."""
+    centres = np.column_stack([patch.grid.x(patch.column + 0.5), patch.grid.y(patch.row + 0.5)])
+    start, end = ends.take(midpoints.query(centres)[1], axis=0).transpose(1, 0, 2)
+    run, away = end - start, centres - start
+    length = np.maximum(np.einsum("ij,ij->i", run, run), 1e-9)
+    away -= np.clip(np.einsum("ij,ij->i", away, run) / length, 0, 1)[:, None] * run
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", away, away)).round(1))
 
 
 def _only_lines(shapes: Geometries) -> Geometries:

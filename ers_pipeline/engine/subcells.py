@@ -148,8 +148,10 @@ class SampledSubCells:
             per_row, per_column = (at_corners.take(corner + step) - origin for step in (stride, 1))
             return np.asarray(origin + down * per_row + across * per_column).astype(np.intp)
 
-        rows, columns = index(self._corner_rows), index(self._corner_columns)
-        return np.asarray(rows * self.window.width + columns)
+        position = index(self._corner_rows)
+        position *= self.window.width
+        position += index(self._corner_columns)
+        return position
 
 
 class ScatteredSubCells:

@@ -10,7 +10,7 @@ from ers_pipeline.baseline.candidates import Candidates
 from ers_pipeline.baseline.change import BaselineChange
 from ers_pipeline.baseline.context import MEANINGS, WIDE
 from ers_pipeline.baseline.control_plots import ControlPlots, choose_plots
-from ers_pipeline.baseline.indicators import RasterIndicator, Slope, Source
+from ers_pipeline.baseline.indicators import RasterIndicator, Slope, Source, read_indicators
 from ers_pipeline.baseline.kmeans import Clusters, find_clusters
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.squares import Squares, Window, on_squares
@@ -257,8 +257,7 @@ def baseline_change(
 
 
 def _read(source: Source, squares: Squares) -> dict[str, Floats]:
-    with blame(f"baseline.indicators.{source.name}"):
-        return {source.name: source.read(squares, 1)}
+    return {source.name: values for source, values in read_indicators([source], squares, 1)}
 
 
 def _attributes(source: Source) -> dict[str, object]:
