@@ -158,7 +158,7 @@ def overlay(shapes: Geometries, crs: CRS) -> Iterator[tuple[Integers, Integers, 
     """
     grid = grid_of(crs)
     for block in split(Edges.of(shapes, grid), grid, (BLOCK_SIDE, BLOCK_SIDE)):
-        label, first, length, share = Coverage.of_pixels(block.edges, block.grid.shape).runs()
+        label, first, length, share = Coverage(block.edges, block.grid.shape).runs()
         run, step = count_up(length)
         row, column = np.divmod(first[run] + step, block.grid.width)
         yield block.labels[label[run]], (row + block.row) * ROW + column + block.column, share[run]

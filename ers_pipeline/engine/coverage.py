@@ -7,7 +7,7 @@ cells that hold a piece are stored: those between two of them are all covered al
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -27,36 +27,25 @@ Window = Grid | ScatteredPixels  # the pixels that are read, which are numbered 
 
 
 class Coverage:
-    """The area that shapes cover in each cell of a grid, whose lines need not be evenly spaced."""
+    """The share that each shape covers of each pixel of a window.
 
-    def __init__(self, edges: Edges, row_lines: Floats, column_lines: Floats) -> None:
-        self.height, self.width = len(row_lines) - 1, len(column_lines) - 1
-        self.cell_widths = np.diff(column_lines)
+    A cell's key counts it by label, row and column. `pieces` are the edges cut at every pixel, and
+    `order` lists them by their cells' keys, which are `piece_keys`.
+    """
 
-        pieces, row, _ = edges.cut_at_rows(row_lines)
-        self.by_row = pieces, row
-        pieces, column, edge = pieces.cut_at_columns(column_lines)
-        keys = self._key(pieces.label, row[edge], column)
-        order = np.argsort(keys, kind="stable")  # which is quick on runs that are in order
-        keys = keys[order]
-        first = np.flatnonzero(np.diff(keys, prepend=-1))
-        drop = pieces.y1 - pieces.y0
-        west_of_piece = (pieces.x0 + pieces.x1) / 2 - column_lines[column]
-        self.keys = keys[first]
-        self.covered_height = np.cumsum(np.add.reduceat(drop[order], first))
-        self.shortfall = np.add.reduceat((drop * west_of_piece)[order], first)
-
-    @classmethod
-    def of_pixels(cls, edges: Edges, shape: tuple[int, int]) -> "Coverage":
-        return cls(edges, np.arange(shape[0] + 1.0), np.arange(shape[1] + 1.0))
-
-    def area_at(self, label: Integers, row: Integers, column: Integers) -> Floats:
-        """Return the covered area of some cells, in square pixels."""
-        keys = self._key(label, row, column)
-        before = np.searchsorted(self.keys, keys, side="right") - 1
-        area = self.covered_height[before] * self.cell_widths[column]
-        area -= np.where(self.keys[before] == keys, self.shortfall[before], 0)
-        return np.where((before >= 0) & (area > ROUNDING * 1e-3), area, 0)
+    def __init__(self, edges: Edges, shape: tuple[int, int]) -> None:
+        self.height, self.width = shape
+        pieces, row, _ = edges.cut_at_rows(np.arange(self.height + 1.0))
+        self.pieces, column, edge = pieces.cut_at_columns(np.arange(self.width + 1.0))
+        keys = self.key(pieces.label, row, 0).take(edge) + column
+        self.order = np.argsort(keys, kind="stable")  # which is quick on runs that are in order
+        self.piece_keys = keys.take(self.order)
+        first = np.flatnonzero(np.diff(self.piece_keys, prepend=-1))
+        drop = self.pieces.y1 - self.pieces.y0
+        west_of_piece = (self.pieces.x0 + self.pieces.x1) / 2 - column
+        self.keys = self.piece_keys.take(first)
+        self.covered_height = np.cumsum(np.add.reduceat(drop.take(self.order), first))
+        self.shortfall = np.add.reduceat((drop * west_of_piece).take(self.order), first)
 
     def runs(self) -> tuple[Integers, Integers, Integers, Floats]:
         """Return the label, first pixel, length and covered share of each run of like pixels."""
@@ -68,8 +57,70 @@ class Coverage:
         label, pixel = np.divmod(first[covered], self.height * self.width)
         return label, pixel, length[covered], share[covered]
 
-    def _key(self, label: Integers, row: Integers, column: Integers) -> Integers:
+    def key(self, label: Integers, row: Integers, column: Integers | int) -> Integers:
         return np.asarray((label * self.height + row) * self.width + column)
+
+    def pieces_in(self, keys: Integers, span: int = 1) -> tuple[Integers, Integers]:
+        """Return the places in `order` of the pieces in `span` cells from each key on, with the
+        position of that key.
+        """
+        first, last = (np.searchsorted(self.piece_keys, keys + past) for past in (0, span))
+        key, step = count_up(last - first)
+        return first.take(key) + step, key
+
+
+class SubCoverage:
+    """The area that shapes cover in each sub-cell of some cells, whose keys rise.
+
+    `row_cuts[i, row]` is where sub-row i of a row begins, from 0 to 1, and likewise `column_cuts`.
+    Only the pieces in these cells are cut further. The others just tell how much of each sub-row is
+    covered where it enters a cell from the west.
+    """
+
+    def __init__(self, coverage: Coverage, keys: Integers, row_cuts: Floats, column_cuts: Floats):
+        self._coverage, self._keys = coverage, keys
+        self._row_lines, self._column_lines = (
+            np.append((cuts + np.arange(cuts.shape[1])).T, cuts.shape[1])
+            for cuts in (row_cuts, column_cuts)
+        )
+        self._shape = len(row_cuts), len(column_cuts)
+
+        rows = keys // coverage.width
+        rows = rows[np.diff(rows, prepend=-1) > 0]
+        place, own_row = coverage.pieces_in(rows * coverage.width, coverage.width)
+        piece, row = coverage.order.take(place), (rows % coverage.height).take(own_row)
+        y0, y1 = coverage.pieces.y0.take(piece), coverage.pieces.y1.take(piece)
+        to_the_west = np.searchsorted(coverage.piece_keys.take(place), keys)
+        north_of_line, total = np.zeros((len(row_cuts) + 1, len(keys))), np.zeros(len(piece) + 1)
+        for line in range(1, len(north_of_line)):
+            y = self._row_lines[line :: len(row_cuts)].take(row)
+            np.cumsum(np.minimum(y1, y) - np.minimum(y0, y), out=total[1:])
+            north_of_line[line] = total.take(to_the_west)
+        self._height_in_the_west = np.diff(north_of_line, axis=0)
+
+    def areas(self, keys: Integers) -> Floats:
+        """Return square pixels by sub-row, sub-column and cell, for some of the cells."""
+        coverage, (down, across) = self._coverage, self._shape
+        row, column = keys // coverage.width % coverage.height, keys % coverage.width
+        place, cell = coverage.pieces_in(keys)
+        pieces = replace(coverage.pieces[coverage.order.take(place)], label=cell)
+        pieces, sub_row, _ = pieces.cut_at_rows(self._row_lines)
+        sub_row = np.clip(sub_row - down * row.take(pieces.label), 0, down - 1)
+        pieces, sub_column, edge = pieces.cut_at_columns(self._column_lines)
+        first_column = across * column.take(pieces.label)
+        sub_column = np.clip(sub_column - first_column, 0, across - 1)
+
+        drop = pieces.y1 - pieces.y0
+        west = self._column_lines.take(first_column + sub_column)
+        subcell = (sub_row.take(edge) * across + sub_column) * len(keys) + pieces.label
+        drops, shortfall = (
+            np.bincount(subcell, amount, down * across * len(keys)).reshape(down, across, -1)
+            for amount in (drop, drop * ((pieces.x0 + pieces.x1) / 2 - west))
+        )
+        in_the_west = self._height_in_the_west.take(np.searchsorted(self._keys, keys), axis=1)
+        widths = np.diff(self._column_lines).reshape(-1, across).T.take(column, axis=1)
+        area = (in_the_west[:, None] + drops.cumsum(axis=1)) * widths - shortfall
+        return np.asarray(area * (area > ROUNDING * 1e-3))
 
 
 @dataclass(frozen=True)
@@ -85,12 +136,12 @@ class Cells:
     area_ha: Floats
     window: Window
     has_site: bool = False  # whether label 0 is the site, and not a parcel beside a sliver of it
-    by_row: tuple[Edges, Integers] | None = None  # the outlines, cut at each row of pixels
+    coverage: Coverage | None = None
 
     @classmethod
     def of(cls, block: Block | Batch) -> "Cells":
         shape = block.shape if isinstance(block, Batch) else block.grid.shape
-        coverage = Coverage.of_pixels(block.edges, shape)
+        coverage = Coverage(block.edges, shape)
         label, first, length, share = coverage.runs()
         start = np.cumsum(length) - length
         pixel = np.ones(length.sum(), np.intp)  # first the step from each cell to the next
@@ -114,7 +165,7 @@ class Cells:
             else np.broadcast_to(label[:1], len(pixel))
         )
         has_site = bool(block.labels[0] == 0)
-        return cls(labels, pixel, is_whole, area_ha, window, has_site, coverage.by_row)
+        return cls(labels, pixel, is_whole, area_ha, window, has_site, coverage)
 
     @classmethod
     def none(cls, window: Grid) -> "Cells":
@@ -132,6 +183,11 @@ class Cells:
             return self.window.row[pixel], self.window.column[pixel]
         row = pixel // self.window.width
         return row, pixel - row * self.window.width
+
+    def keys(self, cells: Integers) -> Integers:
+        """Return the keys of some cells in `coverage`."""
+        assert self.coverage
+        return self.coverage.key(self.label[cells], *self.position(self.pixel[cells]))
 
     def pick(self, by_pixel: NDArray[T], cells: slice = slice(None)) -> NDArray[T]:
         """Return the values of some cells' pixels, without a copy if the pixels are consecutive."""

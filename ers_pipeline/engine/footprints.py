@@ -54,7 +54,7 @@ def _boxes_in(area: Area) -> Integers:
     """Return the top, bottom, left and right of boxes that cover what an area uses of its grid."""
     if not isinstance(area, Block):
         return np.array([[0, area.grid.height, 0, area.grid.width]])
-    _, first, length, _ = Coverage.of_pixels(area.edges, area.grid.shape).runs()
+    _, first, length, _ = Coverage(area.edges, area.grid.shape).runs()
     row, column = np.divmod(first, area.grid.width)
     return np.column_stack([row, row + 1, column, column + length])
 

@@ -8,7 +8,7 @@ from typing import Protocol, get_args
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats, Integers
-from ers_pipeline.engine.coverage import Cells, Coverage, tally
+from ers_pipeline.engine.coverage import Cells, SubCoverage, tally
 from ers_pipeline.engine.scattered import Lookup, ScatteredPixels
 from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, Sampling, ScatteredSubCells
 from ers_pipeline.errors import InputError
@@ -61,7 +61,7 @@ class MixedPixels:
         for cells, cut_by in ((new[is_whole], None), (new[~is_whole], coverage)):
             self._known += [(cell, self._by_class(cell, cut_by)) for cell in self.batches(cells)]
 
-    def _by_class(self, cell: Integers, coverage: Coverage | None) -> Floats:
+    def _by_class(self, cell: Integers, coverage: SubCoverage | None) -> Floats:
         codes = self.codes_under(self.cells.pixel[cell])
         if coverage is None and self._is_even:
             counts = self._counts(codes)
@@ -91,31 +91,21 @@ class MixedPixels:
         spread = max(np.ptp(self.heights), np.ptp(self.widths))
         return bool(spread < 1e-13 and len(self.heights) * len(self.widths) < 256)
 
-    def _shares(self, cell: Integers, coverage: Coverage | None) -> Floats:
+    def _shares(self, cell: Integers, coverage: SubCoverage | None) -> Floats:
         """Return each sub-cell's share of its cell, by sub-row, sub-column and cell."""
         heights, widths = self.heights, self.widths
         row, column = self.cells.position(self.cells.pixel[cell])
         shares: Floats = heights.take(row, axis=1)[:, None] * widths.take(column, axis=1)
         if coverage is None:
             return shares
-        sub_row = row * len(heights) + np.arange(len(heights))[:, None, None]
-        sub_column = column * len(widths) + np.arange(len(widths))[:, None]
-        inside = coverage.area_at(self.cells.label[cell], sub_row, sub_column)
+        inside = coverage.areas(self.cells.keys(cell))
         inside += (inside.sum(axis=(0, 1)) == 0) * shares  # a sliver below rounding
         return np.asarray(inside / inside.sum(axis=(0, 1)))
 
-    def _coverage(self, cut: Integers) -> Coverage:
-        """Return the coverage of the sub-cells, in the rows of each shape that have a cut cell."""
-        assert self.cells.by_row
-        (pieces, piece_row), height = self.cells.by_row, self.cells.window.shape[0]
-        needed = self.cells.label[cut] * height + self.cells.position(self.cells.pixel[cut])[0]
-        lines = (
-            np.append((cuts + np.arange(cuts.shape[1])).T, cuts.shape[1])
-            for cuts in (self.subcells.row_cuts, self.subcells.column_cuts)
-        )
-        own = pieces.label * height + piece_row
-        is_needed = needed.take(np.searchsorted(needed, own), mode="clip") == own  # `needed` rises
-        return Coverage(pieces[np.flatnonzero(is_needed)], *lines)
+    def _coverage(self, cut: Integers) -> SubCoverage:
+        assert self.cells.coverage
+        cuts = self.subcells.row_cuts, self.subcells.column_cuts
+        return SubCoverage(self.cells.coverage, self.cells.keys(cut), *cuts)
 
     def batches(self, items: Integers) -> Iterator[Integers]:
         at_once = max(1, SUBCELLS_AT_ONCE // (len(self.heights) * len(self.widths)))

@@ -46,7 +46,7 @@ class GridCells:
     def of(cls, outline: Geometry, block: Block) -> "GridCells":
         """Return the cells that a block has inside a site's outline."""
         grid = block.grid
-        _, first, length, share = Coverage.of_pixels(block.edges, grid.shape).runs()
+        _, first, length, share = Coverage(block.edges, grid.shape).runs()
         run, step = count_up(length)
         (row, column), is_cut = np.divmod(first[run] + step, grid.width), share[run] < 1
         top, left = row[is_cut].astype(float), column[is_cut].astype(float)
