@@ -13,7 +13,7 @@ from scipy import ndimage, sparse
 
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
-from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.plan import blocks_under
 from ers_pipeline.engine.scheduler import map_blocks
 from ers_pipeline.errors import InputError

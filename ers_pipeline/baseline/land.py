@@ -12,7 +12,7 @@ import numpy as np
 from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.point_samples import Patch, SamplePoints, over_patches
 from ers_pipeline.baseline.squares import Squares
-from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.pixels import Status, read_pixels
 from ers_pipeline.io.raster.maps import Maps
 from ers_pipeline.io.raster.raster import NO_CODE, Raster

@@ -8,7 +8,8 @@ from typing import Protocol, get_args
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats, Integers
-from ers_pipeline.engine.coverage import Cells, SubCoverage, tally
+from ers_pipeline.engine.cells import Cells, tally
+from ers_pipeline.engine.coverage import SubCoverage
 from ers_pipeline.engine.scattered import Lookup, ScatteredPixels
 from ers_pipeline.engine.subcells import ExactSubCells, SampledSubCells, Sampling, ScatteredSubCells
 from ers_pipeline.errors import InputError

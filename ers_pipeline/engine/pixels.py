@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Flags, Floats
-from ers_pipeline.engine.coverage import Cells, Window, pixel_count, window_area_ha, window_values
+from ers_pipeline.engine.cells import Cells, Window, pixel_count, window_area_ha, window_values
 from ers_pipeline.engine.subcells import SampledSubCells, Sampling
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.grid import Grid

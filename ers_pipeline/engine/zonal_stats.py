@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Floats, Integers
 from ers_pipeline.engine.blocks import Block
-from ers_pipeline.engine.coverage import Cells, tally
+from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover, cover_under
 from ers_pipeline.engine.pixels import History, Pixels, Status, exceeds, read_pixels
 from ers_pipeline.engine.plan import Job, Plan
@@ -150,9 +150,10 @@ def sum_blocks(
 
 
 def sum_block(job: Job, agb_steps: Sequence[float], block: Block | Batch) -> list[Sums]:
-    cells = Cells.of(block)
+    cells = Cells.of(block, share_pixels=True)
+    labels = len(block.labels) + (cells.first_shared or 0)
     return [
-        _sum_year(len(block.labels), cells, pixels, cover, history, agb_steps)
+        _sum_year(labels, cells, pixels, cover, history, agb_steps)
         for pixels, cover, history in read_years(job, cells)
     ]
 
@@ -162,7 +163,8 @@ def _sum_year(
 ) -> Sums:
     band = band_of(pixels.agb_t_ha, steps)
     kind = cells.pick(_kinds_of(pixels, band, cover, past))
-    area_ha, agb_t, se_t, se_square_t2 = _sums_by_kind(labels, len(steps) + 1, cells, pixels, kind)
+    by_kind = _sums_by_kind(labels, len(steps) + 1, cells, pixels, kind)
+    area_ha, agb_t, se_t, se_square_t2 = map(cells.by_shape, by_kind)
 
     status_ha = area_ha[:, GAPS, : len(Status)].copy()
     status_ha[:, Status.NON_WOODY] = area_ha[:, OPEN].sum(axis=1)
@@ -170,11 +172,11 @@ def _sum_year(
     mixed_ha = cover.count_mixed(np.flatnonzero(kind == MIXED_KIND), cells.label, labels)
     sums = Sums(
         status_ha,
-        area_ha[:, OPEN, : len(CLASSES)] + mixed_ha,
+        area_ha[:, OPEN, : len(CLASSES)] + cells.by_shape(mixed_ha),
         agb_t[:, FIRST_BAND:].sum(axis=2),
         se_t[:, FIRST_BAND:].sum(axis=2),
         se_square_t2[:, FIRST_BAND:].sum(axis=2),
-        moved_agb_t=_moved(labels, cells, pixels, band, past.last_agb_t_ha, steps),
+        moved_agb_t=cells.by_shape(_moved(labels, cells, pixels, band, past.last_agb_t_ha, steps)),
         impossible=pixels.impossible,
     )
     if cells.has_site:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
-from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.pixels import Pixels, Status, read_on
 from ers_pipeline.engine.plan import blocks_under
 from ers_pipeline.engine.scheduler import map_blocks

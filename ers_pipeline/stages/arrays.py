@@ -17,7 +17,7 @@ import xarray as xr
 
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
-from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.footprints import footprints_of
 from ers_pipeline.engine.plan import BLOCK_SIZE, Job, plan
 from ers_pipeline.errors import InputError

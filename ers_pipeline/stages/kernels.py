@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Floats
 from ers_pipeline.engine.blocks import Block
-from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.land_cover import CLASSES, MIXED, Cover
 from ers_pipeline.engine.pixels import History, Pixels, Status, read_pixels
 from ers_pipeline.engine.plan import Job

@@ -18,7 +18,8 @@ from shapely import Geometry
 
 from ers_pipeline.array_types import Flags, Floats, Geometries, Integers
 from ers_pipeline.engine.blocks import Block, Edges, count_up, split
-from ers_pipeline.engine.coverage import ROUNDING, Cells, Coverage
+from ers_pipeline.engine.cells import Cells
+from ers_pipeline.engine.coverage import ROUNDING, Coverage
 from ers_pipeline.engine.pixels import read_pixels
 from ers_pipeline.engine.plan import BLOCK_SIZE, blocks_under
 from ers_pipeline.engine.subcells import position_in

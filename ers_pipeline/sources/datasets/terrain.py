@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ers_pipeline.array_types import Floats
-from ers_pipeline.engine.coverage import Cells
+from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.plan import blocks_under
 from ers_pipeline.errors import DownloadError, InputError
 from ers_pipeline.io.raster.opening import open_raster
