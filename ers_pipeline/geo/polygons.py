@@ -30,10 +30,11 @@ def only_polygons(shapes: Geometries) -> Geometries:
     kept = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(parts)
     polygons: Geometries = np.full(len(shapes), None)
     if kept.any():
-        # GEOS crashes on an empty ring.
-        rings, part = shapely.get_rings(parts[kept], return_index=True)
-        filled = ~shapely.is_empty(rings)
-        whole = shapely.polygons(rings[filled], indices=part[filled])
+        whole = parts[kept]
+        if (has_holes := shapely.get_num_interior_rings(whole) > 0).any():
+            rings, part = shapely.get_rings(whole[has_holes], return_index=True)
+            filled = ~shapely.is_empty(rings)  # GEOS crashes on an empty ring.
+            whole[has_holes] = shapely.polygons(rings[filled], indices=part[filled])
         shapely.multipolygons(whole, indices=row[kept], out=polygons)
     return polygons
 
@@ -128,7 +129,7 @@ def widened(land: Geometry, distance: float) -> Geometry:
 
 def without_slivers(shape: Geometry) -> Geometry:
     """Return an overlay's polygons, less the slivers that rounding leaves along shared edges."""
-    parts = shapely.get_parts(only_polygons(np.array([shape])))
+    parts = shapely.get_parts(shape)  # Its points and lines go too, as they have no area.
     kept = parts[shapely.area(parts) > THINNEST_M * shapely.length(parts) / 2]
     return shapely.multipolygons(kept) if len(kept) else NOTHING
 

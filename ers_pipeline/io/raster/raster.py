@@ -78,7 +78,10 @@ class Tile:
         if is_scaled:
             values = values * self.scale + self.offset
         for nodata in self.nodata:
-            np.putmask(values, stored == nodata, np.nan if nodata else nodata_zero)
+            # Against a float, a band of integers would first be widened.
+            is_nodata = stored == (int(nodata) if stored.dtype.kind in "iu" else nodata)
+            if is_nodata.any():
+                np.putmask(values, is_nodata, np.nan if nodata else nodata_zero)
         if self.has_mask or self.alpha_band:
             np.putmask(values, self.read_stored(part, mask=True) == 0, np.nan)
         if self.sources:

@@ -220,7 +220,7 @@ class LandHistory:
             if year in self.dates:
                 self.workings.lacks("a map of land cover", "eligibility.land_cover")
             return NOTHING
-        return self._find(cover, tuple(codes), lambda v: np.isin(v, list(codes)), min_area_ha)
+        return self._find(cover, tuple(codes), partial(_is_among, codes), min_area_ha)
 
     def _find(self, own: Map, what: object, test: Test, min_area_ha: float = 0.0) -> Geometry:
         """Return the patches that pass a test. `what` names it, so that it is run only once."""
@@ -270,12 +270,9 @@ class LandHistory:
 
     def _require_possible(self, own: Map) -> None:
         rules: dict[str, tuple[Test, str]] = {
-            "woody_mask": (lambda v: np.isin(v, [0, 1]), "0 or 1"),
+            "woody_mask": (partial(_is_among, [0, 1]), "0 or 1"),
             "tree_cover": (_is_percent, "crown cover in per cent (`scale: 100` converts shares)"),
-            "land_cover": (
-                partial(np.isin, test_elements=[*self._legend]),
-                "in `land_cover_classes`",
-            ),
+            "land_cover": (partial(_is_among, self._legend), "in `land_cover_classes`"),
         }
         is_possible, rule = rules[own.layer]
         odd = self._find(own, "impossible", lambda values: ~is_possible(values) & ~np.isnan(values))
@@ -284,6 +281,10 @@ class LandHistory:
                 f"{own.raster.name} has values on the land that are not {rule}. Recode them, or "
                 "declare them with `nodata`."
             )
+
+
+def _is_among(codes: Collection[int], values: Floats) -> Flags:
+    return np.isin(values, np.array([*codes], values.dtype))  # which need not widen the values
 
 
 def _is_percent(values: Floats) -> Flags:
