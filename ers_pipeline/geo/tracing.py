@@ -1,7 +1,8 @@
 """Tracing the pixels of a map as polygons."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from threading import Lock
@@ -14,7 +15,7 @@ from rasterio import Affine, features
 from scipy import ndimage
 from shapely import Geometry
 
-from ers_pipeline.array_types import Flags, Geometries, Integers
+from ers_pipeline.array_types import Flags, Floats, Geometries, Integers
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import ground_area_ha, reproject
 from ers_pipeline.geo.grid import Grid
@@ -28,37 +29,50 @@ WIDEST_MARGIN = 512
 MOST_PIXELS = 4 * 10**9
 
 
-def patches(
+@dataclass(frozen=True)
+class Selection:
+    """The pixels of a map whose values pass a test, less the patches below `min_area_ha`.
+
+    A patch counts whole, with what lies off the land, and pixels that touch at a corner belong
+    together.
+    """
+
+    read: Callable[[Grid], Floats]
+    test: Callable[[Floats], Flags]
+    min_area_ha: float = 0.0
+
+
+def classes(
     grid: Grid,
-    select: Callable[[Grid], Flags],
+    groups: Sequence[Sequence[Selection]],
     land: Geometry,
     crs: CRS,
-    min_area_ha: float = 0.0,
     block_size: int = BLOCK_SIZE,
-    run: Callable[[Any, Any], Iterable[Geometries]] = map,
-) -> Geometry:
-    """Return the selected pixels on and around some land as polygons, in the land's CRS.
+    run: Callable[[Any, Any], Iterable[tuple[Geometries, Integers]]] = map,
+) -> list[Geometry]:
+    """Return, for each group, the pixels that it selects and that no earlier group does.
 
-    Patches below `min_area_ha` are left out. A patch counts whole, with what lies off the land, and
-    pixels that touch at a corner belong together. `run` maps a function over the blocks.
+    They are those on and around some land, as polygons in the land's CRS. `run` maps a function
+    over the blocks.
     """
     in_pixels = _in_pixels(land, crs, grid)
     if in_pixels.area > MOST_PIXELS:
         raise InputError(f"the land covers over {MOST_PIXELS:,} pixels of it. Use a coarser map.")
-    windows = [_Window.around(grid, *at, min_area_ha) for at in _blocks(in_pixels, block_size)]
-    whole, cut = [], []
-    for window, parts in zip(windows, run(partial(_trace, select), windows), strict=True):
-        row, column, height, width = window.block
-        edges = shapely.bounds(parts) == (column, row, column + width, row + height)
-        cut += list(parts[edges.any(axis=1)])
-        whole += list(parts[~edges.any(axis=1)])
-    if not (whole or cut):
-        return shapely.Polygon()
-    if cut:
-        whole += list(_joined_across_blocks(np.array(cut)))
-    joined = np.array([shapely.multipolygons(shapely.get_parts(whole))])
-    # Outlines of pixels meet only at shared vertices, so they stay valid in any CRS.
-    return reproject(on_map(joined, grid), grid.crs, crs)[0]
+    largest_ha = max(selection.min_area_ha for group in groups for selection in group)
+    windows = [_Window.around(grid, *at, largest_ha) for at in _blocks(in_pixels, block_size)]
+    outlines, labels = zip(*run(partial(_trace, groups), windows), strict=True)
+    is_cut = np.concatenate([*map(_Window.cuts, windows, outlines)])
+    parts, label = np.concatenate(outlines), np.concatenate(labels)
+
+    def joined(is_own: Flags) -> Geometry:
+        if not is_own.any():
+            return shapely.Polygon()
+        whole, cut = parts[is_own & ~is_cut], parts[is_own & is_cut]
+        whole = np.append(whole, _joined_across_blocks(cut)) if len(cut) else whole
+        # Outlines of pixels meet only at shared vertices, so they stay valid in any CRS.
+        return reproject(on_map(np.array([shapely.multipolygons(whole)]), grid), grid.crs, crs)[0]
+
+    return [joined(label == number) for number in range(1, len(groups) + 1)]
 
 
 def traced(labels: Integers, row: int, column: int) -> tuple[Geometries, list[int]]:
@@ -112,15 +126,6 @@ def _joined_across_blocks(parts: Geometries) -> Geometries:
     return found
 
 
-def _outlines(chosen: Flags, row: int, column: int) -> Geometries:
-    parts, _ = traced(chosen.astype(np.uint8), row, column)
-    # Older GDALs let a ring touch itself. `is_valid` would undo rasterio's muting on other threads.
-    broken = shapely.is_valid_reason(parts) != "Valid Geometry"
-    parts[broken] = shapely.make_valid(parts[broken])
-    polygons: Geometries = shapely.get_parts(parts)
-    return polygons
-
-
 def _in_pixels(land: Geometry, crs: CRS, grid: Grid) -> Geometry:
     (moved,) = move(np.array([land]), crs, grid.crs)
     east = grid.turns_from(moved.bounds[0])
@@ -151,7 +156,7 @@ class _Window:
     block: tuple[int, int, int, int]  # its row, column, height and width
     grid: Grid
     margin: int
-    fewest_pixels: int
+    pixel_ha: float
 
     @classmethod
     def around(
@@ -159,19 +164,50 @@ class _Window:
     ) -> "_Window":
         centre = grid.window(row + height // 2, column + width // 2, 1, 1)
         pixel_ha = ground_area_ha(np.array([shapely.box(*centre.bounds)]), grid.crs)
-        fewest = math.ceil(round(min_area_ha / pixel_ha, 4))
-        margin = min(fewest, WIDEST_MARGIN)
+        margin = min(_fewest_pixels(min_area_ha, pixel_ha), WIDEST_MARGIN)
         read = grid.window(row - margin, column - margin, height + 2 * margin, width + 2 * margin)
-        return cls((row, column, height, width), read, margin, fewest)
+        return cls((row, column, height, width), read, margin, pixel_ha)
 
-
-def _trace(select: Callable[[Grid], Flags], window: _Window) -> Geometries:
-    """Return the outlines of a block's selected pixels that lie in a large enough patch."""
-    chosen = select(window.grid)
-    if margin := window.margin:
+    def selected(self, selection: Selection, values: Floats) -> Flags:
+        """Return which of the block's pixels are selected, given the values on the grid."""
+        chosen, (_, _, height, width) = selection.test(values), self.block
+        block = slice(self.margin, self.margin + height), slice(self.margin, self.margin + width)
+        if not (fewest := _fewest_pixels(selection.min_area_ha, self.pixel_ha)):
+            return chosen[block]
         labels, _ = ndimage.label(chosen, structure=np.ones((3, 3)))
-        is_large = np.bincount(labels.ravel()) >= window.fewest_pixels
+        is_large: Flags = np.bincount(labels.ravel()) >= fewest
         is_large[np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = True
         is_large[0] = False
-        chosen = is_large[labels[margin:-margin, margin:-margin]]
-    return _outlines(chosen, *window.block[:2])
+        return is_large.take(labels[block])
+
+    def cuts(self, outlines: Geometries) -> Flags:
+        """Return which outlines reach an edge of the block."""
+        row, column, height, width = self.block
+        sides = column, row, column + width, row + height
+        return np.asarray((shapely.bounds(outlines) == sides).any(axis=1))
+
+
+def _fewest_pixels(area_ha: float, pixel_ha: float) -> int:
+    return math.ceil(round(area_ha / pixel_ha, 4))
+
+
+def _trace(groups: Sequence[Sequence[Selection]], window: _Window) -> tuple[Geometries, Integers]:
+    """Return the outlines in a block, each with the number of its group, counted from 1."""
+    by_map = defaultdict[Callable[[Grid], Floats], list[tuple[int, Selection]]](list)
+    for number, group in enumerate(groups, start=1):
+        for selection in group:
+            by_map[selection.read].append((number, selection))
+    # An earlier group has a higher rank, so that it wins the maximum.
+    rank, lowest = np.zeros(window.block[2:], np.uint8), len(groups) + 1
+    for read, selections in by_map.items():
+        values = read(window.grid)
+        for number, selection in selections:
+            np.maximum(
+                rank, window.selected(selection, values) * np.uint8(lowest - number), out=rank
+            )
+    parts, ranks = traced(rank, *window.block[:2])
+    # Older GDALs let a ring touch itself. `is_valid` would undo rasterio's muting on other threads.
+    broken = shapely.is_valid_reason(parts) != "Valid Geometry"
+    parts[broken] = shapely.make_valid(parts[broken])
+    polygons, part = shapely.get_parts(parts, return_index=True)
+    return polygons, lowest - np.array(ranks, int)[part]

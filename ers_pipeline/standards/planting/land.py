@@ -18,7 +18,8 @@ from ers_pipeline.io.references import VectorFile
 from ers_pipeline.io.vector.boundary import SLIVER_HA, Boundary, from_shape
 from ers_pipeline.project.dynamic_baseline import required
 from ers_pipeline.stages.quality import hectares
-from ers_pipeline.standards.planting.eligibility import Eligibility, LandHistory, Rules, screen
+from ers_pipeline.standards.planting.eligibility import Eligibility, Rules, screen
+from ers_pipeline.standards.planting.land_history import LandHistory
 from ers_pipeline.standards.planting.settings import EligibilitySection, Planting
 from ers_pipeline.standards.planting.workings import Workings
 from ers_pipeline.tables import Default

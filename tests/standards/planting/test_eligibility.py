@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import ndimage
 
 from ers_pipeline.geo.grid import Grid
-from ers_pipeline.geo.tracing import patches
+from ers_pipeline.geo.tracing import Selection, classes
 from ers_pipeline.report.folder import replacing_results
 from ers_pipeline.report.layers import write_layers
 from tests.planted import SITE, maps, refusal, run, warned
@@ -29,9 +29,9 @@ def cover(files):
         2020: {1: 10, 4: 30, 5: 90},
         2022: {2: 10, 6: 80, 7: 0},
     }
-    for year, classes in columns.items():
+    for year, by_column in columns.items():
         codes = np.full((10, 20), 40)
-        codes[:, list(classes)] = list(classes.values())
+        codes[:, list(by_column)] = list(by_column.values())
         files.raster(f"cover_{year}.tif", codes, dtype="uint8", nodata=0)
 
 
@@ -116,6 +116,18 @@ def test_the_countrys_definition_decides_what_is_forest(files, definition, fores
         assert any(evidence in text for text in result.gold_standard.missing)
 
 
+@pytest.mark.usefixtures("cover")
+def test_maps_on_two_grids_keep_the_order_of_the_reasons(files):
+    # Forest covers the east half of the wetland's column, and the west half of the water's.
+    # 2015 has no map of crowns, so the 10 ha of trees in its land cover are forest too.
+    crowns = np.broadcast_to(np.isin(np.arange(40), [11, 12]) * 90, (20, 40))
+    files.raster("crowns.tif", crowns, EQUAL_AREA, 50, dtype="uint8")
+
+    result = run(files, gold_standard=gold(COVER | {"tree_cover": "crowns.tif"}))
+
+    assert hectares(result.gold_standard.modelling_units[0]) == approx([160, 10, 15, 0, 5, 10])
+
+
 def test_the_projects_own_mask_wins_and_only_eligible_land_is_measured(files):
     layers = maps(files, {2020: [200] * 5 + [0] * 15, 2022: [250] * 5 + [20] * 15})
     files.raster("mask_2020.tif", np.broadcast_to([1] * 5 + [0] * 15, (10, 20)), dtype="uint8")
@@ -177,12 +189,16 @@ def test_patches_do_not_depend_on_the_blocks(block_size, tree_share):
         row, column = grid.offset_of(window)
         return is_tree[row : row + window.height, column : column + window.width]
 
-    found = patches(grid, select, pixels(5, 5, 35, 35), grid.crs, 6, block_size)
+    land, groups = pixels(5, 5, 35, 35), [[Selection(select, np.asarray, ha)] for ha in (6, 0)]
+    found = classes(grid, [*groups, [Selection(select, np.ones_like)]], land, grid.crs, block_size)
 
     labels, _ = ndimage.label(is_tree, np.ones((3, 3)))
     is_forest = is_tree & (np.bincount(labels.ravel())[labels] >= 6)
-    assert found.is_valid
-    assert (found & pixels(5, 5, 35, 35)).area / 10_000 == approx(is_forest[65:95, 65:95].sum())
+    expected = np.array([is_forest, is_tree & ~is_forest, ~is_tree])[:, 65:95, 65:95]
+    assert shapely.is_valid(found).all()
+    assert shapely.area(shapely.intersection(found, land)) / 1e4 == approx(
+        expected.sum(axis=(1, 2))
+    )
 
 
 def test_an_analysis_of_the_users_own_is_hashed_as_evidence(files):
