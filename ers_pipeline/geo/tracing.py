@@ -178,7 +178,7 @@ class _Window:
         is_large: Flags = np.bincount(labels.ravel()) >= fewest
         is_large[np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])] = True
         is_large[0] = False
-        return is_large.take(labels[block])
+        return np.asarray(is_large.take(labels[block]))
 
     def cuts(self, outlines: Geometries) -> Flags:
         """Return which outlines reach an edge of the block."""
