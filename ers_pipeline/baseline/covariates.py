@@ -1,6 +1,7 @@
 """The table of covariates by square, which K-means clusters and KNN matches."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -16,6 +17,7 @@ from ers_pipeline.stages.display import Mapped
 from ers_pipeline.stages.measure import StockCalculator
 
 CONSTANT = 1e-6  # a spread below this share of the mean is rounding
+AT_ONCE = 2**17  # values, which are few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +97,18 @@ def moments(values: Floats, weights: Floats) -> tuple[float, float]:
     """
     if (unknown := np.isnan(values)).any():
         values, weights = values[~unknown], weights[~unknown]
-    if not (total := weights.sum()):
+    if not (total := float(weights.sum())):
         return np.nan, 0.0
-    mean = float(np.einsum("i,i", values, weights) / total)
-    away = values - np.float64(mean)
-    spread = float(np.sqrt(np.einsum("i,i,i", away, away, weights) / total))
+
+    def mean_of(term: Callable[[Floats], Floats]) -> float:
+        parts = (slice(start, start + AT_ONCE) for start in range(0, len(values), AT_ONCE))
+        return (
+            sum(
+                float(np.einsum("i,i", term(values[at].astype(float)), weights[at])) for at in parts
+            )
+            / total
+        )
+
+    mean = mean_of(lambda part: part)
+    spread = math.sqrt(mean_of(lambda part: (part - mean) ** 2))
     return mean, spread if spread > CONSTANT * abs(mean) else 0.0

@@ -182,17 +182,17 @@ def read_indicators(
         with _blamed(group[0]):
             work = partial(_read_patch, group, points_per_side(squares, grid))
         rasters = [source.raster for source in group]
-        yield from zip(group, over_patches(squares, rasters, work, threads).T, strict=True)
+        yield from zip(group, over_patches(squares, rasters, work, threads), strict=True)
 
 
 def _read_patch(on_one_grid: Sequence[RasterIndicator], per_side: int, patch: Patch) -> Floats:
     with _blamed(on_one_grid[0]):
         sample = SamplePoints(patch, on_one_grid[0].raster.grid, per_side)
-    found = np.empty((len(sample), len(on_one_grid)), np.float32)
-    for column, source in enumerate(on_one_grid):
+    found = []
+    for source in on_one_grid:
         with _blamed(source):
-            found[:, column] = source.read_patch(sample)
-    return found
+            found.append(source.read_patch(sample))
+    return np.array(found)
 
 
 def _blamed(source: Source) -> AbstractContextManager[None]:

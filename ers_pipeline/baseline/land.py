@@ -37,18 +37,18 @@ class LandSummary:
     @classmethod
     def of(cls, squares: Squares, maps: Maps, calculator: StockCalculator) -> "LandSummary":
         found = _read(_MapsInPatch.summary, (1, 1, 1, np.nan), squares, maps, calculator)
-        gaps, lacks_cover, forestable, woody_agb_t_ha = found.T
+        gaps, lacks_cover, forestable, woody_agb_t_ha = found
         return cls(gaps > 0, lacks_cover > 0, forestable, woody_agb_t_ha)
 
 
 def has_gap(squares: Squares, maps: Maps, calculator: StockCalculator) -> Flags:
     """Return which squares touch a pixel that the maps cannot measure."""
-    return _read(_MapsInPatch.has_gap, (1,), squares, maps, calculator)[:, 0] > 0
+    return _read(_MapsInPatch.has_gap, (1,), squares, maps, calculator)[0] > 0
 
 
 def mean_agb_t_ha(squares: Squares, maps: Maps, calculator: StockCalculator) -> Floats:
     """Return each square's mean woody AGB outside the gaps, or NaN if it is all gap."""
-    return _read(_MapsInPatch.mean_agb_t_ha, (np.nan,), squares, maps, calculator)[:, 0]
+    return _read(_MapsInPatch.mean_agb_t_ha, (np.nan,), squares, maps, calculator)[0]
 
 
 class _MapsInPatch:
@@ -62,7 +62,7 @@ class _MapsInPatch:
         self._is_gap = pixels.status > Status.WOODY.value
 
     def summary(self) -> Floats:
-        """Return a row for each square, with the fields of `LandSummary`."""
+        """Return a row for each field of `LandSummary`."""
         is_barren = np.full(NO_CODE + 1, self._maps.land_cover == "non_forestable")
         for code, name in self._parameters.land_cover_classes.items() if self._cover else ():
             is_barren[code] = name == "non_forestable"
@@ -72,7 +72,7 @@ class _MapsInPatch:
             is_unfit = self._is_open.take(positions) & is_barren.take(codes)
             forestable[batch.which] = 1 - batch.mean(is_unfit)
             woody_agb_t_ha[batch.which] = batch.mean(self._woody_t_ha.take(positions))
-        return np.column_stack([self.has_gap(), self._lacks_cover, forestable, woody_agb_t_ha])
+        return np.array([self.has_gap(), self._lacks_cover, forestable, woody_agb_t_ha])
 
     def has_gap(self) -> Flags:
         """Return which squares touch a gap, or open land that may have no land cover."""
@@ -93,7 +93,9 @@ class _MapsInPatch:
 
     @cached_property
     def _woody_t_ha(self) -> Floats:
-        return np.where(self._is_open, 0, np.where(self._is_gap, np.nan, self._agb_t_ha))
+        woody_t_ha = np.where(self._is_open, 0, self._agb_t_ha)
+        woody_t_ha[self._is_gap] = np.nan
+        return woody_t_ha
 
     @cached_property
     def _cover(self) -> tuple[SamplePoints, Integers, tuple[float, ...]] | None:
@@ -123,7 +125,7 @@ def _read(
     maps: Maps,
     calculator: StockCalculator,
 ) -> Floats:
-    """Return a row of values for each square. Where the AGB map ends, the row is `beyond_map`."""
+    """Return a column of values for each square. Where the AGB map ends, it is `beyond_map`."""
     work = partial(_read_patch, reading, beyond_map, maps, calculator.parameters)
     return over_patches(squares, maps.rasters(), work, calculator.threads)
 
@@ -137,6 +139,6 @@ def _read_patch(
 ) -> Floats:
     sample = SamplePoints(patch, maps.agb.grid, POINTS_PER_SIDE)
     if not maps.agb.covers(sample.window).any():
-        return np.tile(np.array(beyond_map, float), (len(patch.row), 1))
+        return np.tile(np.array(beyond_map, float)[:, None], len(sample))
     values = reading(_MapsInPatch(patch, sample, maps, parameters))
-    return np.asarray(values, float).reshape(len(patch.row), -1)
+    return np.asarray(values, float).reshape(-1, len(sample))

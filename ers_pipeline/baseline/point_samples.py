@@ -16,7 +16,7 @@ import shapely
 from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Flags, Floats, Integers
-from ers_pipeline.baseline.squares import ROW, SIDE_M, Squares, grid_of
+from ers_pipeline.baseline.squares import SIDE_M, Squares, grid_of, row_and_column
 from ers_pipeline.engine.plan import power_of_two
 from ers_pipeline.engine.scheduler import map_blocks, on_threads
 from ers_pipeline.engine.subcells import SampledSubCells, Sampling, fineness
@@ -86,7 +86,7 @@ class Patch:
 
     @classmethod
     def of(cls, squares: Squares) -> "Patch":
-        row, column = np.divmod(squares.id, ROW)
+        row, column = row_and_column(squares.id)
         top, left = int(row.min()), int(column.min())
         is_present = np.zeros((row.max() - top + 1, column.max() - left + 1), bool)
         is_present[row - top, column - left] = True
@@ -207,7 +207,7 @@ def over_patches(
     work: Callable[[Patch], Floats],
     threads: int | None,
 ) -> Floats:
-    """Return the result of `work` for each square, computed patch by patch.
+    """Return the result of `work`, whose last axis runs over the squares, patch by patch.
 
     Patches are small enough to read the rasters under them. With no raster to read, the work stays
     in this process.
@@ -220,7 +220,8 @@ def over_patches(
             patches[side] = [Patch.of(squares[group]) for group in squares.in_blocks(side)]
     own = patches[side]
     parts = map_blocks(work, own, rasters, threads) if rasters else on_threads(work, own, threads)
-    by_patch = np.concatenate(list(parts))
-    values = np.empty_like(by_patch)
-    values[np.concatenate(squares.in_blocks(side))] = by_patch
-    return values
+    values = None
+    for which, part in zip(squares.in_blocks(side), parts, strict=True):
+        values = np.empty((*part.shape[:-1], len(squares))) if values is None else values
+        values[..., which] = part
+    return np.asarray(values)

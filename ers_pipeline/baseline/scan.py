@@ -14,7 +14,7 @@ from ers_pipeline.array_types import Floats, Integers
 
 MOST_TARGETS = 1500  # for more, a tree of all points is as fast
 FEWEST_POINTS, SAMPLE_STEP = 3000, 12
-POINTS_AT_ONCE, TARGETS_AT_ONCE = 4096, 32  # whose distances fit in the processor's cache
+POINTS_AT_ONCE, TARGETS_AT_ONCE = 4096, 256  # whose distances fit in the processor's cache
 ROUNDING = 1e-4  # far above the relative error of a squared distance in float32
 
 

@@ -29,9 +29,15 @@ def grid_of(crs: CRS) -> Grid:
     return Grid(crs, -ORIGIN * SIDE_M, ORIGIN * SIDE_M, SIDE_M, SIDE_M, ROW, ROW)
 
 
+def row_and_column(ids: Integers) -> tuple[Integers, Integers]:
+    """Return the row and the column of each id, several times faster than `np.divmod`."""
+    row = ids // ROW
+    return row, ids - row * ROW
+
+
 def block_of(ids: Integers, side: int) -> Integers:
     """Return an id for the block, of `side` squares to a side, that each square lies in."""
-    row, column = np.divmod(ids, ROW)
+    row, column = row_and_column(ids)
     return np.asarray(row // side * ROW + column // side)
 
 
@@ -90,7 +96,7 @@ class Squares:
 
     def centres(self) -> Floats:
         """Return a row for each square with its centre's x and y, in metres."""
-        row, column = np.divmod(self.id, ROW)
+        row, column = row_and_column(self.id)
         grid = grid_of(self.crs)
         return np.column_stack([grid.x(column + 0.5), grid.y(row + 0.5)])
 
@@ -116,7 +122,7 @@ class Window:
     @classmethod
     def around(cls, ids: Integers, margin: int = 0) -> "Window":
         """Return the smallest window that holds some squares, with a margin on all sides."""
-        row, column = np.divmod(ids, ROW)
+        row, column = row_and_column(ids)
         height, width = (int(np.ptp(along)) + 1 + 2 * margin for along in (row, column))
         return cls(int(row.min()) - margin, int(column.min()) - margin, (height, width))
 
@@ -140,7 +146,7 @@ class Window:
 
     def locate(self, ids: Integers) -> tuple[Integers, Integers]:
         """Return the row and column of each square within the window."""
-        row, column = np.divmod(ids, ROW)
+        row, column = row_and_column(ids)
         return row - self.top, column - self.left
 
     def paint(self, ids: Integers, values: Floats | Integers, elsewhere: float = 0.0) -> Floats:

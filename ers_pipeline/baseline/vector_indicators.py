@@ -80,6 +80,9 @@ class Polygons:
         found = np.full(len(patch.row), np.nan)
         parts = shapely.clip_by_rect(shapes, *patch.grid.bounds)
         burnt = [(part, code + 1) for part, code in zip(parts, codes, strict=True) if part.area]
+        if burnt and burnt[-1][0].area >= patch.is_present.size * SIDE_M**2:  # One covers it all.
+            code = burnt[-1][1] - 1
+            return np.full(len(found), code if self.is_categorical else self.labels[code], float)
         drawn: dict[int, Integers] = {}
         for batch in patch.batches(POINTS_PER_SIDE) if burnt else ():
             side, (height, width) = batch.per_side, patch.grid.shape

@@ -1,5 +1,6 @@
 """The cells of a block: which pixels each shape touches, and how many hectares of each."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -35,12 +36,17 @@ class Cells:
     first_shared: int | None = None  # Cells of this label and above count for the site too.
 
     @classmethod
-    def of(cls, block: Block | Batch, share_pixels: bool = False) -> "Cells":
-        """Return a block's cells. See `Runs.with_pixels_shared` for `share_pixels`."""
+    def of(cls, block: Block | Batch, share_from: float = math.inf) -> "Cells":
+        """Return a block's cells.
+
+        Parcels that have `share_from` cells or more on average share their whole pixels with the
+        site, as in `Runs.with_pixels_shared`.
+        """
         shape = block.shape if isinstance(block, Batch) else block.grid.shape
         coverage, has_site = Coverage(block.edges, shape), bool(block.labels[0] == 0)
-        runs = coverage.runs()
-        shared = runs.with_pixels_shared(len(block.labels)) if share_pixels and has_site else None
+        runs, shapes = coverage.runs(), len(block.labels)
+        pays = has_site and runs.length.sum(where=runs.label > 0) >= share_from * shapes
+        shared = runs.with_pixels_shared(shapes) if pays else None
         label, first, length, share = shared or runs
         start = np.cumsum(length) - length
         pixel = np.ones(length.sum(), np.intp)  # first the step from each cell to the next
@@ -63,7 +69,7 @@ class Cells:
             if label.any()
             else np.broadcast_to(label[:1], len(pixel))
         )
-        first_shared = len(block.labels) if shared else None
+        first_shared = shapes if shared else None
         return cls(labels, pixel, is_whole, area_ha, window, has_site, coverage, first_shared)
 
     @classmethod

@@ -30,6 +30,8 @@ CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 # Neighbours are mostly of one kind, and adding to one sum makes each wait for the last. So cells
 # take turns among a few copies of a table, unless it is so large that the copies cost more.
 COPIES, MANY_PER_SUM = 4, 16
+# Sharing pixels with the site doubles a parcel's table of sums, which pays only for so many pixels.
+FEWEST_SHARED = 64
 
 
 def _kinds_of(pixels: Pixels, band: Integers, cover: Cover, history: History) -> Integers:
@@ -71,7 +73,8 @@ def _sums_by_kind(labels: int, bands: int, cells: Cells, pixels: Pixels, kind: I
         se_t = cells.pick(pixels.se_t_ha, batch) * area_ha
         for table, amount in zip(rows, (area_ha, agb_t, se_t, se_t * se_t), strict=True):
             table += np.bincount(place, amount, table.size).reshape(table.shape)
-    return np.asarray(tables.reshape(4, labels, copies, -1, GROUP).sum(axis=2))
+    by_copy = tables.reshape(4, labels, copies, -1, GROUP)
+    return by_copy[:, :, 0] if copies == 1 else np.asarray(by_copy.sum(axis=2))
 
 
 def read_years(job: Job, cells: Cells) -> Iterator[tuple[Pixels, Cover, History]]:
@@ -150,7 +153,7 @@ def sum_blocks(
 
 
 def sum_block(job: Job, agb_steps: Sequence[float], block: Block | Batch) -> list[Sums]:
-    cells = Cells.of(block, share_pixels=True)
+    cells = Cells.of(block, share_from=FEWEST_SHARED)
     labels = len(block.labels) + (cells.first_shared or 0)
     return [
         _sum_year(labels, cells, pixels, cover, history, agb_steps)

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from ers_pipeline.array_types import Geometries
-from ers_pipeline.baseline.squares import ORIGIN, ROW, SIDE_M, Squares, draw, on_squares
+from ers_pipeline.baseline.squares import ORIGIN, SIDE_M, Squares, draw, on_squares, row_and_column
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.polygons import widened
 from ers_pipeline.io.vector.boundary import Boundary, from_shape
@@ -28,6 +28,6 @@ def sample_plots(belt: Boundary, seed: int) -> Geometries:
     inside = touched[touched.share == 1]
     if not len(inside):
         raise InputError("leakage.belt_km: the belt is too narrow for a plot of 1 ha. Widen it.")
-    row, column = np.divmod(inside.id, ROW)
+    row, column = row_and_column(inside.id)
     centres = inside[draw(PLOTS, seed, row - ORIGIN, column - ORIGIN)].centres().T
     return np.asarray(shapely.box(*(centres - SIDE_M / 2), *(centres + SIDE_M / 2)))

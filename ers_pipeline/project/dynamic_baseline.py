@@ -1,5 +1,6 @@
 """The steps of a project's dynamic baseline, each done once and only when it is asked for."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -233,14 +234,17 @@ class DynamicBaseline:
             self._latest = latest = choose_plots(clusters, pool, self.section, earlier, threads)
         return latest
 
-    def plot_stocks(self, squares: Squares, year: int, findings: Findings) -> PlotStocks:
+    def plot_stocks(
+        self, squares: Squares, year: int, findings: Findings, until: float = math.inf
+    ) -> PlotStocks:
         """Return the stock of each square in a year.
 
-        Plots mostly stay from cycle to cycle, so later years are measured in the same pass.
+        Plots mostly stay from cycle to cycle, so later years up to `until` are measured in the same
+        pass.
         """
         plots, due = squares.id.tobytes(), self.inputs.years
         if (year, plots) not in self._plot_stocks and year in (self.inputs.year_0, *due):
-            years = [year, *(later for later in due if later > year)]
+            years = [year, *(later for later in due if year < later <= until)]
             found = self.stocks.in_one_pass(years, partial(self._measure, squares))
             self._plot_stocks |= {(each, plots): stocks for each, stocks in found.items()}
         if (year, plots) not in self._plot_stocks:

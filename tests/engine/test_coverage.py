@@ -48,7 +48,7 @@ def test_a_site_that_shares_its_parcels_pixels_keeps_its_own_area(site, parcels,
     shapes, flags = np.array([site, *parcels]), np.arange(SIZE * SIZE).reshape(SIZE, SIZE) % 3 == 0
     found, flagged_ha = np.zeros((len(shapes), SIZE, SIZE)), 0.0
     for block in split(Edges.of(shapes, GRID), GRID, (size, size)):
-        cells, (height, width) = Cells.of(block, share_pixels=True), block.grid.shape
+        cells, (height, width) = Cells.of(block, share_from=0), block.grid.shape
         table = np.zeros((len(block.labels) + (cells.first_shared or 0), height * width))
         table[cells.label, cells.pixel] = cells.area_ha
         part = slice(block.row, block.row + height), slice(block.column, block.column + width)
