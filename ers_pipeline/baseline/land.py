@@ -43,12 +43,12 @@ class LandSummary:
 
 def has_gap(squares: Squares, maps: Maps, calculator: StockCalculator) -> Flags:
     """Return which squares touch a pixel that the maps cannot measure."""
-    return _read(_MapsInPatch.has_gap, (1,), squares, maps, calculator)[0] > 0
+    return _read(_MapsInPatch.has_gap, (1,), squares, maps, calculator).ravel() > 0
 
 
 def mean_agb_t_ha(squares: Squares, maps: Maps, calculator: StockCalculator) -> Floats:
     """Return each square's mean woody AGB outside the gaps, or NaN if it is all gap."""
-    return _read(_MapsInPatch.mean_agb_t_ha, (np.nan,), squares, maps, calculator)[0]
+    return _read(_MapsInPatch.mean_agb_t_ha, (np.nan,), squares, maps, calculator).ravel()
 
 
 class _MapsInPatch:
