@@ -13,7 +13,7 @@ from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.arrays import as_map
 from ers_pipeline.baseline.candidates import Candidates
 from ers_pipeline.baseline.covariates import Covariates, moments
-from ers_pipeline.baseline.kmeans import Clusters
+from ers_pipeline.baseline.kmeans import Clusters, on_one_thread
 from ers_pipeline.baseline.knn import NONE, Scales, comparable, nearest
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.squares import Squares
@@ -165,7 +165,8 @@ def choose_plots(
     """
     zones, label = clusters.zones[clusters.sample], clusters.label[clusters.sample]
     scales = Scales.of(clusters.zones, pool)
-    near = _neighbours(zones, pool, scales, settings, clusters.seed, threads)
+    with on_one_thread():  # The searches already run side by side.
+        near = _neighbours(zones, pool, scales, settings, clusters.seed, threads)
     picks = _earlier_first(earlier, zones, pool, near) if earlier else near
     is_fit = comparable(zones, pool, picks, scales, settings.caliper)
     is_matched = np.asarray(is_fit.any(axis=1))

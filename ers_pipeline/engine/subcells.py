@@ -17,10 +17,9 @@ from ers_pipeline.engine.scattered import ScatteredPixels
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import transformer, unwrap
 from ers_pipeline.geo.grid import Grid
-from ers_pipeline.geo.ground_area import Lattice, between_nodes
+from ers_pipeline.geo.ground_area import ROWS_AT_ONCE, Lattice, between_nodes
 
 ON_THE_LINE = 1e-6  # pixels. A point that falls on a line must not be left to rounding.
-ROWS_AT_ONCE = 64  # few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True)

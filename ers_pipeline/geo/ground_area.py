@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache, partial
-from itertools import pairwise
 
 import numpy as np
 from pyproj import CRS, Geod, Transformer
@@ -14,6 +13,7 @@ from ers_pipeline.geo.geodesy import M2_PER_HA, nominal_metres_per_unit, transfo
 from ers_pipeline.geo.grid import Grid
 
 SPACING_M = 1000.0
+ROWS_AT_ONCE = 64  # few enough to stay in the processor's cache
 
 
 def pixel_area_ha(window: Grid) -> Floats:
@@ -82,9 +82,10 @@ class Lattice:
         before = np.clip(positions.astype(np.intp), 0, len(rows) - 2)
         slopes, past = np.diff(rows, axis=0), (positions - before)[:, None]
         result = np.empty((len(positions), rows.shape[1]))
-        for start, stop in pairwise([*np.flatnonzero(np.diff(before, prepend=-1)), len(before)]):
-            np.multiply(slopes[before[start]], past[start:stop], out=result[start:stop])
-            result[start:stop] += rows[before[start]]
+        for start in range(0, len(positions), ROWS_AT_ONCE):
+            part = slice(start, start + ROWS_AT_ONCE)
+            np.multiply(slopes[before[part]], past[part], out=result[part])
+            result[part] += rows[before[part]]
         return result
 
 
