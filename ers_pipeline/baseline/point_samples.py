@@ -24,7 +24,7 @@ from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.raster.raster import Raster
 
 MOST_PER_SIDE, PER_CUT_SIDE = 5, 10
-WIDEST_PATCH, WIDEST_WINDOW = 256, 3000  # in squares, and in a raster's pixels
+WIDEST_PATCH, WIDEST_WINDOW = 512, 3000  # in squares, and in a raster's pixels
 POINTS_AT_ONCE = 2**17
 
 # Indicators share their patches. A prepared outline serves one thread at a time.
