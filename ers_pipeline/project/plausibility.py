@@ -7,12 +7,12 @@ have gained or lost a large share of its biomass, the later map is probably in a
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
+from functools import lru_cache, partial
+from itertools import chain, groupby, pairwise
 
 import numpy as np
 
-from ers_pipeline.array_types import Floats
+from ers_pipeline.array_types import Floats, Integers
 from ers_pipeline.engine.blocks import Block
 from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.pixels import Pixels, Status, read_on
@@ -104,16 +104,18 @@ def compare_maps(
     if not pairs:
         return
     land = _land_outside_site(inputs)
-    for years in pairs:
-        earlier, later = (replace(inputs.maps(y), agb_se=0.0, woody_mask=None) for y in years)
-        blocks = blocks_under(np.array([land.outline]), land.crs, earlier.agb.grid)
-        work = partial(_mature_ratios, earlier, later, inputs.project.parameters)
-        found = map_blocks(work, blocks, [earlier.agb, later.agb], threads)
-        ratios, weights = np.hstack([np.empty((2, 0)), *found])
-        median = None
-        if len(ratios):
-            median = float(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf"))
-        yield MapComparison(years[1], f"the map of {years[0]}", median)
+    for grid, on_grid in groupby(pairs, lambda years: inputs.maps(years[0]).agb.grid):
+        own = list(on_grid)  # which are compared in one pass
+        maps = {y: replace(inputs.maps(y), agb_se=0.0, woody_mask=None) for y in chain(*own)}
+        blocks = blocks_under(np.array([land.outline]), land.crs, grid)
+        work = partial(_ratios_of_pairs, maps, own, inputs.project.parameters)
+        found = list(map_blocks(work, blocks, [each.agb for each in maps.values()], threads))
+        for at, (earlier, later) in enumerate(own):
+            ratios, weights = np.hstack([np.empty((2, 0)), *(block[at] for block in found)])
+            median = None
+            if len(ratios):
+                median = float(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf"))
+            yield MapComparison(later, f"the map of {earlier}", median)
 
 
 def _land_outside_site(inputs: Inputs) -> Boundary:
@@ -127,21 +129,26 @@ def _land_outside_site(inputs: Inputs) -> Boundary:
     return from_shape(belt.name, belt.outline | (reference - site), belt.crs)
 
 
-def _mature_ratios(earlier: Maps, later: Maps, parameters: Parameters, block: Block) -> Floats:
-    """Return two rows: the ratios of a block's mature pixels, and how many each stands for."""
+def _ratios_of_pairs(
+    maps: dict[int, Maps], pairs: list[tuple[int, int]], parameters: Parameters, block: Block
+) -> list[Floats]:
+    @lru_cache(maxsize=2)  # The later year of a pair is mostly the earlier one of the next.
+    def pixels(year: int) -> Pixels:
+        return read_on(block.grid, maps[year], parameters, Cells.none(block.grid))
+
     cells = Cells.of(block)
-    before, after = (_pixels(maps, parameters, block) for maps in (earlier, later))
-    is_mature = (before.agb_t_ha > MATURE_T_HA) & (before.status == Status.WOODY)
-    is_mapped = (after.agb_t_ha >= 0) & (after.status != Status.OUTSIDE)
     whole = cells.pixel[cells.is_whole]
+    return [_mature_ratios(pixels(earlier), pixels(later), whole) for earlier, later in pairs]
+
+
+def _mature_ratios(before: Pixels, after: Pixels, whole: Integers) -> Floats:
+    """Return two rows: the ratios of the whole pixels that are mature, and their weights."""
+    is_mature = (before.agb_t_ha > MATURE_T_HA) & (before.status == Status.WOODY.value)
+    is_mapped = (after.agb_t_ha >= 0) & (after.status != Status.OUTSIDE.value)
     mature = whole[(is_mature & is_mapped)[whole]]
     step = 1 + len(mature) // MOST_PIXELS_PER_BLOCK
     ratios = after.agb_t_ha[mature[::step]] / before.agb_t_ha[mature[::step]].astype(float)
     return np.array([ratios, np.full(len(ratios), step)])
-
-
-def _pixels(maps: Maps, parameters: Parameters, block: Block) -> Pixels:
-    return read_on(block.grid, maps, parameters, Cells.none(block.grid))
 
 
 def _explanation(ratio: float) -> str:
