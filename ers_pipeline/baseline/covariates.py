@@ -1,7 +1,6 @@
 """The table of covariates by square, which K-means clusters and KNN matches."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -17,7 +16,6 @@ from ers_pipeline.stages.display import Mapped
 from ers_pipeline.stages.measure import StockCalculator
 
 CONSTANT = 1e-6  # a spread below this share of the mean is rounding
-AT_ONCE = 2**17  # values, which are few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,23 +90,17 @@ def read_values(sources: Sequence[Source], squares: Squares, calculator: StockCa
 def moments(values: Floats, weights: Floats) -> tuple[float, float]:
     """Return the weighted mean and standard deviation of the values that are not NaN.
 
+    Between equally distant candidates, the last bit of a spread can decide. So another order of
+    these sums would change some projects' control plots.
+
     >>> moments(np.array([1.0, np.nan, 6.0]), np.array([4.0, 9.0, 1.0]))
     (2.0, 2.0)
     """
     if (unknown := np.isnan(values)).any():
         values, weights = values[~unknown], weights[~unknown]
-    if not (total := float(weights.sum())):
+    if not (total := weights.sum()):
         return np.nan, 0.0
-
-    def mean_of(term: Callable[[Floats], Floats]) -> float:
-        parts = (slice(start, start + AT_ONCE) for start in range(0, len(values), AT_ONCE))
-        return (
-            sum(
-                float(np.einsum("i,i", term(values[at].astype(float)), weights[at])) for at in parts
-            )
-            / total
-        )
-
-    mean = mean_of(lambda part: part)
-    spread = math.sqrt(mean_of(lambda part: (part - mean) ** 2))
+    mean = float(np.einsum("i,i", values, weights) / total)
+    away = values - np.float64(mean)
+    spread = float(np.sqrt(np.einsum("i,i,i", away, away, weights) / total))
     return mean, spread if spread > CONSTANT * abs(mean) else 0.0
