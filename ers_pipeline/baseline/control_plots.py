@@ -1,7 +1,6 @@
 """Choosing control plots, and their weights in Eq. 19: ERS M001, Dynamic Baseline 3 and 4.1."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +17,7 @@ from ers_pipeline.baseline.knn import NONE, Scales, comparable, nearest
 from ers_pipeline.baseline.settings import Matching
 from ers_pipeline.baseline.squares import Squares
 from ers_pipeline.baseline.weights import effective_plots, tilted
+from ers_pipeline.caching import cached_property
 from ers_pipeline.errors import InputError
 from ers_pipeline.stages.display import Mapped
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.indicators import Source, read_indicators
 from ers_pipeline.baseline.squares import Squares
 from ers_pipeline.baseline.vector_indicators import Polygons
+from ers_pipeline.caching import cached_property
 from ers_pipeline.stages.display import Mapped
 from ers_pipeline.stages.measure import StockCalculator
 

@@ -5,13 +5,14 @@ These sampled values only choose and weigh land. Stocks come from the engine.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.point_samples import Patch, SamplePoints, over_patches
 from ers_pipeline.baseline.squares import Squares
+from ers_pipeline.caching import cached_property
 from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.pixels import Status, read_pixels
 from ers_pipeline.io.raster.maps import Maps

@@ -6,7 +6,6 @@ Points take the value of the pixel that they fall in, so nothing is ever interpo
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from threading import Lock
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.baseline.squares import SIDE_M, Squares, grid_of, row_and_column
+from ers_pipeline.caching import cached_property
 from ers_pipeline.engine.plan import power_of_two
 from ers_pipeline.engine.scheduler import map_blocks, on_threads
 from ers_pipeline.engine.subcells import SampledSubCells, Sampling, fineness

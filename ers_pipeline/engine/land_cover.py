@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Protocol, get_args
 
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats, Integers
+from ers_pipeline.caching import cached_property
 from ers_pipeline.engine.cells import Cells, tally
 from ers_pipeline.engine.coverage import SubCoverage
 from ers_pipeline.engine.scattered import Lookup, ScatteredPixels

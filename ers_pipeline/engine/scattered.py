@@ -6,7 +6,7 @@ together in a batch, in which only the pixels under that land are read and count
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Floats, Integers
+from ers_pipeline.caching import cached_property
 from ers_pipeline.engine.blocks import Block, Edges
 from ers_pipeline.geo.grid import Grid
 

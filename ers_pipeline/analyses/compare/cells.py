@@ -8,7 +8,6 @@ along the cells' sides are moved once, although two cells share each of them.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
-from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -17,6 +16,7 @@ from scipy.sparse import csr_array
 from shapely import Geometry
 
 from ers_pipeline.array_types import Flags, Floats, Geometries, Integers
+from ers_pipeline.caching import cached_property
 from ers_pipeline.engine.blocks import Block, Edges, count_up, split
 from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.coverage import ROUNDING, Coverage
