@@ -1,4 +1,4 @@
-"""Exact nearest neighbours of a few targets among very many points.
+"""Exact nearest neighbours among very many points, without a tree of them all.
 
 A tree of a million candidates takes far longer to build than a small site takes to query it. Here
 a sample of the points says how far each target's neighbours can be, and a matrix product finds the
@@ -12,8 +12,9 @@ from scipy.spatial import KDTree
 
 from ers_pipeline.array_types import Floats, Integers
 
-MOST_TARGETS = 1500  # for more, a tree of all points is as fast
-FEWEST_POINTS, SAMPLE_STEP = 3000, 12
+# For more targets a tree of all points is as fast, unless many axes keep it from pruning.
+MOST_TARGETS, MANY_AXES = 1500, 10
+FEWEST_POINTS, SAMPLE_STEP, TARGETS_TOGETHER = 3000, 12, 750
 POINTS_AT_ONCE, TARGETS_AT_ONCE = 4096, 256  # whose distances fit in the processor's cache
 ROUNDING = 1e-4  # far above the relative error of a squared distance in float32
 
@@ -26,11 +27,17 @@ def scan(
     Only the positions in `among` are searched. The result is None where a scan would be slow, and
     where points are equally far, so that a tie must be broken.
     """
-    if len(targets) > MOST_TARGETS or len(among) <= FEWEST_POINTS or not axes:
+    is_for_a_tree = len(targets) > MOST_TARGETS and len(axes) < MANY_AXES
+    if is_for_a_tree or len(among) <= FEWEST_POINTS or not axes:
         return None
     points = np.array([axis.take(among) for axis in axes], np.float32)
-    found = _nearest(points, targets, scale, count + 1)
-    return None if found is None else among[found[1][:, :count]]
+    order = KDTree(targets / scale).indices  # Targets that are alike keep fewer points in reach.
+    picks = np.empty((len(targets), count), among.dtype)
+    for group in np.array_split(order, -(-len(order) // TARGETS_TOGETHER)):
+        if (found := _nearest(points, targets[group], scale, count + 1)) is None:
+            return None
+        picks[group] = among[found[1][:, :count]]
+    return picks
 
 
 def _nearest(
