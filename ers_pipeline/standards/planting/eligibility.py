@@ -58,7 +58,7 @@ class Eligibility:
 
     @cached_property
     def shapes(self) -> dict[str, Geometry]:
-        """The parts in WGS 84. Moving them takes as long as finding them, so it waits for a use."""
+        """The parts in WGS 84. Moving them is slow, so it waits for a use."""
         return dict(zip(self.parts, in_degrees([*self.parts.values()], self.crs), strict=True))
 
 
