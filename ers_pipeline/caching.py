@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class cached_property(functools.cached_property[T]):  # noqa: N801 (It is a decorator.)
-    """The standard one without its lock, as from Python 3.12 on.
+    """`functools.cached_property` without its lock, which Python 3.12 drops too.
 
     In Python 3.11 all objects of a class share that lock, so blocks would wait for each other.
     """

@@ -199,7 +199,8 @@ def placebo(
     ids = [part.id for design in designs for part in (design.site, design.plots.squares)]
     squares = Squares.whole(region.crs, np.unique(np.concatenate([region.id, *ids])))
     before, after = (
-        controls.plot_stocks(squares, year, findings, years[1]).stock_tco2e_ha for year in years
+        controls.plot_stocks(squares, year, findings, until=years[1]).stock_tco2e_ha
+        for year in years
     )
     trial = partial(_trial, squares, after - before, controls.correlogram(pool, *years))
     trials, refused = on_threads(trial, designs, threads), len(places) - len(designs)

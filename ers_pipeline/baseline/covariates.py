@@ -79,9 +79,10 @@ class Covariates(Mapped):
 def read_values(sources: Sequence[Source], squares: Squares, calculator: StockCalculator) -> Floats:
     """Return a row for each square and a column for each source."""
     values = np.empty((len(squares), len(sources)), np.float32, order="F")
-    column, found = [s.name for s in sources], read_indicators(sources, squares, calculator.threads)
+    names = [source.name for source in sources]
+    found = read_indicators(sources, squares, calculator.threads)
     for done, (source, of_source) in enumerate(found, start=1):
-        values[:, column.index(source.name)] = of_source
+        values[:, names.index(source.name)] = of_source
         if calculator.progress:
             calculator.progress("the indicators", done, len(sources))
     return values
@@ -90,8 +91,8 @@ def read_values(sources: Sequence[Source], squares: Squares, calculator: StockCa
 def moments(values: Floats, weights: Floats) -> tuple[float, float]:
     """Return the weighted mean and standard deviation of the values that are not NaN.
 
-    Between equally distant candidates, the last bit of a spread can decide. So another order of
-    these sums would change some projects' control plots.
+    Keep the order of these sums. The last bit of a standard deviation can decide between equally
+    distant candidates, so another order would change some projects' control plots.
 
     >>> moments(np.array([1.0, np.nan, 6.0]), np.array([4.0, 9.0, 1.0]))
     (2.0, 2.0)

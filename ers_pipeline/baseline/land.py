@@ -69,8 +69,7 @@ class _MapsInPatch:
             is_barren[code] = name == "non_forestable"
         forestable, woody_agb_t_ha = np.empty((2, len(self._patch.row)))
         for at, (batch, positions) in enumerate(self._sample.batches):
-            codes = self._cover[1].take(self._cover[0].batches[at][1]) if self._cover else 0
-            is_unfit = self._is_open.take(positions) & is_barren.take(codes)
+            is_unfit = self._is_open.take(positions) & is_barren.take(self._codes_in_batch(at))
             forestable[batch.which] = 1 - batch.mean(is_unfit)
             woody_agb_t_ha[batch.which] = batch.mean(self._woody_t_ha.take(positions))
         return np.array([self.has_gap(), self._lacks_cover, forestable, woody_agb_t_ha])
@@ -91,6 +90,14 @@ class _MapsInPatch:
                 total = points.sum(axis=0, dtype=np.float64, where=is_known)
                 found[batch.which] = total / is_known.sum(axis=0)
         return found
+
+    def _codes_in_batch(self, at: int) -> Integers | int:
+        """Return the land-cover code at each point of a batch, or 0 where there is no such map."""
+        if not self._cover:
+            return 0
+        sample, codes, _ = self._cover
+        _, positions = sample.batches[at]
+        return np.asarray(codes.take(positions))
 
     @cached_property
     def _woody_t_ha(self) -> Floats:

@@ -207,10 +207,10 @@ def over_patches(
     work: Callable[[Patch], Floats],
     threads: int | None,
 ) -> Floats:
-    """Return the result of `work`, whose last axis runs over the squares, patch by patch.
+    """Return the result of `work` for each square, computed patch by patch.
 
-    Patches are small enough to read the rasters under them. With no raster to read, the work stays
-    in this process.
+    The result's last axis runs over the squares. Patches are small enough to read the rasters under
+    them. With no raster to read, the work stays in this process.
     """
     finest = max((pixels_per_side(squares, raster.grid) for raster in rasters), default=1)
     side = min(WIDEST_PATCH, power_of_two(WIDEST_WINDOW / finest))

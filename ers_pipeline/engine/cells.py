@@ -39,8 +39,8 @@ class Cells:
     def of(cls, block: Block | Batch, share_from: float = math.inf) -> "Cells":
         """Return a block's cells.
 
-        Parcels that have `share_from` cells or more on average share their whole pixels with the
-        site, as in `Runs.with_pixels_shared`.
+        If the parcels have at least `share_from` cells on average, they share their whole pixels
+        with the site, as in `Runs.with_pixels_shared`.
         """
         shape = block.shape if isinstance(block, Batch) else block.grid.shape
         coverage, has_site = Coverage(block.edges, shape), bool(block.labels[0] == 0)
@@ -111,7 +111,7 @@ class Cells:
         return sum(float(self.area_ha[part][self.pick(flags, part)].sum()) for part in parts)
 
     def by_shape(self, table: Floats) -> Floats:
-        """Return sums by shape, given sums by label, in which shared cells have their own rows."""
+        """Return the sums of each shape, by adding the rows of shared cells to their owners."""
         if not self.first_shared:
             return table
         own, shared = table[: self.first_shared], table[self.first_shared :]

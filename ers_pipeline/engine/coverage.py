@@ -27,10 +27,11 @@ class Runs(NamedTuple):
     share: Floats
 
     def with_pixels_shared(self, labels: int) -> "Runs | None":
-        """Return runs that list a pixel once if it lies wholly in a parcel, and so in the site.
+        """Return runs in which the site leaves out the pixels that lie wholly in a parcel.
 
-        The site has label 0. Such a pixel takes its parcel's label plus `labels`, and counts for
-        both. The result is None if parcels overlap there, or reach beyond the site.
+        The site has label 0, and `labels` is the number of shapes. A shared pixel takes its
+        parcel's label plus `labels`, and counts for both the parcel and the site. The result is
+        None if no pixel is shared, or if one lies in two parcels or not wholly in the site.
 
         >>> site_and_parcel = Runs(*map(np.array, ([0, 1], [0, 2], [9, 3], [1.0, 1.0])))
         >>> [column.tolist() for column in site_and_parcel.with_pixels_shared(2)[:3]]
@@ -45,7 +46,8 @@ class Runs(NamedTuple):
         starts, ends = np.sort(shared.first), np.sort(shared.first + shared.length)
         # Between two neighbouring marks, the same runs hold every pixel.
         marks = np.sort(np.concatenate([site.first, site_ends, starts, ends]))
-        first, length = marks[:-1][is_span := np.diff(marks) > 0], np.diff(marks)[is_span]
+        length = np.diff(marks)
+        first, length = marks[:-1][length > 0], length[length > 0]
         run = np.searchsorted(site.first, first, "right") - 1
         share = site.share.take(run) * ((run >= 0) & (first < site_ends.take(run)))
         parcels = np.searchsorted(starts, first, "right") - np.searchsorted(ends, first, "right")
@@ -94,8 +96,9 @@ class Coverage:
         return np.asarray((label * self.height + row) * self.width + column)
 
     def pieces_in(self, keys: Integers, span: int = 1) -> tuple[Integers, Integers]:
-        """Return the places in `order` of the pieces in `span` cells from each key on, with the
-        position of that key.
+        """Return the pieces that lie in the `span` cells that begin at each key.
+
+        For each piece, the two arrays give its place in `order` and which of the keys it is for.
         """
         first, last = (np.searchsorted(self.piece_keys, keys + past) for past in (0, span))
         key, step = count_up(last - first)
@@ -132,7 +135,7 @@ class SubCoverage:
         self._height_in_the_west = np.diff(north_of_line, axis=0)
 
     def areas(self, keys: Integers) -> Floats:
-        """Return square pixels by sub-row, sub-column and cell, for some of the cells."""
+        """Return the covered area in square pixels, by sub-row, sub-column and each given cell."""
         coverage, (down, across) = self._coverage, self._shape
         row, column = keys // coverage.width % coverage.height, keys % coverage.width
         place, cell = coverage.pieces_in(keys)

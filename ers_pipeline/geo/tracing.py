@@ -3,10 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from threading import Lock
-from typing import Any
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import shapely
@@ -29,22 +29,35 @@ WIDEST_MARGIN = 512
 MOST_PIXELS = 4 * 10**9
 
 
+class Readable(Protocol):
+    """A map that gives its values in any window of its grid."""
+
+    def read(self, window: Grid) -> Floats: ...
+
+
+AnyMap = TypeVar("AnyMap", bound=Readable, covariant=True)
+
+
 @dataclass(frozen=True)
-class Selection:
+class Selection(Generic[AnyMap]):
     """The pixels of a map whose values pass a test, less the patches below `min_area_ha`.
 
     A patch counts whole, with what lies off the land, and pixels that touch at a corner belong
-    together.
+    together. Functions cannot be compared, so `what` names the test and is compared in its place.
     """
 
-    read: Callable[[Grid], Floats]
-    test: Callable[[Floats], Flags]
+    map: AnyMap
+    what: object
+    test: Callable[[Floats], Flags] = field(compare=False)
     min_area_ha: float = 0.0
+
+
+Groups = Sequence[Sequence[Selection[Readable]]]
 
 
 def classes(
     grid: Grid,
-    groups: Sequence[Sequence[Selection]],
+    groups: Groups,
     land: Geometry,
     crs: CRS,
     block_size: int = BLOCK_SIZE,
@@ -52,8 +65,8 @@ def classes(
 ) -> list[Geometry]:
     """Return, for each group, the pixels that it selects and that no earlier group does.
 
-    They are those on and around some land, as polygons in the land's CRS. `run` maps a function
-    over the blocks.
+    The pixels on and around the land are traced as polygons, in the land's CRS. `run` maps a
+    function over the blocks.
     """
     in_pixels = _in_pixels(land, crs, grid)
     if in_pixels.area > MOST_PIXELS:
@@ -168,7 +181,7 @@ class _Window:
         read = grid.window(row - margin, column - margin, height + 2 * margin, width + 2 * margin)
         return cls((row, column, height, width), read, margin, pixel_ha)
 
-    def selected(self, selection: Selection, values: Floats) -> Flags:
+    def selected(self, selection: Selection[Readable], values: Floats) -> Flags:
         """Return which of the block's pixels are selected, given the values on the grid."""
         chosen, (_, _, height, width) = selection.test(values), self.block
         block = slice(self.margin, self.margin + height), slice(self.margin, self.margin + width)
@@ -191,23 +204,22 @@ def _fewest_pixels(area_ha: float, pixel_ha: float) -> int:
     return math.ceil(round(area_ha / pixel_ha, 4))
 
 
-def _trace(groups: Sequence[Sequence[Selection]], window: _Window) -> tuple[Geometries, Integers]:
+def _trace(groups: Groups, window: _Window) -> tuple[Geometries, Integers]:
     """Return the outlines in a block, each with the number of its group, counted from 1."""
-    by_map = defaultdict[Callable[[Grid], Floats], list[tuple[int, Selection]]](list)
+    by_map = defaultdict[Readable, list[tuple[int, Selection[Readable]]]](list)
     for number, group in enumerate(groups, start=1):
         for selection in group:
-            by_map[selection.read].append((number, selection))
+            by_map[selection.map].append((number, selection))
     # An earlier group has a higher rank, so that it wins the maximum.
-    rank, lowest = np.zeros(window.block[2:], np.uint8), len(groups) + 1
-    for read, selections in by_map.items():
-        values = read(window.grid)
+    rank, past_last = np.zeros(window.block[2:], np.uint8), len(groups) + 1
+    for own, selections in by_map.items():
+        values = own.read(window.grid)
         for number, selection in selections:
-            np.maximum(
-                rank, window.selected(selection, values) * np.uint8(lowest - number), out=rank
-            )
+            is_selected = window.selected(selection, values)
+            np.maximum(rank, is_selected * np.uint8(past_last - number), out=rank)
     parts, ranks = traced(rank, *window.block[:2])
     # Older GDALs let a ring touch itself. `is_valid` would undo rasterio's muting on other threads.
     broken = shapely.is_valid_reason(parts) != "Valid Geometry"
     parts[broken] = shapely.make_valid(parts[broken])
     polygons, part = shapely.get_parts(parts, return_index=True)
-    return polygons, lowest - np.array(ranks, int)[part]
+    return polygons, past_last - np.array(ranks, int)[part]

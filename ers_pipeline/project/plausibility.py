@@ -105,7 +105,7 @@ def compare_maps(
         return
     land = _land_outside_site(inputs)
     for grid, on_grid in groupby(pairs, lambda years: inputs.maps(years[0]).agb.grid):
-        own = list(on_grid)  # which are compared in one pass
+        own = list(on_grid)  # Pairs on one grid are compared in one pass.
         maps = {y: replace(inputs.maps(y), agb_se=0.0, woody_mask=None) for y in chain(*own)}
         blocks = blocks_under(np.array([land.outline]), land.crs, grid)
         work = partial(_ratios_of_pairs, maps, own, inputs.project.parameters)

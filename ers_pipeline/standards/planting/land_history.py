@@ -46,19 +46,15 @@ class Map:
         return self.raster.read(window, np.nan if is_codes else 0.0, narrow=is_codes)
 
 
-@dataclass(frozen=True)
-class Criterion:
-    """A test of a map's pixels. `what` names it, so that like tests are traced only once."""
-
-    map: Map
-    what: object
-    test: Test = field(compare=False)
-    min_area_ha: float = 0.0
+Criterion = Selection[Map]
 
 
 @dataclass
 class LandHistory:
-    """What the maps say that some land was. Its shapes are in `crs`.
+    """What the maps say that some land was.
+
+    Methods such as `forest` give the criteria for a kind of land, and `divide` turns criteria into
+    shapes in `crs`.
 
     On each of the `dates` a map is needed, and an earlier one stands in for any that is lacking.
     In other years only a map of that very year is read.
@@ -80,9 +76,10 @@ class LandHistory:
         return year in self.dates or any(self._map(name, year) for name in LAYERS)
 
     def divide(self, land: Geometry, reasons: Sequence[Sequence[Criterion]]) -> list[Geometry]:
-        """Return the land that has each reason and no earlier one, and then the rest of it.
+        """Return the part of the land under each reason, and last the part that has none.
 
-        Maps on one grid are combined pixel by pixel, which is far faster than as polygons.
+        Land that meets several reasons goes to the first. Maps on one grid are combined pixel
+        by pixel, which is far faster than as polygons.
         """
         every = [each for reason in reasons for each in reason]
         grids = dict.fromkeys(each.map.raster.grid for each in every)
@@ -103,7 +100,7 @@ class LandHistory:
         return [*parts, land]
 
     def forest(self, year: int) -> list[Criterion]:
-        """Return the forest, by crown cover if there is a map of it, or a mask, or land cover."""
+        """Select forest by crown cover if there is a map of it, or else a mask, or land cover."""
         keys, value = self.keys, self.workings.value
         min_area_ha = value(forest_definition("min_area_ha"), keys.forest_min_area_ha)
         if cover := self._map("tree_cover", year):
@@ -131,7 +128,7 @@ class LandHistory:
         return self._of_codes(codes or (), year)
 
     def non_forestable(self, year: int, is_mangrove: bool) -> list[Criterion]:
-        """Return the ice, the buildings and, unless mangroves are planted, the water."""
+        """Select the ice, the buildings and, unless mangroves are planted, the water."""
         codes = {code for code, name in self._legend.items() if name == "non_forestable"}
         water = self.keys.water_codes
         if is_mangrove and water is None and self._legend == WORLDCOVER:
@@ -163,15 +160,11 @@ class LandHistory:
         """Return the `classes` of pixels on one grid, which may reach beyond the land."""
         distinct = tuple(tuple(dict.fromkeys(group)) for group in groups)
         if distinct not in self._found:
-            maps = {each.map: each.map.read for group in distinct for each in group}
-            selections = [
-                [Selection(maps[each.map], each.test, each.min_area_ha) for each in group]
-                for group in distinct
-            ]
+            maps = dict.fromkeys(each.map for group in distinct for each in group)
             rasters = [own.raster for own in maps]
             run = partial(map_blocks, rasters=rasters, threads=self.threads, per_thread=4)
             with blame(rasters[0].name):
-                found = classes(rasters[0].grid, selections, self.land, self.crs, run=run)
+                found = classes(rasters[0].grid, distinct, self.land, self.crs, run=run)
             self._found[distinct] = found
         return self._found[distinct]
 

@@ -185,12 +185,15 @@ def test_patches_do_not_depend_on_the_blocks(block_size, tree_share):
     is_tree = np.pad(np.random.default_rng(1).random((40, 40)) < tree_share, 60)
     grid = Grid(CRS(EQUAL_AREA), -6000, 6000, 100, 100, *is_tree.shape)
 
-    def select(window):
-        row, column = grid.offset_of(window)
-        return is_tree[row : row + window.height, column : column + window.width]
+    class Trees:
+        def read(self, window):
+            row, column = grid.offset_of(window)
+            return is_tree[row : row + window.height, column : column + window.width]
 
-    land, groups = pixels(5, 5, 35, 35), [[Selection(select, np.asarray, ha)] for ha in (6, 0)]
-    found = classes(grid, [*groups, [Selection(select, np.ones_like)]], land, grid.crs, block_size)
+    land, trees = pixels(5, 5, 35, 35), Trees()
+    groups = [[Selection(trees, "trees", np.asarray, min_area_ha)] for min_area_ha in (6, 0)]
+    groups.append([Selection(trees, "any", np.ones_like)])
+    found = classes(grid, groups, land, grid.crs, block_size)
 
     labels, _ = ndimage.label(is_tree, np.ones((3, 3)))
     is_forest = is_tree & (np.bincount(labels.ravel())[labels] >= 6)
