@@ -31,7 +31,7 @@ class _TextLoader(yaml.SafeLoader):
         self._depth = self._values = 0
         self._sizes: dict[yaml.Node | None, int] = {}
 
-    def compose_node(self, parent: Any, index: Any) -> yaml.Node | None:
+    def compose_node(self, parent: Any, index: Any) -> Any:
         """Count an alias at its full size, since a few lines of them can stand for billions."""
         is_alias, before = self.check_event(yaml.AliasEvent), self._values
         self._depth += 1
