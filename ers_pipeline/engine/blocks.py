@@ -9,6 +9,8 @@ import shapely
 from ers_pipeline.array_types import Flags, Floats, Geometries, Integers
 from ers_pipeline.geo.grid import Grid
 
+FEW_STRIPS = 6  # of one pixel
+
 
 @dataclass(frozen=True)
 class Edges:
@@ -59,7 +61,7 @@ class Edges:
 
         The lines rise, and enclose all the edges.
         """
-        first, last = (np.searchsorted(lines[1:-1], x, side="right") for x in (self.x0, self.x1))
+        first, last = _strips(self.x0, lines), _strips(self.x1, lines)
         counts = np.abs(last - first) + 1
         edge, step = count_up(counts)
         strip = first.take(edge) + step * np.sign(last - first).take(edge)
@@ -80,6 +82,26 @@ class Edges:
         return Edges(self.label, self.y0, self.x0, self.y1, self.x1)
 
 
+def _strips(x: Floats, lines: Floats) -> Integers:
+    """Return the strip between the lines that holds each x.
+
+    Lines that divide every pixel into a few strips need no search.
+
+    >>> x = np.array([0.0, 1.0, 1.7, 2.0])
+    >>> _strips(x, np.array([0.0, 0.5, 1.0, 1.6, 2.0])), _strips(x, np.array([0.0, 1.5, 2.0]))
+    (array([0, 2, 3, 3]), array([0, 0, 1, 1]))
+    """
+    pixels = max(1, int(lines[-1]))
+    per_pixel, rest = divmod(len(lines) - 1, pixels)
+    if rest or per_pixel > FEW_STRIPS or (lines[::per_pixel] != np.arange(pixels + 1)).any():
+        return np.searchsorted(lines[1:-1], x, side="right")
+    first: Integers = np.clip(x.astype(np.intp), 0, pixels - 1) * per_pixel
+    strip = first
+    for line in range(1, per_pixel):
+        strip = strip + (x >= lines[line:].take(first))
+    return strip
+
+
 def count_up(counts: Integers) -> tuple[Integers, Integers]:
     """Return each position repeated as often as its count, and a counter that restarts with each.
 
@@ -87,7 +109,7 @@ def count_up(counts: Integers) -> tuple[Integers, Integers]:
     (array([0, 0, 2, 2, 2]), array([0, 1, 0, 1, 2]))
     """
     position = np.repeat(np.arange(len(counts)), counts)
-    return position, np.arange(len(position)) - (np.cumsum(counts) - counts)[position]
+    return position, np.arange(len(position)) - (np.cumsum(counts) - counts).take(position)
 
 
 @dataclass(frozen=True)

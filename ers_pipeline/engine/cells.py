@@ -58,14 +58,15 @@ class Cells:
             touched = touched if len(touched) else np.zeros(1, np.intp)  # It holds only slivers.
             window = ScatteredPixels(block, *np.divmod(touched, shape[1]))
         area_ha, is_whole = window_area_ha(window).take(pixel), np.ones(len(pixel), bool)
-        is_cut = share < 1
-        run, step = count_up(length[is_cut])
-        cut = start[is_cut][run] + step
-        area_ha[cut] *= share[is_cut][run]
+        partial_runs = np.flatnonzero(share < 1)
+        which, step = count_up(length.take(partial_runs))
+        run = partial_runs.take(which)
+        cut = start.take(run) + step
+        area_ha[cut] *= share.take(run)
         is_whole[cut] = False
-        counts = np.bincount(label, length).astype(np.intp)
+        first_runs = np.flatnonzero(np.diff(label, prepend=-1))
         labels = (
-            np.repeat(np.arange(len(counts)), counts)
+            np.repeat(label[first_runs], np.diff(start[first_runs], append=len(pixel)))
             if label.any()
             else np.broadcast_to(label[:1], len(pixel))
         )

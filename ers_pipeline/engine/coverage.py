@@ -42,15 +42,15 @@ class Runs(NamedTuple):
         if not (is_site.any() and is_shared.any()):
             return None
         site, cut, shared = map(self._chosen, (is_site, ~is_site & ~is_shared, is_shared))
-        site_ends = site.first + site.length
-        starts, ends = np.sort(shared.first), np.sort(shared.first + shared.length)
+        # Each end of a run is a mark, whose last two bits say what ends or starts there.
+        ends = site.first, site.first + site.length, shared.first, shared.first + shared.length
+        marks = np.sort(np.concatenate([at << 2 | event for event, at in enumerate(ends)]))
+        events, length = marks & 3, np.diff(marks >> 2)
         # Between two neighbouring marks, the same runs hold every pixel.
-        marks = np.sort(np.concatenate([site.first, site_ends, starts, ends]))
-        length = np.diff(marks)
-        first, length = marks[:-1][length > 0], length[length > 0]
-        run = np.searchsorted(site.first, first, "right") - 1
-        share = site.share.take(run) * ((run >= 0) & (first < site_ends.take(run)))
-        parcels = np.searchsorted(starts, first, "right") - np.searchsorted(ends, first, "right")
+        spans = np.flatnonzero(length)
+        begun, ended, entered, left = (np.cumsum(events == event).take(spans) for event in range(4))
+        first, length, parcels = marks.take(spans) >> 2, length.take(spans), entered - left
+        share = site.share.take(begun - 1) * (begun > ended)
         if (parcels > share).any():
             return None
         rest = Runs(np.zeros_like(first), first, length, share)._chosen(share > parcels)
@@ -89,8 +89,9 @@ class Coverage:
         share = np.column_stack([self.covered_height - self.shortfall, self.covered_height]).ravel()
         share[share > 1 - ROUNDING] = 1
         covered = np.flatnonzero((share > ROUNDING) & (length > 0))
-        label, pixel = np.divmod(first[covered], self.height * self.width)
-        return Runs(label, pixel, length[covered], share[covered])
+        first, size = first.take(covered), self.height * self.width
+        label = first // size
+        return Runs(label, first - label * size, length.take(covered), share.take(covered))
 
     def key(self, label: Integers, row: Integers, column: Integers | int) -> Integers:
         return np.asarray((label * self.height + row) * self.width + column)

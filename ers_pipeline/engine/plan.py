@@ -9,6 +9,7 @@ from pyproj import CRS
 from shapely import Geometry
 
 from ers_pipeline.array_types import Geometries
+from ers_pipeline.collector import collector_paused
 from ers_pipeline.engine.blocks import Block, Edges, split
 from ers_pipeline.engine.land_cover import LandCover
 from ers_pipeline.engine.scattered import Batch, in_batches
@@ -77,6 +78,7 @@ class Plan:
         return list(in_batches(self.blocks, grid, self.subcells))
 
 
+@collector_paused()
 def plan(
     site: Boundary,
     maps: Maps,

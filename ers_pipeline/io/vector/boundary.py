@@ -15,6 +15,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 from shapely import Geometry
 
+from ers_pipeline.collector import collector_paused
 from ers_pipeline.errors import InputError, Problems, blame, suggest
 from ers_pipeline.geo.geodesy import ground_area_ha, is_on_earth, same_crs, unbroken
 from ers_pipeline.geo.polygons import dissolve, move, only_polygons, repair
@@ -86,6 +87,7 @@ OneSource: TypeAlias = (
 BoundarySource: TypeAlias = OneSource | Sequence[OneSource]
 
 
+@collector_paused()
 def read_boundary(source: BoundarySource, crs: CRS | str | int | None = None) -> Boundary:
     """Read a piece of land from vector files, or from shapes in memory.
 
