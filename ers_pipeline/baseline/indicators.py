@@ -192,7 +192,7 @@ def _read_patch(on_one_grid: Sequence[RasterIndicator], per_side: int, patch: Pa
     for source in on_one_grid:
         with _blamed(source):
             found.append(source.read_patch(sample))
-    return np.array(found)
+    return np.array(found, np.float32)
 
 
 def _blamed(source: Source) -> AbstractContextManager[None]:

@@ -16,7 +16,7 @@ from ers_pipeline.caching import cached_property
 from ers_pipeline.engine.cells import Cells
 from ers_pipeline.engine.pixels import Status, read_pixels
 from ers_pipeline.io.raster.maps import Maps
-from ers_pipeline.io.raster.raster import NO_CODE, Raster
+from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.settings import Parameters
 from ers_pipeline.stages.measure import StockCalculator
 
@@ -64,12 +64,9 @@ class _MapsInPatch:
 
     def summary(self) -> Floats:
         """Return a row for each field of `LandSummary`."""
-        is_barren = np.full(NO_CODE + 1, self._maps.land_cover == "non_forestable")
-        for code, name in self._parameters.land_cover_classes.items() if self._cover else ():
-            is_barren[code] = name == "non_forestable"
         forestable, woody_agb_t_ha = np.empty((2, len(self._patch.row)))
         for at, (batch, positions) in enumerate(self._sample.batches):
-            is_unfit = self._is_open.take(positions) & is_barren.take(self._codes_in_batch(at))
+            is_unfit = self._is_open.take(positions) & self._is_barren_in_batch(at)
             forestable[batch.which] = 1 - batch.mean(is_unfit)
             woody_agb_t_ha[batch.which] = batch.mean(self._woody_t_ha.take(positions))
         return np.array([self.has_gap(), self._lacks_cover, forestable, woody_agb_t_ha])
@@ -91,13 +88,22 @@ class _MapsInPatch:
                 found[batch.which] = total / is_known.sum(axis=0)
         return found
 
-    def _codes_in_batch(self, at: int) -> Integers | int:
-        """Return the land-cover code at each point of a batch, or 0 where there is no such map."""
-        if not self._cover:
-            return 0
+    def _is_barren_in_batch(self, at: int) -> Flags | bool:
+        """Return whether the land cover at each point of a batch is non-forestable."""
+        if not (self._cover and self._barren_codes):
+            return self._maps.land_cover == "non_forestable"
         sample, codes, _ = self._cover
         _, positions = sample.batches[at]
-        return np.asarray(codes.take(positions))
+        points = codes.take(positions)
+        return np.asarray(np.any([points == code for code in self._barren_codes], axis=0))
+
+    @cached_property
+    def _barren_codes(self) -> list[int]:
+        """The non-forestable codes that the land-cover map holds under the patch."""
+        assert self._cover
+        (_, codes, _), legend = self._cover, self._parameters.land_cover_classes
+        barren = (code for code, name in legend.items() if name == "non_forestable")
+        return [code for code in barren if (codes == code).any()]
 
     @cached_property
     def _woody_t_ha(self) -> Floats:

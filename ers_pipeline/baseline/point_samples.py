@@ -69,7 +69,8 @@ def _codes_in(points: Integers) -> list[int]:
     Most points repeat the first of their column, so only the others need to be counted.
     """
     first = points[0]
-    return [*map(int, np.flatnonzero(np.bincount(np.append(first, points[points != first]))))]
+    others = points.take(np.flatnonzero(points != first))
+    return [*map(int, np.flatnonzero(np.bincount(np.append(first, others))))]
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,8 @@ class Batch:
     inside: Flags | np.bool_  # the points that lie inside the outline
 
     def mean(self, values: NDArray[Any]) -> Floats:
-        return np.asarray(np.mean(values, axis=0, dtype=np.float64, where=self.inside))
+        where = True if self.inside.all() else self.inside  # Any array makes it slow.
+        return np.asarray(np.mean(values, axis=0, dtype=np.float64, where=where))
 
 
 class SamplePoints:
@@ -222,6 +224,8 @@ def over_patches(
     parts = map_blocks(work, own, rasters, threads) if rasters else on_threads(work, own, threads)
     values = None
     for which, part in zip(squares.in_blocks(side), parts, strict=True):
-        values = np.empty((*part.shape[:-1], len(squares))) if values is None else values
-        values[..., which] = part
+        if values is None:
+            values = np.empty((*part.shape[:-1], len(squares)), part.dtype)
+        for row, of_row in zip(np.atleast_2d(values), np.atleast_2d(part), strict=True):
+            row[which] = of_row  # which is several times faster than all rows at once
     return np.asarray(values)

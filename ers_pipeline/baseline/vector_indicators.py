@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from ers_pipeline.array_types import Floats, Geometries, Integers
 from ers_pipeline.baseline.point_samples import Patch, medians, modes, over_patches
-from ers_pipeline.baseline.squares import SIDE_M, Squares
+from ers_pipeline.baseline.squares import SIDE_M, Squares, Window, grid_of
 from ers_pipeline.errors import InputError
 from ers_pipeline.geo.geodesy import nominal_metres_per_unit, transformer
 from ers_pipeline.io.vector.boundary import field_named
@@ -62,7 +62,8 @@ class Polygons:
         return cls(name, coded, labels, is_categorical, stray_holes)
 
     def read(self, squares: Squares, threads: int | None) -> Floats:
-        x, y = squares.centres().T
+        around = Window.around(squares.id)
+        x, y = grid_of(squares.crs).window(around.top, around.left, *around.shape).centres()
         area = shapely.box(x.min() - SIDE_M, y.min() - SIDE_M, x.max(), y.max())
         shapes = np.concatenate(
             [

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Flags, Floats
+from ers_pipeline.caching import cached_property
 from ers_pipeline.engine.cells import Cells, Window, pixel_count, window_area_ha, window_values
 from ers_pipeline.engine.subcells import SampledSubCells, Sampling
 from ers_pipeline.errors import InputError
@@ -40,8 +42,14 @@ class Pixels:
 
     status: NDArray[np.uint8]
     agb_t_ha: Floats
-    se_t_ha: Floats
+    error: Floats | float  # each pixel's standard error in t/ha, or one share of the AGB for all
     impossible: dict[str, tuple[float, float]]
+
+    @cached_property
+    def se_t_ha(self) -> Floats:
+        if isinstance(self.error, np.ndarray):
+            return self.error
+        return self.agb_t_ha * np.float64(self.error)
 
 
 def read_pixels(maps: Maps, parameters: Parameters, window: Window, cells: Cells) -> Pixels:
@@ -55,16 +63,15 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Window, cells: Cells
 
     agb_values, agb = read(maps.agb)
     checked = {"agb": (agb_values, _is_impossible(agb, agb_values, maps.agb))}
+    se = None
     if isinstance(maps.agb_se, Raster):
         se_values, se = read(maps.agb_se, agb)
         is_odd = _is_impossible(se, se_values, maps.agb_se)
         checked["agb_se"] = se_values, is_odd & ~checked["agb"][1]
-    else:
-        se = agb * np.float64(maps.agb_se)
     mask = _read_mask(maps.woody_mask, window, cells) if maps.woody_mask else None
     if parameters.nodata_means == "non_woody":
         no_agb = np.isnan(agb)
-        agb, se = np.where(no_agb, 0, agb), np.where(no_agb, 0, se)
+        agb, se = np.where(no_agb, 0, agb), None if se is None else np.where(no_agb, 0, se)
 
     status = _status(agb, se, mask, parameters)
     impossible = {}
@@ -76,18 +83,19 @@ def read_pixels(maps: Maps, parameters: Parameters, window: Window, cells: Cells
     for raster in filter(None, [maps.agb, maps.woody_mask]):
         if not raster.fills(window if isinstance(window, Grid) else window.batch.envelope):
             status[~window_values(window, raster.covers)] = Status.OUTSIDE
-    return Pixels(status, agb, se, impossible)
+    return Pixels(status, agb, cast(float, maps.agb_se) if se is None else se, impossible)
 
 
 def _status(
-    agb: Floats, se: Floats, mask: Floats | None, parameters: Parameters
+    agb: Floats, se: Floats | None, mask: Floats | None, parameters: Parameters
 ) -> NDArray[np.uint8]:
     has_biomass = exceeds(agb, parameters.woody_min_agb)
     is_woody = has_biomass if mask is None else mask == 1
     status = is_woody.astype(np.uint8)
     if not any(np.isnan(values.min()) for values in (agb, se, mask) if values is not None):
         return status
-    status[is_woody & np.isnan(se)] = Status.NO_SE
+    if se is not None:
+        status[is_woody & np.isnan(se)] = Status.NO_SE
     if mask is not None:
         status[np.isnan(mask) & (has_biomass | (parameters.nodata_means == "gap"))] = Status.NO_MASK
     no_agb = np.isnan(agb)

@@ -111,9 +111,8 @@ def write_zipped_shapefile(frame: GeoDataFrame, path: Path) -> None:
         pyogrio.write_dataframe(frame, shapefile, layer_options=SHAPEFILE_LAYER_OPTIONS)
         with zipfile.ZipFile(partial, "w") as archive:
             for part in sorted(folder.iterdir()):
-                archive.writestr(
-                    zipfile.ZipInfo(part.name), part.read_bytes(), zipfile.ZIP_DEFLATED
-                )
+                entry = zipfile.ZipInfo(part.name)
+                archive.writestr(entry, part.read_bytes(), zipfile.ZIP_DEFLATED, compresslevel=1)
 
 
 @contextmanager

@@ -22,6 +22,8 @@ def printable(text: str) -> str:
     >>> print(printable("São\x1b[2J"))
     São\x1b[2J
     """
+    if text.isprintable():
+        return text
     return "".join(letter if _is_harmless(letter) else repr(letter)[1:-1] for letter in text)
 
 
