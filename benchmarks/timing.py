@@ -1,5 +1,6 @@
 """What the benchmarks share: their synthetic files, timed processes, and verdicts."""
 
+import compileall
 import json
 import operator
 import os
@@ -9,6 +10,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 SIGNS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "<": operator.lt}
@@ -19,6 +21,9 @@ Target = tuple[str, float, str, float]  # its name, the measured value, a sign a
 @contextmanager
 def workload(writer: str = "benchmarks.workload") -> Iterator[str]:
     """Yield a folder of synthetic files: the one named on the command line, or else a new one."""
+    # pip compiles the peers, but not an editable install. Where Python may not write bytecode,
+    # every timed process would compile the package again.
+    compileall.compile_dir(Path(__file__).parents[1] / "ers_pipeline", quiet=1)
     if sys.argv[1:]:
         yield sys.argv[1]
         return
