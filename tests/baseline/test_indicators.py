@@ -157,3 +157,19 @@ def test_the_top_of_an_integer_type_is_a_value_only_if_the_user_says_so(project,
     with pytest.raises(ers.InputError, match="nodata: 255`, or say `nodata: none`"):
         zones(project, canopy="cover.tif")
     assert zones(project, canopy={"path": "cover.tif", "nodata": "none"}).values.max() == 255
+
+
+@pytest.mark.parametrize(("codes", "removed_ha"), [((), 0), ((80,), 5), ((50, 70, 80), 15)])
+def test_open_land_that_is_built_on_or_under_ice_or_water_is_no_candidate(
+    project, files, codes, removed_ha
+):
+    """Each code covers five squares of open land, and five that the biomass map calls woody."""
+    cover = np.full((60, 60), 30)
+    for row, code in enumerate(codes, start=10):
+        cover[row, 25:35] = code
+    files.raster("cover.tif", cover, dtype="uint8")
+    files.raster("agb_2020.tif", np.where(COLUMNS < 30, 0, 50))
+
+    found = ers.find_candidates(project(layers={"land_cover": "cover.tif"}))
+
+    assert {one.rule: one.area_ha for one in found.removed}["not forestable"] == removed_ha
