@@ -77,6 +77,6 @@ def _ers(
 def main() -> None:
     # Imports make a great many lasting objects, which Python would search for cycles over and over,
     # and once more as it exits.
-    gc.set_threshold(50_000)
+    gc.set_threshold(50_000, 100)
     atexit.register(gc.freeze)
     app(prog_name="ers")

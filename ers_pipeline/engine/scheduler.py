@@ -13,6 +13,8 @@ from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
 
+import numpy as np
+
 from ers_pipeline.engine.footprints import Area, footprints_of
 from ers_pipeline.errors import InputError
 from ers_pipeline.io.raster.arrays import SUPPLIED
@@ -45,6 +47,7 @@ def map_blocks(
         yield from map(work, blocks)
         return
     arrays = [raster for raster in rasters if any(tile.array for tile in raster.tiles)]
+    _keep_freed_memory()
     with OpenFiles() as files:
         graph, keys, sources = BlockGraph("ers-block", files), [], []
         for index, block in enumerate(blocks):
@@ -81,6 +84,15 @@ def default_threads() -> int:
     """Return the threads to use if the user names no number: one for each core, up to a limit."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, MOST_DEFAULT_THREADS)
+
+
+def _keep_freed_memory() -> None:
+    """Let a block reuse the last one's memory, which is quicker than getting new pages.
+
+    glibc holds on to twice the largest allocation that it has seen freed, if that was under 32 MiB.
+    This array is never filled, so it costs nothing on any system.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 def _attempt(
