@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import contestants, release
 from benchmarks.timing import Target, attempt, judge, medians, workload
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def plots_and_changes(result: dict) -> list[float]:

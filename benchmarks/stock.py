@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import contestants
 from benchmarks.timing import Target, attempt, judge, medians, workload
 
-ROUNDS = 3
+ROUNDS = 5
 # Attempts of under a second are the noisiest, so each round has two of them.
 SHORT = ("smallholdings", "scattered", "together", "fewer_parcels")
 WITH_EXACTEXTRACT = ("site", "parcels", "smallholdings", "scattered", "degrees")
