@@ -351,5 +351,6 @@ def _unlikeness(zones: Covariates, pool: Covariates, tries: list[Integers]) -> l
         else:
             columns.append(values / (spread or np.inf))
             targets.append(moments(own, zones.area_ha)[0] / (spread or np.inf))
-    table = np.stack(columns, axis=1, dtype=np.float32)
-    return [float(((table[site].mean(axis=0) - targets) ** 2).sum()) for site in tries]
+    table = np.array(columns, np.float32)
+    means = (np.ascontiguousarray(table.take(site, axis=1).T).mean(axis=0) for site in tries)
+    return [float(((mean - targets) ** 2).sum()) for mean in means]

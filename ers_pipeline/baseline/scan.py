@@ -15,7 +15,7 @@ from ers_pipeline.array_types import Floats, Integers
 # For more targets a tree of all points is as fast, unless many axes keep it from pruning.
 MOST_TARGETS, MANY_AXES = 1500, 10
 FEWEST_POINTS, SAMPLE_STEP, TARGETS_TOGETHER = 3000, 12, 750
-POINTS_AT_ONCE, TARGETS_AT_ONCE = 4096, 256  # whose distances fit in the processor's cache
+POINTS_AT_ONCE, TARGETS_AT_ONCE = 4096, 64  # whose distances fit in the processor's cache
 ROUNDING = 1e-4  # far above the relative error of a squared distance in float32
 
 
