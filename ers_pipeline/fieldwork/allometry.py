@@ -197,6 +197,6 @@ def _equations_in(file: TableFile) -> Iterator[Equation]:
         **{name: table.numbers(name, Range(0, 1000, "cm")) for name in bounds},
     }
     with Problems() as problems:
-        for index, (number, _) in enumerate(table.rows):
+        for index, number in enumerate(table.rows):
             with problems.collect(), blame(f"{table.name}, row {number}"):
                 yield parse(Equation, {name: cells[index] for name, cells in columns.items()})

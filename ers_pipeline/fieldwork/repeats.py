@@ -140,7 +140,7 @@ def _are_neighbours(rows: Rows) -> bool:
 
 
 def _numbers(table: Table, rows: Rows) -> str:
-    return listed(str(table.rows[index][0]) for index in rows)
+    return listed(str(table.rows[index]) for index in rows)
 
 
 def _require_one_date(table: Table, repeated: Sequence[Rows]) -> None:

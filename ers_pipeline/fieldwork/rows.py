@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -133,7 +132,7 @@ def require_one_row_each(table: Table, keys: list[Key]) -> None:
     first: dict[Key, int] = {}
     refuse(
         f"{table.place(index, 'plot')}: plot {key[1]} is also in row "
-        f"{table.rows[first[key]][0]}. Give each plot one row."
+        f"{table.rows[first[key]]}. Give each plot one row."
         for index, key in enumerate(keys)
         if first.setdefault(key, index) != index
     )
@@ -184,9 +183,8 @@ def _named_by_site(table: Table) -> Table:
         return table
     sites = zip(*(distinct_labels(table, column) for column in columns), strict=True)
     plots = ["/".join([*site, plot]) for site, (_, plot) in zip(sites, keys, strict=True)]
-    rows = [(n, cells | {"plot": plot}) for (n, cells), plot in zip(table.rows, plots, strict=True)]
     heading = table.headings[columns[0]]
-    return replace(table, rows=rows).noting(
+    return table.with_cells("plot", plots).noting(
         f"plot names repeat across column {heading}, so each site's plots are taken as its own, "
         f"with names such as {plots[0]}."
     )
@@ -204,15 +202,16 @@ def _filled_down(table: Table) -> Table:
     named = [plot for plot in plots if plot]
     if len(named) > len(plots) / 2 or any(one == other for one, other in pairwise(named)):
         return table
-    rows = [(number, dict(cells)) for number, cells in table.rows]
     for column in columns_of(table, "plot", "plot_m2", "site", "stratum", "year", "date", "census"):
         texts = table.texts(column)
         if any(text and not plot for text, plot in zip(texts, plots, strict=True)):
             continue  # It varies within plots.
-        for index in range(1, len(rows)):
+        cells = list(table.cells[column])
+        for index in range(1, len(cells)):
             if not texts[index] and not (column == "plot_m2" and plots[index]):
-                rows[index][1][column] = rows[index - 1][1][column]
-    return replace(table, rows=rows).noting(
+                cells[index] = cells[index - 1]
+        table = table.with_cells(column, cells)
+    return table.noting(
         f"column {table.headings['plot']} names each plot once, and is filled down from there."
     )
 
@@ -222,16 +221,15 @@ def _summary_rows(table: Table) -> Iterator[str]:
 
     Beside a plot's name, a word for a mean is a class of land, as in alta, media and baja.
     """
-    columns = ["plot", *(column for column in NAMES[1:] if column in table)]
-    written = {cells.get(column, "") for column in columns for _, cells in table.rows}
-    words = (str(cell).strip(" :") for cell in written)
+    columns = {name: table.cells[name] for name in NAMES if name in table}
+    words = (str(cell).strip(" :") for cells in columns.values() for cell in set(cells))
     if not any(TOTAL.fullmatch(word) or MEAN.fullmatch(word) for word in words):
         return
-    for index, (_, cells) in enumerate(table.rows):
-        names = {column: str(cells.get(column, "")).strip(" :") for column in columns}
+    for index in range(len(table.rows)):
+        names = {column: str(cells[index]).strip(" :") for column, cells in columns.items()}
         for column, name in names.items():
-            if column == "site" and names["plot"]:
+            if column == "site" and names.get("plot"):
                 continue
-            is_class = column == "stratum" and names["plot"]
+            is_class = column == "stratum" and names.get("plot")
             if TOTAL.fullmatch(name) or (MEAN.fullmatch(name) and not is_class):
                 yield f"{table.place(index, column)}: the row sums up others. Remove it."

@@ -64,9 +64,8 @@ def with_status(table: Table, codes: Mapping[str, Status]) -> Table:
         if column != "status"
         or {text.lower() for text in table.texts(column)} - {*order, "missing"}
     ]
-    rows = [(n, cells | {"status": s}) for (n, cells), s in zip(table.rows, statuses, strict=True)]
     headings = {"status": table.headings[next(iter(by_column))]} | table.headings
-    return replace(table, rows=rows, headings=headings).noting(*notes)
+    return replace(table, headings=headings).with_cells("status", statuses).noting(*notes)
 
 
 def statuses(table: Table) -> list[str]:

@@ -144,7 +144,7 @@ def _check_heights(stems: Stems, file: InventoryFile) -> Iterator[str]:
     is_odd = (heights > 6 + 3 * diameters) | (heights < diameters / 20)
     is_odd |= (heights < 1.3) & ~np.isnan(measured["dbh_cm"][has_both])
     if is_odd.any():
-        odd_rows = listed(str(table.rows[row][0]) for row in rows[is_odd])
+        odd_rows = listed(str(table.rows[row]) for row in rows[is_odd])
         yield (
             f"column {tallness} has {counted(int(is_odd.sum()), 'height')} that the stem's "
             f"diameter makes unlikely. Check these rows: {odd_rows}."

@@ -225,7 +225,7 @@ class _Biomass:
         agb_t = equation.agb_t(stems)
         bad = ~np.isfinite(agb_t) | (agb_t < 0)
         refuse(
-            f"{self.table.name}, row {self.table.rows[self.stems.rows[index]][0]}: the equation "
+            f"{self.table.name}, row {self.table.rows[self.stems.rows[index]]}: the equation "
             f"for {equation.taxon} gives {value * 1000:g} kg. Check its formula, or give such "
             "trees an equation of their own."
             for index, value in zip(indices[bad], agb_t[bad], strict=True)

@@ -6,8 +6,8 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
-from itertools import compress, islice
+from functools import cache, cached_property, lru_cache
+from itertools import chain, compress, islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -73,7 +73,7 @@ class Range:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells under our names. A column is checked only when it is read.
+    """Columns of cells under our names. A column is checked only when it is read.
 
     `conversions` turn a column's numbers into our unit, and `raw` has the unread columns' cells.
     """
@@ -81,7 +81,8 @@ class Table:
     name: str
     headings: dict[str, str]  # as the file spells them
     unread: tuple[str, ...]  # the other headings
-    rows: list[tuple[int, dict[str, Cell]]]
+    rows: list[int]  # their numbers in the file
+    cells: Mapping[str, Sequence[Cell]]  # by column, with a cell for each row
     notation: Notation
     warnings: tuple[str, ...]
     conversions: Mapping[str, Callable[[float], float]] = field(default_factory=dict)
@@ -93,12 +94,12 @@ class Table:
 
     def place(self, index: int, column: str) -> str:
         """Return the words by which a message points to a cell."""
-        return f"{self.name}, row {self.rows[index][0]}, column {self.headings.get(column, column)}"
+        return f"{self.name}, row {self.rows[index]}, column {self.headings.get(column, column)}"
 
     def texts(self, column: str) -> list[str]:
         """Return a column's cells as tidy text, which is empty where a value is missing."""
         if column not in self._texts:
-            cells = [own.get(column, "") for _, own in self.rows]
+            cells = self.cells.get(column) or [""] * len(self.rows)
             self._texts[column] = list(map(_text, cells))
         return self._texts[column]
 
@@ -107,7 +108,7 @@ class Table:
         if self.raw is None:
             return []
         position = self.raw.headings.index(heading)
-        return [_text(self.raw.rows[number][position]) for number, _ in self.rows]
+        return [_text(self.raw.rows[number][position]) for number in self.rows]
 
     def labels(self, column: str) -> list[str]:
         """Return a column's cells as tidy text, and refuse any that is missing."""
@@ -131,13 +132,13 @@ class Table:
 
         numbers: list[float] = []
         with suppress(ValueError):  # Only a column with a problem is read row by row.
-            numbers = [read(cells[column]) for _, cells in self.rows]
+            numbers = list(map(read, self.cells[column]))
             if may_be_blank or not any(map(math.isnan, numbers)):
                 return numbers
         numbers, problems = [], []
-        for index, (_, cells) in enumerate(self.rows):
+        for index, cell in enumerate(self.cells[column]):
             try:
-                numbers.append(read(cells[column]))
+                numbers.append(read(cell))
             except ValueError as error:
                 problems.append(f"{self.place(index, column)}: {error}")
                 continue
@@ -149,20 +150,26 @@ class Table:
     def where(self, is_kept: Iterable[object]) -> Self:
         """Return the table with only the rows whose flag is true."""
         flags = [flag for _, flag in zip(self.rows, is_kept, strict=True)]
-        kept = replace(self, rows=list(compress(self.rows, flags)))
+        kept = replace(
+            self,
+            rows=[*compress(self.rows, flags)],
+            cells={name: [*compress(own, flags)] for name, own in self.cells.items()},
+        )
         kept._texts.update({name: [*compress(own, flags)] for name, own in self._texts.items()})
         return kept
 
     def without(self, column: str) -> Self:
         """Return the table with one of our columns counted among the unread ones."""
         headings = {name: heading for name, heading in self.headings.items() if name != column}
-        rows = [
-            (n, {k: cell for k, cell in cells.items() if k != column}) for n, cells in self.rows
-        ]
+        cells = {name: own for name, own in self.cells.items() if name != column}
         unread = (*self.unread, self.headings[column])
         if self.raw:
             unread = tuple(sorted(unread, key=self.raw.headings.index))
-        return replace(self, headings=headings, rows=rows, unread=unread)
+        return replace(self, headings=headings, cells=cells, unread=unread)
+
+    def with_cells(self, column: str, cells: Sequence[Cell]) -> Self:
+        """Return the table with other cells in one column."""
+        return replace(self, cells={**self.cells, column: cells})
 
     def noting(self, *warnings: str) -> Self:
         """Return the table with further warnings, each of which is led by the table's name."""
@@ -186,9 +193,13 @@ class RawTable:
     def name(self) -> str:
         return self.file.path.name
 
+    @cached_property
+    def columns(self) -> list[tuple[Cell, ...]]:
+        return list(zip(*self.rows.values(), strict=True))
+
     def distinct(self, position: int) -> set[str]:
         """Return the different texts in a column, without its blanks."""
-        return set(map(_text, {cells[position] for cells in self.rows.values()})) - {""}
+        return set(map(_text, set(self.columns[position]))) - {""}
 
     def position(self, heading: str, is_required: bool) -> int | None:
         """Return the place of the one column with this heading, whatever its case."""
@@ -205,18 +216,17 @@ class RawTable:
 
     def select(self, positions: Mapping[str, int], numbers: Collection[str]) -> Table:
         """Return the columns at these places under our names. `numbers` show the decimal mark."""
-        rows = [
-            (number, {name: cells[at] for name, at in positions.items()})
-            for number, cells in self.rows.items()
-        ]
-        figures = (cells[name] for name in numbers if name in positions for _, cells in rows)
+        figures = chain.from_iterable(
+            self.columns[positions[name]] for name in numbers if name in positions
+        )
         usual = "." if self.layout.delimiter == "," else None
         decimal = self.file.decimal
         return Table(
             name=self.name,
             headings={name: self.headings[at] for name, at in positions.items()},
             unread=tuple(h for at, h in enumerate(self.headings) if at not in positions.values()),
-            rows=rows,
+            rows=list(self.rows),
+            cells={name: self.columns[at] for name, at in positions.items()},
             notation=Notation.stated(decimal) if decimal else Notation.shown_by(figures, usual),
             warnings=self.layout.warnings,
             raw=self,

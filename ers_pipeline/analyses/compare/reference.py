@@ -237,10 +237,10 @@ def _as_table(
             hint = suggest(wanted, names) if names else "It has no fields."
             raise InputError(f"{name} has no field {wanted}. {hint}")
     cells = {column: list(map(_cell, fields[heading])) for column, heading in headings.items()}
-    rows = [(at + 1, {key: own[at] for key, own in cells.items()}) for at in range(len(fields))]
+    rows = list(range(1, len(fields) + 1))
     figures = (cell for column, own in cells.items() if column != "plot" for cell in own)
     unread = tuple(name for name in names if name not in headings.values())
-    return Table(name, headings, unread, rows, Notation.shown_by(figures, None), warnings)
+    return Table(name, headings, unread, rows, cells, Notation.shown_by(figures, None), warnings)
 
 
 def _cell(value: object) -> Cell:
