@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import contestants, release
-from benchmarks.timing import Target, attempt, judge, medians, workload
+from benchmarks.timing import Target, attempt, in_turns, judge, workload
 
-ROUNDS = 5  # of the inventories. The others take long enough for one attempt.
+# These take long enough to be timed in one attempt.
 AGAINST_RELEASE = {
     "eligibility on São Tomé": ("eligibility", "sao_tome"),
     "compare, a million cells in one CRS": ("compare", "one_crs"),
@@ -37,11 +37,9 @@ def against_release(folder: str) -> list[Target]:
 
 def inventories(folder: str) -> list[Target]:
     """Return how the time grows with a table's rows. The release has only a command for it."""
-    attempts = {case: [] for case in ("trees_20000", "trees_200000")}
-    for case in list(attempts) * ROUNDS:
-        command = [sys.executable, contestants.__file__, "inventory", case, folder]
-        attempts[case].append(attempt(command))
-    few, many = (medians(runs)["work_s"] for runs in attempts.values())
+    command = [sys.executable, contestants.__file__, "inventory"]
+    timed = in_turns([[*command, case, folder] for case in ("trees_20000", "trees_200000")])
+    few, many = (one["work_s"] for one in timed)
     arguments = "inventory", Path(folder, "trees_200000.csv"), "--json"
     ours, theirs = (
         attempt([Path(python).with_name("ers"), *arguments])

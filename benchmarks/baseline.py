@@ -7,9 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks import contestants, release
-from benchmarks.timing import Target, attempt, judge, medians, workload
-
-ROUNDS = 5
+from benchmarks.timing import ROUNDS, Target, attempt, in_turns, judge, medians, workload
 
 
 def plots_and_changes(result: dict) -> list[float]:
@@ -51,11 +49,10 @@ def commands(folder: str) -> list[Target]:
 def candidates(folder: str) -> list[Target]:
     """Return how the time grows with the candidates, and what a million of them need."""
     entries = [("candidates", case) for case in ("project", "tenth", "context")]
-    attempts = {entry: [] for entry in (*entries, ("warping", "project"))}
-    for entry in list(attempts) * ROUNDS:
-        attempts[entry].append(attempt([sys.executable, contestants.__file__, *entry, folder]))
-    many, few, in_context, warping = found = [*map(medians, attempts.values())]
-    for (tool, case), one in zip(attempts, found, strict=True):
+    entries.append(("warping", "project"))
+    found = in_turns([[sys.executable, contestants.__file__, *entry, folder] for entry in entries])
+    many, few, in_context, warping = found
+    for (tool, case), one in zip(entries, found, strict=True):
         print(f"{tool} of {case}: {one['work_s']:.1f} s past imports, {one['figures']}")
     count = many["figures"]["candidates"]
     return [

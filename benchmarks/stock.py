@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import contestants
-from benchmarks.timing import Target, attempt, judge, medians, workload
+from benchmarks.timing import ROUNDS, Target, attempt, judge, medians, workload
 
-ROUNDS = 5
 # Attempts of under a second are the noisiest, so each round has two of them.
 SHORT = ("smallholdings", "scattered", "together", "fewer_parcels")
 WITH_EXACTEXTRACT = ("site", "parcels", "smallholdings", "scattered", "degrees")

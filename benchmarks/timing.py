@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory, TemporaryFile
 
 SIGNS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "<": operator.lt}
 
+ROUNDS = 5
 Target = tuple[str, float, str, float]  # its name, the measured value, a sign and the limit
 
 
@@ -55,6 +56,12 @@ def medians(attempts: list[dict]) -> dict:
         key: statistics.median(one[key] for one in attempts) if isinstance(value, float) else value
         for key, value in attempts[0].items()
     }
+
+
+def in_turns(commands: list[list]) -> list[dict]:
+    """Return each command's medians. They take turns, so that a slow spell falls on all."""
+    rounds = [[attempt(command) for command in commands] for _ in range(ROUNDS)]
+    return [medians(list(attempts)) for attempts in zip(*rounds, strict=True)]
 
 
 def judge(targets: list[Target]) -> None:

@@ -81,7 +81,7 @@ class Table:
     name: str
     headings: dict[str, str]  # as the file spells them
     unread: tuple[str, ...]  # the other headings
-    rows: list[int]  # their numbers in the file
+    rows: list[int]  # each row's number in the file
     cells: Mapping[str, Sequence[Cell]]  # by column, with a cell for each row
     notation: Notation
     warnings: tuple[str, ...]
@@ -168,7 +168,7 @@ class Table:
         return replace(self, headings=headings, cells=cells, unread=unread)
 
     def with_cells(self, column: str, cells: Sequence[Cell]) -> Self:
-        """Return the table with other cells in one column."""
+        """Return the table with these cells as a column, in place of any that it had."""
         return replace(self, cells={**self.cells, column: cells})
 
     def noting(self, *warnings: str) -> Self:
@@ -195,6 +195,7 @@ class RawTable:
 
     @cached_property
     def columns(self) -> list[tuple[Cell, ...]]:
+        """The cells under each heading, from top to bottom."""
         return list(zip(*self.rows.values(), strict=True))
 
     def distinct(self, position: int) -> set[str]:
