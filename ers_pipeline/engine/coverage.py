@@ -76,12 +76,12 @@ class Coverage:
         keys = self.key(pieces.label, row, 0).take(edge) + column
         self.order = np.argsort(keys, kind="stable")  # which is quick on runs that are in order
         self.piece_keys = keys.take(self.order)
-        first = np.flatnonzero(np.diff(self.piece_keys, prepend=-1))
+        is_first = np.diff(self.piece_keys, prepend=-1) > 0
+        self.keys, cell = self.piece_keys.compress(is_first), np.cumsum(is_first) - 1
         drop = self.pieces.y1 - self.pieces.y0
         west_of_piece = (self.pieces.x0 + self.pieces.x1) / 2 - column
-        self.keys = self.piece_keys.take(first)
-        self.covered_height = np.cumsum(np.add.reduceat(drop.take(self.order), first))
-        self.shortfall = np.add.reduceat((drop * west_of_piece).take(self.order), first)
+        self.covered_height = np.cumsum(np.bincount(cell, drop.take(self.order)))
+        self.shortfall = np.bincount(cell, (drop * west_of_piece).take(self.order))
 
     def runs(self) -> Runs:
         first = np.column_stack([self.keys, self.keys + 1]).ravel()

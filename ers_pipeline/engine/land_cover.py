@@ -18,7 +18,7 @@ from ers_pipeline.geo.grid import Grid
 from ers_pipeline.io.raster.raster import NO_CODE, Raster
 from ers_pipeline.settings import LandClass
 
-SUBCELLS_AT_ONCE = 2**17
+SUBCELLS_AT_ONCE = 2**18
 
 CLASSES: tuple[str, ...] = (*get_args(LandClass), "missing")
 UNKNOWN = MIXED = len(CLASSES)  # Both send a pixel to be counted by its sub-cells.

@@ -26,6 +26,7 @@ from ers_pipeline.settings import LandClass, Parameters
 BLOCK_SIZE = 1024
 MOST_PIXELS = 10**11
 WIDEST_COVER_WINDOW = 4096
+CROWDED = 1 / 32  # of the pixels around a site
 
 # Land cover in another CRS is sampled, and a small site has too few pixels for the errors to
 # cancel. So each site gets about this many samples, and at least one for each land-cover pixel.
@@ -102,6 +103,8 @@ def plan(
         _require_overlap(site, shapes[0], maps.agb)
         covers = [_land_cover(each, parameters, shapes[0]) for each in (maps, *later)]
         block_shape = _block_shape(maps.agb, block_size, max(per_side for _, per_side in covers))
+        if _is_crowded(shapes[0], shapes[1:], grid):
+            block_shape = max(1, block_shape[0] // 2), block_shape[1]
         edges = Edges.of(shapes, grid)
         bounds = edges.bounds()
         blocks = split(edges, grid, block_shape, bounds[:2] if from_site_corner else (0, 0))
@@ -182,6 +185,11 @@ def _block_shape(agb: Raster, block_size: int, cover_per_side: float) -> tuple[i
     tile = agb.tiles[0]
     is_in_strips = tile.chunk_shape[1] >= tile.grid.width > 4 * size
     return (max(1, size // 4), size * 4) if is_in_strips else (size, size)
+
+
+def _is_crowded(outline: Geometry, parcels: Geometries, grid: Grid) -> bool:
+    """Return whether the parcels' edges cut so many pixels that a block needs twice the memory."""
+    return bool(shapely.length(parcels).sum() * grid.pixel_width > CROWDED * outline.envelope.area)
 
 
 def power_of_two(at_most: float) -> int:

@@ -7,6 +7,7 @@ together in a batch, in which only the pixels under that land are read and count
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import starmap
 from operator import add
 from typing import Any
 
@@ -120,18 +121,27 @@ class Lookup:
         order = np.argsort(square, kind="stable")
         self._place = np.empty_like(order)
         self._place[order] = np.arange(len(order))
-        self._windows: list[tuple[Grid, Integers]] = []
-        for group in np.split(order, np.flatnonzero(np.diff(square[order])) + 1):
-            row, column = rows.take(group, axis=-1), columns.take(group, axis=-1)
-            top, left = int(row.min()), int(column.min())
-            height, width = int(row.max()) - top + 1, int(column.max()) - left + 1
-            index = (row - top) * width + (column - left)
-            self._windows.append((grid.window(top, left, height, width), index))
+        _, first, own = np.unique(square[order], return_index=True, return_inverse=True)
+        rows, columns = rows.take(order, axis=-1), columns.take(order, axis=-1)
+        (top, height), (left, width) = _spans(rows, first), _spans(columns, first)
+        index = (rows - top[own]) * width[own] + (columns - left[own])
+        windows = starmap(grid.window, np.column_stack([top, left, height, width]).tolist())
+        self._windows = list(zip(windows, np.split(index, first[1:], axis=-1), strict=True))
 
     def values(self, pick: Callable[[Grid, Integers], NDArray[Any]]) -> NDArray[Any]:
         """Return each chosen pixel's value. `pick` takes places from a flattened window."""
         parts = [pick(window, index) for window, index in self._windows]
         return np.concatenate(parts, axis=-1).take(self._place, axis=-1)
+
+
+def _spans(places: Integers, first: Integers) -> tuple[Integers, Integers]:
+    """Return the start and the length of the span that holds each group of rows or columns.
+
+    The groups lie along the last axis, and begin at `first`.
+    """
+    by_pixel = places.reshape(-1, places.shape[-1])
+    start = np.minimum.reduceat(by_pixel.min(axis=0), first)
+    return start, np.maximum.reduceat(by_pixel.max(axis=0), first) - start + 1
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ task of the user's graph runs twice in a pass.
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -21,6 +22,7 @@ from ers_pipeline.io.raster.arrays import SUPPLIED
 from ers_pipeline.io.raster.datasets import OpenFiles
 from ers_pipeline.io.raster.raster import Raster
 from ers_pipeline.io.raster.tasks import BlockGraph
+from ers_pipeline.io.raster.tile_cache import small_cache
 
 MOST_DEFAULT_THREADS = 8  # each holds a block in memory
 BATCH_PER_THREAD = 16
@@ -34,7 +36,7 @@ Graph = Mapping[Any, Any]
 def map_blocks(
     work: Callable[[AnyArea], Outcome],
     blocks: Iterable[AnyArea],
-    rasters: Iterable[Raster],
+    rasters: Sequence[Raster],
     threads: int | None,
     per_thread: int = BATCH_PER_THREAD,
 ) -> Iterator[Outcome]:
@@ -56,7 +58,8 @@ def map_blocks(
             is_hashed = any(source.is_being_hashed for source in sources[-1])
             task = partial(_attempt, work, block, arrays if is_hashed else [])
             keys.append(graph.add((index,), task, used))
-        outcomes = _in_batches(graph, keys, _scheduler(threads), per_thread)
+        is_lean = all(tile.needs_little_cache for raster in rasters for tile in raster.tiles)
+        outcomes = _in_batches(graph, keys, _scheduler(threads), per_thread, is_lean)
         for (outcome, hashes), of_block in zip(outcomes, sources, strict=True):
             if isinstance(outcome, InputError):
                 raise outcome
@@ -154,7 +157,7 @@ def _local_threads(threads: int | None) -> Local:
 
 
 def _in_batches(
-    blocks: BlockGraph, keys: list[Any], scheduler: Any, per_thread: int
+    blocks: BlockGraph, keys: list[Any], scheduler: Any, per_thread: int, with_small_cache: bool
 ) -> Iterator[Any]:
     """Yield the value of each key. A task runs with the first batch that needs it."""
     if not keys:
@@ -165,7 +168,8 @@ def _in_batches(
     held: dict[Any, Any] = {}
     for number, (batch, new) in enumerate(zip(batches, new_tasks, strict=True)):
         kept = [key for key in new if last_needed.get(key, number) > number]
-        values, fresh = scheduler.compute({key: graph[key] for key in new} | held, batch, kept)
+        with small_cache(scheduler.threads) if with_small_cache else nullcontext():
+            values, fresh = scheduler.compute({key: graph[key] for key in new} | held, batch, kept)
         held = {key: entry for key, entry in held.items() if last_needed[key] > number} | fresh
         yield from values
         del values, fresh

@@ -9,8 +9,12 @@ flattened window, by sub-row, sub-column and pixel.
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import ior
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ers_pipeline.array_types import Flags, Floats, Integers
 from ers_pipeline.engine.scattered import ScatteredPixels
@@ -70,16 +74,31 @@ class ExactSubCells:
         is_mixed = np.zeros(centre.shape, bool)
         for part in (slice(row, row + ROWS_AT_ONCE) for row in range(0, len(centre), ROWS_AT_ONCE)):
             strip = codes[rows.centres[part]]
-            centre[part] = class_of_code.take(strip.take(columns.centres, axis=1))
+            centre[part] = class_of_code.take(_along(strip, columns.centres, axis=1))
             # Whole rows are compared at once, for every column that a pixel could begin at.
-            varies = (codes[rows.index[:, part]] != strip).any(axis=0).ravel()
+            differs = (_along(codes, sub_row, axis=0) != strip for sub_row in rows.index[:, part])
+            varies = reduce(ior, differs).ravel()
             next_differs = varies[1:] | (strip.ravel()[1:] != strip.ravel()[:-1])
             for span in range(1, len(columns.index) + 1):
                 if span > 1:
                     varies[: 1 - span] |= next_differs[span - 2 :]
                 if (has_span := spans == span).any():
-                    is_mixed[part] |= varies.reshape(strip.shape).take(first, axis=1) & has_span
+                    is_mixed[part] |= _along(varies.reshape(strip.shape), first, axis=1) & has_span
         return centre, is_mixed
+
+
+def _along(values: NDArray[Any], index: Integers, axis: int) -> NDArray[Any]:
+    """Return chosen rows or columns. Evenly spaced ones are a slice, which is many times faster.
+
+    >>> table = np.arange(10).reshape(2, 5)
+    >>> _along(table, np.array([0, 2, 4]), axis=1)[1], _along(table, np.array([0, 1, 4]), axis=1)[1]
+    (array([5, 7, 9]), array([5, 6, 9]))
+    """
+    steps = np.diff(index)
+    if not (len(steps) and steps.min() == steps.max() > 0):
+        return values.take(index, axis)
+    chosen = slice(index[0], index[-1] + 1, steps[0])
+    return np.ascontiguousarray(values[:, chosen]) if axis else values[chosen]
 
 
 @dataclass(frozen=True)

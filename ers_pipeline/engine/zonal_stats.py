@@ -29,7 +29,7 @@ BARE = CLASSES.index("bare_or_crop")
 CELLS_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 # Neighbours are mostly of one kind, and adding to one sum makes each wait for the last. So cells
 # take turns among a few copies of a table, unless it is so large that the copies cost more.
-COPIES, MANY_PER_SUM = 4, 16
+COPIES, MANY_PER_SUM = 4, 128
 # Sharing pixels with the site doubles the table of sums, which does not pay for smaller parcels.
 FEWEST_SHARED = 64
 

@@ -13,7 +13,7 @@ from ers_pipeline.geo.geodesy import M2_PER_HA, nominal_metres_per_unit, transfo
 from ers_pipeline.geo.grid import Grid
 
 SPACING_M = 1000.0
-ROWS_AT_ONCE = 64  # few enough to stay in the processor's cache
+ROWS_AT_ONCE = 256  # few enough to stay in the processor's cache
 
 
 def pixel_area_ha(window: Grid) -> Floats:

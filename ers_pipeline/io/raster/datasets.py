@@ -107,9 +107,16 @@ def open_quietly(path: Path | str) -> DatasetReader:
         return rasterio.open(path)
 
 
+class _PixelReader(DatasetReader):  # type: ignore[misc]
+    """A file whose CRS is known. Reading that again would be most of the cost of opening it."""
+
+    def read_crs(self) -> None:
+        return None
+
+
 def reopen(path: Path, variable: str | None) -> DatasetReader:
     """Open again a file that `open_dataset` has accepted, with the variable that it chose."""
-    return rasterio.open(path) if variable is None else _open_cube(path, variable)
+    return _PixelReader(str(path)) if variable is None else _open_cube(path, variable)
 
 
 def _open_cube(path: Path, variable: str | None) -> DatasetReader:
@@ -154,6 +161,8 @@ class _Shelf:
 
     def trim(self, allowance_bytes: int, spare_stacks: bool = False) -> None:
         """Close the heaviest files first. A stack is a file of several bands."""
+        if self.held_bytes.total() <= allowance_bytes:
+            return
         weighed = self.held_bytes.most_common()
         for key, held_bytes in reversed(weighed):
             if spare_stacks and self.files[key].count > 1:
@@ -171,7 +180,7 @@ _SHELF: ContextVar[_Shelf | None] = ContextVar("shelf", default=None)
 def opened(path: Path, variable: str | None, decoded_bytes: int) -> Iterator[DatasetReader]:
     """A file for one read, which decodes that much of a band."""
     if (shelf := _SHELF.get()) is None:
-        with reopen(path, variable) as file:
+        with rasterio.Env(), reopen(path, variable) as file:
             yield file
         return
     yield shelf.file((path, variable), decoded_bytes)

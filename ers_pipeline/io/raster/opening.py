@@ -18,6 +18,7 @@ from ers_pipeline.io.raster.datasets import open_dataset
 from ers_pipeline.io.raster.legend import legend_beside, legend_of
 from ers_pipeline.io.raster.metadata import check_meaning, require_whole_sidecar, tags_of
 from ers_pipeline.io.raster.raster import Raster, Tile
+from ers_pipeline.io.raster.tile_cache import needs_little_cache
 from ers_pipeline.io.raster.vrt import files_of, require_gaps_kept, source_places
 from ers_pipeline.io.references import RasterFile
 
@@ -153,6 +154,7 @@ def tile_of(file: RasterFile, dataset: DatasetReader, crs: CRS, band: int) -> Ti
         offset=dataset.offsets[index] if file.offset is None else file.offset,
         sources=source_places(dataset, band),
         array=dataset.band(band) if file.in_memory else None,
+        needs_little_cache=needs_little_cache(dataset),
     )
 
 

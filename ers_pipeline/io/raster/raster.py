@@ -45,6 +45,7 @@ class Tile:
     # The row, column, height and width of each source of a mosaic. Between them it reads as data.
     sources: tuple[tuple[int, int, int, int], ...]
     array: ArrayBand | None = None  # if it is no file, in which case `path` is only its name
+    needs_little_cache: bool = False
 
     @property
     def holds_plain_codes(self) -> bool:
