@@ -39,6 +39,8 @@ class Picks:
 
     def replaced_in(self, later: "Picks") -> int:
         """Return how many of these plots a later set of picks leaves out."""
+        if np.array_equal(self.plots, later.plots):  # as in most cycles
+            return 0
         return len(np.setdiff1d(self.plots[self.plots != NONE], later.plots))
 
 

@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -43,6 +44,9 @@ NAMES = (
 )
 ALWAYS_CLASSES = ("land_cover", "biome")
 NOT_HEIGHTS = (101, 102, 103)  # water, snow and no data in GLAD's map
+DEGREES_PER_RADIAN = np.degrees(np.float32(1))  # Multiplying is far faster than `np.degrees`.
+
+Codes = tuple[Integers, tuple[float, ...]]  # a window's class codes, and those that mean no data
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,20 @@ class RasterIndicator(ABC):
     raster: Raster
     is_categorical: ClassVar[bool] = False
 
+    @property
+    def reading(self) -> object:
+        """A key that is equal for indicators whose `read` gives the same."""
+        return self.name
+
     @abstractmethod
-    def read_patch(self, sample: SamplePoints) -> Floats:
-        """Return a value for each square of a patch, or NaN where the raster has none."""
+    def read(self, window: Grid) -> Any:
+        """Return the raster's pixels in a window, in the form that `in_squares` takes."""
+
+    @abstractmethod
+    def in_squares(
+        self, pixels: Any, positions: Integers, sample: SamplePoints, batch: Batch
+    ) -> Floats:
+        """Return a value for each square of a batch, or NaN where the raster has none."""
 
 
 @dataclass(frozen=True)
@@ -64,14 +79,17 @@ class Classes(RasterIndicator):
 
     is_categorical: ClassVar[bool] = True
 
-    def read_patch(self, sample: SamplePoints) -> Floats:
-        (codes, nodata), found = self.raster.read_codes(sample.window), np.empty(len(sample))
-        for batch, positions in sample.batches:
-            points = codes.take(positions)
-            if not batch.inside.all():
-                points = np.where(batch.inside, points, np.uint16(NO_CODE))
-            found[batch.which] = modes(points, (*nodata, NO_CODE))
-        return found
+    def read(self, window: Grid) -> Codes:
+        return self.raster.read_codes(window)
+
+    def in_squares(
+        self, pixels: Codes, positions: Integers, sample: SamplePoints, batch: Batch
+    ) -> Floats:
+        codes, nodata = pixels
+        points = codes.take(positions)
+        if not batch.inside.all():
+            points = np.where(batch.inside, points, np.uint16(NO_CODE))
+        return modes(points, (*nodata, NO_CODE))
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,10 @@ class Numbers(RasterIndicator):
     codes: tuple[int, ...] = ()
     nodata_zero: float = np.nan
 
+    @property
+    def reading(self) -> object:
+        return id(self.raster), self.codes, self.nodata_zero == 0
+
     def coded_ha(self, squares: Squares, threads: int | None) -> float:
         """Return the area of the squares that holds one of the special codes."""
         per_side = points_per_side(squares, self.raster.grid)
@@ -94,23 +116,25 @@ class Numbers(RasterIndicator):
     def _coded_share(self, per_side: int, patch: Patch) -> Floats:
         sample = SamplePoints(patch, self.raster.grid, per_side)
         is_code, found = np.isin(self.raster.read(sample.window), self.codes), np.empty(len(sample))
-        for batch, positions in sample.batches:
+        for batch, positions in sample.batches():
             found[batch.which] = batch.mean(is_code.take(positions))
         return found
 
-    def read_patch(self, sample: SamplePoints) -> Floats:
-        found = np.empty(len(sample))
+    def read(self, window: Grid) -> Floats:
         with np.errstate(over="ignore"):
-            values = self.raster.read(sample.window, self.nodata_zero, narrow=True)
+            values = self.raster.read(window, self.nodata_zero, narrow=True)
             values = values.astype(np.float32, copy=False)
         for code in self.codes:
             values[values == code] = np.nan
-        for batch, positions in sample.batches:
-            points = self._at_points(values, positions, sample, batch)
-            if not batch.inside.all():
-                points[~batch.inside] = np.nan
-            found[batch.which] = medians(points)
-        return found
+        return values
+
+    def in_squares(
+        self, pixels: Floats, positions: Integers, sample: SamplePoints, batch: Batch
+    ) -> Floats:
+        points = self._at_points(pixels, positions, sample, batch)
+        if not batch.inside.all():
+            points[~batch.inside] = np.nan
+        return medians(points)
 
     def _at_points(
         self, values: Floats, positions: Integers, sample: SamplePoints, batch: Batch
@@ -129,17 +153,20 @@ class Numbers(RasterIndicator):
 class Slope(Numbers):
     """The slope in degrees, derived from the elevation of each pixel's four neighbours."""
 
-    def read_patch(self, sample: SamplePoints) -> Floats:
-        return super().read_patch(sample).round(2)  # so that a plane has one slope
+    def in_squares(
+        self, pixels: Floats, positions: Integers, sample: SamplePoints, batch: Batch
+    ) -> Floats:
+        degrees = super().in_squares(pixels, positions, sample, batch).astype(np.float64)
+        return degrees.round(2)  # so that a plane has one slope
 
     def _at_points(
         self, values: Floats, positions: Integers, sample: SamplePoints, batch: Batch
     ) -> Floats:
         per_row, per_column = (_rise(values, positions, by) for by in (sample.window.width, 1))
-        rows, columns = (at[:3, batch.which] for at in sample.corners)
-        down, across = (((at[1:] - at[0]) / SIDE_M).astype(np.float32) for at in (rows, columns))
+        corners = sample.corners(batch.which)
+        down, across = (((at[1:3] - at[0]) / SIDE_M).astype(np.float32) for at in corners)
         east, south = (per_row * down[side] + per_column * across[side] for side in (0, 1))
-        return np.asarray(np.degrees(np.arctan(np.sqrt(east * east + south * south))))
+        return np.asarray(np.arctan(np.sqrt(east * east + south * south)) * DEGREES_PER_RADIAN)
 
 
 def _rise(heights: Floats, positions: Integers, step: int) -> Floats:
@@ -171,7 +198,8 @@ def read_indicators(
     Rasters on one grid, such as a provider's soil maps, are read in one pass at the same points.
     """
     on_grid = defaultdict[Grid, list[RasterIndicator]](list)
-    for source in sources:
+    # Distances come first, since they leave the interpreter free for the clustering beside them.
+    for source in sorted(sources, key=lambda source: not isinstance(source, Distance)):
         if isinstance(source, RasterIndicator):
             on_grid[source.raster.grid].append(source)
         else:
@@ -188,11 +216,20 @@ def read_indicators(
 def _read_patch(on_one_grid: Sequence[RasterIndicator], per_side: int, patch: Patch) -> Floats:
     with _blamed(on_one_grid[0]):
         sample = SamplePoints(patch, on_one_grid[0].raster.grid, per_side)
-    found = []
-    for source in on_one_grid:
-        with _blamed(source):
-            found.append(source.read_patch(sample))
-    return np.array(found, np.float32)
+    readings = [[*alike] for _, alike in groupby(on_one_grid, lambda source: source.reading)]
+    # The points' positions take more memory than a raster, so they are kept only for a second one.
+    batches = list(sample.batches()) if readings[1:] else sample.batches()
+    found = np.empty((len(on_one_grid), len(sample)), np.float32)
+    rows = {source.name: row for source, row in zip(on_one_grid, found, strict=True)}
+    for sources in readings:
+        with _blamed(sources[0]):
+            pixels = sources[0].read(sample.window)
+        for batch, positions in batches:
+            for source in sources:
+                with _blamed(source):
+                    values = source.in_squares(pixels, positions, sample, batch)
+                rows[source.name][batch.which] = values
+    return found
 
 
 def _blamed(source: Source) -> AbstractContextManager[None]:

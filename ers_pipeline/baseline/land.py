@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ers_pipeline.array_types import Flags, Floats, Integers
-from ers_pipeline.baseline.point_samples import Patch, SamplePoints, over_patches
+from ers_pipeline.baseline.point_samples import Batch, Patch, SamplePoints, over_patches
 from ers_pipeline.baseline.squares import Squares
 from ers_pipeline.caching import cached_property
 from ers_pipeline.engine.cells import Cells
@@ -65,8 +65,8 @@ class _MapsInPatch:
     def summary(self) -> Floats:
         """Return a row for each field of `LandSummary`."""
         forestable, woody_agb_t_ha = np.empty((2, len(self._patch.row)))
-        for at, (batch, positions) in enumerate(self._sample.batches):
-            is_unfit = self._is_open.take(positions) & self._is_barren_in_batch(at)
+        for batch, positions in self._sample.batches():
+            is_unfit = self._is_open.take(positions) & self._is_barren(batch)
             forestable[batch.which] = 1 - batch.mean(is_unfit)
             woody_agb_t_ha[batch.which] = batch.mean(self._woody_t_ha.take(positions))
         return np.array([self.has_gap(), self._lacks_cover, forestable, woody_agb_t_ha])
@@ -80,7 +80,7 @@ class _MapsInPatch:
 
     def mean_agb_t_ha(self) -> Floats:
         found = np.empty(len(self._patch.row))
-        for batch, positions in self._sample.batches:
+        for batch, positions in self._sample.batches():
             points = self._woody_t_ha.take(positions)
             is_known = ~np.isnan(points)
             with np.errstate(invalid="ignore"):
@@ -88,13 +88,12 @@ class _MapsInPatch:
                 found[batch.which] = total / is_known.sum(axis=0)
         return found
 
-    def _is_barren_in_batch(self, at: int) -> Flags | bool:
+    def _is_barren(self, batch: Batch) -> Flags | bool:
         """Return whether the land cover at each point of a batch is non-forestable."""
         if not (self._cover and self._barren_codes):
             return self._maps.land_cover == "non_forestable"
         sample, codes, _ = self._cover
-        _, positions = sample.batches[at]
-        points = codes.take(positions)
+        points = codes.take(sample.positions(batch))
         return np.asarray(np.any([points == code for code in self._barren_codes], axis=0))
 
     @cached_property
@@ -103,7 +102,8 @@ class _MapsInPatch:
         assert self._cover
         (_, codes, _), legend = self._cover, self._parameters.land_cover_classes
         barren = (code for code, name in legend.items() if name == "non_forestable")
-        return [code for code in barren if (codes == code).any()]
+        lowest, highest = int(codes.min()), int(codes.max())
+        return [code for code in barren if lowest <= code <= highest and (codes == code).any()]
 
     @cached_property
     def _woody_t_ha(self) -> Floats:

@@ -155,15 +155,18 @@ class SamplePoints:
     def __len__(self) -> int:
         return len(self._patch.row)
 
-    @cached_property
-    def batches(self) -> list[tuple[Batch, Integers]]:
-        """Each batch of squares, with the position of each point's pixel in the flat window."""
-        return [(batch, self._positions(batch)) for batch in self._patch.batches(self._per_side)]
+    def batches(self) -> Iterator[tuple[Batch, Integers]]:
+        """Yield each batch of squares, with the `positions` of its points."""
+        return ((batch, self.positions(batch)) for batch in self._patch.batches(self._per_side))
 
-    @cached_property
-    def corners(self) -> tuple[Floats, Floats]:
-        """The window's rows and columns at each square's NW, NE, SW and SE corner."""
-        return self._first.corners(self._patch.row, self._patch.column)
+    def positions(self, batch: Batch) -> Integers:
+        """Return the position of each point's pixel in the flat window."""
+        place = self._patch.row[batch.which], self._patch.column[batch.which]
+        return self._subcells(batch.per_side).locate(*place).reshape(-1, len(batch.which))
+
+    def corners(self, which: Integers | slice = slice(None)) -> tuple[Floats, Floats]:
+        """Return the window's rows and columns at some squares' NW, NE, SW and SE corners."""
+        return self._first.corners(self._patch.row[which], self._patch.column[which])
 
     def touches(self, flags: Flags) -> Flags:
         """Return whether any flagged pixel of the window lies in the box around each square."""
@@ -175,14 +178,10 @@ class SamplePoints:
                 np.floor(at.min(axis=0) + 1e-4).astype(int),
                 np.ceil(at.max(axis=0) - 1e-4).astype(int),
             )
-            for at in self.corners
+            for at in self.corners()
         )
         flagged = total[bottom, right] - total[top, right] - total[bottom, left] + total[top, left]
         return np.asarray(flagged > 0)
-
-    def _positions(self, batch: Batch) -> Integers:
-        place = self._patch.row[batch.which], self._patch.column[batch.which]
-        return self._subcells(batch.per_side).locate(*place).reshape(-1, len(batch.which))
 
     def _subcells(self, per_side: int) -> SampledSubCells:
         if per_side not in self._by_side:

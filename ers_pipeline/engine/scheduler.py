@@ -8,7 +8,8 @@ task of the user's graph runs twice in a pass.
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -81,6 +82,19 @@ def on_threads(
     tasks = [Task((name, at), partial(work, item)) for at, item in enumerate(items)]
     graph = {task.key: task for task in tasks}
     return list(_local_threads(threads).get(graph, list(graph))) if graph else []
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object], threads: int | None) -> Iterator[None]:
+    """Do some work on a thread of its own while the context lasts, or first if there is only one."""
+    if _local_threads(threads).threads == 1:
+        work()
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        started = pool.submit(work)
+        yield
+        started.result()
 
 
 def default_threads() -> int:

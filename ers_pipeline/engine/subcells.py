@@ -8,6 +8,7 @@ block have a `window`, the land-cover pixels under the block, and `locate` gives
 flattened window, by sub-row, sub-column and pixel.
 """
 
+import math
 from dataclasses import dataclass
 from functools import reduce
 from operator import ior
@@ -133,8 +134,9 @@ class SampledSubCells:
             for values in (rows, columns)
         )
         self.window = cover.window(top, left, bottom - top, right - left)
-        self._corner_rows = rows - (top - ON_THE_LINE)
-        self._corner_columns = columns - (left - ON_THE_LINE)
+        rows -= top - ON_THE_LINE
+        columns -= left - ON_THE_LINE
+        self._corner_rows, self._corner_columns = rows, columns
         west, south, east, north = sampling.bounds
         self.row_cuts, self._down = sampling.along(
             block.rows(np.array([north, south])), np.arange(block.height)
@@ -161,16 +163,17 @@ class SampledSubCells:
     ) -> Integers:
         stride = self._corner_rows.shape[1]
         corner = row * stride + column
+        narrowest = np.int32 if math.prod(self.window.shape) < 2**31 else np.intp
 
         def index(at_corners: Floats) -> Integers:
             origin = at_corners.take(corner)
             per_row, per_column = (at_corners.take(corner + step) - origin for step in (stride, 1))
-            return np.asarray(origin + down * per_row + across * per_column).astype(np.intp)
+            return np.asarray(origin + down * per_row + across * per_column).astype(narrowest)
 
         position = index(self._corner_rows)
         position *= self.window.width
         position += index(self._corner_columns)
-        return position
+        return position.astype(np.intp)
 
 
 class ScatteredSubCells:

@@ -37,6 +37,7 @@ from ers_pipeline.baseline.land import mean_agb_t_ha
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.baseline.squares import Squares, on_squares
 from ers_pipeline.baseline.sub_zones import SubZones, divide
+from ers_pipeline.engine.scheduler import meanwhile
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.geo.geodesy import WGS84, reproject
 from ers_pipeline.geo.polygons import dissolve, widened
@@ -227,10 +228,13 @@ class DynamicBaseline:
         self, start: int, end: int, findings: Findings, earlier: Picks | None = None
     ) -> ControlPlots:
         """Return the plots for both ends of a cycle. Earlier plots stay if they still qualify."""
-        clusters, pool = self.clusters(findings), self.candidates(start, end, findings)
-        latest = self._latest
+        latest, threads = self._latest, self.stocks.calculator.threads
+        self.zones(findings)
+        _ = self._search  # It needs the interpreter, which importing scikit-learn would hold.
+        with meanwhile(lambda: self._clusters, threads):
+            pool = self.candidates(start, end, findings)
         if latest is None or earlier is not latest.picks or pool is not latest.pool:
-            threads = self.stocks.calculator.threads
+            clusters = self._clusters
             self._latest = latest = choose_plots(clusters, pool, self.section, earlier, threads)
         return latest
 
