@@ -86,7 +86,7 @@ def on_threads(
 
 @contextmanager
 def meanwhile(work: Callable[[], object], threads: int | None) -> Iterator[None]:
-    """Do some work on a thread of its own while the context lasts, or first if there is only one."""
+    """Do some work on another thread while the context lasts. With one thread, do it first."""
     if _local_threads(threads).threads == 1:
         work()
         yield
