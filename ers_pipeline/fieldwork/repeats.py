@@ -98,11 +98,15 @@ def _copied_rows(table: Table, keys: Sequence[Key], values: Sequence[Hashable]) 
     """Yield a warning if rows that no tag shows to be repeats still look like copies."""
     if not columns_of(table, *MEASURES):
         return
-    rows = list(zip(keys, values, strict=True))
-    twins = _later_twins(enumerate(rows))
+    first: dict[Hashable, int] = {}
+    # Each row stands for the first that has its plot and its measurements.
+    rows = list(map(first.setdefault, zip(keys, values, strict=True), range(len(keys))))
+    twins = [index for index, row in enumerate(rows) if row != index]
     if len(twins) < COPIED_ROWS:
         return
-    runs = ((start, tuple(rows[start : start + COPIED_ROWS])) for start in range(len(rows)))
+    # A run that comes a second time begins with a twin, and the first time with what that repeats.
+    starts = sorted({*twins, *(rows[twin] for twin in twins)})
+    runs = ((start, tuple(rows[start : start + COPIED_ROWS])) for start in starts)
     suspects = _later_twins((start, run) for start, run in runs if len(set(run)) == COPIED_ROWS)
     within, possible = _equal_pairs(rows), _equal_pairs(keys)
     chance = (_equal_pairs(values) - within) / max(1, math.comb(len(rows), 2) - possible)

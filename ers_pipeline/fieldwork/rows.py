@@ -124,7 +124,8 @@ def plot_keys(table: Table) -> list[Key]:
     count = len(table.rows)
     plots = distinct_labels(table, "plot") if "plot" in table else map(str, range(1, count + 1))
     strata = table.labels("stratum") if "stratum" in table else [None] * count
-    return list(zip(strata, plots, strict=True))
+    shared: dict[Key, Key] = {}  # so that a plot's many rows hold one object
+    return [shared.setdefault(key, key) for key in zip(strata, plots, strict=True)]
 
 
 def require_one_row_each(table: Table, keys: list[Key]) -> None:

@@ -81,7 +81,8 @@ def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tupl
 
 def _lines(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    # Equal cells share one string, which keeps a long table in the processor's cache.
+    line, shared = 1, dict[str, str]().setdefault
     try:
         for cells in reader:
             spans_lines = reader.line_num > line or (cells and "\n" in cells[-1])
@@ -89,7 +90,7 @@ def _lines(path: Path, text: str, delimiter: str) -> Iterator[Row]:
                 _swallows_rows(cell, delimiter, len(cells)) for cell in cells if "\n" in cell
             ):
                 raise csv.Error("a quotation mark is not closed")
-            yield line, list(cells)
+            yield line, list(map(shared, cells, cells))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {line} is not valid CSV ({error}). Mend it.") from None
