@@ -198,7 +198,7 @@ def read_indicators(
     Rasters on one grid, such as a provider's soil maps, are read in one pass at the same points.
     """
     on_grid = defaultdict[Grid, list[RasterIndicator]](list)
-    # Distances come first, since they leave the interpreter free for the clustering beside them.
+    # Distances come first, since they leave the interpreter free for an import beside them.
     for source in sorted(sources, key=lambda source: not isinstance(source, Distance)):
         if isinstance(source, RasterIndicator):
             on_grid[source.raster.grid].append(source)

@@ -4,10 +4,12 @@ A block costs about the same however little land it holds. So blocks with little
 together in a batch, in which only the pixels under that land are read and counted.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import starmap
+from itertools import accumulate, starmap
 from operator import add
 from typing import Any
 
@@ -21,8 +23,8 @@ from ers_pipeline.geo.grid import Grid
 
 # A scattered pixel costs several times as much as one of a whole window.
 FEW_PIXELS, SMALL_SHARE = 2**12, 1 / 32
-MOST_BLOCKS = 8  # of one batch, which leaves work for every thread
-MOST_SUBCELLS = 2**20  # of one batch, which limits its memory
+BLOCKS_PER_BATCH = 8  # on average, which leaves work for every thread
+MOST_SUBCELLS = 2**20  # of one block, and of a batch on average, which limits its memory
 SQUARE = 512  # The pixels that lie in one square of this side are read as one window.
 
 
@@ -84,21 +86,25 @@ def in_batches(blocks: Sequence[Block], grid: Grid, subcells: float) -> Iterator
 
     `subcells` is the number of parts in which a pixel's land cover is looked up.
     """
-    waiting: list[Block] = []
-    waiting_pixels, most_pixels = 0.0, MOST_SUBCELLS / subcells
+    sparse: list[tuple[Block, float]] = []
+    most_pixels = MOST_SUBCELLS / subcells
     for block in blocks:
         pixels, window = _most_pixels_touched(block.edges), block.grid.height * block.grid.width
         few = max(SMALL_SHARE * window, FEW_PIXELS if len(blocks) > 1 else 0)
         if pixels > min(few, most_pixels):
             yield block
-            continue
-        if len(waiting) == MOST_BLOCKS or waiting_pixels + pixels > most_pixels:
-            yield Batch(grid, tuple(waiting))
-            waiting, waiting_pixels = [], 0.0
-        waiting.append(block)
-        waiting_pixels += pixels
-    if waiting:
-        yield Batch(grid, tuple(waiting))
+        else:
+            sparse.append((block, max(pixels, 1)))
+    if not sparse:
+        return
+    # The batches hold equal shares of the pixels, so that threads finish together.
+    total = sum(pixels for _, pixels in sparse)
+    count = math.ceil(max(len(sparse) / BLOCKS_PER_BATCH, total / most_pixels))
+    ends = accumulate(pixels for _, pixels in sparse)
+    batches = defaultdict[int, list[Block]](list)
+    for (block, pixels), end in zip(sparse, ends, strict=True):
+        batches[int((end - pixels / 2) / total * count)].append(block)
+    yield from (Batch(grid, tuple(own)) for own in batches.values())
 
 
 def _most_pixels_touched(edges: Edges) -> float:

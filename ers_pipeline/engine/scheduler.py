@@ -12,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -85,16 +86,15 @@ def on_threads(
 
 
 @contextmanager
-def meanwhile(work: Callable[[], object], threads: int | None) -> Iterator[None]:
-    """Do some work on another thread while the context lasts. With one thread, do it first."""
-    if _local_threads(threads).threads == 1:
-        work()
-        yield
-        return
+def importing_meanwhile(module: str, threads: int | None) -> Iterator[None]:
+    """Import a slow module on another thread while the context lasts, if threads are allowed.
+
+    A failure is left to the later import that needs the module.
+    """
     with ThreadPoolExecutor(1) as pool:
-        started = pool.submit(work)
+        if module not in sys.modules and _local_threads(threads).threads > 1:
+            pool.submit(import_module, module)
         yield
-        started.result()
 
 
 def default_threads() -> int:

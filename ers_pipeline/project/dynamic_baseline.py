@@ -37,7 +37,7 @@ from ers_pipeline.baseline.land import mean_agb_t_ha
 from ers_pipeline.baseline.settings import BaselineSection
 from ers_pipeline.baseline.squares import Squares, on_squares
 from ers_pipeline.baseline.sub_zones import SubZones, divide
-from ers_pipeline.engine.scheduler import meanwhile
+from ers_pipeline.engine.scheduler import importing_meanwhile
 from ers_pipeline.errors import InputError, blame
 from ers_pipeline.geo.geodesy import WGS84, reproject
 from ers_pipeline.geo.polygons import dissolve, widened
@@ -229,12 +229,13 @@ class DynamicBaseline:
     ) -> ControlPlots:
         """Return the plots for both ends of a cycle. Earlier plots stay if they still qualify."""
         latest, threads = self._latest, self.stocks.calculator.threads
-        self.zones(findings)
-        _ = self._search  # It needs the interpreter, which importing scikit-learn would hold.
-        with meanwhile(lambda: self._clusters, threads):
-            pool = self.candidates(start, end, findings)
+        if latest is None:
+            # An import holds the interpreter, which only the candidates' distances can do without.
+            _ = self.zones(findings), self._search
+            with importing_meanwhile("sklearn.cluster", threads):
+                _ = self._pool
+        clusters, pool = self.clusters(findings), self.candidates(start, end, findings)
         if latest is None or earlier is not latest.picks or pool is not latest.pool:
-            clusters = self._clusters
             self._latest = latest = choose_plots(clusters, pool, self.section, earlier, threads)
         return latest
 

@@ -246,7 +246,7 @@ def stock_of(
         * (pools.non_woody_t if with_roots else pools.non_woody_agb_t),
     )
 
-    fraction = parameters.carbon_fraction
+    biomass_t, fraction = pools.biomass_t, parameters.carbon_fraction
     return Stock(
         area_ha=area_ha,
         forestable_ha=cover.woody + cover.shrubland + cover.grassland + cover.bare_or_crop,
@@ -257,8 +257,8 @@ def stock_of(
         woody_bgb_t=pools.woody_bgb_t,
         non_woody_agb_t=pools.non_woody_agb_t,
         non_woody_bgb_t=pools.non_woody_bgb_t,
-        biomass_t=pools.biomass_t,
-        stock_tco2e=equations.carbon_stock_tco2e(pools.biomass_t, fraction),
+        biomass_t=biomass_t,
+        stock_tco2e=equations.carbon_stock_tco2e(biomass_t, fraction),
         uncertainty_tco2e=equations.stock_uncertainty_tco2e(uncertainty_t, fraction),
         id=id_,
         sums=sums,

@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 import shapely
 from pandas.testing import assert_frame_equal
+from pyproj import CRS
 from pytest import approx
 
 import ers_pipeline as ers
 from ers_pipeline.engine import scattered
+from ers_pipeline.engine.blocks import Edges, split
 from ers_pipeline.engine.plan import plan
+from ers_pipeline.geo.grid import Grid
 from tests.synthetic import EQUAL_AREA, WET
 
 SIDE = 1100  # pixels of 100 m, which make four blocks
@@ -51,3 +54,15 @@ def test_a_batch_gives_the_figures_of_whole_blocks(files, monkeypatch, cover_gri
     assert batched.area_ha.to_numpy() == approx(shapely.area(parcels) / 10_000)
     assert batched.gap_ha[0] == approx(1)
     assert_frame_equal(batched, whole, rtol=1e-10, atol=1e-10)
+
+
+def test_batches_hold_every_block_once_and_equal_shares_of_the_land():
+    grid = Grid(CRS(EQUAL_AREA), 0, 0, 1, 1, 100, 1600)
+    # Sixteen blocks have a parcel each. The first four hold about as much land as the other twelve.
+    west, width = 100 * np.arange(16) + 10, np.repeat([34, 10], [4, 12])
+    parcels = shapely.box(west, -20, west + width, -10)
+    blocks = split(Edges.of(parcels, grid), grid, (100, 100))
+
+    batches = scattered.in_batches(blocks, grid, subcells=1)
+
+    assert [batch.labels.tolist() for batch in batches] == [[0, 1, 2, 3], [*range(4, 16)]]
