@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 from typing import Annotated
 
 import typer
@@ -79,4 +80,6 @@ def main() -> None:
     # and once more as it exits.
     gc.set_threshold(50_000, 100)
     atexit.register(gc.freeze)
+    # The work has threads of its own, from which OpenBLAS's idle ones would take the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app(prog_name="ers")

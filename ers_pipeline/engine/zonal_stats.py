@@ -204,10 +204,10 @@ def _moved(
         before = band_of(last_agb_t_ha, steps)
         stays_woody = (now.status == Status.WOODY.value) & ~np.isnan(last_agb_t_ha)
         moved = np.flatnonzero(cells.pick(stays_woody & (before != band)))
-        pixel = cells.pixel[moved]
-        agb_t = now.agb_t_ha[pixel] * cells.area_ha[moved]
-        tally(moved_t, cells.label[moved], band[pixel], agb_t)
-        tally(moved_t, cells.label[moved], before[pixel], -agb_t)
+        pixel, label = cells.pixel.take(moved), cells.label[moved]
+        agb_t = now.agb_t_ha.take(pixel) * cells.area_ha.take(moved)
+        tally(moved_t, label, band.take(pixel), agb_t)
+        tally(moved_t, label, before.take(pixel), -agb_t)
     return moved_t
 
 

@@ -145,7 +145,7 @@ def _mature_ratios(before: Pixels, after: Pixels, whole: Integers) -> Floats:
     """Return two rows: the ratios of the whole pixels that are mature, and their weights."""
     is_mature = (before.agb_t_ha > MATURE_T_HA) & (before.status == Status.WOODY.value)
     is_mapped = (after.agb_t_ha >= 0) & (after.status != Status.OUTSIDE.value)
-    mature = whole[(is_mature & is_mapped)[whole]]
+    mature = whole.compress((is_mature & is_mapped).take(whole))
     step = 1 + len(mature) // MOST_PIXELS_PER_BLOCK
     ratios = after.agb_t_ha[mature[::step]] / before.agb_t_ha[mature[::step]].astype(float)
     return np.array([ratios, np.full(len(ratios), step)])
