@@ -5,11 +5,10 @@ together in a batch, in which only the pixels under that land are read and count
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import accumulate, starmap
+from itertools import starmap
 from operator import add
 from typing import Any
 
@@ -86,25 +85,22 @@ def in_batches(blocks: Sequence[Block], grid: Grid, subcells: float) -> Iterator
 
     `subcells` is the number of parts in which a pixel's land cover is looked up.
     """
-    sparse: list[tuple[Block, float]] = []
-    most_pixels = MOST_SUBCELLS / subcells
+    sparse, sizes, most_pixels = [], [], MOST_SUBCELLS / subcells
     for block in blocks:
         pixels, window = _most_pixels_touched(block.edges), block.grid.height * block.grid.width
         few = max(SMALL_SHARE * window, FEW_PIXELS if len(blocks) > 1 else 0)
         if pixels > min(few, most_pixels):
             yield block
         else:
-            sparse.append((block, max(pixels, 1)))
-    if not sparse:
-        return
-    # The batches hold equal shares of the pixels, so that threads finish together.
-    total = sum(pixels for _, pixels in sparse)
-    count = math.ceil(max(len(sparse) / BLOCKS_PER_BATCH, total / most_pixels))
-    ends = accumulate(pixels for _, pixels in sparse)
-    batches = defaultdict[int, list[Block]](list)
-    for (block, pixels), end in zip(sparse, ends, strict=True):
-        batches[int((end - pixels / 2) / total * count)].append(block)
-    yield from (Batch(grid, tuple(own)) for own in batches.values())
+            sparse.append(block)
+            sizes.append(max(pixels, 1))
+    if sparse:
+        count = math.ceil(max(len(sparse) / BLOCKS_PER_BATCH, sum(sizes) / most_pixels))
+        # Threads finish together if their work is equal. Half of it goes by blocks, half by pixels.
+        share = (1 / len(sparse) + np.divide(sizes, sum(sizes))) / 2
+        number = ((np.cumsum(share) - share / 2) * count).astype(int)
+        for own in np.split(np.arange(len(sparse)), np.flatnonzero(np.diff(number)) + 1):
+            yield Batch(grid, tuple(sparse[at] for at in own))
 
 
 def _most_pixels_touched(edges: Edges) -> float:

@@ -56,13 +56,14 @@ def test_a_batch_gives_the_figures_of_whole_blocks(files, monkeypatch, cover_gri
     assert_frame_equal(batched, whole, rtol=1e-10, atol=1e-10)
 
 
-def test_batches_hold_every_block_once_and_equal_shares_of_the_land():
+def test_batches_hold_every_block_once_and_equal_shares_of_the_work():
     grid = Grid(CRS(EQUAL_AREA), 0, 0, 1, 1, 100, 1600)
-    # Sixteen blocks have a parcel each. The first four hold about as much land as the other twelve.
-    west, width = 100 * np.arange(16) + 10, np.repeat([34, 10], [4, 12])
+    # Sixteen blocks have a parcel each. The first four hold half of the land, so each of them is
+    # (1/16 + 1/8) / 2 of the work, and each other one (1/16 + 1/24) / 2. Six make 48% of it.
+    west, width = 100 * np.arange(16) + 10, np.repeat([32, 10], [4, 12])
     parcels = shapely.box(west, -20, west + width, -10)
     blocks = split(Edges.of(parcels, grid), grid, (100, 100))
 
     batches = scattered.in_batches(blocks, grid, subcells=1)
 
-    assert [batch.labels.tolist() for batch in batches] == [[0, 1, 2, 3], [*range(4, 16)]]
+    assert [batch.labels.tolist() for batch in batches] == [[*range(6)], [*range(6, 16)]]
