@@ -132,8 +132,8 @@ def window_area_ha(window: Window) -> Floats:
     return scattered_area_ha(window.batch.grid, *window.points(0.5, 0.5))
 
 
-def window_values(window: Window, read: Callable[[Grid], NDArray[T]]) -> NDArray[T]:
-    """Return a value for each of a window's pixels, given a function that reads a rectangle."""
+def window_values(window: Window, read: Callable[..., NDArray[T]]) -> NDArray[T]:
+    """Return a value for each of a window's pixels, given a raster's `read` or `covers`."""
     return read(window).ravel() if isinstance(window, Grid) else window.read(read)
 
 

@@ -163,9 +163,9 @@ class ScatteredPixels:
         grid, (rows, columns) = self.batch.grid, self._on_grid
         return grid.x(columns + np.asarray(across)), grid.y(rows + np.asarray(down))
 
-    def read(self, read: Callable[[Grid], NDArray[Any]]) -> NDArray[Any]:
-        """Return each pixel's value, given a function that reads a window of the grid."""
-        return self._lookup.values(lambda window, index: read(window).take(index))
+    def read(self, read: Callable[..., NDArray[Any]]) -> NDArray[Any]:
+        """Return each pixel's value, given a function that reads a window `at` some places."""
+        return self._lookup.values(lambda window, index: read(window, at=index))
 
     @cached_property
     def _on_grid(self) -> tuple[Integers, Integers]:

@@ -67,3 +67,18 @@ def test_batches_hold_every_block_once_and_equal_shares_of_the_work():
     batches = scattered.in_batches(blocks, grid, subcells=1)
 
     assert [batch.labels.tolist() for batch in batches] == [[*range(6)], [*range(6, 16)]]
+
+
+@pytest.mark.parametrize("tiles", [1, 2])
+def test_chosen_pixels_have_their_scale_and_their_gaps(files, tiles):
+    stored = np.array([[10, 9999, 30, 40], [50, 60, 70, 9999]])
+    options = {"dtype": "uint16", "nodata": 9999, "scales": [0.5]}
+    paths = [
+        files.raster(f"agb_{at}.tif", part, origin=(200 * at, 0), **options)
+        for at, part in enumerate(np.hsplit(stored, tiles))
+    ]
+    raster = ers.open_maps(agb=paths, agb_se="10%", land_cover="bare").agb
+
+    found = raster.read(raster.grid, at=np.array([6, 1, 0, 7]))
+
+    assert found == approx([35, np.nan, 5, np.nan], nan_ok=True)

@@ -72,8 +72,10 @@ class Tile:
             ) from None
         return stored[::-1] if self.is_south_up else stored
 
-    def read(self, part: Slices, nodata_zero: float, narrow: bool = False) -> Floats:
-        stored, is_scaled = self.read_stored(part), (self.scale, self.offset) != (1, 0)
+    def read(
+        self, part: Slices, nodata_zero: float, narrow: bool = False, at: Integers | None = None
+    ) -> Floats:
+        stored, is_scaled = _chosen(self.read_stored(part), at), (self.scale, self.offset) != (1, 0)
         fits = narrow and not is_scaled and np.can_cast(stored.dtype, np.float32)
         values: Floats = stored.astype(np.float32 if fits else np.float64, copy=False)
         if is_scaled:
@@ -84,9 +86,9 @@ class Tile:
             if is_nodata.any():
                 np.putmask(values, is_nodata, np.nan if nodata else nodata_zero)
         if self.has_mask or self.alpha_band:
-            np.putmask(values, self.read_stored(part, mask=True) == 0, np.nan)
+            np.putmask(values, _chosen(self.read_stored(part, mask=True), at) == 0, np.nan)
         if self.sources:
-            np.putmask(values, ~self.covers(part), np.nan)
+            np.putmask(values, ~_chosen(self.covers(part), at), np.nan)
         return values
 
     def covers(self, part: Slices) -> Flags:
@@ -114,6 +116,10 @@ class Tile:
         return int(height * width * np.dtype(self.dtype).itemsize)
 
 
+def _chosen(values: NDArray[Any], at: Integers | None) -> NDArray[Any]:
+    return values if at is None else values.take(at)
+
+
 def meet(start: int, length: int, limit: int) -> tuple[slice, slice] | None:
     """Return where a span meets the one from 0 to `limit`, counted in that one and in itself.
 
@@ -137,15 +143,22 @@ class Raster:
     warnings: tuple[str, ...] = field(repr=False)
     legend: tuple[tuple[int, str], ...] = field(default=(), repr=False)  # its own names of codes
 
-    def read(self, window: Grid, nodata_zero: float = 0.0, narrow: bool = False) -> Floats:
+    def read(
+        self,
+        window: Grid,
+        nodata_zero: float = 0.0,
+        narrow: bool = False,
+        at: Integers | None = None,
+    ) -> Floats:
         """Values with their scale and offset applied. Nodata is NaN, unless it is stored as 0.
 
         With `narrow` they may be 32-bit, if that loses nothing. Arithmetic must then widen them.
+        `at` chooses places in the flattened window, which spares the work on all the others.
         """
         parts = list(self.parts(window))
         if _fills(parts, window):
             tile, source, _ = parts[0]
-            return tile.read(source, nodata_zero, narrow)
+            return tile.read(source, nodata_zero, narrow, at)
         values = np.full(window.shape, np.nan)
         for tile, source, target in parts:
             self._paste(values[target], tile.read(source, np.nan), tile)
@@ -153,7 +166,7 @@ class Raster:
             if 0 in tile.nodata:
                 is_blank = np.isnan(values[target])
                 np.copyto(values[target], tile.read(source, nodata_zero), where=is_blank)
-        return values
+        return _chosen(values, at)
 
     def as_t_ha(
         self, values: Floats, window: Grid, carbon_fraction: float, agb: Floats | None = None
@@ -204,12 +217,12 @@ class Raster:
         parts = list(self.parts(window))
         return _fills(parts, window) and not parts[0][0].sources
 
-    def covers(self, window: Grid) -> Flags:
+    def covers(self, window: Grid, at: Integers | None = None) -> Flags:
         """Return which pixels of the window lie on a tile, with or without data."""
         covered = np.zeros(window.shape, bool)
         for tile, source, target in self.parts(window):
             covered[target] |= tile.covers(source)
-        return covered
+        return _chosen(covered, at)
 
     def parts(self, window: Grid) -> Iterator[tuple[Tile, Slices, Slices]]:
         """Yield each tile that meets the window, and where they meet in the tile and in
