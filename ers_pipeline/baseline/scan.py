@@ -1,22 +1,23 @@
 """Exact nearest neighbours among very many points, without a tree of them all.
 
-A tree of a million candidates takes far longer to build than a small site takes to query it. Here
-a sample of the points says how far each target's neighbours can be, and a matrix product finds the
-points within that reach. Only those go into a tree.
+A tree of a million candidates is slow to build and, with many axes, slow to query. Here a sample of
+the points says how far each target's neighbours can be. The points are split into compact groups,
+and a matrix product finds those of a group that are within reach of the targets near it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ers_pipeline.array_types import Floats, Integers
 
-# For more targets a tree of all points is as fast, unless many axes keep it from pruning.
-MOST_TARGETS, MANY_AXES = 1500, 10
-FEWEST_POINTS, SAMPLE_STEP, TARGETS_TOGETHER = 3000, 12, 750
-POINTS_AT_ONCE, TARGETS_AT_ONCE = 4096, 64  # whose distances fit in the processor's cache
+FEWEST_POINTS, SAMPLE_STEP = 500, 8
+NEIGHBOURS_AT_ONCE, MOST_PAIRS = 2**17, 2**22  # A neighbour takes about SAMPLE_STEP pairs to find.
+SMALLEST_GROUP, PAIRS_IN_GROUP = 2048, 2**21  # Few targets do not repay many groups.
+PAIRS_AT_ONCE = 2**18  # whose distances fit in the processor's cache
 ROUNDING = 1e-4  # far above the relative error of a squared distance in float32
+TIE = 1e-12  # far above that in float64
 
 
 def scan(
@@ -27,33 +28,74 @@ def scan(
     Only the positions in `among` are searched. The result is None where a scan would be slow, and
     where points are equally far, so that a tie must be broken.
     """
-    is_for_a_tree = len(targets) > MOST_TARGETS and len(axes) < MANY_AXES
-    if is_for_a_tree or len(among) <= FEWEST_POINTS or not axes:
+    if len(among) <= FEWEST_POINTS or not axes:
         return None
-    points = np.array([axis.take(among) for axis in axes], np.float32)
-    order = KDTree(targets / scale).indices  # Targets that are alike keep fewer points in reach.
-    picks = np.empty((len(targets), count), among.dtype)
-    for group in np.array_split(order, -(-len(order) // TARGETS_TOGETHER)):
-        if (found := _nearest(points, targets[group], scale, count + 1)) is None:
+    points, picks = np.array([axis.take(among) for axis in axes], np.float32), []
+    for some in np.array_split(targets, -(-len(targets) * (count + 1) // NEIGHBOURS_AT_ONCE)):
+        if (found := _nearest(points, some, scale, count + 1)) is None:
             return None
-        picks[group] = among[found[1][:, :count]]
-    return picks
+        picks.append(among[found[1][:, :count]])
+    return np.concatenate(picks)
 
 
 def _nearest(
     points: Floats, targets: Floats, scale: Floats, count: int
 ) -> tuple[Floats, Integers] | None:
-    """Return the distances and positions of each target's nearest points, or None at any tie."""
-    kept: Integers = np.arange(points.shape[1])
-    if len(kept) > FEWEST_POINTS:
-        if (in_sample := _nearest(points[:, ::SAMPLE_STEP], targets, scale, count)) is None:
+    """Return the distances and positions of each target's nearest points, as `scan` does."""
+    if points.shape[1] <= FEWEST_POINTS:
+        distance, found = KDTree(points.T / scale).query(targets / scale, count)
+    else:
+        if (in_sample := _nearest(points[:, ::SAMPLE_STEP].copy(), targets, scale, count)) is None:
             return None
-        reach = in_sample[0][:, -1]
-        kept = _in_box(reach, points, targets, scale)
-        kept = kept[_within(reach, points.take(kept, axis=1), targets, scale)]
-    tree = KDTree(points[:, kept].T / scale, leafsize=32, balanced_tree=False)
-    distance, found = tree.query(targets / scale, count)
-    return (distance, kept[found]) if np.diff(distance).all() else None
+        pairs, total = [], 0
+        for some in _pairs_within(in_sample[0][:, -1], points, targets, scale):
+            pairs.append(some)
+            if (total := total + some.shape[1]) > MOST_PAIRS:
+                return None
+        target, point = np.hstack(pairs)
+        distance, found = _nearest_of_pairs(target, point, points, targets, scale, count)
+    return (distance, found) if (np.diff(distance) > TIE * distance[:, 1:]).all() else None
+
+
+def _nearest_of_pairs(
+    target: Integers, point: Integers, points: Floats, targets: Floats, scale: Floats, count: int
+) -> tuple[Floats, Integers]:
+    """Return the distances and positions of the nearest points that each target is paired with."""
+    squared = np.zeros(len(point))
+    for of_points, of_targets, unit in zip(points, (targets / scale).T, scale, strict=True):
+        squared += (of_points.take(point).astype(np.float64) / unit - of_targets.take(target)) ** 2
+    order = np.argsort(squared)
+    # NumPy sorts small integers far faster than `lexsort` would.
+    order = order[np.argsort(target.astype(np.uint16)[order], kind="stable")]
+    starts = np.searchsorted(target[order], np.arange(len(targets)))
+    first = order[starts[:, None] + np.arange(count)]
+    return np.sqrt(squared[first]), point[first]
+
+
+def _pairs_within(
+    reach: Floats, points: Floats, targets: Floats, scale: Floats
+) -> Iterator[Integers]:
+    """Yield rows of targets and of points: all pairs within reach, and a few just beyond."""
+    by_axis, unit = targets.T.copy(), scale.astype(np.float32)[:, None]
+    limit, most = (1 + ROUNDING) * reach**2, max(SMALLEST_GROUP, PAIRS_IN_GROUP // len(targets))
+    for group in _compact_groups(_in_box(reach, points, targets, scale), points, scale, most):
+        members = points.take(group, axis=1)
+        low, high = members.min(axis=1, keepdims=True), members.max(axis=1, keepdims=True)
+        near = np.flatnonzero(_squares((by_axis.clip(low, high) - by_axis) / unit) <= limit)
+        p, t = ((each - (low + high) / 2) / unit for each in (members, by_axis.take(near, axis=1)))
+        # A point p is within reach of a target t if -2 t·p + (|t|² - reach²) + |p|² is not above 0.
+        of_points = np.vstack([p, np.ones_like(p[0]), (1 - ROUNDING) * _squares(p)])
+        constant = (1 - ROUNDING) * _squares(t) - limit[near]
+        of_targets = np.vstack([-2 * t, constant, np.ones(len(near))], dtype=np.float32).T
+        for start in range(0, len(near), step := 1 + PAIRS_AT_ONCE // len(group)):
+            is_within = of_targets[start : start + step] @ of_points <= 0
+            row, column = np.divmod(np.flatnonzero(is_within), len(group))
+            yield np.array([near[start + row], group[column]])
+
+
+def _squares(vectors: Floats) -> Floats:
+    """Return the squared length of each column."""
+    return np.asarray(np.einsum("ij,ij->j", vectors, vectors))
 
 
 def _in_box(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> Integers:
@@ -65,19 +107,14 @@ def _in_box(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> In
     return np.flatnonzero(((points >= low) & (points <= high)).all(axis=0))
 
 
-def _within(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> Integers:
-    """Return the positions of all points within any target's reach, and of a few just beyond."""
-    centre = targets.mean(axis=0).astype(np.float32)
-    own = (targets.astype(np.float64) - centre) / scale
-    size = np.linalg.norm(own, axis=1)
-    # A point p is within reach of a target t if |p|² + (-2 t·p + |t|² - reach²) is not above 0.
-    constant = size**2 - reach**2 - ROUNDING * (size + reach) ** 2
-    terms = np.column_stack([-2 * own, constant]).astype(np.float32)
-    groups = np.array_split(terms, -(-len(terms) // TARGETS_AT_ONCE))
-    is_near = []
-    for start in range(0, points.shape[1], POINTS_AT_ONCE):
-        part = (points[:, start : start + POINTS_AT_ONCE] - centre[:, None]) / scale[:, None]
-        with_ones = np.vstack([part, np.ones(part.shape[1])], dtype=np.float32)
-        least = np.min([(group @ with_ones).min(axis=0) for group in groups], axis=0)
-        is_near.append((part**2).sum(axis=0) + least <= 0)
-    return np.flatnonzero(np.concatenate(is_near))
+def _compact_groups(
+    which: Integers, points: Floats, scale: Floats, most: int
+) -> Iterator[Integers]:
+    """Yield groups of at most `most` of some points, by halving them along their widest axis."""
+    if len(which) <= most:
+        yield which
+        return
+    widest = (points[:, which[:: len(which) // 64]].T / scale).std(axis=0).argmax()
+    middle = len(which) // 2
+    for half in np.split(which.take(points[widest].take(which).argpartition(middle)), [middle]):
+        yield from _compact_groups(half, points, scale, most)

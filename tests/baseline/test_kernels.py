@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from sklearn.metrics import silhouette_score
 
@@ -24,13 +25,23 @@ def test_a_scan_finds_the_neighbours_that_a_table_of_all_distances_does(axes, of
     assert found.tolist() == expected.tolist()
 
 
-def test_a_scan_of_many_axes_keeps_the_order_of_many_targets():
+@pytest.mark.parametrize(("axes", "count"), [(2, 1), (3, 50), (9, 5), (14, 20)])
+def test_a_scan_finds_the_neighbours_that_a_tree_does_for_many_targets(axes, count):
     random = np.random.default_rng(0)
-    points, targets = (random.normal(size=(n, 14)).astype(np.float32) for n in (4000, 1600))
+    points, targets = (random.normal(size=(n, axes)).astype(np.float32) for n in (20_000, 3000))
 
-    found = scan(np.arange(4000), [*points.T], targets, np.ones(14), 3)
+    found = scan(np.arange(20_000), [*points.T], targets, np.ones(axes), count)
 
-    assert found.tolist() == np.argsort(cdist(targets, points))[:, :3].tolist()
+    assert found.tolist() == KDTree(points).query(targets, [*range(1, count + 1)])[1].tolist()
+
+
+def test_a_scan_gives_up_where_nearly_all_points_are_within_reach():
+    """From so far away, float32 cannot tell the points' distances apart."""
+    random = np.random.default_rng(0)
+    points, targets = (random.normal(size=(n, 3)).astype(np.float32) for n in (50_000, 200))
+    points[:, 0], targets[:, 0] = 0, 500
+
+    assert scan(np.arange(50_000), [*points.T], targets, np.ones(3), 2) is None
 
 
 @pytest.mark.parametrize("target", [1000.5, 1000.0])
