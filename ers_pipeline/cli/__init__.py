@@ -78,7 +78,7 @@ def _ers(
 def main() -> None:
     # Imports make a great many lasting objects, which Python would search for cycles over and over,
     # and once more as it exits.
-    gc.set_threshold(50_000, 100)
+    gc.set_threshold(1_000_000, 100)
     atexit.register(gc.freeze)
     # The work has threads of its own, from which OpenBLAS's idle ones would take the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

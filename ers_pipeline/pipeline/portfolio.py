@@ -1,6 +1,7 @@
 """Running projects into folders: one, or many of which some may fail."""
 
 import csv
+import gc
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -77,6 +78,7 @@ def run_portfolio(
         except Exception as error:  # Whatever stops one project must not stop the others.
             cause = str(error) if isinstance(error, OSError) else f"Run it alone to see {error!r}."
             entries.append(Entry(*place, 1, errors=[cause]))
+        gc.collect()  # The command seldom looks for cycles, and a project's may hold large arrays.
     _write_summary(entries, folder / SUMMARY)
     return entries
 
