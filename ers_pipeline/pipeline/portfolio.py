@@ -71,14 +71,16 @@ def run_portfolio(
     for project, name in zip(projects, folder_names(projects), strict=True):
         place = str(project), str(folder / name)
         try:
-            result = run_into(project, folder / name, rasters, threads, progress)
-            entries.append(_entry(*place, result))
+            entries.append(
+                _entry(*place, run_into(project, folder / name, rasters, threads, progress))
+            )
         except InputError as error:
             entries.append(Entry(*place, 2, errors=list(error.problems)))
         except Exception as error:  # Whatever stops one project must not stop the others.
             cause = str(error) if isinstance(error, OSError) else f"Run it alone to see {error!r}."
             entries.append(Entry(*place, 1, errors=[cause]))
-        gc.collect()  # The command seldom looks for cycles, and a project's may hold large arrays.
+        # The command seldom collects garbage by itself, and a finished project may leave much.
+        gc.collect()
     _write_summary(entries, folder / SUMMARY)
     return entries
 
