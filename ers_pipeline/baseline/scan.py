@@ -1,8 +1,8 @@
 """Exact nearest neighbours among very many points, without a tree of them all.
 
 A tree of a million candidates is slow to build and, with many axes, slow to query. Here a sample of
-the points says how far each target's neighbours can be. The points are split into compact groups,
-and a matrix product finds those of a group that are within reach of the targets near it.
+the points says how far each target's neighbours can be. That distance is the target's reach. The
+points are then split into compact groups. In each, a matrix product finds the points within reach.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,11 +13,13 @@ from scipy.spatial import KDTree
 from ers_pipeline.array_types import Floats, Integers
 
 FEWEST_POINTS, SAMPLE_STEP = 500, 8
-NEIGHBOURS_AT_ONCE, MOST_PAIRS = 2**17, 2**22  # A neighbour takes about SAMPLE_STEP pairs to find.
-SMALLEST_GROUP, PAIRS_IN_GROUP = 2048, 2**21  # Few targets do not repay many groups.
+# These limit memory. About SAMPLE_STEP pairs of a target and a point are kept for each neighbour.
+NEIGHBOURS_AT_ONCE, MOST_PAIRS = 2**17, 2**22
+# With few targets the groups are larger, since splitting them would cost more than it saves.
+LEAST_GROUP_SIZE, PAIRS_IN_GROUP = 2048, 2**21
 PAIRS_AT_ONCE = 2**18  # whose distances fit in the processor's cache
 ROUNDING = 1e-4  # far above the relative error of a squared distance in float32
-TIE = 1e-12  # far above that in float64
+TIE = 1e-12  # Distances whose relative difference is at most this count as equal.
 
 
 def scan(
@@ -41,7 +43,7 @@ def scan(
 def _nearest(
     points: Floats, targets: Floats, scale: Floats, count: int
 ) -> tuple[Floats, Integers] | None:
-    """Return the distances and positions of each target's nearest points, as `scan` does."""
+    """Return the distances and positions of each target's nearest points, or None like `scan`."""
     if points.shape[1] <= FEWEST_POINTS:
         distance, found = KDTree(points.T / scale).query(targets / scale, count)
     else:
@@ -65,8 +67,9 @@ def _nearest_of_pairs(
     for of_points, of_targets, unit in zip(points, (targets / scale).T, scale, strict=True):
         squared += (of_points.take(point).astype(np.float64) / unit - of_targets.take(target)) ** 2
     order = np.argsort(squared)
-    # NumPy sorts small integers far faster than `lexsort` would.
-    order = order[np.argsort(target.astype(np.uint16)[order], kind="stable")]
+    # A stable sort of narrow integers is far faster than `lexsort`.
+    narrow = target.astype(np.min_scalar_type(len(targets) - 1))
+    order = order[np.argsort(narrow[order], kind="stable")]
     starts = np.searchsorted(target[order], np.arange(len(targets)))
     first = order[starts[:, None] + np.arange(count)]
     return np.sqrt(squared[first]), point[first]
@@ -75,27 +78,43 @@ def _nearest_of_pairs(
 def _pairs_within(
     reach: Floats, points: Floats, targets: Floats, scale: Floats
 ) -> Iterator[Integers]:
-    """Yield rows of targets and of points: all pairs within reach, and a few just beyond."""
+    """Yield all pairs of a target and a point within its reach, and a few just beyond it.
+
+    Each array has a row with the targets' positions, and a row with the points'.
+    """
     by_axis, unit = targets.T.copy(), scale.astype(np.float32)[:, None]
-    limit, most = (1 + ROUNDING) * reach**2, max(SMALLEST_GROUP, PAIRS_IN_GROUP // len(targets))
-    for group in _compact_groups(_in_box(reach, points, targets, scale), points, scale, most):
+    limit = (1 + ROUNDING) * reach**2
+    group_size = max(LEAST_GROUP_SIZE, PAIRS_IN_GROUP // len(targets))
+    for group in _compact_groups(_in_box(reach, points, targets, scale), points, scale, group_size):
         members = points.take(group, axis=1)
         low, high = members.min(axis=1, keepdims=True), members.max(axis=1, keepdims=True)
-        near = np.flatnonzero(_squares((by_axis.clip(low, high) - by_axis) / unit) <= limit)
-        p, t = ((each - (low + high) / 2) / unit for each in (members, by_axis.take(near, axis=1)))
-        # A point p is within reach of a target t if -2 t·p + (|t|² - reach²) + |p|² is not above 0.
-        of_points = np.vstack([p, np.ones_like(p[0]), (1 - ROUNDING) * _squares(p)])
-        constant = (1 - ROUNDING) * _squares(t) - limit[near]
-        of_targets = np.vstack([-2 * t, constant, np.ones(len(near))], dtype=np.float32).T
-        for start in range(0, len(near), step := 1 + PAIRS_AT_ONCE // len(group)):
+        to_box = (by_axis.clip(low, high) - by_axis) / unit
+        near = np.flatnonzero(_squared_lengths(to_box) <= limit)
+        centre = (low + high) / 2
+        of_targets, of_points = _factors(
+            (by_axis.take(near, axis=1) - centre) / unit, (members - centre) / unit, limit[near]
+        )
+        step = 1 + PAIRS_AT_ONCE // len(group)
+        for start in range(0, len(near), step):
             is_within = of_targets[start : start + step] @ of_points <= 0
             row, column = np.divmod(np.flatnonzero(is_within), len(group))
             yield np.array([near[start + row], group[column]])
 
 
-def _squares(vectors: Floats) -> Floats:
-    """Return the squared length of each column."""
-    return np.asarray(np.einsum("ij,ij->j", vectors, vectors))
+def _factors(targets: Floats, points: Floats, limit: Floats) -> tuple[Floats, Floats]:
+    """Return two matrices whose product is each pair's squared distance less the target's limit.
+
+    For a target t and a point p, which are columns, that is -2 t·p + (|t|² - limit) + |p|². Both
+    squared lengths are made slightly too small, so that rounding cannot lose a pair.
+    """
+    constant = (1 - ROUNDING) * _squared_lengths(targets) - limit
+    of_targets = [-2 * targets, constant, np.ones_like(constant)]
+    of_points = [points, np.ones_like(points[0]), (1 - ROUNDING) * _squared_lengths(points)]
+    return np.vstack(of_targets, dtype=np.float32).T, np.vstack(of_points)
+
+
+def _squared_lengths(columns: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->j", columns, columns))
 
 
 def _in_box(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> Integers:
@@ -110,7 +129,7 @@ def _in_box(reach: Floats, points: Floats, targets: Floats, scale: Floats) -> In
 def _compact_groups(
     which: Integers, points: Floats, scale: Floats, most: int
 ) -> Iterator[Integers]:
-    """Yield groups of at most `most` of some points, by halving them along their widest axis."""
+    """Yield the positions in `which` in groups of up to `most`, halving along the widest axis."""
     if len(which) <= most:
         yield which
         return

@@ -25,6 +25,15 @@ def test_a_scan_finds_the_neighbours_that_a_table_of_all_distances_does(axes, of
     assert found.tolist() == expected.tolist()
 
 
+def test_a_scan_of_many_axes_keeps_the_order_of_many_targets():
+    random = np.random.default_rng(0)
+    points, targets = (random.normal(size=(n, 14)).astype(np.float32) for n in (4000, 1600))
+
+    found = scan(np.arange(4000), [*points.T], targets, np.ones(14), 3)
+
+    assert found.tolist() == np.argsort(cdist(targets, points))[:, :3].tolist()
+
+
 @pytest.mark.parametrize(("axes", "count"), [(2, 1), (3, 50), (9, 5), (14, 20)])
 def test_a_scan_finds_the_neighbours_that_a_tree_does_for_many_targets(axes, count):
     random = np.random.default_rng(0)
